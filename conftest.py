@@ -1,0 +1,11 @@
+"""Settings for every test run."""
+
+import os
+
+from hypothesis import settings
+
+# Before numpy loads: BLAS threads only slow matrices this small.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")

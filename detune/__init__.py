@@ -1,0 +1,1 @@
+"""Keeps a drivetrain out of torsional resonance."""

@@ -1,0 +1,80 @@
+"""Options and output that several commands have in common."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from detune.errors import InputError
+
+
+class _OutputFile(click.Path):
+    """Refused before the work starts, so that a long run is not lost to a typing error."""
+
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        path = Path(str(super().convert(str(value), param, ctx)))
+        if not path.parent.is_dir():
+            self.fail(f"the folder {path.parent} does not exist. Create it, or choose another.", param, ctx)
+        return path
+
+
+class Number(click.FloatRange):
+    """A finite number, which may be given bounds. Click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+POSITIVE = Number(min=0, min_open=True)
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+OUTPUT_FILE = _OutputFile(dir_okay=False, writable=True)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+report_option = click.option("--report", type=OUTPUT_FILE, help="Write plots to one offline HTML file.")
+link_option = click.option(
+    "--link",
+    required=True,
+    metavar="LINK",
+    help="sim, serial:PORT or can:INTERFACE:CHANNEL. Options follow as ?baud=2000000 or ?bitrate=1000000.",
+)
+
+
+def check_distinct(*paths: Path | str | None) -> None:
+    """Refuse a command line on which an output would overwrite an input or another output."""
+    seen: set[Path] = set()
+    for path in (Path(p) for p in paths if p is not None):
+        if path.resolve() in seen:
+            raise InputError(f"{path} is named twice, so it would be overwritten. Give each file its own name.")
+        seen.add(path.resolve())
+
+
+def print_json(data: Mapping[str, object]) -> None:
+    """Print strict JSON: use None for a figure that does not exist."""
+    click.echo(json.dumps(data, indent=2, allow_nan=False))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. It draws on standard error, and only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(label), total=1.0)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,1 @@
+"""The wire protocol, the device's logic, its emulator and the C firmware."""

@@ -1,0 +1,1 @@
+"""Pure formulas in SI units: couplings, the two-mass response and load cases."""
