@@ -33,7 +33,9 @@ class _Commands(click.Group):
             raise _BadInput(str(error)) from error
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(package_name="detune")
 def cli() -> None:
     """Keep a drivetrain out of torsional resonance.

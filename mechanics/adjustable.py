@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -43,7 +42,8 @@ class AdjustableCoupling:
         formula = self._beam_constant / length**3
         if not self.measured:
             return formula
-        return cast(Value, formula * np.exp(np.interp(np.log(length), *self._corrections)))
+        corrected: Value = formula * np.exp(np.interp(np.log(length), *self._corrections))
+        return corrected
 
     def length(self, stiffness: float) -> float:
         """The inverse of `stiffness`. The result may lie outside the screw's range."""

@@ -46,7 +46,8 @@ class Drivetrain:
 
     def natural_frequency(self, stiffness: Value) -> Value:
         """ω0 in rad/s (eq. 11)."""
-        return (stiffness / self.inertia) ** 0.5
+        frequency: Value = (stiffness / self.inertia) ** 0.5
+        return frequency
 
     def stiffness_bound(self, frequency: float) -> float:
         """The rule: a coupling softer than this isolates `frequency`, N·m/rad (eq. 13)."""

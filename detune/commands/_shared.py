@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -27,7 +28,7 @@ class Number(click.FloatRange):
 
     name = "number"
 
-    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         number = float(super().convert(value, param, ctx))
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
@@ -56,7 +57,9 @@ def check_distinct(*paths: Path | str | None) -> None:
     seen: set[Path] = set()
     for path in (Path(p) for p in paths if p is not None):
         if path.resolve() in seen:
-            raise InputError(f"{path} is named twice, so it would be overwritten. Give each file its own name.")
+            raise InputError(
+                f"{path} is named twice, so it would be overwritten. Give each file its own name."
+            )
         seen.add(path.resolve())
 
 

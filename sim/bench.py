@@ -1,0 +1,142 @@
+"""The whole simulated rig: a duty goes in, sensor readings come out."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanics.adjustable import AdjustableCoupling
+from mechanics.arrays import Floats
+from mechanics.coupling import Coupling
+from mechanics.drivetrain import Drivetrain
+from sim.loads import Loads
+from sim.plant import LinearPlant, Plant, Twist
+from sim.scenario import Scenario
+from sim.screw import Screw, ScrewSpec
+from sim.sensors import Sensed, Sensors, SensorSpec
+
+# The "overstress" fault adds this much of the permissible torque to the load.
+OVERLOAD = 1.2
+
+
+@dataclass(frozen=True)
+class Setup:
+    drivetrain: Drivetrain
+    coupling: AdjustableCoupling | Coupling
+    scenario: Scenario
+    screw: ScrewSpec = field(default_factory=ScrewSpec)
+    sensors: SensorSpec = field(default_factory=SensorSpec)
+
+
+class Trace(NamedTuple):
+    """The plant's true state, one element for each sample. A fixed coupling's length is NaN."""
+
+    time: Floats
+    motor_angle: Floats
+    machine_angle: Floats
+    length: Floats
+    stiffness: Floats
+    torque: Floats
+    stress: Floats
+
+
+class _Block(NamedTuple):
+    angles: Floats
+    twist: Twist
+    from_length: float
+    to_length: float
+
+
+class Bench:
+    """Seeded and repeatable. `on_trace` is given the true state, about a second of it at a time."""
+
+    def __init__(self, setup: Setup, seed: int = 0, on_trace: Callable[[Trace], None] | None = None) -> None:
+        drivetrain, scenario = setup.drivetrain, setup.scenario
+        self.setup = setup
+        self.sample_count = 0
+        self.sensors = Sensors(setup.sensors, scenario, seed)
+        self.screw: Screw | None = None  # a fixed coupling has none
+        if isinstance(setup.coupling, AdjustableCoupling):
+            self.screw = Screw(setup.screw, setup.coupling, scenario.start_length)
+
+        self._plant: Plant = LinearPlant(drivetrain, setup.coupling, scenario)
+        self._substeps = _substeps(setup, self._plant.top_stiffness)
+        step = 1 / (setup.sensors.sample_rate * self._substeps)
+        self._loads = Loads(drivetrain, scenario, step)
+        self._torque = self._loads.static_torque()
+        self._plant.start(step, self._torque, self._length)
+        self._motor_share = drivetrain.rigid_share("motor")
+        self._shares = np.array([[self._motor_share], [self._motor_share - 1]])  # of the twist, in each angle
+
+        self._on_trace = on_trace
+        self._blocks: list[_Block] = []
+        self._traced = 0
+
+    @property
+    def time(self) -> float:
+        return self.sample_count / self.setup.sensors.sample_rate
+
+    @property
+    def _length(self) -> float:
+        return self.screw.length if self.screw else 0.0
+
+    def advance(self, duty: float, samples: int) -> Sensed:
+        """Hold `duty` on the screw's motor for one or more samples."""
+        scenario, from_length = self.setup.scenario, self._length
+        if self.screw:
+            jammed = bool(scenario.faults) and scenario.has_fault("jammed_screw", self.time)
+            self.screw.advance(duty, samples / self.setup.sensors.sample_rate, self._torque, jammed)
+        force, angle, speed = self._loads.take(samples * self._substeps)
+        if scenario.faults and scenario.has_fault("overstress", self.time):
+            force = force + self._overload()
+
+        twist = self._plant.advance(force, from_length, self._length)
+        if self._substeps > 1:
+            twist = Twist(*(column[:: self._substeps] for column in twist))
+            angle, speed = angle[:: self._substeps], speed[:: self._substeps]
+        self._torque = twist.torque.item(-1)
+        angles = self._shares * twist.angle + angle
+        sensed = self.sensors.sense(self.sample_count, angles, self._motor_share * twist.rate + speed)
+
+        self.sample_count += samples
+        if self._on_trace:
+            self._blocks.append(_Block(angles, twist, from_length, self._length))
+            if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
+                self.flush()
+        return sensed
+
+    def flush(self) -> None:
+        """Hand over the trace that is still held. Call it when the run ends."""
+        if self._on_trace and self._blocks:
+            trace = self._assemble(self._blocks)
+            self._blocks, self._traced = [], self.sample_count
+            self._on_trace(trace)
+
+    def _overload(self) -> float:
+        coupling = self.setup.coupling
+        springs = coupling.at(self._length) if isinstance(coupling, AdjustableCoupling) else coupling
+        return OVERLOAD * springs.permissible_torque()
+
+    def _assemble(self, blocks: Sequence[_Block]) -> Trace:
+        index = np.arange(self._traced, self.sample_count)
+        edges = np.cumsum([self._traced] + [len(block.twist.angle) for block in blocks])
+        length = np.interp(index, edges, [blocks[0].from_length] + [block.to_length for block in blocks])
+        motor, machine = np.hstack([block.angles for block in blocks])
+        stiffness = np.concatenate([block.twist.stiffness for block in blocks])
+        torque = np.concatenate([block.twist.torque for block in blocks])
+        stress = self._plant.stress(torque, length)
+        if not self.screw:
+            length[:] = math.nan
+        return Trace(
+            index / self.setup.sensors.sample_rate, motor, machine, length, stiffness, torque, stress
+        )
+
+
+def _substeps(setup: Setup, top_stiffness: float) -> int:
+    """Steps for each sample, so that the plant turns at most 1 rad in a step and an excitation 1.5 rad."""
+    drivetrain, scenario = setup.drivetrain, setup.scenario
+    plant = max(drivetrain.natural_frequency(top_stiffness), 2 * drivetrain.decay_rate)
+    forced = max((tone.top_frequency(scenario.speed) for tone in scenario.excitations), default=0.0)
+    return math.ceil(max(plant, forced / 1.5) / setup.sensors.sample_rate)

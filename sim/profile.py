@@ -1,0 +1,37 @@
+"""A quantity that changes with time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mechanics.arrays import Floats
+
+
+class Profile:
+    """Linear between its (time, value) points, held outside them, and a step where two share a time."""
+
+    def __init__(self, points: float | Sequence[Sequence[float]], scale: float = 1.0) -> None:
+        table = np.array([(0.0, points)] if isinstance(points, int | float) else points, dtype=float)
+        self._times: Floats = table[:, 0]
+        self._values: Floats = table[:, 1] * scale
+        strips = np.diff(self._times) * (self._values[1:] + self._values[:-1]) / 2
+        self._areas = np.concatenate(([0.0], np.cumsum(strips)))
+        self._areas -= self.integral(np.zeros(1))
+
+    @property
+    def peak(self) -> float:
+        """The largest magnitude."""
+        return float(np.abs(self._values).max())
+
+    def __call__(self, time: Floats) -> Floats:
+        return np.interp(time, self._times, self._values)
+
+    def at(self, time: float) -> float:
+        return float(np.interp(time, self._times, self._values))
+
+    def integral(self, time: Floats) -> Floats:
+        """From zero to each time, exactly."""
+        if len(self._times) == 1:
+            return time * float(self._values[0])
+        last = np.maximum(np.searchsorted(self._times, time, side="right") - 1, 0)
+        return self._areas[last] + (time - self._times[last]) * (self._values[last] + self(time)) / 2

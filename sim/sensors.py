@@ -1,0 +1,87 @@
+"""Two encoders and a tachometer, with their errors and the ways they fail."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanics.arrays import Floats, Ints
+from sim.scenario import Scenario
+
+# What a failed tachometer reads, as a share of the speed.
+FAILED_TACHOMETER_GAIN = 0.5
+
+
+@dataclass(frozen=True)
+class SensorSpec:
+    sample_rate: float = 4000.0  # Hz
+    encoder_noise: float = 2e-6  # rms, rad
+    encoder_eccentricity: float = 5e-5  # once per revolution, rad
+    encoder_counts: int = 2**26  # per revolution
+    tachometer_ripple: float = 0.002  # rms, as a share of the speed
+    tachometer_step: float = 0.01  # rad/s
+
+
+class Sensed(NamedTuple):
+    index: Ints  # type: ignore[assignment]  # the sample count, less the samples that were lost
+    motor_angle: Floats  # rad, 0 to 2π
+    machine_angle: Floats
+    speed: Floats  # of the motor, rad/s
+
+
+class Sensors:
+    def __init__(self, spec: SensorSpec, scenario: Scenario, seed: int) -> None:
+        self._spec, self._scenario = spec, scenario
+        self._random, self._losses = np.random.default_rng(seed).spawn(2)
+        self.eccentricity_phases = self._random.uniform(0, math.tau, (2, 1))  # error = e·sin(θ + phase)
+        self._counts_per_rad = spec.encoder_counts / math.tau
+        self._noise_scale = np.array([[spec.encoder_noise], [spec.encoder_noise], [spec.tachometer_ripple]])
+        self._noise_mean = np.array([[scenario.twist_offset], [0.0], [1.0]])
+        self._noise = np.empty((3, 0))
+        self._frozen: dict[int, float] = {}  # by the fault's number
+
+    def sense(self, first: int, angles: Floats, speed: Floats) -> Sensed:
+        """`angles` has one row for each disc. `first` is the count of the first sample."""
+        spec, count = self._spec, len(speed)
+        noise = self._draw(count)
+        counts = np.sin(angles + self.eccentricity_phases)
+        counts *= spec.encoder_eccentricity
+        counts += noise[:2]
+        counts += angles
+        counts *= self._counts_per_rad
+        read = np.rint(counts, out=counts).astype(np.int64) % spec.encoder_counts / self._counts_per_rad
+        tachometer = np.rint(speed * noise[2] / spec.tachometer_step) * spec.tachometer_step
+        sensed = Sensed(np.arange(first, first + count, dtype=np.int64), read[0], read[1], tachometer)
+        return self._spoil(sensed) if self._scenario.faults or self._scenario.sample_loss else sensed
+
+    def _draw(self, count: int) -> Floats:
+        """Drawn ahead and sample by sample, so that a seed gives the same noise for any size of block."""
+        if self._noise.shape[1] < count:
+            fresh = self._random.standard_normal((max(count, 4000), 3)).T
+            self._noise = np.hstack((self._noise, fresh * self._noise_scale + self._noise_mean))
+        noise, self._noise = self._noise[:, :count], self._noise[:, count:]
+        return noise
+
+    def _spoil(self, sensed: Sensed) -> Sensed:
+        time = sensed.index / self._spec.sample_rate
+        kept = self._losses.random(len(time)) >= self._scenario.sample_loss
+        for number, fault in enumerate(self._scenario.faults):
+            during = (fault.start <= time) & (time < fault.end)
+            if not during.any():
+                continue
+            angle = sensed.motor_angle if fault.side == "motor" else sensed.machine_angle
+            match fault.kind:
+                case "dead_encoder":
+                    angle[during] = 0.0
+                case "frozen_encoder":
+                    angle[during] = self._frozen.setdefault(number, angle[during][0])
+                case "nan":
+                    angle[during] = math.nan
+                case "tachometer":
+                    sensed.speed[during] *= FAILED_TACHOMETER_GAIN
+                case "gap":
+                    kept &= ~during
+        return Sensed(
+            sensed.index[kept], sensed.motor_angle[kept], sensed.machine_angle[kept], sensed.speed[kept]
+        )
