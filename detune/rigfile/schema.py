@@ -37,7 +37,7 @@ class ScrewTable(Table):
     current_limit_a: Positive = key(4, "the device latches a fault if the current stays above it")
     friction: float = key(0.15, "between the sliding disc and the springs", ge=0, le=2)
     braking_time_s: Positive | None = key(
-        None, "position loop: full duty until this long before the target; default: 3 time constants"
+        None, "position loop: brake this long before the target; default: 3 x (time_constant_s + a tick)"
     )
     integral_time_s: Positive = key(0.3, "position loop: how soon it pushes harder against friction")
     tolerance_mm: float = key(
