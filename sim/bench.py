@@ -11,6 +11,8 @@ from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
+from mechanics.grid import GridCoupling
+from sim.grid import GridPlant
 from sim.loads import Loads
 from sim.plant import LinearPlant, Plant, Twist
 from sim.scenario import Scenario
@@ -61,7 +63,11 @@ class Bench:
         if isinstance(setup.coupling, AdjustableCoupling):
             self.screw = Screw(setup.screw, setup.coupling, scenario.start_length)
 
-        self._plant: Plant = LinearPlant(drivetrain, setup.coupling, scenario)
+        self._plant: Plant = (
+            GridPlant(drivetrain, setup.coupling, scenario)
+            if isinstance(setup.coupling, GridCoupling)
+            else LinearPlant(drivetrain, setup.coupling, scenario)
+        )
         self._substeps = _substeps(setup, self._plant.top_stiffness)
         step = 1 / (setup.sensors.sample_rate * self._substeps)
         self._loads = Loads(drivetrain, scenario, step)
