@@ -1,0 +1,1 @@
+"""Working a rig by hand: connecting, homing, moving, resetting, checking and emulating."""

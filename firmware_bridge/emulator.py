@@ -1,0 +1,70 @@
+"""The device around the simulated rig, with no I/O: bytes in, bytes out, one step at a time."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from firmware_bridge import slcan
+from firmware_bridge.board import MAX_SPEED_COUNT, SimulatedBoard
+from firmware_bridge.device import DeviceLogic
+from firmware_bridge.endpoint import GOOD, INVALID, MISSED, STATUS_PERIOD_MS, CanEndpoint, SerialEndpoint
+from firmware_bridge.messages import ANGLE_COUNTS
+from sim.bench import Bench
+from sim.sensors import Sensed
+
+Framing = Literal["serial", "can"]
+
+
+class Emulator:
+    """With `can` framing it stands for the slcan adapter as well as the device behind it."""
+
+    def __init__(self, bench: Bench, framing: Framing, homed: bool = True, index: int = 0) -> None:
+        """`index` is the count that the device gives its first sample."""
+        self.bench = bench
+        self._board = SimulatedBoard(bench)
+        self._kind = SerialEndpoint if framing == "serial" else CanEndpoint
+        self._adapter = slcan.SlcanDecoder()
+        self._step_samples = math.ceil(bench.setup.sensors.sample_rate * STATUS_PERIOD_MS / 1000)
+        self._power_up(self._board.inputs().counter if homed else None, index)
+
+    @property
+    def step_time(self) -> float:
+        return self._step_samples / self.bench.setup.sensors.sample_rate
+
+    def reboot(self, keep_position: bool) -> None:
+        logic = self.endpoint.logic
+        self._power_up(logic.position if keep_position and logic.homed else None, 0)
+
+    def step(self, received: bytes) -> bytes:
+        """Take what the host has sent, let `step_time` pass, and return what the device sends."""
+        endpoint, first = self.endpoint, self.bench.sample_count
+        if isinstance(endpoint, SerialEndpoint):
+            endpoint.receive(received)
+        else:
+            endpoint.receive(self._adapter.feed(received))
+        sensed, elapsed_ms = self._board.advance(endpoint.logic.duty, self._step_samples)
+        for sample in digitise(sensed, first, self._step_samples, self._board.speed_step):
+            endpoint.sample(*sample)
+        endpoint.step(elapsed_ms, self._board.inputs())
+        return endpoint.take() if isinstance(endpoint, SerialEndpoint) else slcan.encode(endpoint.take())
+
+    def _power_up(self, position: int | None, index: int) -> None:
+        if self.bench.screw is None:
+            position = 0  # there is nothing to home
+        logic = DeviceLogic(self._board.config, self._board.inputs(), position)
+        self.endpoint: SerialEndpoint | CanEndpoint = self._kind(logic, index=index)
+
+
+def digitise(sensed: Sensed, first: int, count: int, speed_step: float) -> list[list[int]]:
+    """The arguments of `Endpoint.sample` for each of `count` sample periods from `first`."""
+    angles = np.column_stack((sensed.motor_angle, sensed.machine_angle))
+    invalid = np.isnan(angles).any(axis=1)
+    angles[invalid] = 0
+    table, rows = np.zeros((count, 4), np.int64), sensed.index - first
+    table[:, 3] = MISSED
+    table[rows, :2] = np.rint(angles * (ANGLE_COUNTS / math.tau)) % ANGLE_COUNTS
+    table[rows, 2] = np.rint(sensed.speed / speed_step).clip(-MAX_SPEED_COUNT, MAX_SPEED_COUNT)
+    table[rows, 3] = np.where(invalid, INVALID, GOOD)
+    samples: list[list[int]] = table.tolist()
+    return samples

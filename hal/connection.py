@@ -1,0 +1,120 @@
+"""The host's end of one connection, with no I/O and no clock."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from firmware_bridge import messages as wire
+from firmware_bridge.device import FULL_DUTY
+from firmware_bridge.messages import BLOCK, VERSION, Kind, Packet
+from hal.counts import FAULTS
+from hal.rig import NO_SAMPLES, Samples, Status
+
+# No connection outlives a gap this long, so a block further ahead is damage that passed the CRC, s.
+MAX_GAP = 10
+
+_PLACES = np.arange(BLOCK)
+_RAD_PER_COUNT = math.tau / wire.ANGLE_COUNTS
+
+
+class Connection:
+    """From HELLO to STOP. Nothing of it, and so no command or sequence number, passes to the next."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number  # 1 to 65535
+        self.welcome: wire.Welcome | None = None
+        self.refusal: str | None = None  # why the device would not connect, for the user
+        self.status: wire.Status | None = None  # the newest
+        self.corrupt = 0  # messages that failed their CRC since the welcome
+        self.sequence = 0  # of the last command
+        self._last_block: int | None = None  # the index of its first sample, with the wraps counted
+
+    def hello(self) -> Packet:
+        return wire.seal(Kind.HELLO, 0, wire.HELLO.pack(VERSION, self.number))
+
+    def command(self, kind: Kind, duty: int = 0) -> Packet:
+        """It quotes the newest status, by which the device tells how stale it is."""
+        self.sequence = (self.sequence + 1) % 2**16
+        stamp = self.status.stamp if self.status else 0
+        return wire.seal(kind, self.number, wire.COMMAND.pack(self.sequence, stamp, duty))
+
+    def receive(self, packets: Iterable[Packet]) -> tuple[Samples, Status | None]:
+        """The samples, and the newest status, that are later than all before them."""
+        bodies, firsts, known = [], [], self.status
+        for kind, body in packets:
+            if not wire.is_intact(kind, self.number, body):
+                self.corrupt += self.welcome is not None
+            elif self.welcome is None:
+                self._answer(kind, body)
+            elif kind == Kind.SAMPLES:
+                if (first := self._place_block(body, self.welcome)) is not None:
+                    bodies.append(body)
+                    firsts.append(first)
+            elif kind == Kind.STATUS:
+                status = wire.Status(*wire.STATUS.unpack_from(body))
+                if self.status is None or wire.is_after(status.stamp, self.status.stamp):
+                    self.status = status
+        if self.welcome is None:
+            return NO_SAMPLES, None
+        samples = _samples(bodies, firsts, self.welcome) if bodies else NO_SAMPLES
+        return samples, _status(
+            self.status, self.welcome
+        ) if self.status and self.status is not known else None
+
+    def _answer(self, kind: int, body: bytes) -> None:
+        if kind not in (Kind.WELCOME, Kind.REFUSE):
+            return
+        (version,) = wire.REFUSE.unpack_from(body)  # both begin with it
+        if version != VERSION:
+            older = "its firmware" if version < VERSION else "detune"
+            self.refusal = (
+                f"The device speaks protocol version {version}, and this detune version {VERSION}. "
+                f"Upgrade {older}."
+            )
+        elif kind == Kind.REFUSE:
+            self.refusal = "The device is busy: another host is driving it. Stop that program first."
+        else:
+            welcome = wire.Welcome(*wire.WELCOME.unpack_from(body))
+            if welcome.sample_rate_mhz and welcome.speed_step_nrad_s and welcome.position_step_pm:
+                self.welcome = welcome
+            else:
+                self.refusal = "The device states a sample rate or a scale of zero. Correct its firmware."
+
+    def _place_block(self, body: bytes, welcome: wire.Welcome) -> int | None:
+        index = int.from_bytes(body[-8:-4], "little")
+        if self._last_block is not None:
+            ahead = (index - self._last_block) % 2**32
+            if not BLOCK <= ahead <= MAX_GAP * welcome.sample_rate_mhz / 1e3:
+                return None
+            index = self._last_block + ahead
+        self._last_block = index
+        return index
+
+
+def _samples(bodies: list[bytes], firsts: list[int], welcome: wire.Welcome) -> Samples:
+    blocks = np.frombuffer(b"".join(bodies), wire.SAMPLES_DTYPE)
+    index = (np.array(firsts, np.int64)[:, None] + _PLACES).ravel()
+    motor = (blocks["angles"][..., 0] * _RAD_PER_COUNT).ravel()
+    machine = (blocks["angles"][..., 1] * _RAD_PER_COUNT).ravel()
+    speed = (blocks["speed"] * (welcome.speed_step_nrad_s / 1e9)).ravel()
+    if not any(body[-4] or body[-3] for body in bodies):
+        return Samples(index, motor, machine, speed)
+    invalid = (blocks["invalid"][:, None] >> _PLACES).ravel() & 1 == 1
+    motor[invalid] = machine[invalid] = math.nan
+    kept = (blocks["missed"][:, None] >> _PLACES).ravel() & 1 == 0
+    return Samples(index[kept], motor[kept], machine[kept], speed[kept])
+
+
+def _status(status: wire.Status, welcome: wire.Welcome) -> Status:
+    return Status(
+        length=status.position * welcome.position_step_pm / 1e12,
+        current=status.current_ma / 1e3,
+        duty=status.duty / FULL_DUTY,
+        homed=bool(status.flags & wire.HOMED),
+        homing=bool(status.flags & wire.HOMING),
+        at_short_end=bool(status.flags & wire.SHORT_SWITCH),
+        at_long_end=bool(status.flags & wire.LONG_SWITCH),
+        permit=bool(status.flags & wire.PERMIT),
+        faults=FAULTS[status.faults % len(FAULTS)],
+    )

@@ -1,0 +1,58 @@
+"""A LINK, as the user types it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from firmware_bridge.can_framing import DEFAULT_BASE_ID, ID_SPAN
+
+_FORMS = "Write sim, serial:PORT or can:INTERFACE:CHANNEL, as in serial:/dev/ttyACM0 or can:socketcan:can0."
+_MAX_BAUD = 100_000_000
+_MAX_BITRATE = 1_000_000  # classic CAN
+_MAX_STANDARD_ID = 0x7FF
+
+
+@dataclass(frozen=True)
+class Link:
+    kind: Literal["sim", "serial", "can"]
+    channel: str = ""  # a serial port, or a CAN interface's channel
+    interface: str = ""  # as python-can names it
+    baud: int = 2_000_000  # of a serial port, an slcan adapter's included
+    bitrate: int = _MAX_BITRATE
+    base_id: int = DEFAULT_BASE_ID
+
+
+def parse_link(text: str) -> Link:
+    """Raises ValueError, whose message says what to write instead."""
+    address, _, query = text.partition("?")
+    kind, _, rest = address.partition(":")
+    interface, _, channel = rest.partition(":")
+    if text == "sim":
+        return Link("sim")
+    if kind == "serial" and rest:
+        return Link("serial", rest, "", **_options(query, ("baud",)))
+    if kind == "can" and interface and channel:
+        known = ("bitrate", "base_id", "baud") if interface == "slcan" else ("bitrate", "base_id")
+        return Link("can", channel, interface, **_options(query, known))
+    if text.startswith(("/dev/", "COM")):
+        raise ValueError(f"a port needs its kind in front. Write serial:{text}.")
+    raise ValueError(f"this is not a LINK. {_FORMS}")
+
+
+def _options(query: str, known: tuple[str, ...]) -> dict[str, int]:
+    options: dict[str, int] = {}
+    for option in filter(None, query.replace("?", "&").split("&")):
+        name, _, value = option.partition("=")
+        if name not in known:
+            raise ValueError(f"{name!r} is not an option of this link, which takes {', '.join(known)}.")
+        if name in options:
+            raise ValueError(f"{name} is given twice. Keep one.")
+        try:
+            options[name] = number = int(value, 0)
+        except ValueError:
+            raise ValueError(f"{name} must be a whole number, not {value!r}.") from None
+        if name == "base_id":
+            if number % ID_SPAN or not 0 <= number <= _MAX_STANDARD_ID:
+                raise ValueError("base_id must be a multiple of 0x20, from 0 to 0x7e0.")
+        elif not 0 < number <= (top := _MAX_BAUD if name == "baud" else _MAX_BITRATE):
+            raise ValueError(f"{name} must be from 1 to {top}.")
+    return options

@@ -1,0 +1,107 @@
+"""The serial transport, on pyserial."""
+
+import errno
+from collections.abc import Sequence
+from contextlib import suppress
+
+import serial
+
+from firmware_bridge import serial_framing
+from firmware_bridge.messages import TO_HOST, Packet
+from hal.link import Link
+from hal.rig import LinkError
+
+# A full queue loses the command rather than hold up the tick. Zero would make pyserial spin for ever, s.
+WRITE_TIMEOUT = 0.002
+# The most that one read takes: over a second of samples, and a bound on the time that a flood can cost.
+MAX_READ_BYTES = 2**17
+_CHUNK_BYTES = 4096
+
+
+class SerialLine:
+    """A serial port's bytes. After an unplug pyserial raises errors of no common base, hence `Exception`."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        self.name = name
+        self.received = 0  # bytes
+        try:
+            self._serial = serial.Serial(name, baud, timeout=0, write_timeout=WRITE_TIMEOUT, exclusive=True)
+        except Exception as error:
+            raise LinkError(_explain_refusal(name, baud, error)) from error
+        with suppress(Exception):  # FTDI adapters otherwise hold data for 16 ms; not every port has the mode
+            self._serial.set_low_latency_mode(True)
+
+    def read(self) -> bytes:
+        data = b""
+        try:
+            while len(data) < MAX_READ_BYTES and (more := self._serial.read(_CHUNK_BYTES)):
+                data += more
+        except Exception as error:
+            raise self._lost(error) from error
+        self.received += len(data)
+        return data
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except serial.SerialTimeoutException:
+            pass
+        except Exception as error:
+            raise self._lost(error) from error
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._serial.close()
+
+    def _lost(self, error: Exception) -> LinkError:
+        return LinkError(
+            f"{self.name} stopped working ({error}). It was probably unplugged: check its cable."
+        )
+
+
+class SerialPort:
+    def __init__(self, link: Link) -> None:
+        self._baud = link.baud
+        self._line = SerialLine(link.channel, link.baud)
+        self._decoder = serial_framing.SerialDecoder(TO_HOST)
+
+    @property
+    def rejected(self) -> int:
+        return self._decoder.rejected
+
+    def receive(self) -> list[Packet]:
+        return self._decoder.feed(self._line.read())
+
+    def send(self, packets: Sequence[Packet]) -> None:
+        self._line.write(serial_framing.encode(packets))
+
+    def explain_silence(self) -> str:
+        if self._line.received:
+            return (
+                f"{self._line.name} sent {self._line.received} bytes, but no answer to the handshake. The "
+                f"baud rate ({self._baud}) is probably wrong: give the device's with ?baud=. Or this port "
+                "belongs to another instrument."
+            )
+        return (
+            f"{self._line.name} is silent. Check that the device has power, that this is its port, that "
+            f"TX and RX are crossed, and that its baud rate is {self._baud} (give another with ?baud=)."
+        )
+
+    def close(self) -> None:
+        self._line.close()
+
+
+def _explain_refusal(name: str, baud: int, error: Exception) -> str:
+    # On Windows pyserial keeps the cause only in its text, and a busy port is "access denied".
+    code, text = getattr(error, "errno", None), str(error)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
+        return f"{name} does not exist. Check the cable and the name: `detune doctor` lists the ports."
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return f"{name} is busy. Close the program that has it open: another detune, or a serial monitor."
+    if code == errno.EACCES:
+        return (
+            f"{name}: permission denied. Join the group that owns the port (often dialout), and log in again."
+        )
+    if isinstance(error, ValueError):
+        return f"{name} cannot run at {baud} baud ({text}). Give another rate with ?baud=."
+    return f"{name} cannot be opened as a serial port ({text}). `detune doctor` lists the ports."
