@@ -1,0 +1,52 @@
+"""What the estimator believes, and the policy acts on. Every `error` is one standard deviation."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+# seen: in the signals now. hidden: too faint at this setting, and remembered. expected: from `control.orders`.
+Presence = Literal["seen", "hidden", "expected"]
+
+# A measured stiffness this far from the formula's, beyond its own uncertainty, is worth telling the operator.
+MISMATCH = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Tone:
+    frequency: float  # rad/s
+    error: float = 0.0
+    amplitude: float = 0.0  # of the speed of the disc that swings most, when last seen, rad/s
+    amplitude_error: float = 0.0
+    torque: float = 0.0  # the amplitude that a rigid coupling would carry, at most, N·m
+    order: float | None = None  # None for a frequency that does not follow the shaft
+    rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
+    presence: Presence = "seen"
+    since: float = 0.0  # when it was first seen, s
+
+
+@dataclass(frozen=True, slots=True)
+class Stiffness:
+    """The true stiffness over the data sheet's."""
+
+    factor: float = 1.0
+    error: float | None = None  # as a share; None until it has been measured
+
+    @property
+    def mismatched(self) -> bool:
+        return self.error is not None and abs(self.factor - 1) > MISMATCH + 2 * self.error * self.factor
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    time: float  # of the device, s
+    tones: tuple[Tone, ...] = ()
+    speed: float = 0.0  # rad/s, signed
+    acceleration: float = 0.0  # rad/s², signed
+    stiffness: Stiffness = Stiffness()
+    torque: float = 0.0  # the mean through the coupling, N·m, signed
+    torque_error: float = 0.0
+
+    @property
+    def main_tone(self) -> Tone | None:
+        """The strongest that has been seen."""
+        known = (tone for tone in self.tones if tone.presence != "expected")
+        return max(known, key=lambda tone: (tone.presence == "seen", tone.amplitude), default=None)

@@ -1,0 +1,86 @@
+"""What the springs would have to bear at each length, and on the way there."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.datasheet import DataSheet
+from controller.estimate import Estimate
+from mechanics.adjustable import AdjustableCoupling
+from mechanics.arrays import Floats
+
+# A plan may use this share of the allowable stress. A setting already chosen is kept up to the second.
+RESERVE, KEPT_RESERVE = 0.9, 0.95
+# A load that has just been lifted may come back, so the largest of this long is planned for.
+LOAD_MEMORY_S = 20.0
+# Swept through resonance at ω̇, an undamped oscillator peaks at 1.17·√(π/2)·ω/√ω̇ times its static deflection
+# (the largest value of the Fresnel integral).
+SWEEP_GAIN = 1.17 * math.sqrt(math.pi / 2)
+# Sweep and damping limit the peak together. Adding their reciprocals is up to this much too hopeful.
+CROSSING_MARGIN = 1.2
+
+
+class Load(NamedTuple):
+    """The mean torque to plan for, N·m, never negative."""
+
+    likely: float
+    most: float  # with its uncertainty
+
+
+class LoadMemory:
+    def __init__(self, machine_inertia: float) -> None:
+        self._inertia = machine_inertia
+        self._peaks: deque[tuple[float, Load]] = deque()  # each smaller than the one before
+
+    def update(self, estimate: Estimate) -> Load:
+        # An acceleration ends some time, and the torque then swings past its new value by as much again.
+        torque = max(abs(estimate.torque), abs(estimate.torque - 2 * self._inertia * estimate.acceleration))
+        load, peaks = Load(torque, torque + 2 * estimate.torque_error), self._peaks
+        while peaks and peaks[-1][1].likely <= load.likely:
+            peaks.pop()
+        peaks.append((estimate.time, load))
+        while peaks[0][0] < estimate.time - LOAD_MEMORY_S:
+            peaks.popleft()
+        # An old figure's uncertainty says nothing of today's: at 5 mm and standstill it is tens of N·m.
+        likely = peaks[0][1].likely
+        return Load(likely, max(load.most, likely))
+
+
+class Outlook:
+    """The dynamic torque that the tones would put through the coupling at each of `lengths`."""
+
+    def __init__(self, sheet: DataSheet, estimate: Estimate, lengths: Floats, stiffness: Floats) -> None:
+        assert isinstance(sheet.coupling, AdjustableCoupling)
+        self._sheet, self._tones, self._lengths = sheet, estimate.tones, lengths
+        self._natural = sheet.drivetrain.natural_frequency(stiffness)
+        self._share_per_torque = sheet.coupling.stress_per_torque(lengths) / sheet.coupling.allowable_stress
+        self._torques = np.array([tone.torque for tone in estimate.tones])
+        self.ratios = np.array([tone.frequency for tone in estimate.tones]).reshape(-1, 1) / self._natural
+        self._detuning = np.abs(1 - self.ratios**2)
+        self._loss = self.ratios * (2 * sheet.drivetrain.decay_rate / self._natural) + 1e-6  # 2ζr
+        self.dynamic_torque: Floats = self._torques @ (1 / np.hypot(self._detuning, self._loss))
+
+    def usage(self, load: float, reserve: float) -> Floats:
+        """Staying at each length, as a share of what is allowed: more than 1 is too much."""
+        steady = (load + self.dynamic_torque) * self._share_per_torque
+        # A sudden torque overshoots to twice its size. That may take the springs to the allowable itself.
+        return np.maximum(steady / reserve, steady + 2 * self._sheet.peak_torque * self._share_per_torque)
+
+    def passage(self, load: float, here: int) -> Floats:
+        """The peak stress on the way from `lengths[here]` to each length, as a share of the allowable."""
+        lengths, natural, speed = self._lengths, self._natural, self._sheet.screw.max_speed
+        sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
+        coarseness = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
+        gains = 1 / np.hypot(np.maximum(self._detuning - coarseness, 0), (self._loss + 1 / sweep) / CROSSING_MARGIN)
+        for gain, ratios in zip(gains, self.ratios, strict=True):
+            # Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
+            if ratios.item(0) < 1 < ratios.item(here):
+                at = int(ratios.searchsorted(1.0))
+                decay = self._sheet.drivetrain.decay_rate * (lengths[at] - lengths[:at]) / speed
+                np.maximum(gain[:at], gain[at] * (natural[:at] / natural[at]) ** 1.5 * np.exp(-decay), out=gain[:at])
+        shares = (load + self._torques @ gains) * self._share_per_torque
+        shares[here:] = np.maximum.accumulate(shares[here:])
+        shares[here::-1] = np.maximum.accumulate(shares[here::-1])
+        return np.asarray(shares)
