@@ -1,0 +1,1 @@
+"""Measuring a real rig, so that the controller need not trust a formula."""

@@ -1,0 +1,68 @@
+"""What every file format is reduced to: named columns, of which only the chosen ones are read."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from detune.errors import InputError
+from mechanics.arrays import Floats, Ints
+
+MAX_ROWS = 12_000_000  # five columns of these, and the work on them, fit in 1 GB
+MAX_COLUMNS = 2000
+MIN_ROWS = 16  # fewer hold no spectrum
+
+Progress = Callable[[float], None]  # takes the share done
+Locate = Callable[[int], str]  # takes a row, and gives its place in the file, such as "line 12"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # as the file has it; empty without a header
+    unit: str = ""  # where the file keeps it apart from the name
+    numeric: bool = True
+    clock: bool = False  # time of day, which is read as seconds from the first row
+    rising: bool = False  # seen to rise, as time does
+
+
+def _sample_number(row: int) -> str:
+    return f"sample {row + 1}"
+
+
+@dataclass(frozen=True)
+class Rows:
+    values: list[Floats]  # one writable array for each column asked for; NaN where a value is missing
+    time: Floats | None = None  # s, where the format keeps time apart from the columns
+    locate: Locate = _sample_number
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    columns: Sequence[Column]
+    read: Callable[[Sequence[int], Progress], Rows]
+    timed: bool = False  # whether `read` gives `Rows.time`
+    rate: float | None = None  # Hz, where the file states it
+    notes: tuple[str, ...] = ()
+
+
+def check_size(path: Path, rows: int = 0, columns: int = 0) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Export a shorter stretch.")
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{path} has more than the limit of {MAX_COLUMNS} columns. Export only the signals needed, "
+            "one to a column."
+        )
+
+
+def position_before_removal(row: int, removed: Ints) -> int:
+    """Where `row` stood before the rows at the sorted positions `removed` were taken out."""
+    return row + int(np.searchsorted(removed - np.arange(len(removed)), row, side="right"))
+
+
+def quoted(text: str) -> str:
+    """The file's own text, cut short and safe to print."""
+    return repr(text if len(text) <= 50 else text[:49] + "…")
