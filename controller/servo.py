@@ -11,7 +11,7 @@ RESTART_TOLERANCES = 3.0
 
 
 class Servo:
-    """Full duty until the braking distance, then proportional. The screw locks itself, so at rest it is off."""
+    """Full duty until the braking distance, then proportional. At rest it is off: the screw locks itself."""
 
     def __init__(self, screw: ScrewSheet) -> None:
         self._screw = screw

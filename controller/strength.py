@@ -72,14 +72,20 @@ class Outlook:
         """The peak stress on the way from `lengths[here]` to each length, as a share of the allowable."""
         lengths, natural, speed = self._lengths, self._natural, self._sheet.screw.max_speed
         sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
-        coarseness = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
-        gains = 1 / np.hypot(np.maximum(self._detuning - coarseness, 0), (self._loss + 1 / sweep) / CROSSING_MARGIN)
+        coarseness = 3 * math.log(
+            lengths.item(1) / lengths.item(0)
+        )  # so that no peak falls between two lengths
+        gains = 1 / np.hypot(
+            np.maximum(self._detuning - coarseness, 0), (self._loss + 1 / sweep) / CROSSING_MARGIN
+        )
         for gain, ratios in zip(gains, self.ratios, strict=True):
             # Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
             if ratios.item(0) < 1 < ratios.item(here):
                 at = int(ratios.searchsorted(1.0))
                 decay = self._sheet.drivetrain.decay_rate * (lengths[at] - lengths[:at]) / speed
-                np.maximum(gain[:at], gain[at] * (natural[:at] / natural[at]) ** 1.5 * np.exp(-decay), out=gain[:at])
+                np.maximum(
+                    gain[:at], gain[at] * (natural[:at] / natural[at]) ** 1.5 * np.exp(-decay), out=gain[:at]
+                )
         shares = (load + self._torques @ gains) * self._share_per_torque
         shares[here:] = np.maximum.accumulate(shares[here:])
         shares[here::-1] = np.maximum.accumulate(shares[here::-1])

@@ -12,7 +12,8 @@ from detune.errors import InputError
 from detune.report.style import TEMPLATE
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 1.5rem auto; padding: 0 1rem }
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px;
+       margin: 1.5rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margin: 1.6rem 0 .4rem }
 p { color: #555; margin: .3rem 0 } table { border-collapse: collapse }
 th, td { text-align: left; vertical-align: top; padding: .15rem 1.2rem .15rem 0 }

@@ -1,0 +1,54 @@
+"""A screw that does not follow its motor, and what the device has latched."""
+
+from controller.datasheet import ScrewSheet
+from controller.supervisor import Fault, FaultName
+from hal.rig import DeviceFault, Status
+
+# Driven this hard for this long, beyond its lag, the screw must cover this share of its free travel.
+HARD_DUTY, STALL_S, LEAST_PROGRESS = 0.8, 0.3, 0.1
+
+_LATCHED = {
+    DeviceFault.OVERCURRENT: Fault(
+        FaultName.STALL, "stall: the screw's motor reached its current limit. Free the jammed screw."
+    ),
+    DeviceFault.END_SWITCH: Fault(
+        FaultName.END_SWITCH, "end switch: the screw left its range. Check the switch, and home the screw."
+    ),
+    DeviceFault.HOMING_FAILED: Fault(
+        FaultName.DEVICE, "device: homing failed. Check the short end's switch."
+    ),
+    DeviceFault.TRIPPED: Fault(
+        FaultName.DEVICE, "device: it holds a fault from an earlier run. Find its cause."
+    ),
+}
+
+
+def latched(status: Status) -> Fault:
+    """For a status that shows a fault."""
+    return next(fault for flag, fault in _LATCHED.items() if flag in status.faults)
+
+
+class StallDetector:
+    """Catches what the device's current limit cannot: a motor that is unplugged, or wired backwards."""
+
+    def __init__(self, screw: ScrewSheet) -> None:
+        self._screw = screw
+        self._start: tuple[float, float, float] | None = None  # time, length and direction
+
+    def check(self, duty: float, length: float, time: float) -> Fault | None:
+        if abs(duty) < HARD_DUTY:
+            self._start = None
+            return None
+        if self._start is None or self._start[2] * duty < 0:
+            self._start = time, length, 1.0 if duty > 0 else -1.0
+        since, start, direction = self._start
+        if time - since < STALL_S + 3 * self._screw.time_constant:
+            return None
+        self._start = None
+        if (length - start) * direction >= LEAST_PROGRESS * self._screw.max_speed * STALL_S:
+            return None
+        return Fault(
+            FaultName.STALL,
+            f"stall: the screw does not follow its motor at {length * 1e3:.1f} mm. Look for a jam, and check "
+            "the motor's wiring.",
+        )

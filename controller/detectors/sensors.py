@@ -1,0 +1,141 @@
+"""Samples that cannot be true, and twist that the springs cannot bear."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.datasheet import DataSheet
+from controller.supervisor import Fault, FaultName
+from hal.rig import Samples
+from mechanics.arrays import Floats
+
+FASTEST_RAD_S = 1e5
+# The tachometer may differ from both encoders by this share, plus this speed, averaged over this time.
+TACHOMETER_SHARE, TACHOMETER_SLACK_RAD_S, TACHOMETER_S = 0.1, 0.2, 0.1
+# A stuck encoder reads as a twist that runs away, so the verdict on a large twist waits this long.
+VERDICT_S = 0.025
+# No spring survives this many times its permissible twist, or this angle: such a reading is an encoder's.
+IMPOSSIBLE_TWISTS, IMPOSSIBLE_RAD = 10.0, 2.0
+
+
+@dataclass(slots=True)
+class _Excess:
+    """A twist beyond the permissible, until the verdict."""
+
+    since: float
+    twist: float  # the largest
+    permissible: float
+
+
+class SensorDetector:
+    def __init__(self, sheet: DataSheet, sample_rate: float) -> None:
+        self._sheet, self._rate = sheet, sample_rate
+        sensors, calibration = sheet.sensors, sheet.calibration
+        self._zero = calibration.twist_zero if calibration else 0.0
+        # What the encoders can add to a twist. The fault is raised only on a twist that is certain.
+        self._allowance = 2 * sensors.eccentricity + 5 * math.sqrt(2) * sensors.noise + sensors.count
+        if calibration:
+            self._allowance += abs(calibration.motor_error) + abs(calibration.machine_error)
+        noise = (math.sqrt(2) * sensors.noise + sensors.count) / sheet.tick
+        self._slack = TACHOMETER_SLACK_RAD_S + sensors.tachometer_step + 2 * noise
+        self._share = TACHOMETER_SHARE + sensors.tachometer_ripple
+        self._speeds = (0.0, 0.0, 0.0)  # smoothed: by the motor's encoder, the machine's, and the tachometer
+        self._setting = (math.nan, math.nan)
+        self._permissible = math.inf
+        self._excess: _Excess | None = None
+        self.twist = 0.0  # the largest in the newest block, signed
+
+    def check(self, samples: Samples, length: float | None, factor: float) -> Fault | None:
+        """`length` is None where the stress cannot be known. `factor` is the true stiffness over the sheet's."""
+        motor, speed, count = samples.motor_angle, samples.speed, len(samples)
+        with np.errstate(all="ignore"):
+            twists = motor - samples.machine_angle
+            low, high = float(twists.min()), float(twists.max())
+            # Every comparison with NaN is false.
+            valid = (
+                low > -7
+                and high < 7
+                and motor @ motor < 49 * count
+                and speed @ speed < FASTEST_RAD_S**2 * count
+            )
+        if not valid:
+            return Fault(
+                FaultName.NAN, "NaN: a sensor gave a value that is not a number or is out of all range."
+            )
+        low, high = low - self._zero, high - self._zero
+        if low < -math.pi or high > math.pi:
+            twists = (twists - self._zero + math.pi) % math.tau - math.pi
+            low, high = float(twists.min()), float(twists.max())
+        self.twist = high if high > -low else low
+        return self._check_tachometer(samples) or self._check_twist(samples, length, factor)
+
+    def _check_tachometer(self, samples: Samples) -> Fault | None:
+        index = samples.index
+        span = index.item(-1) - index.item(0)
+        if span < 1:
+            return None
+        step, duration = max(index.item(1) - index.item(0), 1), span / self._rate
+        weight = min(duration / TACHOMETER_S, 1.0)
+        motor, machine, tachometer = self._speeds
+        motor += weight * (_turned(samples.motor_angle, span / step) / duration - motor)
+        machine += weight * (_turned(samples.machine_angle, span / step) / duration - machine)
+        tachometer += weight * (float(samples.speed.sum()) / len(index) - tachometer)
+        self._speeds = motor, machine, tachometer
+        disagreement = min(abs(tachometer - motor), abs(tachometer - machine))
+        if disagreement <= self._share * abs(tachometer) + self._slack or self._excess:
+            return None
+        return Fault(
+            FaultName.TACHOMETER,
+            "tachometer: it disagrees with both encoders about the shaft's speed. Check its wiring and its scale.",
+        )
+
+    def _check_twist(self, samples: Samples, length: float | None, factor: float) -> Fault | None:
+        if length is None:
+            return None
+        if (length, factor) != self._setting:
+            springs = self._sheet.springs(length)
+            self._setting, self._permissible = (
+                (length, factor),
+                springs.twist(springs.permissible_torque() / factor),
+            )
+        now, twist = samples.index.item(-1) / self._rate, abs(self.twist) - self._allowance
+        if self._excess is None:
+            if twist > self._permissible:
+                self._excess = _Excess(now, twist, self._permissible)
+            return None
+        excess = self._excess
+        excess.twist = max(excess.twist, twist)
+        if now - excess.since < VERDICT_S:
+            return None
+        self._excess = None
+        return self._verdict(samples, excess)
+
+    def _verdict(self, samples: Samples, excess: _Excess) -> Fault:
+        stuck = [np.ptp(angle) == 0 for angle in (samples.motor_angle, samples.machine_angle)]
+        if stuck[0] != stuck[1]:
+            side = "motor" if stuck[0] else "machine"
+            return Fault(
+                FaultName.ENCODER,
+                f"encoder: the {side}'s has stopped while the other moves. It is dead or frozen, or that side has "
+                "jammed.",
+            )
+        if excess.twist > min(IMPOSSIBLE_TWISTS * excess.permissible, IMPOSSIBLE_RAD):
+            return Fault(
+                FaultName.ENCODER,
+                f"encoder: the two differ by {excess.twist:.3g} rad, which no spring survives. One has slipped, or "
+                "the coupling has broken.",
+            )
+        stress = self._sheet.coupling.allowable_stress * excess.twist / excess.permissible
+        return Fault(
+            FaultName.OVERSTRESS,
+            f"overstress: the springs reached about {stress / 1e6:.0f} MPa, against an allowable "
+            f"{self._sheet.coupling.allowable_stress / 1e6:.0f}. Inspect them.",
+        )
+
+
+def _turned(angle: Floats, steps: float) -> float:
+    """The angle turned through a block. Its first step tells how many whole turns that holds."""
+    first = angle.item(0)
+    expected = math.remainder(angle.item(1) - first, math.tau) * steps
+    return expected + math.remainder(angle.item(-1) - first - expected, math.tau)

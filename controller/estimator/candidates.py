@@ -1,0 +1,87 @@
+"""Lines on probation. A line becomes a tone when it has lasted longer than anything else could."""
+
+import math
+from dataclasses import dataclass
+
+from controller.estimator.evidence import DECAY_SHARE, Evidence, Sighting
+from controller.estimator.history import RESPONSE, Window
+from controller.estimator.lines import Line
+
+# A tone may move this far from one look to the next: the larger of these bins and this share.
+GATE_BINS, GATE_SHARE = 1.5, 0.03
+# Strong or decisive evidence must come in this many looks running.
+LOOKS_RUNNING = 3
+# A faint line may be missed for this share of a window without starting again.
+PATIENCE = 0.45
+
+
+def gate(frequency: float, window: Window) -> float:
+    return max(GATE_BINS * window.resolution, GATE_SHARE * frequency)
+
+
+@dataclass(slots=True)
+class _Candidate:
+    frequency: float
+    first_seen: float
+    last_seen: float
+    strong_looks: int = 0
+    decisive_looks: int = 0
+    undisturbed_since: float = math.inf
+    reference: tuple[float, float] | None = None  # a time, and the most that the amplitude then was
+
+
+class Probation:
+    """The candidates of one length of window."""
+
+    def __init__(self, span: float, decay_rate: float) -> None:
+        self._span = span  # the full length of the window, s
+        self._slowest_decay = DECAY_SHARE * decay_rate
+        self._candidates: list[_Candidate] = []
+
+    def review(self, window: Window, lines: list[Sighting]) -> list[tuple[Line, float]]:
+        """The lines that have now passed, each with the time when it was first seen."""
+        waiting = [c for c in self._candidates if window.end - c.last_seen <= PATIENCE * self._span + 0.11]
+        kept, passed = [], []
+        for line, evidence in lines:
+            candidate = min(waiting, key=lambda c: abs(c.frequency - line.frequency), default=None)
+            if candidate and abs(candidate.frequency - line.frequency) < gate(line.frequency, window):
+                waiting.remove(candidate)
+            else:
+                candidate = _Candidate(line.frequency, window.end, window.end)
+            if evidence is Evidence.FADING:
+                continue
+            if self._passes(candidate, line, evidence, window.end):
+                passed.append((line, candidate.first_seen))
+            else:
+                kept.append(candidate)
+        for missed in waiting:
+            missed.decisive_looks = 0
+        self._candidates = kept + waiting
+        return passed
+
+    def _passes(self, candidate: _Candidate, line: Line, evidence: Evidence, now: float) -> bool:
+        candidate.frequency, candidate.last_seen = line.frequency, now
+        candidate.strong_looks = candidate.strong_looks + 1 if evidence >= Evidence.STRONG else 0
+        candidate.decisive_looks = candidate.decisive_looks + 1 if evidence is Evidence.DECISIVE else 0
+        if evidence is Evidence.DISTURBED:
+            candidate.undisturbed_since, candidate.reference = math.inf, None
+            return False
+        if candidate.decisive_looks >= LOOKS_RUNNING:
+            return True
+        # Whatever happens only once has left the window after one span.
+        if candidate.strong_looks >= LOOKS_RUNNING and now - candidate.first_seen >= 0.99 * self._span:
+            return True
+        return self._outlives_ringing(candidate, line, now)
+
+    def _outlives_ringing(self, candidate: _Candidate, line: Line, now: float) -> bool:
+        """The slow test for weak evidence: is the line still taller than ringing would have become?"""
+        twist = line.phasors[RESPONSE]
+        candidate.undisturbed_since = min(candidate.undisturbed_since, now)
+        if candidate.reference is None:
+            if now - candidate.undisturbed_since >= self._span:  # its onset has left the window
+                candidate.reference = now, abs(twist.value) + 2 * twist.error
+            return False
+        then, ceiling = candidate.reference
+        if now - then < max(self._span, 1.5):
+            return False
+        return abs(twist.value) - 2 * twist.error > ceiling * math.exp(-self._slowest_decay * (now - then))

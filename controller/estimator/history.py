@@ -1,0 +1,159 @@
+"""The last seconds of samples, on an even grid of time, and the windows cut from them."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from controller.datasheet import DataSheet
+from hal.rig import Samples
+from mechanics.arrays import Floats, Ints
+
+# A window has one or two channels. The first rings with the coupling. The second does not.
+RESPONSE, MEAN = 0, 1
+
+# Whole turns are taken off the stored angles beyond this, which keeps them exact to 2e-12 rad.
+REBASE_RAD = 1e4
+# Noise is measured, but never taken for less than this share of the data sheet's: the rounding in a
+# noiseless signal repeats, and would show as tones.
+LEAST_NOISE_SHARE = 0.25
+# The same floor for a speed signal is the encoders' noise differentiated at this frequency, rad/s.
+SPEED_NOISE_RAD_S = 400.0
+
+
+class Source(Enum):
+    """What the tones are looked for in. A rig has both encoders; a recording may have less."""
+
+    ENCODERS = auto()
+    ONE_ENCODER = auto()  # given as the motor's
+    TACHOMETER = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    channels: Floats  # the twist and the inertia-weighted mean angle, or the one signal that there is
+    present: Floats | None  # 1 for a sample and 0 for a lost one; None if none was lost
+    shaft: Floats  # the shaft's angle, rad
+    rate: float  # Hz
+    end: float  # s
+    eccentricity: tuple[float, ...]  # the largest once-per-revolution error that each channel can hold
+    least_noise: tuple[float, ...]  # rms per sample
+    least_amplitude: float  # what an encoder's own steps could fake
+
+    @property
+    def duration(self) -> float:
+        return len(self.shaft) / self.rate
+
+    @property
+    def centre(self) -> float:
+        return self.end - self.duration / 2
+
+    @property
+    def resolution(self) -> float:
+        """One bin of its spectrum, rad/s."""
+        return math.tau / self.duration
+
+    @property
+    def speed(self) -> float:
+        """The shaft's mean speed, rad/s, never negative."""
+        return abs(self.shaft.item(-1) - self.shaft.item(0)) * self.rate / (len(self.shaft) - 1)
+
+
+class History:
+    def __init__(self, sheet: DataSheet, rate: float, capacity: int, source: Source) -> None:
+        self._sheet, self._rate, self.source = sheet, rate, source
+        self._capacity = capacity
+        # Rows: both angles unwrapped, the tachometer, and presence. Twice the room makes moving rare.
+        self._rows = np.zeros((4, 2 * capacity))
+        self._used = 0
+        self._next: int | None = None  # the index that follows the newest sample
+        self._last_loss = -math.inf
+        share = sheet.drivetrain.rigid_share("machine")
+        self._mixing = np.array([[1.0, -1.0], [share, 1 - share]])
+        self._noise_gains = (math.sqrt(2), math.hypot(share, 1 - share))
+
+    def __len__(self) -> int:
+        return min(self._used, self._capacity)
+
+    def extend(self, blocks: list[Samples]) -> float:
+        """Store the blocks, and return the tachometer's mean over them."""
+        index = np.concatenate([block.index for block in blocks])
+        signals = (
+            [b.motor_angle for b in blocks] + [b.machine_angle for b in blocks] + [b.speed for b in blocks]
+        )
+        fresh = np.concatenate(signals).reshape(3, -1)
+        speed = float(fresh[2].sum()) / len(index)
+        self._correct(fresh[:2])
+        last = index.item(-1)
+        if self._next is None or last - self._next >= self._capacity:
+            keep = index > last - self._capacity
+            index, fresh = index[keep], fresh[:, keep]
+            self._used, self._next = 0, index.item(0)
+        places = index - self._next
+        self._unwrap(fresh, places)
+        self._store(fresh, places)
+        self._next = last + 1
+        return speed
+
+    def window(self, samples: int) -> Window:
+        assert self._next is not None
+        rows = self._rows[:, self._used - samples : self._used]
+        sensors = self._sheet.sensors
+        present = rows[3].copy() if self._last_loss >= self._next - samples else None
+        error, noise = sensors.eccentricity, LEAST_NOISE_SHARE * sensors.noise + 1e-10
+        # Noise of a third of a count or more spreads the rounding evenly over the spectrum.
+        least = 2 * sensors.count if sensors.noise < sensors.count / 3 else 0.0
+        end = self._next / self._rate
+        if self.source is Source.ENCODERS:
+            channels = self._mixing @ rows[:2]
+            noises = tuple(noise * gain for gain in self._noise_gains)
+            return Window(
+                channels, present, channels[MEAN], self._rate, end, (2 * error, error), noises, least
+            )
+        shaft = rows[0].copy()
+        if self.source is Source.ONE_ENCODER:
+            return Window(shaft[None], present, shaft, self._rate, end, (error,), (noise,), least)
+        error *= abs(float(rows[2].mean()))
+        return Window(
+            rows[2:3].copy(), present, shaft, self._rate, end, (error,), (noise * SPEED_NOISE_RAD_S,), 0
+        )
+
+    def _correct(self, angles: Floats) -> None:
+        if (calibration := self._sheet.calibration) is not None:
+            errors = np.array([[calibration.motor_error], [calibration.machine_error]])
+            angles -= np.abs(errors) * np.cos(angles + np.angle(errors))
+            angles[0] -= calibration.twist_zero
+
+    def _unwrap(self, fresh: Floats, places: Ints) -> None:
+        """The tachometer tells how many turns went by in a gap."""
+        angles = fresh[:2]
+        before = np.empty_like(angles)
+        before[:, 1:] = angles[:, :-1]
+        before[:, 0] = self._rows[:2, self._used - 1] if self._used else angles[0, 0]
+        spans = np.empty_like(places)
+        spans[0], spans[1:] = places[0] + 1 if self._used else 0, places[1:] - places[:-1]
+        before += fresh[2] * spans / self._rate
+        angles += math.tau * np.rint((before - angles) / math.tau).cumsum(axis=1)
+
+    def _store(self, fresh: Floats, places: Ints) -> None:
+        assert self._next is not None
+        count = places.item(-1) + 1
+        if self._used + count > self._rows.shape[1]:
+            self._rows[:, : self._capacity] = self._rows[:, self._used - self._capacity : self._used]
+            self._used = self._capacity
+        room = self._rows[:, self._used : self._used + count]
+        if count == len(places):
+            room[:3], room[3] = fresh, 1.0
+        else:
+            # A lost sample gets no weight in any fit. Its values only keep the shaft's angle in step.
+            known = np.append(-1, places) if self._used else places
+            if self._used:
+                fresh = np.hstack((self._rows[:3, self._used - 1 : self._used], fresh))
+            room[:3] = [np.interp(np.arange(count), known, row) for row in fresh]
+            room[3] = 0.0
+            room[3].put(places, 1.0, mode="clip")
+            self._last_loss = self._next + count
+        self._used += count
+        if abs(newest := room.item(0, -1)) > REBASE_RAD:
+            self._rows[:2, : self._used] -= math.tau * round(newest / math.tau)

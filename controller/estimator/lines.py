@@ -1,0 +1,241 @@
+"""Measuring a window's peaks: one least-squares fit of all of them, with the trend and the encoders' error.
+
+Each line is Re[(a + b·t)·exp(iωt)]. Im(b/a) corrects ω, which makes the fit a Gauss–Newton step, and
+Re(b/a) is the line's rate of growth.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimator.history import Window
+from controller.estimator.spectrum import (
+    ECCENTRICITY_MARGIN,
+    FEWEST_CYCLES,
+    MEDIAN_PER_SIGMA,
+    SKIRT_BINS,
+    Peak,
+    Spectrum,
+    analyse,
+    around,
+    find_peaks,
+    frame,
+    median,
+    solve,
+)
+from mechanics.arrays import Floats
+
+# Noise alone gives a line this many standard deviations tall once in four million bins.
+LINE_SIGMAS = 5.5
+MOST_PASSES = 3
+SETTLED_BINS = 0.1  # after a smaller step than this, another pass gains nothing
+# Within this many bins of order 1, a line cannot be told from the encoders' error.
+ORDER_ONE_BINS = 0.5
+# A residual within this factor of white noise, in variance, needs no taper.
+WHITE_ENOUGH = 1.35
+
+_NEAR_BINS = np.arange(-3, 4)
+_FAR_BINS = np.r_[-40:-13:3, 15:42:3]
+_NEIGHBOURS = np.r_[_NEAR_BINS, SKIRT_BINS, _FAR_BINS]
+_NEAR, _SKIRT = slice(len(_NEAR_BINS)), slice(len(_NEAR_BINS), -len(_FAR_BINS))
+_FAR = slice(-len(_FAR_BINS), None)
+# Variance of a and of b under a Hann taper, over what the weighted normal equations alone would say.
+_TAPERED = (0.75, 0.46)
+_BLOCK = np.arange(64)
+
+
+class Phasor(NamedTuple):
+    """A line as one channel shows it, at the window's centre."""
+
+    value: complex  # a
+    slope: complex  # b, per second
+    error: float  # standard deviation of each component of a, misfit included
+    slope_error: float
+    visible: bool  # it stands above the noise, and above what the encoders could fake
+    misfit: float  # rms of what the fit leaves in the bins under the line
+    skirt: float  # median of what it leaves in the bins beside the line
+    background: float  # the same, farther out
+
+    @property
+    def growth(self) -> float:
+        """1/s."""
+        return (self.slope / self.value).real
+
+    @property
+    def rate_error(self) -> float:
+        """Standard deviation of the growth, and of the frequency in rad/s."""
+        return self.slope_error / abs(self.value)
+
+
+class Line(NamedTuple):
+    frequency: float  # rad/s
+    error: float  # its standard deviation
+    carrier: float  # the ω that the phasors refer to
+    phasors: tuple[Phasor, ...]  # one for each channel
+    at_order_one: bool  # the phasors include the encoders' error
+
+
+@dataclass(frozen=True, slots=True)
+class Look:
+    """All that one window showed."""
+
+    spectrum: Spectrum
+    lines: tuple[Line, ...]
+
+    @property
+    def window(self) -> Window:
+        return self.spectrum.window
+
+
+class _Fit(NamedTuple):
+    basis: Floats  # four rows for each line, then the nuisance
+    coefficients: Floats  # one column for each channel
+    variances: Floats  # the diagonal of the inverse of the normal equations
+
+
+def look_at(window: Window) -> Generator[None, None, Look]:
+    """Yields between its heavy steps, so that the caller can spread them over ticks."""
+    spectrum = analyse(window)
+    peaks = find_peaks(spectrum)
+    for passes_left in reversed(range(MOST_PASSES)):
+        if not peaks:
+            return Look(spectrum, ())
+        yield
+        basis = _basis(spectrum, peaks)
+        fit = _fit(basis, spectrum.weights, spectrum.signal)
+        steps = [_step(fit, number, peak) for number, peak in enumerate(peaks)]
+        if not passes_left or max(map(abs, steps)) < SETTLED_BINS:
+            break
+        peaks = _moved(peaks, steps)
+    yield
+    residual = spectrum.signal - fit.coefficients.T @ fit.basis
+    bins = np.array([round(peak.position) for peak in peaks])
+    neighbours = around(spectrum.transform(residual), bins, _NEIGHBOURS)
+    channels = [_phasors(spectrum, peaks, fit, channel, near) for channel, near in enumerate(neighbours)]
+    if white := [channel for channel, row in enumerate(residual) if _is_white(spectrum, channel, row)]:
+        yield
+        # A taper shields lines from what the model misses, at half the precision. With nothing missed, the
+        # untapered fit is the maximum-likelihood one, and reaches the Cramér–Rao bound.
+        fit = _fit(fit.basis, window.present, spectrum.signal)
+        for channel in white:
+            channels[channel] = _sharpened(spectrum, channels[channel], fit, channel)
+    lines = (_line(window, peak, phasors) for peak, *phasors in zip(peaks, *channels, strict=True))
+    return Look(spectrum, tuple(line for line in lines if line is not None))
+
+
+def _at_order_one(window: Window, peak: Peak) -> bool:
+    return abs(peak.position - window.speed / window.resolution) < ORDER_ONE_BINS
+
+
+def _basis(spectrum: Spectrum, peaks: list[Peak]) -> Floats:
+    time = frame(len(spectrum.weights)).time
+    samples, rows = len(time), 4 * len(peaks)
+    masked = any(_at_order_one(spectrum.window, peak) for peak in peaks)
+    nuisance = spectrum.nuisance[:-2] if masked else spectrum.nuisance
+    # exp(iωt) as the product of a coarse and a fine table costs a tenth of the exponentials.
+    turns = np.array([1j * math.tau * peak.position for peak in peaks])[:, None]
+    coarse, fine = np.exp(turns * time[:: len(_BLOCK)]), np.exp(turns * (_BLOCK / samples))
+    carriers = (coarse[:, :, None] * fine[:, None, :]).reshape(len(peaks), -1)[:, :samples]
+    basis = np.empty((rows + len(nuisance), samples))
+    basis[0:rows:4], basis[1:rows:4] = carriers.real, carriers.imag
+    np.multiply(basis[0:rows:4], time, out=basis[2:rows:4])
+    np.multiply(basis[1:rows:4], time, out=basis[3:rows:4])
+    basis[rows:] = nuisance
+    return basis
+
+
+def _fit(basis: Floats, weights: Floats | None, signal: Floats) -> _Fit:
+    weighted = basis if weights is None else basis * weights
+    inverse = solve(weighted @ basis.T, np.eye(len(basis)))
+    return _Fit(basis, inverse @ (weighted @ signal.T), inverse.diagonal())
+
+
+def _envelope(fit: _Fit, number: int, channel: int) -> tuple[complex, complex]:
+    """a, and b per window."""
+    cos, sin, cos_slope, sin_slope = fit.coefficients[4 * number : 4 * number + 4, channel].tolist()
+    return complex(cos, -sin) or 1e-30, complex(cos_slope, -sin_slope)
+
+
+def _spread(fit: _Fit, number: int) -> tuple[float, float]:
+    """Standard deviations of a and of b per window, for unit noise."""
+    cos, sin, cos_slope, sin_slope = fit.variances[4 * number : 4 * number + 4].tolist()
+    return math.sqrt(abs(cos + sin) / 2), math.sqrt(abs(cos_slope + sin_slope) / 2)
+
+
+def _step(fit: _Fit, number: int, peak: Peak) -> float:
+    value, slope = _envelope(fit, number, peak.channel)
+    return (slope / value).imag / math.tau
+
+
+def _moved(peaks: list[Peak], steps: list[float]) -> list[Peak]:
+    moved: list[Peak] = []
+    for peak, step in zip(peaks, steps, strict=True):
+        position = peak.position + min(max(step, -0.5), 0.5)
+        if position >= FEWEST_CYCLES and all(abs(position - other.position) > 1 for other in moved):
+            moved.append(Peak(position, peak.channel))
+    return moved
+
+
+def _noise_per_bin(spectrum: Spectrum) -> float:
+    """What unit noise in the samples gives in one component of a bin."""
+    weights = spectrum.weights
+    return math.sqrt(2 * float(weights @ weights)) / float(weights.sum())
+
+
+def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: _Fit, channel: int, near: Floats) -> list[Phasor]:
+    window, white, per_bin = spectrum.window, spectrum.noise[channel], _noise_per_bin(spectrum)
+    misfits = np.sqrt(np.square(near[:, _NEAR]).sum(axis=1) / len(_NEAR_BINS)).tolist()
+    skirts, backgrounds = median(near[:, _SKIRT]).tolist(), median(near[:, _FAR]).tolist()
+    phasors = []
+    for number, (peak, misfit, skirt) in enumerate(zip(peaks, misfits, skirts, strict=True)):
+        value, slope = _envelope(fit, number, channel)
+        of_value, of_slope = (
+            s * math.sqrt(t) / per_bin for s, t in zip(_spread(fit, number), _TAPERED, strict=True)
+        )
+        # So few bins give a rough figure, so it counts only where it is well above the white noise.
+        floor = max(white, 0.8 * skirt / MEDIAN_PER_SIGMA)
+        noise = max(floor, 0.8 * misfit)
+        least = window.least_amplitude
+        if _at_order_one(window, peak):
+            least += ECCENTRICITY_MARGIN * window.eccentricity[channel]
+        visible = abs(value) > least + LINE_SIGMAS * floor * of_value
+        errors = noise * of_value, noise * of_slope / window.duration
+        phasors.append(
+            Phasor(value, slope / window.duration, *errors, visible, misfit, skirt, backgrounds[number])
+        )
+    return phasors
+
+
+def _is_white(spectrum: Spectrum, channel: int, residual: Floats) -> bool:
+    if (present := spectrum.window.present) is not None:
+        residual = residual * present
+    variance = (spectrum.noise[channel] / _noise_per_bin(spectrum)) ** 2
+    return float(residual @ residual) < WHITE_ENOUGH * variance * len(residual)
+
+
+def _sharpened(spectrum: Spectrum, phasors: list[Phasor], fit: _Fit, channel: int) -> list[Phasor]:
+    duration, white = spectrum.window.duration, spectrum.noise[channel]
+    noise = white / _noise_per_bin(spectrum)
+    sharp = []
+    for number, phasor in enumerate(phasors):
+        if max(phasor.misfit, phasor.skirt) < 3 * white:  # else the residual is white only on the whole
+            (value, slope), (of_value, of_slope) = _envelope(fit, number, channel), _spread(fit, number)
+            phasor = Phasor(
+                value, slope / duration, noise * of_value, noise * of_slope / duration, *phasor[4:]
+            )
+        sharp.append(phasor)
+    return sharp
+
+
+def _line(window: Window, peak: Peak, phasors: list[Phasor]) -> Line | None:
+    """None for a peak that did not stand up to the fit."""
+    resolution = window.resolution
+    usable = [p for p in phasors if p.visible and abs((p.slope / p.value).imag) < resolution / 2]
+    if not usable:
+        return None
+    best, carrier = min(usable, key=lambda phasor: phasor.rate_error), peak.position * resolution
+    frequency = carrier + (best.slope / best.value).imag
+    return Line(frequency, best.rate_error, carrier, tuple(phasors), _at_order_one(window, peak))

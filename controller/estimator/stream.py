@@ -1,0 +1,234 @@
+"""The streaming estimator: blocks of samples in, an `Estimate` out ten times a second."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.datasheet import DataSheet
+from controller.estimate import Estimate, Tone
+from controller.estimator.candidates import Probation
+from controller.estimator.evidence import CLEAN_FIT, FAIR_FIT, Evidence, Sighting, fits, weigh
+from controller.estimator.history import History, Source, Window
+from controller.estimator.lines import Look, look_at
+from controller.estimator.stiffness import Setting, StiffnessEstimator, doubt
+from controller.estimator.tones import ToneBook
+from controller.estimator.sweep import Sweep
+from hal.rig import Samples
+
+# The short window is quick enough to leave a resonance within a second. The long one reaches 20 rad/s,
+# and tones half as tall. Each is looked at five and four times in its own length.
+SHORT_S, LONG_S = 0.5, 2.0
+HOPS_IN_SHORT, HOPS_PER_LONG_LOOK = 5, 5
+FEWEST_SAMPLES = 64  # in any window; a slow recording gets longer windows
+# A look is spread over ticks, one step for each of these of device time, so that no tick is slow.
+STEP_S = 0.01
+STILL = 0.01  # the screw counts as still if the length changes by less than this share in a window
+ACCELERATION_S = 1.0  # the tachometer's trend is taken over this long
+
+
+@dataclass(slots=True)
+class _Lookout:
+    """One length of window."""
+
+    samples: int
+    probation: Probation
+    work: Iterator[None] | None = None
+    look: Look | None = None
+    setting: Setting | None = None
+
+
+class Estimator:
+    def __init__(
+        self,
+        sheet: DataSheet,
+        sample_rate: float,
+        source: Source = Source.ENCODERS,
+        stiffness: StiffnessEstimator | None = None,
+    ) -> None:
+        """`stiffness` carries what an earlier estimator learnt about the same coupling."""
+        self._sheet, self._rate = sheet, sample_rate
+        short = max(round(SHORT_S * sample_rate), 2 * FEWEST_SAMPLES)
+        self._hop = short // HOPS_IN_SHORT
+        self._short, self._long = (
+            _Lookout(samples, Probation(samples / sample_rate, sheet.drivetrain.decay_rate))
+            for samples in (short, round(short * LONG_S / SHORT_S))
+        )
+        self._history = History(sheet, sample_rate, self._long.samples, source)
+        self._book = ToneBook(sheet, source)
+        self._stiffness = stiffness or StiffnessEstimator(sheet.drivetrain)
+        self._expected = {order: Sweep() for order in sheet.orders}
+        self._blocks: list[Samples] = []
+        self._next_hop: int | None = None
+        self._hops = 0
+        # Time, length and the tachometer's speed at each hop.
+        self._trail: deque[tuple[float, float | None, float]] = deque(
+            maxlen=self._long.samples // self._hop + 2
+        )
+        self.estimate: Estimate | None = None
+
+    @property
+    def look(self) -> Look | None:
+        """The newest look through the short window."""
+        return self._short.look
+
+    def update(self, samples: Samples, length: float | None) -> Estimate | None:
+        """Take a block of finite samples and the springs' length at its end, if that is known.
+
+        Returns the newest estimate: the same object until there is a new one.
+        """
+        if not len(samples):
+            return self.estimate
+        self._blocks.append(samples)
+        end = samples.index.item(-1) + 1
+        if self._next_hop is None:
+            self._next_hop = samples.index.item(0) + self._hop
+        if end >= self._next_hop:
+            self._next_hop += self._hop * ((end - self._next_hop) // self._hop + 1)
+            self._take_in(end / self._rate, length)
+        for _ in range(max(1, round(len(samples) / (STEP_S * self._rate)))):
+            lookout = self._short if self._short.work else self._long
+            if lookout.work is None:
+                break
+            if next(lookout.work, False) is False:
+                lookout.work = None
+        return self.estimate
+
+    def glance(self) -> list[Tone]:
+        """The clear lines in all that is stored, with no probation: for a recording too short to allow one."""
+        if self._blocks:
+            self._history.extend(self._blocks)
+            self._blocks = []
+        if len(self._history) < FEWEST_SAMPLES:
+            return []
+        window = self._history.window(len(self._history))
+        steps = look_at(window)
+        try:
+            while True:
+                next(steps)
+        except StopIteration as finished:
+            look: Look = finished.value
+        book = ToneBook(self._sheet, self._history.source)
+        for line, evidence in self._weigh(look, None):
+            tall = [p for p in line.phasors if p.visible and abs(p.value) > CLEAN_FIT * p.skirt]
+            if evidence >= Evidence.WEAK and any(fits(phasor, FAIR_FIT) for phasor in tall):
+                book.admit(line, window.end - window.duration, look, None)
+        return book.tones(window.end, window.speed)
+
+    def _take_in(self, now: float, length: float | None) -> None:
+        self._trail.append((now, length, self._history.extend(self._blocks)))
+        self._blocks = []
+        self._hops += 1
+        stored = len(self._history)
+        if stored >= max(FEWEST_SAMPLES, 2 * self._hop):
+            self._start(self._short)
+        if stored >= 2 * self._short.samples and self._hops % HOPS_PER_LONG_LOOK == 0:
+            self._start(self._long)
+
+    def _start(self, lookout: _Lookout) -> None:
+        for _ in lookout.work or ():  # finish a look that has fallen behind
+            pass
+        window = self._history.window(min(lookout.samples, len(self._history)))
+        lookout.work = self._work(lookout, window, self._setting(window))
+
+    def _work(self, lookout: _Lookout, window: Window, setting: Setting | None) -> Iterator[None]:
+        yield
+        look = yield from look_at(window)
+        if look.lines:
+            yield
+        sightings = self._weigh(look, setting)
+        if setting is not None:
+            self._measure_stiffness(lookout, sightings, setting)
+            setting = self._believed(setting)
+        strangers = self._book.follow(look, sightings, setting)
+        for line, since in lookout.probation.review(window, strangers):
+            self._book.admit(line, since, look, setting)
+        lookout.look, lookout.setting = look, setting
+        if lookout is self._short:
+            self.estimate = self._sum_up(look, setting)
+
+    def _weigh(self, look: Look, setting: Setting | None) -> list[Sighting]:
+        window, drivetrain, moving = look.window, self._sheet.drivetrain, bool(setting and setting.moving)
+        return [
+            Sighting(
+                line,
+                weigh(
+                    line, window, drivetrain, not setting or setting.may_ring(line.frequency, window), moving
+                ),
+            )
+            for line in look.lines
+        ]
+
+    def _measure_stiffness(self, lookout: _Lookout, sightings: list[Sighting], setting: Setting) -> None:
+        short = self._short.look
+        counted = [line.frequency for line in short.lines] if short and lookout is self._long else []
+        for line, evidence in sightings:
+            if not any(math.isclose(line.frequency, other, rel_tol=0.1) for other in counted):
+                self._stiffness.observe(line, evidence, setting)
+        self._stiffness.conclude()
+
+    def _setting(self, window: Window) -> Setting | None:
+        start = window.end - window.duration - 1.01 * self._hop / self._rate
+        trail = [(time, length) for time, length, _ in self._trail if time > start and length is not None]
+        if not trail:
+            return None
+        times, lengths = zip(*trail, strict=True)
+        length, shortest, longest = (
+            float(np.interp(window.centre, times, lengths)),
+            min(lengths),
+            max(lengths),
+        )
+        torque = self.estimate.torque if self.estimate else 0.0
+        formula, softest, stiffest = (
+            self._sheet.springs(x).stiffness(torque) for x in (length, longest, shortest)
+        )
+        low, high = self._stiffness.plausible
+        natural = self._sheet.drivetrain.natural_frequency
+        ringing = natural(low * softest), natural(high * stiffest)
+        return self._believed(
+            Setting(length, longest - shortest > STILL * length, formula, 0.0, 0.0, ringing)
+        )
+
+    def _believed(self, setting: Setting) -> Setting:
+        adopted = self._stiffness.adopted
+        return setting._replace(stiffness=setting.formula * adopted.factor, doubt=doubt(adopted))
+
+    def _sum_up(self, look: Look, setting: Setting | None) -> Estimate:
+        now, _, speed = self._trail[-1]
+        then, _, earlier = next(entry for entry in self._trail if entry[0] >= now - ACCELERATION_S)
+        acceleration = (
+            (speed - earlier) / ACCELERATION_S if now - then < 0.5 else (speed - earlier) / (now - then)
+        )
+        tones = self._book.tones(now, speed)
+        for order, sweep in self._expected.items():
+            frequency = order * abs(speed)
+            rate = sweep.rate(now, frequency)
+            if not any(tone.order == order for tone in tones):
+                torque = self._unseen_torque(frequency)
+                tones.append(Tone(frequency, torque=torque, order=order, rate=rate, presence="expected"))
+        tones.sort(key=lambda tone: tone.frequency)
+        torque, error = self._mean_torque(look, setting) if setting else (0.0, 0.0)
+        return Estimate(now, tuple(tones), speed, acceleration, self._stiffness.adopted, torque, error)
+
+    def _unseen_torque(self, frequency: float) -> float:
+        """The most that a tone can carry and still lie within two standard deviations of the noise."""
+        lookout = self._long if self._long.look else self._short
+        if lookout.look is None or lookout.setting is None:
+            return 0.0
+        drivetrain, (twist, mean) = self._sheet.drivetrain, lookout.look.spectrum.noise
+        link = complex(
+            lookout.setting.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency
+        )
+        heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
+        return 2 * min(abs(link) * twist, heavier * frequency**2 * mean)
+
+    def _mean_torque(self, look: Look, setting: Setting) -> tuple[float, float]:
+        """From the static twist. The encoders' error averages out of it only once the shaft turns."""
+        window, spectrum = look.window, look.spectrum
+        torque = self._stiffness.adopted.factor * self._sheet.springs(setting.length).torque(spectrum.level)
+        turns = window.speed / window.resolution
+        leak = 1 / max(1.0, math.pi * turns * (turns**2 - 1))  # the envelope of the Hann taper's side lobes
+        twist_error = math.hypot(spectrum.noise[0], leak * window.eccentricity[0] / 2)
+        return torque, math.hypot(setting.stiffness * twist_error, torque * setting.doubt / 2)

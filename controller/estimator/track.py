@@ -1,0 +1,81 @@
+"""One tone through time: its frequency, and whether it follows the shaft."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.estimator.history import Window
+from controller.estimator.lines import Line
+from controller.estimator.sweep import Sweep
+
+# The speed must change by this share before a tone can show whether it follows.
+SPEED_CHANGE = 0.02
+# At constant speed a tone is presumed an order if it is this close to a whole or half one: a share of
+# the order, but never more than the second figure, or every high tone would pass.
+ORDER_SHARE, ORDER_LIMIT = 0.004, 0.02
+
+
+class Strength(NamedTuple):
+    """How strong a tone was when last measured."""
+
+    amplitude: float  # in speed, rad/s
+    amplitude_error: float
+    most_torque: float  # bounds on what a rigid coupling would carry, N·m
+    least_torque: float
+    mean_acceleration: float  # the least that the mean angle's amplitude times ω² can be
+
+
+class Track:
+    def __init__(self, since: float, declared_orders: Sequence[float]) -> None:
+        self.since = since
+        self.order: float | None = None
+        self.error = 0.0
+        self.strength = Strength(0.0, 0.0, 0.0, 0.0, 0.0)
+        self.last_seen = -math.inf
+        self.seen_over = math.inf  # the length of the window that last saw it, s
+        self.missing_since: float | None = None  # while it should be visible, and is not
+        self.sighted_at = 0.0  # the frequency when last seen
+        self.sweep = Sweep()
+        self._declared = declared_orders
+        self._anchor: tuple[float, float, float] | None = None  # speed, frequency and its error
+        self._follows: bool | None = None  # None until the speed has changed
+
+    def frequency(self, speed: float) -> float:
+        return self.sighted_at if self.order is None else self.order * abs(speed)
+
+    def distance(self, frequency: float, window: Window) -> float:
+        """From a line in `window` to where this tone should be."""
+        distance = abs(frequency - self.frequency(window.speed))
+        if self._follows is None and self._anchor and self._anchor[0]:  # it may still turn out either way
+            following = self._anchor[1] * window.speed / self._anchor[0]
+            return min(distance, abs(frequency - self.sighted_at), abs(frequency - following))
+        return distance
+
+    def sight(self, line: Line, window: Window) -> None:
+        speed = window.speed
+        self.sighted_at, self.error = line.frequency, line.error
+        self.last_seen, self.seen_over, self.missing_since = window.end, window.duration, None
+        self._judge(speed, line)
+        if self._follows is False or speed < 1e-3 * line.frequency:
+            self.order = None
+            return
+        order = line.frequency / speed
+        nearest = min((round(2 * order) / 2, *self._declared), key=lambda known: abs(known - order))
+        if nearest and abs(order - nearest) < min(ORDER_SHARE * order, ORDER_LIMIT) + 3 * line.error / speed:
+            self.order = nearest
+        else:
+            self.order = order if self._follows else None
+
+    def _judge(self, speed: float, line: Line) -> None:
+        """Compare what the frequency did with what the speed did, once that can tell the two kinds apart."""
+        if self._anchor is not None:
+            old_speed, old_frequency, old_error = self._anchor
+            moved, noise = line.frequency - old_frequency, math.hypot(line.error, old_error)
+            expected = old_frequency * (speed - old_speed) / max(old_speed, 1e-6)
+            if abs(expected) > max(SPEED_CHANGE * old_frequency, 10 * noise):
+                self._follows = abs(moved - expected) < abs(expected) / 3
+            elif abs(moved - expected) > max(SPEED_CHANGE * old_frequency, 10 * noise):
+                self._follows = False
+            else:
+                return
+        self._anchor = speed, line.frequency, line.error

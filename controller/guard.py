@@ -1,0 +1,123 @@
+"""Runs the detectors on each reading, and tells the supervisor what they found."""
+
+from controller.datasheet import DataSheet
+from controller.detectors.link import DISCONNECTED, LinkDetector
+from controller.detectors.screw import StallDetector, latched
+from controller.detectors.sensors import SensorDetector
+from controller.supervisor import Event, Fault, FaultName, Mode, Supervisor
+from hal.rig import Device, Reading, Status
+from mechanics.adjustable import AdjustableCoupling
+
+_BAD_SENSORS = (FaultName.ENCODER, FaultName.TACHOMETER, FaultName.NAN)
+
+
+class _Connection:
+    """What is known about one connection, and is void after it."""
+
+    def __init__(self, sheet: DataSheet, device: Device) -> None:
+        self.device = device
+        self.link = LinkDetector(device.sample_rate, sheet.tick)
+        self.sensors = SensorDetector(sheet, device.sample_rate)
+        self.stall = StallDetector(sheet.screw)
+        self.broken = False
+        self.latched = False  # the device has shown a fault
+        self.epoch: float | None = None  # the run's time at which the device's count was zero
+
+
+class Guard:
+    def __init__(self, sheet: DataSheet) -> None:
+        self._sheet = sheet
+        self._connection: _Connection | None = None
+        self._heard = 0.0  # the time of the newest sample
+        self.supervisor = Supervisor()
+        self.time = 0.0
+        self.length: float | None = None  # zero for a fixed coupling
+        self.zeroed = False
+        self.twist = 0.0
+        self.lost = 0
+        self.fresh_connection = False
+
+    @property
+    def must_trip(self) -> bool:
+        """The device must hold the fault too, so that it outlasts this process and drops the drive permit."""
+        return self.supervisor.mode is Mode.LATCHED and not (self._connection and self._connection.latched)
+
+    @property
+    def must_handshake(self) -> bool:
+        return self._connection is not None and self._connection.broken
+
+    def check(self, reading: Reading, duty: float, factor: float) -> bool:
+        """Whether the reading's samples can be trusted. `duty` is the last one commanded."""
+        supervisor, connection = self.supervisor, self._connect(reading.device)
+        self.time += self._sheet.tick
+        self.twist = 0.0
+        if connection is None:
+            supervisor.report(DISCONNECTED)
+            return False
+        fault = connection.link.check(reading)
+        self.lost += connection.link.lost
+        if fault or connection.broken:
+            connection.broken = True
+            supervisor.report(fault or DISCONNECTED)
+            return False
+        self._keep_time(connection, reading)
+        if reading.status is not None:
+            self._read_status(connection, reading.status, duty)
+        if len(reading.samples):
+            fault = connection.sensors.check(reading.samples, self.length if self.zeroed else None, factor)
+            self.twist = connection.sensors.twist
+            if fault:
+                supervisor.report(fault)
+        cause = supervisor.fault or fault
+        return not (cause and (cause.name in _BAD_SENSORS or (fault and fault.name in _BAD_SENSORS)))
+
+    def _connect(self, device: Device | None) -> _Connection | None:
+        known = self._connection.device if self._connection else None
+        self.fresh_connection = device is not known and device != known
+        if self.fresh_connection:
+            self._connection, self.length = device and _Connection(self._sheet, device), None
+            if device:
+                self.zeroed = device.zeroed or self._sheet.calibration is not None
+                self.supervisor.notice(Event.HANDSHAKE)
+        return self._connection
+
+    def _keep_time(self, connection: _Connection, reading: Reading) -> None:
+        """By the samples where there are any, and by counting ticks between connections."""
+        if len(reading.samples):
+            now = (reading.samples.index.item(-1) + 1) / connection.device.sample_rate
+            if connection.epoch is None:
+                connection.epoch = self.time - now
+            self._heard = connection.epoch + now
+        if connection.epoch is not None:
+            self.time = self._heard
+
+    def _read_status(self, connection: _Connection, status: Status, duty: float) -> None:
+        supervisor, coupling = self.supervisor, self._sheet.coupling
+        if status.faults:
+            supervisor.report(latched(status))
+        elif connection.latched:
+            supervisor.notice(Event.RESET)
+        connection.latched = bool(status.faults)
+
+        if not isinstance(coupling, AdjustableCoupling):
+            self.length = 0.0
+        elif not status.homed or status.homing:
+            self.length = None
+            supervisor.notice(Event.NOT_HOMED)
+            return
+        elif coupling.min_length / 2 < status.length < 1.5 * coupling.max_length:
+            self.length = status.length
+            if fault := connection.stall.check(duty, status.length, self.time):
+                supervisor.report(fault)
+        else:
+            self.length = None
+            supervisor.report(
+                Fault(
+                    FaultName.DEVICE,
+                    "device: its length is far outside [coupling]'s range. Check the rig file.",
+                )
+            )
+        if supervisor.mode is not Mode.ACTIVE:
+            supervisor.notice(Event.HOMED)
+            if not self.zeroed:
+                supervisor.notice(Event.NOT_ZEROED)

@@ -1,0 +1,127 @@
+"""One tick: estimate ω, choose k, turn it into L, drive the screw.
+
+A tick does no I/O and reads no clock. Its time is the device's sample count, so simulation, real time and
+replay run the same code and give the same commands.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from controller.datasheet import DataSheet
+from controller.decision import Decision, State, watch
+from controller.estimate import Estimate
+from controller.estimator.stiffness import StiffnessEstimator
+from controller.estimator.stream import Estimator
+from controller.guard import Guard
+from controller.policy import Policy
+from controller.servo import Servo
+from controller.supervisor import Event, Fault, Mode
+from hal.rig import Command, Reading
+from mechanics.adjustable import AdjustableCoupling
+
+
+class Tick(NamedTuple):
+    """The command, and why."""
+
+    command: Command
+    state: State
+    reason: str
+    fault: Fault | None
+    time: float  # since the first sample, s; it runs on through a device's reboot
+    length: float | None  # m; None while it is not known, and for a fixed coupling
+    target: float | None
+    estimate: Estimate | None
+    twist: float  # the largest in this tick's samples, rad, signed
+    lost_samples: int  # in all
+
+
+_HELD = {
+    Mode.STARTING: (State.STARTING, "starting: waiting for the first estimate"),
+    Mode.UNHOMED: (
+        State.NEEDS_HOMING,
+        "the screw's position is not known: stop the shaft and run `detune home`",
+    ),
+    Mode.UNZEROED: (State.NEEDS_CALIBRATION, "the twist's zero is not known: run `detune calibrate --save`"),
+    Mode.LINK_DOWN: (State.LINK_FAULT, ""),
+    Mode.RECOVERING: (State.LINK_FAULT, ""),
+    Mode.LATCHED: (State.FAULT, ""),
+}
+_STOP = Command()
+
+
+class Controller:
+    """With `adapt` false it watches and warns, but never moves. `inform` may amend each new estimate."""
+
+    def __init__(
+        self, sheet: DataSheet, adapt: bool = True, inform: Callable[[Estimate], Estimate] | None = None
+    ) -> None:
+        self._sheet, self._inform = sheet, inform
+        self._adjustable = isinstance(sheet.coupling, AdjustableCoupling)
+        self._adapt = adapt and self._adjustable
+        self._guard = Guard(sheet)
+        self._stiffness = StiffnessEstimator(sheet.drivetrain)
+        self._servo = Servo(sheet.screw)
+        self.estimator: Estimator | None = None
+        self._policy: Policy | None = None
+        self._decision: Decision | None = None
+        self._raw: Estimate | None = None  # the estimator's newest, by which a new one is known
+        self._estimate: Estimate | None = None
+        self._duty = 0.0
+
+    def tick(self, reading: Reading) -> Tick:
+        guard = self._guard
+        trusted = guard.check(reading, self._duty, self._stiffness.adopted.factor)
+        fresh = self._estimate_from(reading) if trusted else self._forget()
+        if fresh:
+            guard.supervisor.notice(Event.ESTIMATE)
+        if guard.supervisor.mode is not Mode.ACTIVE or self._estimate is None or guard.length is None:
+            return self._hold()
+
+        if fresh or self._decision is None:
+            self._decision = self._decide(self._estimate, guard.length)
+        decision = self._decision
+        self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick) if self._adapt else 0.0
+        state = decision.state if self._servo.arrived else State.RETUNING
+        return self._result(Command(self._duty) if self._duty else _STOP, state, decision.reason)
+
+    def _estimate_from(self, reading: Reading) -> bool:
+        """Feed the estimator, and say whether it has a new estimate."""
+        assert reading.device is not None
+        if self.estimator is None or self._guard.fresh_connection:
+            self._forget()
+            self.estimator = Estimator(self._sheet, reading.device.sample_rate, stiffness=self._stiffness)
+        estimate = self.estimator.update(reading.samples, self._guard.length if self._guard.zeroed else None)
+        if estimate is self._raw or estimate is None:
+            return False
+        self._raw, self._estimate = estimate, self._inform(estimate) if self._inform else estimate
+        return True
+
+    def _forget(self) -> bool:
+        """Nothing learnt before a break in the samples may move the screw after it."""
+        self.estimator = self._raw = self._estimate = self._policy = self._decision = None
+        return False
+
+    def _decide(self, estimate: Estimate, length: float) -> Decision:
+        if not self._adapt:
+            stiffness = self._sheet.springs(length).stiffness(estimate.torque) * estimate.stiffness.factor
+            return watch(estimate.tones, self._sheet.drivetrain.natural_frequency(stiffness), length)
+        self._policy = self._policy or Policy(self._sheet)
+        return self._policy.decide(estimate, length)
+
+    def _hold(self) -> Tick:
+        """The safe state: motor off, position held, and no target kept for later."""
+        self._servo.rest()
+        self._duty, self._policy, self._decision = 0.0, None, None
+        supervisor = self._guard.supervisor
+        state, reason = _HELD.get(supervisor.mode, _HELD[Mode.STARTING])
+        command = Command(0.0, self._guard.must_trip, self._guard.must_handshake)
+        return self._result(command, state, supervisor.fault.reason if supervisor.fault else reason)
+
+    def _result(self, command: Command, state: State, reason: str) -> Tick:
+        guard = self._guard
+        length = guard.length if self._adjustable else None
+        target = self._decision.target if self._decision and self._adapt else None
+        fault = guard.supervisor.fault
+        return Tick(
+            command, state, reason, fault, guard.time, length, target, self._estimate, guard.twist, guard.lost
+        )
