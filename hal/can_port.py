@@ -17,7 +17,7 @@ MAX_READ_FRAMES = 5000
 class CanPort:
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._adapter = _Slcan(link) if link.interface == "slcan" else _PythonCan(link)
+        self._adapter = open_adapter(link)
         self._decoder = CanDecoder(TO_HOST, link.base_id)
         self._heard = False
 
@@ -51,7 +51,7 @@ class CanPort:
         self._adapter.close()
 
 
-class _PythonCan:
+class PythonCanAdapter:
     """Each vendor's driver raises errors of its own, hence `Exception`."""
 
     def __init__(self, link: Link) -> None:
@@ -100,7 +100,7 @@ class _PythonCan:
             self._bus.shutdown()
 
 
-class _Slcan:
+class SlcanAdapter:
     """python-can reads slcan a byte at a time, which takes most of a core at this protocol's frame rate."""
 
     errors = 0  # the adapter reports none unasked
@@ -127,3 +127,7 @@ class _Slcan:
         with suppress(LinkError):
             self._line.write(b"C\r")
         self._line.close()
+
+
+def open_adapter(link: Link) -> PythonCanAdapter | SlcanAdapter:
+    return SlcanAdapter(link) if link.interface == "slcan" else PythonCanAdapter(link)

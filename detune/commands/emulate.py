@@ -8,7 +8,7 @@ import click
 from detune.commands._shared import OUTPUT_FILE, check_distinct
 
 
-@click.command()
+@click.command("emulate")
 @click.argument("source", metavar="[FILE or NAME]", default="resonance")
 @click.option(
     "--link",

@@ -51,7 +51,7 @@ def test_the_device_holds_the_example_conversation(kind, on_wire):
             assert device.take() == on_wire(entry)
             continue
         assert not device.take()
-        numbers = [int(number, 0) for number in re.findall(r" (-?\d\w*)(?:,|$)", entry)]
+        numbers = [int(number, 0) for number in re.findall(r" (-?\d\w*)(?:,|$)", entry.splitlines()[0])]
         if entry.startswith(">"):
             device.receive(on_wire(entry))
         elif entry.startswith("sample"):

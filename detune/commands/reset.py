@@ -1,0 +1,21 @@
+"""`detune reset`."""
+
+import click
+
+from detune.commands._shared import json_option, link_option
+
+
+@click.command("reset")
+@click.argument("source", metavar="[FILE]", required=False)
+@link_option
+@json_option
+def command(source: str | None, link: str, as_json: bool) -> None:
+    """Clear the device's latched faults.
+
+    The drive permit comes back if the screw is homed. The screw's motor stays off. FILE is the rig file.
+    """
+    from detune.device.manual import reset
+    from detune.device.outcome import perform
+    from detune.rigfile.loading import load_rig
+
+    perform(link, load_rig(source), reset).show(as_json)
