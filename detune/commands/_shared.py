@@ -44,6 +44,11 @@ OUTPUT_FILE = _OutputFile(dir_okay=False, writable=True)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 report_option = click.option("--report", type=OUTPUT_FILE, help="Write plots to one offline HTML file.")
+csv_option = click.option("--csv", type=OUTPUT_FILE, help="Write one row for each sensor sample.")
+log_option = click.option("--log", type=OUTPUT_FILE, help="Write a run log (MCAP). The file must not exist.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seeds the simulated sensors' errors."
+)
 link_option = click.option(
     "--link",
     required=True,

@@ -1,0 +1,58 @@
+"""`detune run`."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from detune.commands._shared import POSITIVE, json_option, link_option, log_option, seed_option
+
+
+@click.command("run")
+@click.argument("source", metavar="[FILE]", required=False)
+@link_option
+@click.option("--duration", type=POSITIVE, metavar="S", help="Stop after this long. Default: at Ctrl-C.")
+@log_option
+@click.option("--live", is_flag=True, help="Serve a read-only page on this computer, and print its address.")
+@seed_option
+@json_option
+def command(
+    source: str | None,
+    link: str,
+    duration: float | None,
+    log: Path | None,
+    live: bool,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Run the closed loop in real time.
+
+    FILE is the rig file. With --link sim it may be a built-in scenario's name, and is `resonance` by default.
+    The motor stops on every way out, and a lost link is reconnected.
+    """
+    from detune.device.connect import connected
+    from detune.live.publisher import published
+    from detune.rigfile.loading import load_rig
+    from detune.runlog.format import Header
+    from detune.runlog.writing import LogWriter
+    from detune.runs.realtime import Run
+    from detune.runs.status_line import status_line
+    from detune.runs.summary import show
+
+    simulated = link == "sim"
+    rig = load_rig(source or ("resonance" if simulated else None))
+    title = f"{rig.file.scenario.title or rig.name} (simulated)" if simulated else f"{rig.name} on {link}"
+    with ExitStack() as stack:
+        logger = stack.enter_context(LogWriter(log, Header.of(rig, link, "adaptive", seed))) if log else None
+        run = Run(rig, title, logger)
+        if live:
+            click.echo(stack.enter_context(published(run)), err=True)
+        stack.enter_context(status_line(run))
+        # Innermost, so that the motor is stopped before anything else is wound up.
+        backend, _ = stack.enter_context(connected(link, rig, seed))
+        run.control(backend, duration or math.inf)
+    result = run.result()
+    show(result, as_json)
+    if not result.ok:
+        raise SystemExit(1)
