@@ -6,8 +6,7 @@ from typing import Literal
 from firmware_bridge.can_framing import DEFAULT_BASE_ID, ID_SPAN
 
 _FORMS = "Write sim, serial:PORT or can:INTERFACE:CHANNEL, as in serial:/dev/ttyACM0 or can:socketcan:can0."
-_MAX_BAUD = 100_000_000
-_MAX_BITRATE = 1_000_000  # classic CAN
+_MAXIMA = {"baud": 100_000_000, "bitrate": 1_000_000}  # beyond any serial port, and classic CAN's limit
 _MAX_STANDARD_ID = 0x7FF
 
 
@@ -17,7 +16,7 @@ class Link:
     channel: str = ""  # a serial port, or a CAN interface's channel
     interface: str = ""  # as python-can names it
     baud: int = 2_000_000  # of a serial port, an slcan adapter's included
-    bitrate: int = _MAX_BITRATE
+    bitrate: int = 1_000_000
     base_id: int = DEFAULT_BASE_ID
 
 
@@ -53,6 +52,6 @@ def _options(query: str, known: tuple[str, ...]) -> dict[str, int]:
         if name == "base_id":
             if number % ID_SPAN or not 0 <= number <= _MAX_STANDARD_ID:
                 raise ValueError("base_id must be a multiple of 0x20, from 0 to 0x7e0.")
-        elif not 0 < number <= (top := _MAX_BAUD if name == "baud" else _MAX_BITRATE):
-            raise ValueError(f"{name} must be from 1 to {top}.")
+        elif not 0 < number <= _MAXIMA[name]:
+            raise ValueError(f"{name} must be from 1 to {_MAXIMA[name]}.")
     return options

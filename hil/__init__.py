@@ -1,0 +1,1 @@
+"""The suite that any bench must pass, across processes. It is not installed."""

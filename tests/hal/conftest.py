@@ -1,0 +1,16 @@
+import pytest
+
+from tests.hal.loopback import Loopback
+
+
+@pytest.fixture
+def loopback(monkeypatch):
+    made = []
+
+    def make(*args, **options):
+        made.append(Loopback(monkeypatch, *args, **options))
+        return made[-1]
+
+    yield make
+    for loop in made:
+        loop.close()
