@@ -1,5 +1,6 @@
 """The twist across a grid coupling: J·φ'' + c·φ' + T(φ) + friction = force."""
 
+import math
 from bisect import bisect
 from dataclasses import replace
 
@@ -68,18 +69,26 @@ class GridPlant(Plant):
             spring = intercept + slope * angle
             # A compliant root takes its share of the motion without slipping.
             grip = friction_torque(mean, spring - mean) * (1 - slope * compliance)
-            drive = lever + 2 * inertia * rate / step
-            friction = min(max(drive - spring, -grip), grip)
-            rubbing = friction if rate == 0 else grip if rate > 0 else -grip
-            rows.append((angle, rate, slope, spring + rubbing))
-            if friction == drive - spring:  # friction holds it
-                rate = 0.0
+            unbalanced = push - spring - (damping + slope * step / 2) * rate
+            at_rest = min(max(unbalanced, -grip), grip)  # the friction once the sliding has stopped
+            friction = math.copysign(grip, rate) if rate else at_rest
+            rows.append((angle, rate, slope, spring + friction))
+
+            # The share of the step that is left when the sliding stops. Turning the friction round only
+            # between steps would leave small ringing undamped.
+            braking = step * (friction - unbalanced) / inertia
+            left = 1 - rate / braking if rate * braking > 0 and abs(rate) < abs(braking) else 0.0
+            if at_rest == unbalanced and (left or not rate):  # friction holds it
+                angle, rate = angle + rate * (1 - left) * step / 2, 0.0
                 continue
-            known = mass * angle + drive - friction
+            push -= friction + (at_rest - friction) * left
+            lever -= friction + (at_rest - friction) * left**2
+
+            known = mass * angle + lever + 2 * inertia * rate / step
             intercept, slope = lines[bisect(knots, known)]
             middle = (known - intercept) / (mass + slope)
             travel = 2 * (middle - angle)
-            rate += (step * (push - intercept - slope * middle - friction) - damping * travel) / inertia
+            rate += (step * (push - intercept - slope * middle) - damping * travel) / inertia
             angle += travel
             spring = intercept + slope * angle
         self._angle, self._rate, self._spring = angle, rate, spring
