@@ -12,6 +12,8 @@ from mechanics.sleeve import SleeveCoupling
 from mechanics.u_spring import SpringSection, USpringCoupling
 
 MAX_SLEEVES = 50
+# A pack this share of its radius off the hub's rim only grazes one half, and eq. 2 is lost in rounding.
+GRAZING = 0.999
 
 
 def _require_under(name: str, value: float, limit: float, otherwise: str) -> None:
@@ -76,7 +78,7 @@ class SleeveTable(Table):
                 "sleeve_thicknesses_mm",
                 f"must add up to less than twice pack_radius_mm ({2 * radius:g}), or the pack has no bore",
             )
-        if abs(offset - hub) >= radius:
+        if abs(offset - hub) >= GRAZING * radius:
             raise Conflict(
                 "pack_offset_mm",
                 f"must differ from hub_radius_mm ({hub:g}) by less than pack_radius_mm ({radius:g}), "
@@ -87,12 +89,6 @@ class SleeveTable(Table):
             raise Conflict(
                 "packs",
                 f"must be at most {int(room)}, or they overlap: use fewer, or a smaller pack_radius_mm",
-            )
-        built = self.build()
-        if built.deflection_factor <= 0 or built.stiffness_factor <= 0:
-            raise Conflict(
-                "pack_offset_mm",
-                f"leaves the hub too little grip on the packs to hold a torque: bring it nearer to {hub:g}",
             )
         return self
 
@@ -165,7 +161,7 @@ class GridTable(Table):
     spring_thickness_mm: Positive = key(2, "h: in the direction of bending")
     loop_width_mm: Positive = key(6.25, "t: between the middles of a loop's two legs")
     straight_length_mm: Positive = key(17, "L: from the middle of the gap to where a loop begins")
-    gap_mm: Positive = key(3, "L0: between the two hubs' teeth")
+    gap_mm: float = key(3, "L0: between the two hubs' teeth", ge=0.01, le=1000)
     tooth_length_mm: Positive = key(11)
     tooth_radius_mm: Positive = key(133, "of a tooth's curved flank")
     friction: float = key(0.75, "between the spring and the teeth", ge=0, le=2)
