@@ -1,0 +1,1 @@
+"""Design figures for any coupling: what `detune analyze` works out, says and draws."""

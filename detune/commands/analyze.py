@@ -1,0 +1,74 @@
+"""`detune analyze`: design figures for any coupling."""
+
+from pathlib import Path
+
+import click
+
+from detune.commands._shared import Number, check_distinct, json_option, print_json, report_option
+
+# No rig needs more, and within these no formula overflows.
+LIMIT = 1e9
+LOWEST_FREQUENCY = 1e-3  # rad/s
+
+
+@click.command("analyze")
+@click.argument("source", metavar="[FILE or NAME]", required=False)
+@click.option(
+    "--length-mm",
+    type=Number(),
+    metavar="L",
+    help="The adjustable coupling's active length. Default: the scenario's start length.",
+)
+@click.option(
+    "--torque-nm",
+    type=Number(-LIMIT, LIMIT),
+    metavar="T",
+    help="The mean torque. Default: the scenario's largest load.",
+)
+@click.option(
+    "--frequency-rad-s",
+    type=Number(LOWEST_FREQUENCY, LIMIT),
+    metavar="W",
+    help="The excitation's frequency. Default: the highest that the scenario's strongest tone reaches.",
+)
+@click.option(
+    "--pulse-s",
+    type=Number(0, LIMIT, min_open=True),
+    metavar="S",
+    default=0.001,
+    show_default=True,
+    help="How long the pulse load case lasts.",
+)
+@report_option
+@json_option
+def command(
+    source: str | None,
+    length_mm: float | None,
+    torque_nm: float | None,
+    frequency_rad_s: float | None,
+    pulse_s: float,
+    report: Path | None,
+    as_json: bool,
+) -> None:
+    """Work out resonances, stresses and barred speeds.
+
+    FILE is a rig file with any type of coupling, and NAME a built-in scenario. With neither, it is the rig of
+    Kołodziej and Boryga's paper. The exit status is 0 whether or not the springs hold.
+    """
+    from detune.analysis.figures import figures
+    from detune.analysis.operating_point import operating_point
+    from detune.analysis.wording import text
+    from detune.rigfile.loading import load_rig
+
+    check_distinct(source if source and Path(source).is_file() else None, report)
+    rig = load_rig(source)
+    point = operating_point(rig, length_mm, torque_nm, frequency_rad_s)
+    found = figures(point, pulse_s)
+    if report:
+        from detune.analysis.report import write_report
+
+        write_report(report, rig.name, point, found)
+    if as_json:
+        print_json(found)
+    else:
+        click.echo(text(found))
