@@ -75,7 +75,8 @@ class Guard:
         known = self._connection.device if self._connection else None
         self.fresh_connection = device is not known and device != known
         if self.fresh_connection:
-            self._connection, self.length = device and _Connection(self._sheet, device), None
+            self._connection = _Connection(self._sheet, device) if device else None
+            self.length = None
             if device:
                 self.zeroed = device.zeroed or self._sheet.calibration is not None
                 self.supervisor.notice(Event.HANDSHAKE)

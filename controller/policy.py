@@ -105,7 +105,7 @@ class Policy:
         edge = BAND_EDGE * clearance
         above = lowest > edge
         short = np.where(above, self._sheet.ratio / np.maximum(lowest, edge), highest / STIFF_RATIO)
-        clear = (above | (highest < 1 / edge)).all(axis=0)
+        clear = np.asarray((above | (highest < 1 / edge)).all(axis=0))
         return _Merits(clear, above.sum(axis=0), np.log(short.max(axis=0, initial=1.0)))
 
     def _best(self, merits: _Merits, usage: Floats, reachable: Bools, outlook: Outlook, here: int) -> int:

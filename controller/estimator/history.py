@@ -13,6 +13,7 @@ from mechanics.arrays import Floats, Ints
 # A window has one or two channels. The first rings with the coupling. The second does not.
 RESPONSE, MEAN = 0, 1
 
+FEWEST_SAMPLES = 64  # in any window; a slow recording gets longer windows
 # Whole turns are taken off the stored angles beyond this, which keeps them exact to 2e-12 rad.
 REBASE_RAD = 1e4
 # Noise is measured, but never taken for less than this share of the data sheet's: the rounding in a
@@ -62,7 +63,7 @@ class Window:
 
 class History:
     def __init__(self, sheet: DataSheet, rate: float, capacity: int, source: Source) -> None:
-        self._sheet, self._rate, self.source = sheet, rate, source
+        self._sheet, self._rate, self._source = sheet, rate, source
         self._capacity = capacity
         # Rows: both angles unwrapped, the tachometer, and presence. Twice the room makes moving rare.
         self._rows = np.zeros((4, 2 * capacity))
@@ -105,14 +106,14 @@ class History:
         # Noise of a third of a count or more spreads the rounding evenly over the spectrum.
         least = 2 * sensors.count if sensors.noise < sensors.count / 3 else 0.0
         end = self._next / self._rate
-        if self.source is Source.ENCODERS:
+        if self._source is Source.ENCODERS:
             channels = self._mixing @ rows[:2]
             noises = tuple(noise * gain for gain in self._noise_gains)
             return Window(
                 channels, present, channels[MEAN], self._rate, end, (2 * error, error), noises, least
             )
         shaft = rows[0].copy()
-        if self.source is Source.ONE_ENCODER:
+        if self._source is Source.ONE_ENCODER:
             return Window(shaft[None], present, shaft, self._rate, end, (error,), (noise,), least)
         error *= abs(float(rows[2].mean()))
         return Window(

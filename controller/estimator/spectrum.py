@@ -112,7 +112,8 @@ def analyse(window: Window) -> Spectrum:
 def around(amplitudes: Floats, bins: Ints, offsets: Ints) -> Floats:
     """For each of `bins`, the amplitudes at `offsets` from it. The spectrum is mirrored at both ends."""
     top = amplitudes.shape[-1] - 1
-    return amplitudes.take(top - np.abs(top - np.abs(bins[:, None] + offsets)), axis=-1, mode="clip")
+    places: Ints = top - np.abs(top - np.abs(bins[:, None] + offsets))
+    return amplitudes.take(places, axis=-1, mode="clip")
 
 
 def median(values: Floats) -> Floats:

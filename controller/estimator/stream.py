@@ -10,19 +10,18 @@ import numpy as np
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
 from controller.estimator.candidates import Probation
-from controller.estimator.evidence import CLEAN_FIT, FAIR_FIT, Evidence, Sighting, fits, weigh
-from controller.estimator.history import History, Source, Window
+from controller.estimator.evidence import Sighting, weigh
+from controller.estimator.history import FEWEST_SAMPLES, History, Source, Window
 from controller.estimator.lines import Look, look_at
 from controller.estimator.stiffness import Setting, StiffnessEstimator, doubt
-from controller.estimator.tones import ToneBook
 from controller.estimator.sweep import Sweep
+from controller.estimator.tones import ToneBook
 from hal.rig import Samples
 
 # The short window is quick enough to leave a resonance within a second. The long one reaches 20 rad/s,
 # and tones half as tall. Each is looked at five and four times in its own length.
 SHORT_S, LONG_S = 0.5, 2.0
 HOPS_IN_SHORT, HOPS_PER_LONG_LOOK = 5, 5
-FEWEST_SAMPLES = 64  # in any window; a slow recording gets longer windows
 # A look is spread over ticks, one step for each of these of device time, so that no tick is slow.
 STEP_S = 0.01
 STILL = 0.01  # the screw counts as still if the length changes by less than this share in a window
@@ -95,27 +94,6 @@ class Estimator:
             if next(lookout.work, False) is False:
                 lookout.work = None
         return self.estimate
-
-    def glance(self) -> list[Tone]:
-        """The clear lines in all that is stored, with no probation: for a recording too short to allow one."""
-        if self._blocks:
-            self._history.extend(self._blocks)
-            self._blocks = []
-        if len(self._history) < FEWEST_SAMPLES:
-            return []
-        window = self._history.window(len(self._history))
-        steps = look_at(window)
-        try:
-            while True:
-                next(steps)
-        except StopIteration as finished:
-            look: Look = finished.value
-        book = ToneBook(self._sheet, self._history.source)
-        for line, evidence in self._weigh(look, None):
-            tall = [p for p in line.phasors if p.visible and abs(p.value) > CLEAN_FIT * p.skirt]
-            if evidence >= Evidence.WEAK and any(fits(phasor, FAIR_FIT) for phasor in tall):
-                book.admit(line, window.end - window.duration, look, None)
-        return book.tones(window.end, window.speed)
 
     def _take_in(self, now: float, length: float | None) -> None:
         self._trail.append((now, length, self._history.extend(self._blocks)))

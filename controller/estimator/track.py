@@ -34,26 +34,26 @@ class Track:
         self.last_seen = -math.inf
         self.seen_over = math.inf  # the length of the window that last saw it, s
         self.missing_since: float | None = None  # while it should be visible, and is not
-        self.sighted_at = 0.0  # the frequency when last seen
+        self._frequency = self._speed = 0.0  # when last seen
         self.sweep = Sweep()
         self._declared = declared_orders
         self._anchor: tuple[float, float, float] | None = None  # speed, frequency and its error
         self._follows: bool | None = None  # None until the speed has changed
 
     def frequency(self, speed: float) -> float:
-        return self.sighted_at if self.order is None else self.order * abs(speed)
+        return self._frequency if self.order is None else self._frequency * abs(speed) / self._speed
 
     def distance(self, frequency: float, window: Window) -> float:
         """From a line in `window` to where this tone should be."""
         distance = abs(frequency - self.frequency(window.speed))
         if self._follows is None and self._anchor and self._anchor[0]:  # it may still turn out either way
             following = self._anchor[1] * window.speed / self._anchor[0]
-            return min(distance, abs(frequency - self.sighted_at), abs(frequency - following))
+            return min(distance, abs(frequency - self._frequency), abs(frequency - following))
         return distance
 
     def sight(self, line: Line, window: Window) -> None:
         speed = window.speed
-        self.sighted_at, self.error = line.frequency, line.error
+        self._frequency, self._speed, self.error = line.frequency, speed, line.error
         self.last_seen, self.seen_over, self.missing_since = window.end, window.duration, None
         self._judge(speed, line)
         if self._follows is False or speed < 1e-3 * line.frequency:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from controller.loop import Controller
 from detune.errors import InputError
 from detune.rigfile.loading import LoadedRig
 from mechanics.drivetrain import Drivetrain
-
-PolicyName = Literal["adaptive", "fixed", "informed"]
 
 
 def make_controller(sheet: DataSheet, policy: str, world: LoadedRig) -> Controller:

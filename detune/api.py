@@ -1,0 +1,54 @@
+"""The functions of the public API. `detune/__init__.py` lists all of it."""
+
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+from detune.device.connect import interruptible
+from detune.errors import InputError
+from detune.rigfile.loading import load_rig
+from detune.runlog.format import Header
+from detune.runlog.writing import LogWriter
+from detune.runs.realtime import Run
+from detune.runs.result import RunResult, SimulationResult
+from detune.runs.simulation import simulate_rig
+from hal.rig import Rig
+
+File = str | PathLike[str]
+
+
+def simulate(
+    rig_file: File = "resonance",
+    *,
+    policy: Literal["adaptive", "fixed", "informed"] = "adaptive",
+    seed: int = 0,
+    csv: File | None = None,
+    log: File | None = None,
+    report: File | None = None,
+) -> SimulationResult:
+    """What `detune simulate` does. `rig_file` is a path or a built-in scenario's name.
+
+    Bad input raises `InputError`. A run that ends in a fault does not raise: look at the result's `ok`.
+    """
+    outputs = (None if file is None else Path(file) for file in (csv, log, report))
+    return simulate_rig(load_rig(rig_file), policy, seed, *outputs)
+
+
+def run(rig: Rig, rig_file: File | None = None, *, duration_s: float, log: File | None = None) -> RunResult:
+    """What `detune run` does, on a `Rig` of your own. It opens the rig, and closes it on every way out.
+
+    `duration_s` may be `math.inf`; Ctrl-C ends the run early. A rig that cannot be opened raises `LinkError`.
+    """
+    if not duration_s > 0:
+        raise InputError(f"duration_s must be greater than 0, not {duration_s}.")
+    loaded, link = load_rig(rig_file), type(rig).__name__
+    with (
+        nullcontext()
+        if log is None
+        else LogWriter(Path(log), Header.of(loaded, link, "adaptive", 0)) as logger
+    ):
+        running = Run(loaded, f"{loaded.name} on {link}", logger)
+        with interruptible(), rig:
+            running.control(rig, duration_s)
+    return running.result()

@@ -1,0 +1,55 @@
+"""`detune estimate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from detune.commands._recording import recording_options
+from detune.commands._shared import (
+    INPUT_FILE,
+    check_distinct,
+    json_option,
+    print_json,
+    progress_bar,
+    report_option,
+)
+from detune.recordings.selection import Selection
+
+
+@click.command("estimate")
+@click.argument("recording", type=INPUT_FILE)
+@recording_options
+@click.option("--rig", metavar="FILE", help="The rig file. Default: the paper's rig.")
+@report_option
+@json_option
+def command(
+    recording: Path, selection: Selection, rig: str | None, report: Path | None, as_json: bool
+) -> None:
+    """Find the tones in measured data, and say what the controller would set.
+
+    With no column flags it picks the evident columns, and says which.
+    """
+    from detune.estimation.advice import advise, facts
+    from detune.estimation.survey import survey
+    from detune.recordings.signals import read_signals
+    from detune.rigfile.datasheet import data_sheet
+    from detune.rigfile.loading import load_rig
+    from detune.runs.summary import print_facts
+
+    check_distinct(recording, rig, report)
+    sheet = data_sheet(load_rig(rig))
+    with progress_bar("Reading") as progress:
+        signals = read_signals(recording, selection, progress)
+    with progress_bar("Estimating") as progress:
+        found = survey(signals, sheet, progress)
+    advice = advise(found, sheet, signals.notes)
+    title = f"{recording}: {len(signals) / signals.rate:.4g} s at {signals.rate:.5g} Hz"
+    if report:
+        from detune.estimation.plots import write_report
+
+        write_report(report, title, signals, found, advice, sheet)
+    if as_json:
+        print_json(asdict(advice))
+    else:
+        print_facts(title, facts(advice))

@@ -1,0 +1,1 @@
+"""`detune estimate`: the loop's own estimator and policy, on a recording."""
