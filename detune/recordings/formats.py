@@ -4,8 +4,14 @@ from pathlib import Path
 
 from detune.errors import InputError
 from detune.recordings.delimited import open_delimited, read_head
+from detune.recordings.labview import SIGNATURE, open_labview
+from detune.recordings.matlab import open_matlab
+from detune.recordings.mdf import open_mdf
+from detune.recordings.runlog import open_run_log
 from detune.recordings.selection import Selection
 from detune.recordings.table import Table
+from detune.recordings.tdms import open_tdms
+from detune.runlog.reading import is_run_log
 
 MAX_BYTES = 4_000_000_000
 
@@ -17,5 +23,20 @@ def open_table(path: Path, selection: Selection) -> Table:
         raise InputError(
             f"{path} is larger than the limit of {MAX_BYTES / 1e9:g} GB. Export a shorter stretch."
         )
+    with path.open("rb") as file:
+        magic = file.read(16)
+    # A version 4 MAT-file has no signature.
+    if magic.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (
+        path.suffix.lower() == ".mat" and 0 in magic
+    ):
+        return open_matlab(path, magic)
+    if is_run_log(path):
+        return open_run_log(path)
+    if magic.startswith(b"TDSm"):
+        return open_tdms(path)
+    if magic.startswith((b"MDF     ", b"UnFinMF ")):
+        return open_mdf(path)
     head = read_head(path, selection.encoding)
+    if head.lines and head.lines[0].startswith(SIGNATURE):
+        return open_labview(path, head)
     return open_delimited(path, head, selection)

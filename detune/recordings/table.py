@@ -1,6 +1,7 @@
 """What every file format is reduced to: named columns, of which only the chosen ones are read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,6 +57,26 @@ def check_size(path: Path, rows: int = 0, columns: int = 0) -> None:
             f"{path} has more than the limit of {MAX_COLUMNS} columns. Export only the signals needed, "
             "one to a column."
         )
+
+
+def needs_extra(path: Path, kind: str, extra: str) -> InputError:
+    return InputError(
+        f'{path} is in {kind} format, which needs an optional part: pip install "detune[{extra}]"'
+    )
+
+
+@contextmanager
+def damaged(path: Path, kind: str) -> Iterator[None]:
+    """Around another library's parser, which may raise anything at a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} cannot be read as {kind} ({quoted(str(error) or type(error).__name__)}). "
+            "It may be damaged or cut short: export it again."
+        ) from None
 
 
 def position_before_removal(row: int, removed: Ints) -> int:
