@@ -1,0 +1,86 @@
+"""Smoothed spectra, for plots and for finding the peaks that are worth a fit."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.signal import find_peaks
+
+from mechanics.arrays import Complexes, Floats, Ints
+
+_SMOOTHING = (0.01, 0.06)  # relative widths over which lines are averaged, to find sharp and blunt peaks
+_MIN_PROMINENCE = math.log(2.5)  # of a peak in smoothed power that is worth a fit
+_CANDIDATES = 4  # for each of those widths
+_MIN_COHERENCE = 0.25  # twice what eight lines of unrelated noise show
+
+
+def spectral_lines(signal: Floats, rate: float, top: float) -> tuple[Floats, Complexes]:
+    """The spectrum without its mean, and without the step between the record's ends that a drift makes."""
+    ramp = np.linspace(-1, 1, len(signal))
+    omega = math.tau * np.fft.rfftfreq(len(signal), 1 / rate)
+    kept = slice(1, max(int(np.searchsorted(omega, top)), 2))
+    return omega[kept], np.fft.rfft(signal - np.polyval(np.polyfit(ramp, signal, 1), ramp))[kept]
+
+
+def smoothed_power(speed: Floats, rate: float, top: float) -> tuple[Floats, Floats]:
+    """Frequencies in rad/s, and the one-sided spectral density per Hz."""
+    omega, lines = spectral_lines(speed, rate, top)
+    return averaged(omega, np.abs(lines) ** 2 * 2 / (rate * len(speed)), _SMOOTHING[0] / 2)
+
+
+def smoothed_gain(speed: Floats, drive: Floats, rate: float, top: float) -> tuple[Floats, Floats]:
+    """Frequencies in rad/s, and the gain at those where the response follows the input."""
+    (omega, y), (_, u) = spectral_lines(speed, rate, top), spectral_lines(drive, rate, top)
+    centres, gain = squared_gain(omega, y, u, _SMOOTHING[0] / 2)
+    return centres, np.sqrt(gain)
+
+
+def squared_gain(omega: Floats, y: Complexes, u: Complexes, width: float) -> tuple[Floats, Floats]:
+    """The squared gain, leaving out the stretches in which the response does not follow the input."""
+    edges = _edges(len(omega), width)
+    tiny = np.finfo(float).tiny
+
+    def powers(edges: Ints) -> tuple[Floats, Floats, Floats]:
+        cross = np.abs(np.add.reduceat(y * u.conj(), edges) / np.diff(edges, append=len(y))) ** 2
+        return cross, _mean(np.abs(y) ** 2, edges) + tiny, _mean(np.abs(u) ** 2, edges) + tiny
+
+    fine = _edges(len(omega), _SMOOTHING[0], 8)
+    cross, response, drive = powers(fine)
+    coherence = median_filter(cross / response / drive, 21, mode="nearest")
+    centres = _mean(omega, edges)
+    follows = np.interp(centres, _mean(omega, fine), coherence) > _MIN_COHERENCE
+    _, response, drive = powers(edges)
+    # Between the lines of a multisine there is only noise over noise.
+    follows &= drive > 0.01 * uniform_filter1d(drive, 9, mode="nearest")
+    return centres[follows], (response / drive)[follows]
+
+
+def candidate_peaks(smooth: Callable[[float], tuple[Floats, Floats]]) -> Iterator[tuple[float, float]]:
+    """Each peak's frequency and a first damping ratio, the most prominent first."""
+    found = []
+    for width in _SMOOTHING:
+        centres, power = smooth(width)
+        reach = 2 * round(math.log(2) / width) + 1  # an octave either side
+        peaks, shape = find_peaks(np.log(power + 1e-300), prominence=_MIN_PROMINENCE, wlen=reach)
+        ranked = sorted(zip(shape["prominences"], centres[peaks], strict=True), reverse=True)
+        found += [(prominence, float(centre), width) for prominence, centre in ranked[:_CANDIDATES]]
+    return ((centre, width) for _, centre, width in sorted(found, reverse=True))
+
+
+def averaged(omega: Floats, power: Floats, width: float) -> tuple[Floats, Floats]:
+    """Over groups of lines that span `width` of their frequency."""
+    edges = _edges(len(omega), width)
+    return _mean(omega, edges), _mean(power, edges)
+
+
+def _edges(count: int, width: float, least: int = 3) -> Ints:
+    """Where each group of lines begins: groups span `width` of their frequency, and `least` lines."""
+    edges = [0]
+    while (following := edges[-1] + max(round(edges[-1] * width), least)) <= count - least:
+        edges.append(following)
+    return np.array(edges)
+
+
+def _mean(values: Floats, edges: Ints) -> Floats:
+    return np.add.reduceat(values, edges) / np.diff(edges, append=len(values))
