@@ -1,0 +1,73 @@
+"""The benches that the suite can start by name."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mechanics.arrays import Floats
+
+DETUNE = (sys.executable, "-m", "detune")
+# How long a process gets to answer or to end, s. It only ends a test that has already gone wrong.
+PATIENCE = 60
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`command` behaves as `detune emulate` does: docs/hil.md lists what that means."""
+
+    command: tuple[str, ...]
+    sample_rate: float  # the least that its device must state, Hz
+
+
+RECIPES = {
+    "serial": Recipe((*DETUNE, "emulate", "--link", "serial"), 4000),
+    "can": Recipe((*DETUNE, "emulate", "--link", "can"), 2000),
+}
+
+
+@dataclass(frozen=True)
+class Truth:
+    time: Floats  # s
+    length: Floats  # mm
+    stiffness: Floats  # N·m/rad
+    stress: Floats  # MPa
+
+
+class Plant:
+    """A named bench, running."""
+
+    def __init__(self, recipe: Recipe, rig_file: Path, homed: bool) -> None:
+        self._trace = rig_file.with_suffix(".csv")
+        command = [
+            *recipe.command,
+            str(rig_file),
+            "--csv",
+            str(self._trace),
+            *([] if homed else ["--unhomed"]),
+        ]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        assert self.process.stdout
+        self.link = self.process.stdout.readline().strip()
+        if not self.link:
+            self.stop()
+            raise RuntimeError(f"{' '.join(command)} ended without printing a LINK.")
+
+    def stop(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.communicate(timeout=PATIENCE)
+        finally:
+            self.process.kill()
+
+    def truth(self) -> Truth:
+        """Ends the bench, and reads what really happened on it."""
+        self.stop()
+        with self._trace.open() as file:
+            header = file.readline().strip().split(",")
+            columns = [
+                header.index(name) for name in ("time_s", "length_mm", "stiffness_nm_rad", "stress_mpa")
+            ]
+            return Truth(*np.loadtxt(file, delimiter=",", usecols=columns, unpack=True))

@@ -1,0 +1,151 @@
+"""`detune run` in charge of a resonating plant, judged on the device's time and the plant's true state."""
+
+import math
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from firmware_bridge.messages import HOMED
+from hil.spoiler import CUT, NONE, Damage
+
+pytestmark = pytest.mark.plant
+
+# The paper's rig (Kołodziej and Boryga): k = 10000 N·m/rad at 15.246 mm resonates with 578.2 rad/s.
+INERTIA = 0.03 * 10 / 10.03
+START_MM, TONE = 15.246, 578.2
+SPEED_MM_S = 10
+WATCHDOG = 0.1
+STEP = 0.005  # the device's, within which it acts
+
+
+def scenario(frequency=TONE):
+    return f"start_length_mm = {START_MM}\n[[scenario.excitation]]\nfrequency_rad_s = {frequency}"
+
+
+def ratio(truth, frequency=TONE):
+    return frequency / np.sqrt(truth.stiffness / INERTIA)
+
+
+def assert_leaves_the_band(truth, frequency, since, until=math.inf):
+    """Within the screw's travel time plus a second, and then to rest near r = 2."""
+    during = (truth.time >= since) & (truth.time < until)
+    times, lengths, ratios = truth.time[during], truth.length[during], ratio(truth, frequency)[during]
+    assert ratios[0] < 1.1
+    travel = lengths[0] * ((math.sqrt(2) / ratios[0]) ** (2 / 3) - 1) / SPEED_MM_S  # r goes as L^1.5
+    assert times[ratios <= math.sqrt(2)][-1] - since < travel + 1
+    assert ratios[-1] == pytest.approx(2, rel=0.1)
+    assert np.ptp(lengths[times > times[-1] - 0.3]) < 0.05
+    assert truth.stress.max() < 800
+
+
+def run_until_moving(bench, duration):
+    process = bench.launch("run", "--duration", duration)
+    relay = bench.relay
+    relay.wait(lambda: relay.status and relay.status.position * relay.welcome.position_step_pm > 16.2e9)
+    return process
+
+
+def assert_ends_retuned(bench, process):
+    status, summary = bench.finish(process)
+    truth = bench.truth()
+    assert (status, summary["state"], summary["fault"]) == (0, "supercritical", None)
+    assert summary["length_mm"] == pytest.approx(truth.length[-1], abs=0.05)
+    assert ratio(truth)[-1] == pytest.approx(2, rel=0.1)
+    return truth
+
+
+def assert_stops(truth, by):
+    """The motor's speed falls by a tenth in 3 ms, so the last time near full speed is when it lost power."""
+    speed = np.diff(truth.length) / np.diff(truth.time)
+    fast = truth.time[1:][(speed > 0.9 * SPEED_MM_S) & (truth.time[1:] < by + 0.3)]
+    assert fast[-1] <= by + STEP
+    assert np.ptp(truth.length[(truth.time > by + 0.15) & (truth.time < by + 0.3)]) < 0.005
+    assert ratio(truth)[truth.time > by + 0.3][0] < 1.9, "the move had ended by itself"
+
+
+def test_resonance(start):
+    bench = start(scenario())
+    truth = assert_ends_retuned(bench, bench.launch("run", "--duration", 3.5))
+    assert_leaves_the_band(truth, TONE, bench.relay.first_drive)
+
+
+def test_jump(start):
+    """The jump comes late enough for a slow machine to have started `run` and settled."""
+    jump = 9
+    bench = start(scenario([[jump, TONE], [jump, TONE / 2]]))
+    process = bench.launch("run")
+    bench.relay.wait(lambda: bench.relay.time > jump + 3.5)
+    process.terminate()
+    _, summary = bench.finish(process)
+    truth = bench.truth()
+    assert (summary["state"], summary["fault"]) == ("supercritical", None)
+    assert_leaves_the_band(truth, TONE, bench.relay.first_drive, jump)
+    assert_leaves_the_band(truth, TONE / 2, jump)
+
+
+@pytest.mark.parametrize("damage", [Damage(drop=0.01), Damage(corrupt=0.01)], ids=["lost", "corrupted"])
+def test_it_retunes_with_one_frame_in_a_hundred(start, damage):
+    bench = start(scenario())
+    bench.relay.damage(damage)
+    truth = assert_ends_retuned(bench, bench.launch("run", "--duration", 3.5))
+    assert bench.relay.to_host.spoiled > 10
+    assert_leaves_the_band(truth, TONE, bench.relay.first_drive)
+
+
+def test_the_motor_stops_when_the_controller_is_killed(start):
+    bench = start(scenario())
+    process = run_until_moving(bench, 60)
+    process.kill()
+    process.wait()
+    killed = bench.relay.time
+    bench.relay.let_pass(0.5)
+    assert_stops(bench.truth(), killed + WATCHDOG)
+
+
+def test_the_motor_stops_while_the_controller_is_frozen(start):
+    bench = start(scenario())
+    process = run_until_moving(bench, 5)
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+    frozen = bench.relay.time
+    bench.relay.let_pass(0.5)
+    process.send_signal(signal.SIGCONT)
+    assert_stops(assert_ends_retuned(bench, process), frozen + WATCHDOG)
+
+
+def test_control_resumes_after_a_cut(start):
+    bench = start(scenario())
+    process = run_until_moving(bench, 5.5)
+    bench.relay.damage(CUT)
+    cut = bench.relay.time
+    bench.relay.let_pass(0.6)
+    bench.relay.damage(NONE)
+    assert_stops(assert_ends_retuned(bench, process), cut + WATCHDOG)
+
+
+def reboot(bench, how):
+    """Returns the device's first status after it."""
+    before = bench.relay.welcome
+    bench.plant.process.send_signal(how)
+    bench.relay.wait(lambda: bench.relay.welcome is not before)
+    stale = bench.relay.status
+    bench.relay.wait(lambda: bench.relay.status is not stale)
+    return bench.relay.status
+
+
+def test_control_resumes_after_a_reboot(start):
+    bench = start(scenario())
+    process = run_until_moving(bench, 5)
+    assert reboot(bench, signal.SIGUSR1).duty == 0
+    assert_ends_retuned(bench, process)
+
+
+def test_it_asks_for_homing_after_a_reboot_that_loses_the_position(start):
+    bench = start(scenario())
+    process = run_until_moving(bench, 3)
+    assert not reboot(bench, signal.SIGUSR2).flags & HOMED
+    _, summary = bench.finish(process)
+    assert summary["state"] == "needs_homing"
+    assert ratio(bench.truth()).max() < 1.9
