@@ -1,0 +1,21 @@
+/* The device on a board: what a port's main() calls. */
+#ifndef DETUNE_LOOP_H
+#define DETUNE_LOOP_H
+
+#include "board.h"
+
+struct detune_loop {
+    struct board *board;
+    struct detune_device device;
+    uint32_t stepped_ms; /* the board's time at the last step */
+};
+
+/* Turns both outputs off. False if `config` is not valid: then do not poll, and they stay off.
+ * `config` must outlive `loop`. `position` is NULL unless the board has kept it through power-off. */
+bool detune_loop_start(struct detune_loop *loop, struct board *board, const struct detune_config *config,
+                       const int32_t *position);
+
+/* Call it at least every 5 ms, and again at once while received data are waiting. Never from an interrupt. */
+void detune_loop_poll(struct detune_loop *loop);
+
+#endif
