@@ -149,7 +149,7 @@ class Policy:
     ) -> str:
         """Where the tones stand, and what keeps the slowest from being isolated at the full ratio."""
         tones, coupling = estimate.tones, self._coupling
-        burden = load.most + 2 * RESERVE * self._sheet.peak_torque
+        burden = max(load.most, RESERVE * (load.most + 2 * self._sheet.peak_torque))
         longest = RESERVE * coupling.allowable_stress / coupling.stress_per_torque(1.0) / max(burden, 1e-9)
         sudden = f" and a sudden {self._sheet.peak_torque:g} N·m" if self._sheet.peak_torque else ""
         limit = f"{load.most:.3g} N·m{sudden} allows at most {longest * 1e3:.0f} mm"

@@ -28,10 +28,11 @@ def glance(sheet: DataSheet, sample_rate: float, samples: Samples, source: Sourc
     history.extend([samples])
     window = history.window(len(history))
     look, book = look_once(window), ToneBook(sheet, source)
+    tones = []
     for line in look.lines:
         tall = [
             p for p in line.phasors if p.visible and abs(p.value) > CLEAN_FIT * p.skirt and fits(p, FAIR_FIT)
         ]
         if tall and weigh(line, window, sheet.drivetrain, may_ring=True, moving=False) >= Evidence.WEAK:
-            book.admit(line, window.end - window.duration, look, None)
-    return book.tones(window.end, window.speed)
+            tones.append(book.describe(line, look))
+    return tones

@@ -33,7 +33,8 @@ LOOK_WEIGHT = 0.5  # looks overlap, so each counts for less than a whole
 MEMORY = 0.98  # for each look at the same tone
 DRIFT = 0.15  # how far the factor may change, in logarithms, for each of the length
 # A figure is adopted when it is this certain, or when it contradicts the present one by three of its errors.
-TRUSTED = 0.1
+# A rough one that agrees only narrows the error: to follow its noise would make the screw hunt.
+PRECISE, ROUGH = 0.03, 0.15
 PLAUSIBLE_DEPTH = 6.0
 MOST_SOURCES = 8
 UNMEASURED_DOUBT = 0.25
@@ -71,7 +72,7 @@ class StiffnessEstimator:
         self.plausible = (_FACTORS.item(0), _FACTORS.item(-1))
         self._earlier = np.zeros_like(_LOGS)  # log-likelihood carried from other lengths
         self._sources: list[tuple[float, Floats]] = []  # a frequency, and a log-likelihood for each side
-        self._length: float | None = None
+        self._length = 0.0  # at which the sources were seen; it stays zero for a fixed coupling
         self._belief: tuple[float, float] | None = None  # mean and spread of the logarithm
 
     def observe(self, line: Line, evidence: Evidence, setting: Setting) -> None:
@@ -109,8 +110,11 @@ class StiffnessEstimator:
         mean = float(weights @ _LOGS)
         spread = math.hypot(math.sqrt(float(weights @ (_LOGS - mean) ** 2)), MODEL_ERROR / 2)
         self._belief = mean, spread
-        if spread < TRUSTED or abs(mean - math.log(self.adopted.factor)) > 3 * spread:
+        change = abs(mean - math.log(self.adopted.factor))
+        if spread < PRECISE or change > 3 * spread:
             self.adopted = Stiffness(math.exp(mean), spread)
+        elif spread < ROUGH and (error := math.hypot(spread, change)) < (self.adopted.error or math.inf):
+            self.adopted = Stiffness(self.adopted.factor, error)
 
     def _rings_freely(self, line: Line) -> bool:
         (twist, mean), decay = line.phasors, self._drivetrain.decay_rate
@@ -123,14 +127,14 @@ class StiffnessEstimator:
 
     def _move_to(self, length: float) -> None:
         """What was learnt at another length still counts, but with its uncertainty widened."""
-        if self._length is not None and (moved := abs(math.log(length / self._length))) > 0.02:
+        if self._length and (moved := abs(math.log(length / self._length))) > 0.02:
             self.conclude()
             self._earlier = np.zeros_like(_LOGS)
             if self.adopted.error is not None:
                 self.adopted = Stiffness(self.adopted.factor, math.hypot(self.adopted.error, DRIFT * moved))
                 distance = (_LOGS - math.log(self.adopted.factor)) / self.adopted.error
                 self._earlier = np.maximum(-(distance**2) / 2, -1.5 * LOOK_DEPTH)
-            self._sources, self._length = [], None
+            self._sources, self._length = [], 0.0
         self._length = self._length or length
 
     def _likelihood(self, line: Line, formula: float, free: bool) -> Floats:

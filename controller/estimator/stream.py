@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from controller.estimator.history import FEWEST_SAMPLES, History, Source, Window
 from controller.estimator.lines import Look, look_at
 from controller.estimator.stiffness import Setting, StiffnessEstimator, doubt
 from controller.estimator.sweep import Sweep
-from controller.estimator.tones import ToneBook
+from controller.estimator.tones import ToneBook, resolved
 from hal.rig import Samples
 
 # The short window is quick enough to leave a resonance within a second. The long one reaches 20 rad/s,
@@ -37,6 +37,7 @@ class _Lookout:
     work: Iterator[None] | None = None
     look: Look | None = None
     setting: Setting | None = None
+    sightings: list[Sighting] = field(default_factory=list)
 
 
 class Estimator:
@@ -116,7 +117,9 @@ class Estimator:
         look = yield from look_at(window)
         if look.lines:
             yield
-        sightings = self._weigh(look, setting)
+        sightings = lookout.sightings = self._weigh(look, setting)
+        if lookout is self._short:
+            sightings = resolved(sightings, window, self._long.sightings)
         if setting is not None:
             self._measure_stiffness(lookout, sightings, setting)
             setting = self._believed(setting)

@@ -6,7 +6,7 @@ from controller.datasheet import DataSheet
 from controller.estimate import Tone
 from controller.estimator.candidates import gate
 from controller.estimator.evidence import Evidence, Sighting
-from controller.estimator.history import MEAN, RESPONSE, Source
+from controller.estimator.history import MEAN, RESPONSE, Source, Window
 from controller.estimator.lines import LINE_SIGMAS, Line, Look
 from controller.estimator.spectrum import FEWEST_CYCLES, HIGHEST_SHARE, LOWEST_RAD_S
 from controller.estimator.stiffness import Setting, inertial_torque
@@ -15,8 +15,21 @@ from controller.estimator.track import Strength, Track
 MOST_TONES = 12
 # Tones closer than this share of their frequency are one to the policy, whose band is ±41 %.
 SAME_TONE = 0.035
+MAIN_LOBE_BINS = 2.5  # two tones within this of a line blur into it
 # A tone has stopped when it should be twice as tall as is visible, and for this long shows under this share.
 MISSING_S, MISSING_SHARE = 0.9, 0.4
+
+
+def resolved(sightings: list[Sighting], window: Window, finer: list[Sighting]) -> list[Sighting]:
+    """Without the lines that a longer window has shown to be two tones."""
+    sharp = [line.frequency for line, evidence in finer if evidence >= Evidence.WEAK]
+
+    def blurred(frequency: float) -> bool:
+        near = [other for other in sharp if abs(other - frequency) < MAIN_LOBE_BINS * window.resolution]
+        # Closer lines than this are the side bands of one wandering tone.
+        return len(near) > 1 and max(near) > (1 + 2 * SAME_TONE) * min(near)
+
+    return [sighting for sighting in sightings if not blurred(sighting.line.frequency)]
 
 
 class ToneBook:
@@ -57,20 +70,13 @@ class ToneBook:
             if not any(self._same(track, other, speed) for other in kept):
                 kept.append(track)
         self._tracks = kept
-        return [
-            Tone(
-                frequency=track.frequency(speed),
-                error=track.error,
-                amplitude=track.strength.amplitude,
-                amplitude_error=track.strength.amplitude_error,
-                torque=track.strength.most_torque,
-                order=track.order,
-                rate=track.sweep.rate(now, track.frequency(speed)),
-                presence="seen" if now - track.last_seen < 0.6 * track.seen_over + 0.2 else "hidden",
-                since=track.since,
-            )
-            for track in kept
-        ]
+        return [track.tone(now, speed) for track in kept]
+
+    def describe(self, line: Line, look: Look) -> Tone:
+        """The tone that a line would be, without taking it on."""
+        track = Track(look.window.end, self._sheet.orders)
+        self._sight(track, line, look, None)
+        return track.tone(look.window.end, look.window.speed)
 
     @staticmethod
     def _same(track: Track, other: Track, speed: float) -> bool:
@@ -81,14 +87,14 @@ class ToneBook:
         return math.isclose(track.frequency(speed), other.frequency(speed), rel_tol=SAME_TONE / 2)
 
     def _sight(self, track: Track, line: Line, look: Look, setting: Setting | None) -> None:
-        strength = self.strength(line, setting)
+        strength = self._strength(line, setting)
         unsettled = setting and setting.moving and setting.may_ring(line.frequency, look.window)
         if unsettled and track.last_seen > -math.inf:  # the torque cannot be told from the ringing
             strength = track.strength._replace(amplitude=strength.amplitude)
         track.strength = strength
         track.sight(line, look.window)
 
-    def strength(self, line: Line, setting: Setting | None) -> Strength:
+    def _strength(self, line: Line, setting: Setting | None) -> Strength:
         drivetrain, frequency, twist = self._sheet.drivetrain, line.frequency, line.phasors[RESPONSE]
         if self._source is not Source.ENCODERS:
             to_speed = 1.0 if self._source is Source.TACHOMETER else frequency

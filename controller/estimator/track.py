@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from controller.estimate import Tone
 from controller.estimator.history import Window
 from controller.estimator.lines import Line
 from controller.estimator.sweep import Sweep
@@ -27,21 +28,36 @@ class Strength(NamedTuple):
 
 class Track:
     def __init__(self, since: float, declared_orders: Sequence[float]) -> None:
-        self.since = since
+        self._since = since
         self.order: float | None = None
-        self.error = 0.0
+        self._error = 0.0
         self.strength = Strength(0.0, 0.0, 0.0, 0.0, 0.0)
         self.last_seen = -math.inf
         self.seen_over = math.inf  # the length of the window that last saw it, s
         self.missing_since: float | None = None  # while it should be visible, and is not
         self._frequency = self._speed = 0.0  # when last seen
-        self.sweep = Sweep()
+        self._sweep = Sweep()
         self._declared = declared_orders
         self._anchor: tuple[float, float, float] | None = None  # speed, frequency and its error
         self._follows: bool | None = None  # None until the speed has changed
 
     def frequency(self, speed: float) -> float:
         return self._frequency if self.order is None else self._frequency * abs(speed) / self._speed
+
+    def tone(self, now: float, speed: float) -> Tone:
+        """Call it once for each estimate: it also notes the frequency, to see a sweep."""
+        frequency = self.frequency(speed)
+        return Tone(
+            frequency=frequency,
+            error=self._error,
+            amplitude=self.strength.amplitude,
+            amplitude_error=self.strength.amplitude_error,
+            torque=self.strength.most_torque,
+            order=self.order,
+            rate=self._sweep.rate(now, frequency),
+            presence="seen" if now - self.last_seen < self.seen_over / 2 + 0.25 else "hidden",
+            since=self._since,
+        )
 
     def distance(self, frequency: float, window: Window) -> float:
         """From a line in `window` to where this tone should be."""
@@ -53,7 +69,7 @@ class Track:
 
     def sight(self, line: Line, window: Window) -> None:
         speed = window.speed
-        self._frequency, self._speed, self.error = line.frequency, speed, line.error
+        self._frequency, self._speed, self._error = line.frequency, speed, line.error
         self.last_seen, self.seen_over, self.missing_since = window.end, window.duration, None
         self._judge(speed, line)
         if self._follows is False or speed < 1e-3 * line.frequency:

@@ -9,8 +9,9 @@ from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
 from controller.estimator.glance import glance
 from controller.estimator.stream import Estimator
-from controller.estimator.tones import SAME_TONE
+from controller.estimator.tones import MAIN_LOBE_BINS, SAME_TONE, ToneBook
 from detune.estimation.feed import Feed
+from detune.estimation.rough import RoughLines
 from detune.recordings.signals import Signals
 
 BLOCK_S = 0.1
@@ -35,15 +36,16 @@ class Course:
             return abs(math.log(tone.order / last.order))
         return abs(math.log(max(tone.frequency, 1e-9) / max(last.frequency, 1e-9)))
 
-    def typical(self) -> Tone:
-        orders = [tone.order for tone in self.tones if tone.order]
-        return Tone(
-            frequency=median(tone.frequency for tone in self.tones),
-            error=median(tone.error for tone in self.tones),
-            amplitude=median(tone.amplitude for tone in self.tones),
-            amplitude_error=median(tone.amplitude_error for tone in self.tones),
-            order=median(orders) if 2 * len(orders) > len(self.tones) else None,
-        )
+
+def _typical(sightings: list[Tone]) -> Tone:
+    orders = [tone.order for tone in sightings if tone.order]
+    return Tone(
+        frequency=median(tone.frequency for tone in sightings),
+        error=median(tone.error for tone in sightings),
+        amplitude=median(tone.amplitude for tone in sightings),
+        amplitude_error=median(tone.amplitude_error for tone in sightings),
+        order=median(orders) if 2 * len(orders) > len(sightings) else None,
+    )
 
 
 @dataclass(frozen=True)
@@ -60,16 +62,21 @@ def survey(
     sheet, feed, count = replace(sheet, calibration=None, orders=()), Feed(signals), len(signals)
     estimator = Estimator(sheet, signals.rate, feed.source)
     courses: list[Course] = []
+    rough = RoughLines(ToneBook(sheet, feed.source))
     last, step = Estimate(0.0), max(1, round(BLOCK_S * signals.rate))
     for start in range(0, count, step):
         estimate = estimator.update(feed.block(start, start + step), None)
         if estimate is not None and estimate is not last:
             _note(courses, estimate, estimate.time - last.time)
+            assert estimator.look is not None
+            rough.note(estimator.look)
             last = estimate
             progress(start / count)
 
-    duration = count / signals.rate
-    tones = [c.typical() for c in courses if c.seen_for >= min(PERSISTENT_S, PERSISTENT_SHARE * duration)]
+    duration, tones = count / signals.rate, list[Tone]()
+    for course in sorted(courses, key=lambda course: -course.seen_for):
+        if course.seen_for >= min(PERSISTENT_S, PERSISTENT_SHARE * duration):
+            _add(tones, _typical(course.tones), 0.0)
     for whole in glance(sheet, signals.rate, feed.block(max(count - MOST_GLANCED, 0), count), feed.source):
         same = [tone for tone in tones if math.isclose(tone.frequency, whole.frequency, rel_tol=SAME_TONE)]
         if not same and duration < BRIEF_S:
@@ -77,8 +84,17 @@ def survey(
         # A steady tone is measured far more finely by the whole recording than by any window of it.
         elif len(same) == 1 and whole.error < same[0].error and whole.amplitude > 0.9 * same[0].amplitude:
             tones[tones.index(same[0])] = replace(same[0], frequency=whole.frequency, error=whole.error)
+    for sightings in rough.enduring():
+        assert estimator.look is not None
+        _add(tones, _typical(sightings), MAIN_LOBE_BINS * estimator.look.window.resolution)
     trusted = (tone for tone in tones if tone.frequency <= (signals.bandwidth or math.inf))
     return Survey(sorted(trusted, key=lambda tone: -tone.amplitude), courses, feed.mean_speed)
+
+
+def _add(tones: list[Tone], new: Tone, apart: float) -> None:
+    """Unless it is one of them already, or within `apart` rad/s of one."""
+    if not any(math.isclose(new.frequency, t.frequency, rel_tol=SAME_TONE, abs_tol=apart) for t in tones):
+        tones.append(new)
 
 
 def _note(courses: list[Course], estimate: Estimate, interval: float) -> None:
