@@ -22,7 +22,7 @@ from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats, Ints
 from mechanics.drivetrain import BAND_EDGE
 
-LENGTHS = 400  # evenly spaced in logarithm: about 1 % apart in ω0
+LENGTHS = 300  # evenly spaced in logarithm: about 1.5 % apart in ω0
 # A new target keeps this factor in r clear of the band, and the one in force the second.
 CLEARANCE, KEPT_CLEARANCE = 1.025, 1.005
 STIFF_RATIO = 0.43  # the aim below the band: still under ½ after the slack below

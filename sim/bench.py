@@ -21,6 +21,7 @@ from sim.sensors import Sensed, Sensors, SensorSpec
 
 # The "overstress" fault adds this much of the permissible torque to the load.
 OVERLOAD = 1.2
+MOST_STEPS_AHEAD = 1000
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,21 @@ class Trace(NamedTuple):
     stress: Floats
 
 
-class _Block(NamedTuple):
+class _Stretch(NamedTuple):
+    """Samples that were worked out together."""
+
+    start: int
+    stop: int
     angles: Floats
     twist: Twist
+    sensed: Sensed
+
+
+class _Block(NamedTuple):
+    """The samples of one `advance`."""
+
+    stretch: _Stretch
+    rows: slice
     from_length: float
     to_length: float
 
@@ -58,7 +71,7 @@ class Bench:
         drivetrain, scenario = setup.drivetrain, setup.scenario
         self.setup = setup
         self.sample_count = 0
-        self.sensors = Sensors(setup.sensors, scenario, seed)
+        self._sensors = Sensors(setup.sensors, scenario, seed)
         self.screw: Screw | None = None  # a fixed coupling has none
         if isinstance(setup.coupling, AdjustableCoupling):
             self.screw = Screw(setup.screw, setup.coupling, scenario.start_length)
@@ -75,6 +88,8 @@ class Bench:
         self._plant.start(step, self._torque, self._length)
         self._motor_share = drivetrain.rigid_share("motor")
         self._shares = np.array([[self._motor_share], [self._motor_share - 1]])  # of the twist, in each angle
+        self._stretch: _Stretch | None = None
+        self._still_since = 0
 
         self._on_trace = on_trace
         self._blocks: list[_Block] = []
@@ -94,24 +109,44 @@ class Bench:
         if self.screw:
             jammed = bool(scenario.faults) and scenario.has_fault("jammed_screw", self.time)
             self.screw.advance(duty, samples / self.setup.sensors.sample_rate, self._torque, jammed)
-        force, angle, speed = self._loads.take(samples * self._substeps)
+        to_length = self._length
+        if to_length != from_length:
+            self._still_since = self.sample_count + samples
+
+        stretch = self._stretch
+        if stretch is None or to_length != from_length or self.sample_count + samples > stretch.stop:
+            stretch = self._stretch = self._work_out(samples, from_length, to_length)
+        rows = slice(self.sample_count - stretch.start, self.sample_count - stretch.start + samples)
+        self._torque = stretch.twist.torque.item(rows.stop - 1)
+        self.sample_count += samples
+        if self._on_trace:
+            self._blocks.append(_Block(stretch, rows, from_length, to_length))
+            if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
+                self.flush()
+        if stretch.stop - stretch.start == samples:
+            return stretch.sensed
+        index, motor, machine, speed = stretch.sensed
+        return Sensed(index[rows], motor[rows], machine[rows], speed[rows])
+
+    def _work_out(self, samples: int, from_length: float, to_length: float) -> _Stretch:
+        """While the screw rests it works far ahead, which costs little more, and goes back if the screw moves."""
+        scenario, start, plant, last = self.setup.scenario, self.sample_count, self._plant, self._stretch
+        if isinstance(plant, LinearPlant) and not (scenario.faults or scenario.sample_loss):
+            if last and start < last.stop:
+                plant.rewind(
+                    last.twist.angle.item(start - last.start), last.twist.rate.item(start - last.start)
+                )
+            samples *= max(1, min(start - self._still_since, MOST_STEPS_AHEAD // self._substeps) // samples)
+        force, angle, speed = self._loads.take(start * self._substeps, samples * self._substeps)
         if scenario.faults and scenario.has_fault("overstress", self.time):
             force = force + self._overload()
-
-        twist = self._plant.advance(force, from_length, self._length)
+        twist = plant.advance(force, from_length, to_length)
         if self._substeps > 1:
             twist = Twist(*(column[:: self._substeps] for column in twist))
             angle, speed = angle[:: self._substeps], speed[:: self._substeps]
-        self._torque = twist.torque.item(-1)
         angles = self._shares * twist.angle + angle
-        sensed = self.sensors.sense(self.sample_count, angles, self._motor_share * twist.rate + speed)
-
-        self.sample_count += samples
-        if self._on_trace:
-            self._blocks.append(_Block(angles, twist, from_length, self._length))
-            if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
-                self.flush()
-        return sensed
+        sensed = self._sensors.sense(start, angles, self._motor_share * twist.rate + speed)
+        return _Stretch(start, start + samples, angles, twist, sensed)
 
     def flush(self) -> None:
         """Hand over the trace that is still held. Call it when the run ends."""
@@ -127,11 +162,11 @@ class Bench:
 
     def _assemble(self, blocks: Sequence[_Block]) -> Trace:
         index = np.arange(self._traced, self.sample_count)
-        edges = np.cumsum([self._traced] + [len(block.twist.angle) for block in blocks])
+        edges = np.cumsum([self._traced] + [block.rows.stop - block.rows.start for block in blocks])
         length = np.interp(index, edges, [blocks[0].from_length] + [block.to_length for block in blocks])
-        motor, machine = np.hstack([block.angles for block in blocks])
-        stiffness = np.concatenate([block.twist.stiffness for block in blocks])
-        torque = np.concatenate([block.twist.torque for block in blocks])
+        motor, machine = np.hstack([block.stretch.angles[:, block.rows] for block in blocks])
+        stiffness = np.concatenate([block.stretch.twist.stiffness[block.rows] for block in blocks])
+        torque = np.concatenate([block.stretch.twist.torque[block.rows] for block in blocks])
         stress = self._plant.stress(torque, length)
         if not self.screw:
             length[:] = math.nan

@@ -31,7 +31,6 @@ class Loads:
         self._next_step = 0
         self._swing, self._swing_rate = 0.0, 0.0  # what the excitations add to the speed profile's motion
         self._ahead = Load(np.empty((0, len(NODES))), np.empty(0), np.empty(0))
-        self._taken = 0
 
     def static_torque(self) -> float:
         """What the coupling carries at the start: the load, and the torque that accelerates the machine."""
@@ -39,16 +38,15 @@ class Loads:
         acceleration = (speed.at(self._step) - speed.at(0.0)) / self._step
         return self._scenario.load.at(0.0) + self._drivetrain.machine_inertia * acceleration
 
-    def take(self, steps: int) -> Load:
-        if self._taken + steps > len(self._ahead.angle):
-            fresh = self._work_out(max(steps, STEPS_AHEAD))
-            pairs = zip(self._ahead, fresh, strict=True)
-            self._ahead = Load(*(np.concatenate((old[self._taken :], new)) for old, new in pairs))
-            self._taken = 0
-        rows = slice(self._taken, self._taken + steps)
-        self._taken += steps
+    def take(self, first: int, steps: int) -> Load:
+        """From step `first`, which may not be earlier than in the last call, nor later than its end."""
+        start = first - (self._next_step - len(self._ahead.angle))
+        if start + steps > len(self._ahead.angle):
+            pairs = zip(self._ahead, self._work_out(max(steps, STEPS_AHEAD)), strict=True)
+            self._ahead = Load(*(np.concatenate((old[start:], new)) for old, new in pairs))
+            start = 0
         force, angle, speed = self._ahead
-        return Load(force[rows], angle[rows], speed[rows])
+        return Load(force[start : start + steps], angle[start : start + steps], speed[start : start + steps])
 
     def _work_out(self, steps: int) -> Load:
         drivetrain, scenario, step = self._drivetrain, self._scenario, self._step

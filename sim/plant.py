@@ -57,7 +57,7 @@ class Oscillator:
 
     def __init__(self, drivetrain: Drivetrain, top_stiffness: float, step: float, twist: float) -> None:
         self._top_stiffness = top_stiffness
-        self._state = np.array([twist, 0.0])
+        self.state = np.array([twist, 0.0])  # the twist and its rate
         shares = (1 - np.cos(np.linspace(0, np.pi, TERMS))) / 2  # Chebyshev points
         rows = [_transition(drivetrain, share * top_stiffness, step) for share in shares]
         self._series = np.linalg.solve(np.vander(shares, increasing=True), rows)
@@ -77,9 +77,9 @@ class Oscillator:
 
     def advance(self, force: Floats) -> tuple[Floats, Floats]:
         """The twist and its rate at the start of each step."""
-        pushes = np.concatenate((self._state, np.einsum("nij,nj->ni", self._gains, force).ravel()))
+        pushes = np.concatenate((self.state, np.einsum("nij,nj->ni", self._gains, force).ravel()))
         states = dtbsv(3, self._band, pushes, lower=1, diag=1, overwrite_x=1)
-        self._state = states[-2:]
+        self.state = states[-2:]
         return states[0:-2:2], states[1:-2:2]
 
 
@@ -134,6 +134,10 @@ class LinearPlant(Plant):
             self._held = (steps, to_length) if from_length == to_length else None
         angle, rate = self._oscillator.advance(force)
         return Twist(angle, rate, self._stiffness, self._stiffness * angle)
+
+    def rewind(self, angle: float, rate: float) -> None:
+        """Go back to a state that `advance` gave."""
+        self._oscillator.state = np.array([angle, rate])
 
     def stress(self, torque: Floats, length: Floats) -> Floats:
         if isinstance(self._coupling, AdjustableCoupling):

@@ -34,18 +34,19 @@ class Sensors:
     def __init__(self, spec: SensorSpec, scenario: Scenario, seed: int) -> None:
         self._spec, self._scenario = spec, scenario
         self._random, self._losses = np.random.default_rng(seed).spawn(2)
-        self.eccentricity_phases = self._random.uniform(0, math.tau, (2, 1))  # error = e·sin(θ + phase)
+        self._eccentricity_phases = self._random.uniform(0, math.tau, (2, 1))  # error = e·sin(θ + phase)
         self._counts_per_rad = spec.encoder_counts / math.tau
         self._noise_scale = np.array([[spec.encoder_noise], [spec.encoder_noise], [spec.tachometer_ripple]])
         self._noise_mean = np.array([[scenario.twist_offset], [0.0], [1.0]])
-        self._noise = np.empty((3, 0))
+        self._noise: Floats = np.empty((3, 0))
+        self._noise_from = 0
         self._frozen: dict[int, float] = {}  # by the fault's number
 
     def sense(self, first: int, angles: Floats, speed: Floats) -> Sensed:
         """`angles` has one row for each disc. `first` is the count of the first sample."""
         spec, count = self._spec, len(speed)
-        noise = self._draw(count)
-        counts = np.sin(angles + self.eccentricity_phases)
+        noise = self._draw(first, count)
+        counts = np.sin(angles + self._eccentricity_phases)
         counts *= spec.encoder_eccentricity
         counts += noise[:2]
         counts += angles
@@ -55,13 +56,13 @@ class Sensors:
         sensed = Sensed(np.arange(first, first + count, dtype=np.int64), read[0], read[1], tachometer)
         return self._spoil(sensed) if self._scenario.faults or self._scenario.sample_loss else sensed
 
-    def _draw(self, count: int) -> Floats:
+    def _draw(self, first: int, count: int) -> Floats:
         """Drawn ahead and sample by sample, so that a seed gives the same noise for any size of block."""
+        self._noise, self._noise_from = self._noise[:, first - self._noise_from :], first
         if self._noise.shape[1] < count:
-            fresh = self._random.standard_normal((max(count, 4000), 3)).T
+            fresh = self._random.standard_normal((max(count, 4000), 3)).T.copy()
             self._noise = np.hstack((self._noise, fresh * self._noise_scale + self._noise_mean))
-        noise, self._noise = self._noise[:, :count], self._noise[:, count:]
-        return noise
+        return self._noise[:, :count]
 
     def _spoil(self, sensed: Sensed) -> Sensed:
         time = sensed.index / self._spec.sample_rate

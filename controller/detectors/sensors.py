@@ -4,15 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dasum, idamax
 
 from controller.datasheet import DataSheet
 from controller.supervisor import Fault, FaultName
 from hal.rig import Samples
 from mechanics.arrays import Floats
 
-FASTEST_RAD_S = 1e5
+FASTEST = 1e5  # rad/s
 # The tachometer may differ from both encoders by this share, plus this speed, averaged over this time.
 TACHOMETER_SHARE, TACHOMETER_SLACK_RAD_S, TACHOMETER_S = 0.1, 0.2, 0.1
+COMPARE_S = 0.025  # between the blocks on which they are compared
 # A stuck encoder reads as a twist that runs away, so the verdict on a large twist waits this long.
 VERDICT_S = 0.025
 # No spring survives this many times its permissible twist, or this angle: such a reading is an encoder's.
@@ -41,45 +43,38 @@ class SensorDetector:
         self._slack = TACHOMETER_SLACK_RAD_S + sensors.tachometer_step + 2 * noise
         self._share = TACHOMETER_SHARE + sensors.tachometer_ripple
         self._speeds = (0.0, 0.0, 0.0)  # smoothed: by the motor's encoder, the machine's, and the tachometer
+        self._compared = -math.inf
         self._setting = (math.nan, math.nan)
         self._permissible = math.inf
         self._excess: _Excess | None = None
         self.twist = 0.0  # the largest in the newest block, signed
 
     def check(self, samples: Samples, length: float | None, factor: float) -> Fault | None:
-        """`length` is None where the stress cannot be known. `factor` is the true stiffness over the sheet's."""
-        motor, speed, count = samples.motor_angle, samples.speed, len(samples)
-        with np.errstate(all="ignore"):
-            twists = motor - samples.machine_angle
-            low, high = float(twists.min()), float(twists.max())
-            # Every comparison with NaN is false.
-            valid = (
-                low > -7
-                and high < 7
-                and motor @ motor < 49 * count
-                and speed @ speed < FASTEST_RAD_S**2 * count
-            )
-        if not valid:
-            return Fault(
-                FaultName.NAN, "NaN: a sensor gave a value that is not a number or is out of all range."
-            )
-        low, high = low - self._zero, high - self._zero
-        if low < -math.pi or high > math.pi:
-            twists = (twists - self._zero + math.pi) % math.tau - math.pi
-            low, high = float(twists.min()), float(twists.max())
-        self.twist = high if high > -low else low
+        """`length` is None where the stress cannot be known. `factor` is the stiffness over the sheet's."""
+        # This runs at every tick, and BLAS's reductions cost a tenth of numpy's on blocks so small.
+        motor, machine, count = samples.motor_angle, samples.machine_angle, len(samples)
+        # Every comparison with NaN is false.
+        if not (
+            dasum(motor) + dasum(machine) < 2.1 * math.tau * count and dasum(samples.speed) < FASTEST * count
+        ):
+            return Fault(FaultName.NAN, "NaN: a sensor's value is not a number, or is out of all range.")
+        twists = motor - machine - self._zero if self._zero else motor - machine
+        self.twist = twists.item(idamax(twists))
+        if abs(self.twist) > math.pi:
+            twists = (twists + math.pi) % math.tau - math.pi
+            self.twist = twists.item(idamax(twists))
         return self._check_tachometer(samples) or self._check_twist(samples, length, factor)
 
     def _check_tachometer(self, samples: Samples) -> Fault | None:
         index = samples.index
-        span = index.item(-1) - index.item(0)
-        if span < 1:
+        span, now = index.item(-1) - index.item(0), index.item(-1) / self._rate
+        if span < 1 or now - self._compared < COMPARE_S:
             return None
-        step, duration = max(index.item(1) - index.item(0), 1), span / self._rate
-        weight = min(duration / TACHOMETER_S, 1.0)
+        steps, duration = span / max(index.item(1) - index.item(0), 1), span / self._rate
+        weight, self._compared = COMPARE_S / TACHOMETER_S, now
         motor, machine, tachometer = self._speeds
-        motor += weight * (_turned(samples.motor_angle, span / step) / duration - motor)
-        machine += weight * (_turned(samples.machine_angle, span / step) / duration - machine)
+        motor += weight * (_turned(samples.motor_angle, steps) / duration - motor)
+        machine += weight * (_turned(samples.machine_angle, steps) / duration - machine)
         tachometer += weight * (float(samples.speed.sum()) / len(index) - tachometer)
         self._speeds = motor, machine, tachometer
         disagreement = min(abs(tachometer - motor), abs(tachometer - machine))
@@ -87,7 +82,7 @@ class SensorDetector:
             return None
         return Fault(
             FaultName.TACHOMETER,
-            "tachometer: it disagrees with both encoders about the shaft's speed. Check its wiring and its scale.",
+            "tachometer: it disagrees with both encoders about the speed. Check its wiring and its scale.",
         )
 
     def _check_twist(self, samples: Samples, length: float | None, factor: float) -> Fault | None:
@@ -117,14 +112,14 @@ class SensorDetector:
             side = "motor" if stuck[0] else "machine"
             return Fault(
                 FaultName.ENCODER,
-                f"encoder: the {side}'s has stopped while the other moves. It is dead or frozen, or that side has "
-                "jammed.",
+                f"encoder: the {side}'s has stopped while the other moves. It is dead or frozen, or that "
+                "side has jammed.",
             )
         if excess.twist > min(IMPOSSIBLE_TWISTS * excess.permissible, IMPOSSIBLE_RAD):
             return Fault(
                 FaultName.ENCODER,
-                f"encoder: the two differ by {excess.twist:.3g} rad, which no spring survives. One has slipped, or "
-                "the coupling has broken.",
+                f"encoder: the two differ by {excess.twist:.3g} rad, which no spring survives. One has "
+                "slipped, or the coupling has broken.",
             )
         stress = self._sheet.coupling.allowable_stress * excess.twist / excess.permissible
         return Fault(

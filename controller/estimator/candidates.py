@@ -38,6 +38,10 @@ class Probation:
         self._slowest_decay = DECAY_SHARE * decay_rate
         self._candidates: list[_Candidate] = []
 
+    @property
+    def pending(self) -> bool:
+        return bool(self._candidates)
+
     def review(self, window: Window, lines: list[Sighting]) -> list[tuple[Line, float]]:
         """The lines that have now passed, each with the time when it was first seen."""
         waiting = [c for c in self._candidates if window.end - c.last_seen <= PATIENCE * self._span + 0.11]

@@ -4,14 +4,16 @@ from controller.datasheet import DataSheet
 from controller.estimate import Tone
 from controller.estimator.evidence import CLEAN_FIT, FAIR_FIT, Evidence, fits, weigh
 from controller.estimator.history import FEWEST_SAMPLES, History, Source, Window
-from controller.estimator.lines import Look, look_at
+from controller.estimator.lines import Look, fit_lines
+from controller.estimator.spectrum import analyse, find_peaks
 from controller.estimator.tones import ToneBook
 from hal.rig import Samples
 
 
 def look_once(window: Window) -> Look:
-    """`look_at` without its pauses."""
-    steps = look_at(window)
+    """A look without the pauses that the loop needs."""
+    spectrum = analyse(window)
+    steps = fit_lines(spectrum, find_peaks(spectrum))
     while True:
         try:
             next(steps)

@@ -19,9 +19,7 @@ from controller.estimator.spectrum import (
     SKIRT_BINS,
     Peak,
     Spectrum,
-    analyse,
     around,
-    find_peaks,
     frame,
     median,
     solve,
@@ -96,10 +94,9 @@ class _Fit(NamedTuple):
     variances: Floats  # the diagonal of the inverse of the normal equations
 
 
-def look_at(window: Window) -> Generator[None, None, Look]:
+def fit_lines(spectrum: Spectrum, peaks: list[Peak]) -> Generator[None, None, Look]:
     """Yields between its heavy steps, so that the caller can spread them over ticks."""
-    spectrum = analyse(window)
-    peaks = find_peaks(spectrum)
+    window = spectrum.window
     for passes_left in reversed(range(MOST_PASSES)):
         if not peaks:
             return Look(spectrum, ())
@@ -175,25 +172,20 @@ def _moved(peaks: list[Peak], steps: list[float]) -> list[Peak]:
     for peak, step in zip(peaks, steps, strict=True):
         position = peak.position + min(max(step, -0.5), 0.5)
         if position >= FEWEST_CYCLES and all(abs(position - other.position) > 1 for other in moved):
-            moved.append(Peak(position, peak.channel))
+            moved.append(peak._replace(position=position))
     return moved
 
 
-def _noise_per_bin(spectrum: Spectrum) -> float:
-    """What unit noise in the samples gives in one component of a bin."""
-    weights = spectrum.weights
-    return math.sqrt(2 * float(weights @ weights)) / float(weights.sum())
-
-
 def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: _Fit, channel: int, near: Floats) -> list[Phasor]:
-    window, white, per_bin = spectrum.window, spectrum.noise[channel], _noise_per_bin(spectrum)
+    window, white, per_bin = spectrum.window, spectrum.noise[channel], spectrum.noise_gain
     misfits = np.sqrt(np.square(near[:, _NEAR]).sum(axis=1) / len(_NEAR_BINS)).tolist()
     skirts, backgrounds = median(near[:, _SKIRT]).tolist(), median(near[:, _FAR]).tolist()
+    tallest = 4 / len(window.shaft)  # of the weights
     phasors = []
     for number, (peak, misfit, skirt) in enumerate(zip(peaks, misfits, skirts, strict=True)):
         value, slope = _envelope(fit, number, channel)
         of_value, of_slope = (
-            s * math.sqrt(t) / per_bin for s, t in zip(_spread(fit, number), _TAPERED, strict=True)
+            s * math.sqrt(tallest * t) / per_bin for s, t in zip(_spread(fit, number), _TAPERED, strict=True)
         )
         # So few bins give a rough figure, so it counts only where it is well above the white noise.
         floor = max(white, 0.8 * skirt / MEDIAN_PER_SIGMA)
@@ -212,13 +204,13 @@ def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: _Fit, channel: int, nea
 def _is_white(spectrum: Spectrum, channel: int, residual: Floats) -> bool:
     if (present := spectrum.window.present) is not None:
         residual = residual * present
-    variance = (spectrum.noise[channel] / _noise_per_bin(spectrum)) ** 2
+    variance = (spectrum.noise[channel] / spectrum.noise_gain) ** 2
     return float(residual @ residual) < WHITE_ENOUGH * variance * len(residual)
 
 
 def _sharpened(spectrum: Spectrum, phasors: list[Phasor], fit: _Fit, channel: int) -> list[Phasor]:
     duration, white = spectrum.window.duration, spectrum.noise[channel]
-    noise = white / _noise_per_bin(spectrum)
+    noise = white / spectrum.noise_gain
     sharp = []
     for number, phasor in enumerate(phasors):
         if max(phasor.misfit, phasor.skirt) < 3 * white:  # else the residual is white only on the whole

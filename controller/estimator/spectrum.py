@@ -6,6 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import rfft
+from scipy.linalg.lapack import dgesv
 
 from controller.estimator.history import MEAN, Window
 from mechanics.arrays import Floats, Ints
@@ -27,6 +29,8 @@ PEAK_PROMINENCE = 3.5
 SKIRT_BINS = np.r_[-11:-3, 4:12]
 # Once-per-revolution content counts as vibration only beyond this many times the stated eccentricity.
 ECCENTRICITY_MARGIN = 1.2
+_TRIO = np.arange(-1, 2)
+_ENDS_TO_LINE = np.array([[0.5, -0.5], [0.5, 0.5]])
 
 
 class Frame(NamedTuple):
@@ -47,12 +51,14 @@ def frame(samples: int) -> Frame:
 class Peak(NamedTuple):
     position: float  # in bins
     channel: int  # the one that shows its frequency best
+    height: float
 
 
 @dataclass(frozen=True, slots=True)
 class Spectrum:
     window: Window
-    weights: Floats  # the taper, and zero for lost samples
+    weights: Floats  # the taper, zero for lost samples, and summing to 2: a bin then reads a tone's amplitude
+    noise_gain: float  # what unit noise in the samples gives in one component of a bin
     nuisance: Floats  # rows that are not vibration: the trend, then the cosine and sine of the shaft's angle
     signal: Floats  # the channels less their trend
     amplitudes: Floats  # of each channel in each bin, with encoder error taken out
@@ -64,20 +70,22 @@ class Spectrum:
 
 
 def _amplitudes(signal: Floats, weights: Floats) -> Floats:
-    amplitudes: Floats = np.abs(np.fft.rfft(signal * weights)) * (2 / weights.sum())
+    """Single precision reaches 130 dB under the largest tone, which is enough to find the others."""
+    amplitudes: Floats = np.abs(rfft((signal * weights).astype(np.float32)))
     return amplitudes
 
 
 def solve(gram: Floats, right: Floats) -> Floats:
     """The normal equations. At standstill the shaft's cosine is a constant, so they need a trace of ridge."""
-    gram.flat[:: len(gram) + 1] += 1e-11 * gram.item(0)
-    return np.asarray(np.linalg.solve(gram, right))
+    gram.ravel()[:: len(gram) + 1] += 1e-11 * gram.item(0)
+    solution: Floats = dgesv(gram, right)[2]  # numpy's wrapper costs more than the solving
+    return solution
 
 
 def analyse(window: Window) -> Spectrum:
     time, trend, taper = frame(len(window.shaft))
     weights = taper if window.present is None else taper * window.present + 1e-12
-    total = float(weights.sum())
+    weights = weights * (2 / weights.sum())
     nuisance = np.empty((len(trend) + 2, len(time)))
     nuisance[:-2] = trend
     # Single precision is many times faster here, and leaves 1e-4 of an error that is itself small.
@@ -85,8 +93,7 @@ def analyse(window: Window) -> Spectrum:
     nuisance[-2], nuisance[-1] = np.cos(turn), np.sin(turn)
 
     # The angle grows by far more than the fit can resolve, so a straight line comes off first.
-    first, last = window.channels[:, :1], window.channels[:, -1:]
-    signal = window.channels - np.hstack((first + last, last - first)) / 2 @ trend[:2]
+    signal = window.channels - window.channels[:, :: len(time) - 1] @ _ENDS_TO_LINE @ trend[:2]
     weighted = nuisance * weights
     fit = solve(weighted @ nuisance.T, weighted @ signal.T).T
     signal -= fit[:, :-2] @ trend
@@ -100,19 +107,18 @@ def analyse(window: Window) -> Spectrum:
 
     some = amplitudes[:, 1 : math.ceil(HIGHEST_SHARE * len(time)) : max(1, len(time) // 1000)]
     medians = np.partition(some, some.shape[1] // 2)[:, some.shape[1] // 2].tolist()
-    gain = math.sqrt(2 * float(weights @ weights)) / total
+    gain = math.sqrt(float(weights @ weights) / 2)
     noise = tuple(
         max(m / MEDIAN_PER_SIGMA, gain * least) for m, least in zip(medians, window.least_noise, strict=True)
     )
     return Spectrum(
-        window, weights, nuisance, signal, amplitudes, noise, float(window.channels[0] @ weights) / total
+        window, weights, gain, nuisance, signal, amplitudes, noise, float(window.channels[0] @ weights) / 2
     )
 
 
 def around(amplitudes: Floats, bins: Ints, offsets: Ints) -> Floats:
-    """For each of `bins`, the amplitudes at `offsets` from it. The spectrum is mirrored at both ends."""
-    top = amplitudes.shape[-1] - 1
-    places: Ints = top - np.abs(top - np.abs(bins[:, None] + offsets))
+    """For each of `bins`, the amplitudes at `offsets` from it. The spectrum is mirrored about zero."""
+    places: Ints = np.abs(bins[:, None] + offsets)
     return amplitudes.take(places, axis=-1, mode="clip")
 
 
@@ -131,17 +137,15 @@ def find_peaks(spectrum: Spectrum) -> list[Peak]:
         bins = (row[start:stop] > PEAK_SIGMAS * noise).nonzero()[0] + start
         if not len(bins):
             continue
-        below, height, above = row[bins - 1], row[bins], row[bins + 1]
-        tops = (height > below) & (height >= above)
-        bins, below, height, above = bins[tops], below[tops], height[tops], above[tops]
-        prominences = height / np.maximum(median(around(row, bins, SKIRT_BINS)), noise)
-        # Exact for one steady tone under a Hann taper.
-        positions = bins + 2 * (above - below) / (below + 2 * height + above)
-        found += [
-            (prominence, Peak(position, channel))
-            for prominence, position in zip(prominences.tolist(), positions.tolist(), strict=True)
-            if prominence > PEAK_PROMINENCE and position >= lowest
-        ]
+        trios = row[bins[:, None] + _TRIO]
+        tops = trios.argmax(axis=1) == 1
+        skirts = median(around(row, bins[tops], SKIRT_BINS)).tolist()
+        for place, (below, height, above), skirt in zip(
+            bins[tops].tolist(), trios[tops].tolist(), skirts, strict=True
+        ):
+            position = place + 2 * (above - below) / (below + 2 * height + above)  # exact under a Hann taper
+            if (prominence := height / max(skirt, noise)) > PEAK_PROMINENCE and position >= lowest:
+                found.append((prominence, Peak(position, channel, height)))
     return _distinct([peak for _, peak in sorted(found, reverse=True)], window.speed / window.resolution)
 
 

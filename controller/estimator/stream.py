@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from controller.estimate import Estimate, Tone
 from controller.estimator.candidates import Probation
 from controller.estimator.evidence import Sighting, weigh
 from controller.estimator.history import FEWEST_SAMPLES, History, Source, Window
-from controller.estimator.lines import Look, look_at
+from controller.estimator.lines import Look, fit_lines
+from controller.estimator.lookout import Lookout
+from controller.estimator.spectrum import analyse, find_peaks
 from controller.estimator.stiffness import Setting, StiffnessEstimator, doubt
 from controller.estimator.sweep import Sweep
 from controller.estimator.tones import ToneBook, resolved
@@ -28,18 +29,6 @@ STILL = 0.01  # the screw counts as still if the length changes by less than thi
 ACCELERATION_S = 1.0  # the tachometer's trend is taken over this long
 
 
-@dataclass(slots=True)
-class _Lookout:
-    """One length of window."""
-
-    samples: int
-    probation: Probation
-    work: Iterator[None] | None = None
-    look: Look | None = None
-    setting: Setting | None = None
-    sightings: list[Sighting] = field(default_factory=list)
-
-
 class Estimator:
     def __init__(
         self,
@@ -53,7 +42,7 @@ class Estimator:
         short = max(round(SHORT_S * sample_rate), 2 * FEWEST_SAMPLES)
         self._hop = short // HOPS_IN_SHORT
         self._short, self._long = (
-            _Lookout(samples, Probation(samples / sample_rate, sheet.drivetrain.decay_rate))
+            Lookout(samples, Probation(samples / sample_rate, sheet.drivetrain.decay_rate))
             for samples in (short, round(short * LONG_S / SHORT_S))
         )
         self._history = History(sheet, sample_rate, self._long.samples, source)
@@ -106,15 +95,20 @@ class Estimator:
         if stored >= 2 * self._short.samples and self._hops % HOPS_PER_LONG_LOOK == 0:
             self._start(self._long)
 
-    def _start(self, lookout: _Lookout) -> None:
+    def _start(self, lookout: Lookout) -> None:
         for _ in lookout.work or ():  # finish a look that has fallen behind
             pass
         window = self._history.window(min(lookout.samples, len(self._history)))
         lookout.work = self._work(lookout, window, self._setting(window))
 
-    def _work(self, lookout: _Lookout, window: Window, setting: Setting | None) -> Iterator[None]:
+    def _work(self, lookout: Lookout, window: Window, setting: Setting | None) -> Iterator[None]:
         yield
-        look = yield from look_at(window)
+        spectrum = analyse(window)
+        peaks = find_peaks(spectrum)
+        if lookout.nothing_new(spectrum, peaks, setting):
+            return
+        lookout.peaks = peaks
+        look = yield from fit_lines(spectrum, peaks)
         if look.lines:
             yield
         sightings = lookout.sightings = self._weigh(look, setting)
@@ -142,7 +136,7 @@ class Estimator:
             for line in look.lines
         ]
 
-    def _measure_stiffness(self, lookout: _Lookout, sightings: list[Sighting], setting: Setting) -> None:
+    def _measure_stiffness(self, lookout: Lookout, sightings: list[Sighting], setting: Setting) -> None:
         short = self._short.look
         counted = [line.frequency for line in short.lines] if short and lookout is self._long else []
         for line, evidence in sightings:

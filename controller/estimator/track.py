@@ -55,7 +55,7 @@ class Track:
             torque=self.strength.most_torque,
             order=self.order,
             rate=self._sweep.rate(now, frequency),
-            presence="seen" if now - self.last_seen < self.seen_over / 2 + 0.25 else "hidden",
+            presence="seen" if now - self.last_seen < self.seen_over + 0.1 else "hidden",
             since=self._since,
         )
 
