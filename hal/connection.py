@@ -94,10 +94,9 @@ class Connection:
 
 def _samples(bodies: list[bytes], firsts: list[int], welcome: wire.Welcome) -> Samples:
     blocks = np.frombuffer(b"".join(bodies), wire.SAMPLES_DTYPE)
-    index = (np.array(firsts, np.int64)[:, None] + _PLACES).ravel()
-    motor = (blocks["angles"][..., 0] * _RAD_PER_COUNT).ravel()
-    machine = (blocks["angles"][..., 1] * _RAD_PER_COUNT).ravel()
-    speed = (blocks["speed"] * (welcome.speed_step_nrad_s / 1e9)).ravel()
+    index = np.array([first + place for first in firsts for place in range(BLOCK)], np.int64)
+    motor, machine = blocks["angles"].reshape(-1, 2).T.astype(float, order="C") * _RAD_PER_COUNT
+    speed = blocks["speed"].astype(float).ravel() * (welcome.speed_step_nrad_s / 1e9)
     if not any(body[-4] or body[-3] for body in bodies):
         return Samples(index, motor, machine, speed)
     invalid = (blocks["invalid"][:, None] >> _PLACES).ravel() & 1 == 1

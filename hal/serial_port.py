@@ -15,7 +15,8 @@ from hal.rig import LinkError
 WRITE_TIMEOUT = 0.002
 # The most that one read takes: over a second of samples, and a bound on the time that a flood can cost.
 MAX_READ_BYTES = 2**17
-_CHUNK_BYTES = 4096
+# More than a tick brings and less than a driver buffers, so a full chunk means that there is a backlog.
+_CHUNK_BYTES = 2048
 
 
 class SerialLine:
@@ -32,9 +33,9 @@ class SerialLine:
             self._serial.set_low_latency_mode(True)
 
     def read(self) -> bytes:
-        data = b""
         try:
-            while len(data) < MAX_READ_BYTES and (more := self._serial.read(_CHUNK_BYTES)):
+            data = self._serial.read(_CHUNK_BYTES)
+            while _CHUNK_BYTES <= len(data) < MAX_READ_BYTES and (more := self._serial.read(_CHUNK_BYTES)):
                 data += more
         except Exception as error:
             raise self._lost(error) from error
