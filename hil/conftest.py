@@ -1,5 +1,6 @@
 """Chooses the bench, and starts and ends the processes of each test."""
 
+import gc
 import json
 import subprocess
 from contextlib import ExitStack, closing
@@ -81,6 +82,7 @@ class Bench:
 def start(request, tmp_path):
     """Starts the bench on a `[scenario]`, which a real rig ignores."""
     name = request.config.getoption("bench")
+    gc.freeze()  # a full collection would hold up the relay's thread
     with ExitStack() as stack:
 
         def start(scenario="speed_rpm = 0", homed=True):

@@ -18,6 +18,8 @@ from hil.benches import PATIENCE
 from hil.spoiler import Damage, Spoiler
 
 POLL_PERIOD = 0.002  # s
+# A bench that a busy PC holds up for about this long looks to the host like a cut link, s.
+STALL = 0.08
 
 
 class _CanLine:
@@ -53,6 +55,7 @@ class Relay:
 
         self.time = 0.0  # the device's own, since it started, s
         self.first_drive: float | None = None  # the time at which the host first took charge
+        self.stalls: list[float] = []  # the times at which the bench or this relay was held up
         self.welcome: wire.Welcome | None = None
         self.status: wire.Status | None = None
         self.blocks: dict[int, bytes] = {}  # the bodies of SAMPLES, by index
@@ -99,10 +102,15 @@ class Relay:
             self._terminal = None
 
     def _run(self) -> None:
+        heard = time.monotonic()
         while not self._ending.wait(POLL_PERIOD):
             self._plug()
             sent, commands = self._device.read(), self._terminal.read() if self._terminal else b""
             self._watch(sent, commands)
+            if sent:
+                heard, before = time.monotonic(), heard
+                if heard - before > STALL and self.first_drive is not None:
+                    self.stalls.append(self.time)
             if due := self.to_device.feed(commands, time.monotonic()):
                 self._device.write(due)
             due = self.to_host.feed(sent, time.monotonic())

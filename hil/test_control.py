@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import warnings
 
 import numpy as np
 import pytest
@@ -28,13 +29,17 @@ def ratio(truth, frequency=TONE):
     return frequency / np.sqrt(truth.stiffness / INERTIA)
 
 
-def assert_leaves_the_band(truth, frequency, since, until=math.inf):
+def assert_leaves_the_band(bench, truth, frequency, since, until=math.inf):
     """Within the screw's travel time plus a second, and then to rest near r = 2."""
     during = (truth.time >= since) & (truth.time < until)
     times, lengths, ratios = truth.time[during], truth.length[during], ratio(truth, frequency)[during]
     assert ratios[0] < 1.1
     travel = lengths[0] * ((math.sqrt(2) / ratios[0]) ** (2 / 3) - 1) / SPEED_MM_S  # r goes as L^1.5
-    assert times[ratios <= math.sqrt(2)][-1] - since < travel + 1
+    left = times[ratios <= math.sqrt(2)][-1]
+    # The controller rightly starts again after a stall of the bench, so the allowance does too.
+    if stalls := [time for time in bench.relay.stalls if since < time < left]:
+        warnings.warn(f"This PC held the bench up at {stalls} s.", stacklevel=2)
+    assert left - max([since, *stalls]) < travel + 1
     assert ratios[-1] == pytest.approx(2, rel=0.1)
     assert np.ptp(lengths[times > times[-1] - 0.3]) < 0.05
     assert truth.stress.max() < 800
@@ -68,7 +73,7 @@ def assert_stops(truth, by):
 def test_resonance(start):
     bench = start(scenario())
     truth = assert_ends_retuned(bench, bench.launch("run", "--duration", 3.5))
-    assert_leaves_the_band(truth, TONE, bench.relay.first_drive)
+    assert_leaves_the_band(bench, truth, TONE, bench.relay.first_drive)
 
 
 def test_jump(start):
@@ -81,8 +86,8 @@ def test_jump(start):
     _, summary = bench.finish(process)
     truth = bench.truth()
     assert (summary["state"], summary["fault"]) == ("supercritical", None)
-    assert_leaves_the_band(truth, TONE, bench.relay.first_drive, jump)
-    assert_leaves_the_band(truth, TONE / 2, jump)
+    assert_leaves_the_band(bench, truth, TONE, bench.relay.first_drive, jump)
+    assert_leaves_the_band(bench, truth, TONE / 2, jump)
 
 
 @pytest.mark.parametrize("damage", [Damage(drop=0.01), Damage(corrupt=0.01)], ids=["lost", "corrupted"])
@@ -91,7 +96,7 @@ def test_it_retunes_with_one_frame_in_a_hundred(start, damage):
     bench.relay.damage(damage)
     truth = assert_ends_retuned(bench, bench.launch("run", "--duration", 3.5))
     assert bench.relay.to_host.spoiled > 10
-    assert_leaves_the_band(truth, TONE, bench.relay.first_drive)
+    assert_leaves_the_band(bench, truth, TONE, bench.relay.first_drive)
 
 
 def test_the_motor_stops_when_the_controller_is_killed(start):

@@ -1,5 +1,6 @@
 """The emulated device, in real time on a pseudo-terminal."""
 
+import gc
 import math
 import os
 import signal
@@ -64,6 +65,8 @@ def emulate(
         stack.callback(bench.flush)
         emulator = Emulator(bench, framing, homed)
         terminal = stack.enter_context(closing(Terminal()))
+        gc.freeze()  # a full collection of all that has been imported would look like a cut link
+        stack.callback(gc.unfreeze)
         announce(f"serial:{terminal.path}" if framing == "serial" else f"can:slcan:{terminal.path}")
 
         start, traced = time.monotonic(), 0.0
