@@ -13,7 +13,7 @@ from detune.commissioning.modal_fits import (
     fit_free,
 )
 from detune.commissioning.modal_spectra import smoothed_gain, smoothed_power
-from detune.commissioning.modal_tones import without_orders, without_tones
+from detune.commissioning.modal_tones import without_orders
 from detune.errors import InputError
 from detune.recordings.signals import Signals
 from mechanics.arrays import Floats
@@ -66,13 +66,19 @@ def find_mode(signals: Signals) -> Mode:
     top = min(math.tau * _TOP * signals.rate, signals.bandwidth or math.inf)
     motor_side = tachometer if motor is None else motor
 
-    sign = 1
-    if motor is not None and machine is not None:
-        sign, pole, curve = _from_twist(motor, machine, drive, signals.rate, top)
-    else:
+    def search(drive: Floats | None) -> tuple[int, Root | None, Curve]:
+        if motor is not None and machine is not None:
+            return _from_twist(motor, machine, drive, signals.rate, top)
         name, speed = ("Machine speed", machine) if motor_side is None else ("Motor speed", motor_side)
         assert speed is not None
-        pole, curve = _resonance(name, speed, drive, signals.rate, top)
+        return 1, *_resonance(name, speed, drive, signals.rate, top)
+
+    sign, pole, curve = search(drive)
+    if pole is None and drive is not None and (free := search(None))[1]:
+        notes.append(
+            "The input does not explain the ringing, or ends too near the start, so it was not used."
+        )
+        (sign, pole, curve), drive = free, None
     if sign < 0:
         notes.append("The machine's encoder counts opposite to the motor's, so its sign was turned.")
     if pole is None:
@@ -148,7 +154,7 @@ def _from_twist(
 def _resonance(
     name: str, speed: Floats, drive: Floats | None, rate: float, top: float
 ) -> tuple[Root | None, Curve]:
-    pole = fit_free(without_tones(speed), rate, top) if drive is None else fit_driven(speed, drive, rate, top)
+    pole = fit_free(speed, rate, top) if drive is None else fit_driven(speed, drive, rate, top)
     return pole, _curve(name, speed, drive, rate, top, pole)
 
 

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 from scipy.signal.windows import tukey
 
 from detune.commissioning.modal_spectra import averaged, candidate_peaks, spectral_lines, squared_gain
-from detune.commissioning.modal_tones import rings
+from detune.commissioning.modal_tones import rings, without_tones
 from mechanics.arrays import Complexes, Floats
 
 _SPANS = (1.4, 1.25)  # a fit reaches this factor either side. The second shows how much the choice matters
@@ -42,11 +42,14 @@ class Root:
     fitted: Floats  # over `band`: the gain, or the spectral density
 
 
-_Fit = Callable[[slice, float, float], Root | None]  # from the lines to use, and a first ω and ζ
+# From the lines to use and a first ω and ζ: the root, and whether those lines prove it.
+_Fit = Callable[[slice, float, float], tuple[Root, bool]]
 
 
 def fit_free(speed: Floats, rate: float, top: float) -> Root | None:
     """The resonance in a response alone, by Whittle's likelihood for a periodogram."""
+    with_tones = spectral_lines(speed, rate, top)[1]
+    speed = without_tones(speed)
     omega, lines = spectral_lines(speed, rate, top)
     density = np.abs(lines) ** 2 * 2 / (rate * len(speed))
     duration = len(speed) / rate
@@ -55,7 +58,7 @@ def fit_free(speed: Floats, rate: float, top: float) -> Root | None:
     if not density.any():
         return None
 
-    def fit(band: slice, centre: float, damping: float) -> Root | None:
+    def fit(band: slice, centre: float, damping: float) -> tuple[Root, bool]:
         w, scale = omega[band], density[band].mean()
         power = np.maximum(density[band] / scale, 1e-14)
 
@@ -84,19 +87,22 @@ def fit_free(speed: Floats, rate: float, top: float) -> Root | None:
         group = np.hanning(len(w) // 12 + 3)
         dispersion = float(np.mean(np.convolve(scatter, group, "valid") ** 2) / (group @ group))
         model = np.exp(log_model(best)) * scale
-        found = (
-            decay * duration > _MIN_DECAY
+        offset = (w - root.frequency.value) / decay
+        left, whole = (np.linalg.norm(x[band][np.abs(offset) < 2]) for x in (lines, with_tones))
+        found = bool(
+            left > whole / math.sqrt(2)  # or else the peak is only the foot of a tone
+            and decay * duration > _MIN_DECAY
             and evidence > _MIN_EVIDENCE * max(dispersion, 0.2)
             and root.fitted.max() > 2 * max(root.fitted[0], root.fitted[-1])
             and rings(
-                (w - root.frequency.value) / decay,
+                offset,
                 lines[band],
                 density[band] / model,
                 inner_density[band] / model,
                 model / (scale * math.exp(best[4])),
             )
         )
-        return root if found else None
+        return root, found
 
     return _first_sound(fit, omega, candidate_peaks(lambda width: averaged(omega, density, width)))
 
@@ -105,7 +111,7 @@ def fit_driven(speed: Floats, drive: Floats, rate: float, top: float) -> Root | 
     """The resonance in the response to a known input."""
     (omega, y), (_, u) = spectral_lines(speed, rate, top), spectral_lines(drive, rate, top)
 
-    def fit(band: slice, centre: float, damping: float) -> Root | None:
+    def fit(band: slice, centre: float, damping: float) -> tuple[Root, bool]:
         def shapes(w: Floats, frequency: float, damping: float) -> tuple[Complexes, Complexes]:
             pole = 1 / _quadratic(w / frequency, damping)
             return pole / w, pole / w
@@ -120,13 +126,13 @@ def fit_antiresonance(speed: Floats, drive: Floats, rate: float, pole: Root) -> 
     resonance = pole.frequency.value
     (omega, y), (_, u) = (spectral_lines(x, rate, _SPANS[0] * resonance) for x in (speed, drive))
 
-    def fit(band: slice, centre: float, damping: float) -> Root | None:
+    def fit(band: slice, centre: float, damping: float) -> tuple[Root, bool]:
         def shapes(w: Floats, frequency: float, damping: float) -> tuple[Complexes, Complexes]:
             free = 1 / (w * _quadratic(w / resonance, pole.damping_ratio.value))
             return free * _quadratic(w / frequency, damping), free
 
-        root = _fit_transfer(omega[band], y[band], u[band], shapes, centre, damping, 2)
-        return root if root and root.frequency.value < resonance else None
+        root, proved = _fit_transfer(omega[band], y[band], u[band], shapes, centre, damping, 2)
+        return root, proved and root.frequency.value < resonance
 
     def inverse(width: float) -> tuple[Floats, Floats]:
         centres, gain = squared_gain(omega, y, u, width)
@@ -148,7 +154,7 @@ def _fit_transfer(
     centre: float,
     damping: float,
     terms: int,
-) -> Root | None:
+) -> tuple[Root, bool]:
     """Fit y = forced·P·u + free·Q. The polynomial P absorbs delay and distant modes; Q is the leakage."""
     weight = np.ones(len(w))
 
@@ -177,17 +183,17 @@ def _fit_transfer(
     weight = used
     drive, place = np.abs(u) ** 2, np.log(w / centre) - best[0]
     sides = [drive[(side * place > 0) & (side * place < math.log(_SPANS[1]) / 2)] for side in (-1, 1)]
-    if not all(len(side) and side.mean() > _MIN_DRIVE * drive.mean() for side in sides):
-        return None
+    excited = all(len(side) and side.mean() > _MIN_DRIVE * drive.mean() for side in sides)
     forced, free = at(best)
     factors, error = solve(forced, free)
     # The rival keeps the free term, so a tone or a ring-down that the input did not cause proves nothing.
     rival = solve(np.ones_like(forced) / w, free)[1]
-    if (rival @ rival - error @ error) < max(_MIN_EVIDENCE / (len(error) - 16), 0.2) * (error @ error):
-        return None
-    return _root(
+    better = (rival @ rival - error @ error) > max(_MIN_EVIDENCE / (len(error) - 16), 0.2) * (error @ error)
+    root = _root(
         centre, best, result.jac, error, w, lambda w: np.abs(at(best, w)[0] * (powers(w, terms) @ factors))
     )
+
+    return root, excited and bool(better)
 
 
 def _root(
@@ -208,13 +214,18 @@ def _root(
 
 
 def _first_sound(fit: _Fit, omega: Floats, candidates: Iterable[tuple[float, float]]) -> Root | None:
-    """The first candidate that both spans confirm. What they disagree by is added to the uncertainty."""
+    """The first candidate that the wide span proves and the narrow one finds too.
+
+    What the two disagree by is added to the uncertainty.
+    """
     for centre, damping in candidates:
-        roots = []
+        roots: list[Root] = []
         for span in _SPANS:
             first, stop = np.searchsorted(omega, [centre / span, centre * span])
-            root = fit(slice(first, stop), centre, damping) if stop - first >= _MIN_LINES else None
-            if root is None or root.damping_ratio.value > _MAX_DAMPING:
+            if stop - first < _MIN_LINES:
+                break
+            root, proved = fit(slice(first, stop), centre, damping)
+            if not (proved or roots) or root.damping_ratio.value > _MAX_DAMPING:
                 break
             centre, damping = root.frequency.value, root.damping_ratio.value
             if not omega[first + 1] < centre < omega[stop - 2]:

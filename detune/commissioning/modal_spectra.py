@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import find_peaks
+from scipy.signal.windows import tukey
 
 from mechanics.arrays import Complexes, Floats, Ints
 
 _SMOOTHING = (0.01, 0.06)  # relative widths over which lines are averaged, to find sharp and blunt peaks
 _MIN_PROMINENCE = math.log(2.5)  # of a peak in smoothed power that is worth a fit
-_CANDIDATES = 4  # for each of those widths
+_CANDIDATES = (4, 12)  # for each width. A multisine's lowest lines take several places in the coarser
 _MIN_COHERENCE = 0.25  # twice what eight lines of unrelated noise show
 
 
@@ -31,7 +32,11 @@ def smoothed_power(speed: Floats, rate: float, top: float) -> tuple[Floats, Floa
 
 def smoothed_gain(speed: Floats, drive: Floats, rate: float, top: float) -> tuple[Floats, Floats]:
     """Frequencies in rad/s, and the gain at those where the response follows the input."""
-    (omega, y), (_, u) = spectral_lines(speed, rate, top), spectral_lines(drive, rate, top)
+    # The shaft's drift would fill an antiresonance: take the acceleration, and fade the record's ends.
+    taper = tukey(len(speed) - 1, 0.2)
+    omega, y = spectral_lines((np.diff(speed) - np.diff(speed).mean()) * taper, rate, top)
+    _, u = spectral_lines((drive[1:] - drive.mean()) * taper, rate, top)
+    y /= 1 - np.exp(-1j * omega / rate)
     centres, gain = squared_gain(omega, y, u, _SMOOTHING[0] / 2)
     return centres, np.sqrt(gain)
 
@@ -59,12 +64,12 @@ def squared_gain(omega: Floats, y: Complexes, u: Complexes, width: float) -> tup
 def candidate_peaks(smooth: Callable[[float], tuple[Floats, Floats]]) -> Iterator[tuple[float, float]]:
     """Each peak's frequency and a first damping ratio, the most prominent first."""
     found = []
-    for width in _SMOOTHING:
+    for width, count in zip(_SMOOTHING, _CANDIDATES, strict=True):
         centres, power = smooth(width)
         reach = 2 * round(math.log(2) / width) + 1  # an octave either side
         peaks, shape = find_peaks(np.log(power + 1e-300), prominence=_MIN_PROMINENCE, wlen=reach)
         ranked = sorted(zip(shape["prominences"], centres[peaks], strict=True), reverse=True)
-        found += [(prominence, float(centre), width) for prominence, centre in ranked[:_CANDIDATES]]
+        found += [(prominence, float(centre), width) for prominence, centre in ranked[:count]]
     return ((centre, width) for _, centre, width in sorted(found, reverse=True))
 
 

@@ -160,13 +160,13 @@ def _with_unit(
         return Pick(index, given.size * (factor or 1), False, f"{note}in {given.name}{overruled}.")
     if stated:
         return Pick(index, stated.size * (factor or 1), False, f"{note}in {stated.name}, as the file says.")
+    note += f"assumed to be in {_SI[quantity]} ({flag} changes that)."
     if label.unit and factor is None:
-        scale = ", and --speed-scale if it needs one" if role == "speed" else ""
-        raise InputError(
-            f"{table.path}: the unit of {_describe(table, index)} is not a known unit of {quantity}. "
-            f"If it is the right column, give {flag}{scale}."
-        )
-    return Pick(index, factor or 1.0, True, f"{note}assumed to be in {_SI[quantity]} ({flag} changes that).")
+        doubt = f"the file's unit for {_describe(table, index)} is not a known unit of {quantity}."
+        if role == "time":
+            raise InputError(f"{table.path}: {doubt} If it is the right column, give {flag}.")
+        note += f" Warning: {doubt}"
+    return Pick(index, factor or 1.0, True, note)
 
 
 def _flag(role: str) -> str:

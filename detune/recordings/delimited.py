@@ -109,10 +109,14 @@ def read_rows(path: Path, encoding: str, layout: Layout, indices: Sequence[int],
             line += text.count("\n")
             check_size(path, rows=len(stores[0]))
             progress(raw.tell() / size)
+        raw.seek(max(size - 4, 0))
+        finished = raw.read().rstrip(b"\0").endswith((b"\n", b"\r"))
     columns = [np.frombuffer(store) for store in stores]
     for index, values in zip(indices, columns, strict=True):
         if layout.columns[index].clock:
             _count_from_first(values)
+        if not finished:
+            _drop_cut_number(values)
     notes = []
     if odd.heading is not None:
         notes.append(f"The header repeats, first at line {odd.heading + 1}; the parts were joined.")
@@ -247,6 +251,14 @@ def _parse_row(place: str, row: Sequence[str], layout: Layout, indices: Sequence
                 f"{place}, column {index + 1}: {quoted(cell)} is not a {kind}. {remedy}"
             ) from None
     return values
+
+
+def _drop_cut_number(values: Floats) -> None:
+    """A logger that is killed may leave 15 of 1500.2 on its last line."""
+    recent = values[-1000:]
+    steps = np.abs(np.diff(recent[np.isfinite(recent)]))
+    if len(steps) > 1 and steps[-1] > 10 * steps[:-1].max():
+        values[-1] = math.nan
 
 
 def _count_from_first(clock: Floats) -> None:

@@ -1,6 +1,10 @@
 """ASAM MDF files (.mf4, .mdf), through the optional asammdf."""
 
-from collections.abc import Sequence
+import gc
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +22,7 @@ def open_mdf(path: Path) -> Table:
     except ImportError:
         raise needs_extra(path, _KIND, "mdf") from None
     sources, columns, counts, timed = [], [], [], []
-    with damaged(path, _KIND), path.open("rb") as stream, MDF(stream) as file:
+    with _quietly(), damaged(path, _KIND), path.open("rb") as stream, MDF(stream) as file:
         for g, group in enumerate(file.groups):
             master = file.masters_db.get(g)
             counts.append(group.channel_group.cycles_nr)
@@ -50,3 +54,16 @@ def open_mdf(path: Path) -> Table:
         return Rows(values, time if all(timed[g] for g, _ in chosen) else None)
 
     return Table(path, columns, read, timed=any(timed))
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """asammdf's destructor prints a traceback for a file that it failed to open. Let it run unheard."""
+    try:
+        yield
+    except InputError as error:
+        hook, sys.unraisablehook = sys.unraisablehook, lambda unraisable: None
+        traceback.clear_frames((error.__context__ or error).__traceback__)
+        gc.collect()
+        sys.unraisablehook = hook
+        raise

@@ -17,7 +17,9 @@ MAX_GAP = 0.1  # s: the longest that the controller bridges too
 MAX_GAP_STEPS = 500  # no model of the signal predicts further
 MIN_GAP_STEPS = 4.5  # up to three lost samples are bridged however slow the rate
 MAX_LOST_SHARE = 0.2
+_FEW = 2  # odd steps that are accidents, not the habit of a clock
 _PIECE = 20_000  # samples that suffice to judge the stamps by
+_IGNORED = "The time stamps are rounded or late, but the samples are evenly spaced, and were kept so."
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,17 @@ def find_timebase(time: Floats, angle: Floats | None, locate: Locate) -> Timebas
     usual = float(np.median(steps))
     if steps.min() == 0 and steps[longest] <= max(MAX_GAP, 1.5 * quantum):
         raise _standing_still(time, int(steps.argmin()) + 1, locate)
+    mean = float(time[-1] - time[0]) / len(steps)
+    if usual < mean / 4 and np.count_nonzero(steps > 4 * usual) > _FEW:
+        raise InputError(
+            f"{locate(longest + 1)}: the time stamps come in bursts, as when a computer stamps samples on "
+            "arrival. Give the true sample rate with --rate HZ."
+        )
     limit = max(min(MAX_GAP, MAX_GAP_STEPS * usual) * 1.001 + usual, MIN_GAP_STEPS * usual)
     if steps[longest] > limit:
         raise gap_error(time, int(np.argmax(steps > max(limit, min(MAX_GAP, 0.99 * steps[longest])))), locate)
     if steps.min() == 0:
         raise _standing_still(time, int(steps.argmin()) + 1, locate)
-    mean = float(time[-1] - time[0]) / len(steps)
-    if usual < mean / 4:
-        raise InputError(
-            f"{locate(longest + 1)}: the time stamps come in bursts, as when a computer stamps samples on "
-            "arrival. Give the true sample rate with --rate HZ."
-        )
     single = (steps < 1.6 * usual) & (steps > 0.4 * usual)
     step = float(np.mean(steps, where=single)) if single.any() else usual
     slots = np.zeros(len(time))
@@ -97,30 +99,29 @@ def gap_error(time: Floats, row: int, locate: Locate) -> InputError:
     )
 
 
-_IGNORED = "The time stamps are rounded or late, but the samples are evenly spaced, and were kept so."
-
-
 def _evenly_spaced(time: Floats, angle: Floats | None, quantum: float) -> Timebase | None:
     """The time base, if each row is one step of an even clock."""
     rows = np.arange(len(time), dtype=np.float64)
     step, spread = _fit(time, rows)
     if spread <= _slack(time):
         return Timebase(_tidy(1 / step, time, spread), None, True)
+    doubt = spread
+    if quantum > 1.5 * step:  # only the rows where the stamp ticks over tell the time
+        ticks = np.flatnonzero(time[1:] > time[:-1]) + 1
+        if len(ticks) < 2:
+            return None
+        step, doubt = _fit(time[ticks], rows[ticks])
+        spread = float(np.ptp(time - rows * step))
     steps = np.diff(time)
     longest = int(steps.argmax())
     # Where a stamp's last digit is one step, a lost or doubled row looks like rounding that seldom bites.
-    lone = 0 < np.count_nonzero((steps > 1.5 * step) | (steps < 0.5 * step)) < 3 and quantum < 1.5 * step
+    lone = 0 < np.count_nonzero((steps > 1.5 * step) | (steps < 0.5 * step)) <= _FEW and quantum < 1.5 * step
     del steps
     rounded = spread <= 1.1 * quantum + _slack(time) and not lone
     follows = _angle_follows_stamps(time, rows, angle, longest)
     if not ((rounded and follows is None) or (follows is False and angle is not None and _no_skips(angle))):
         return None
-    if quantum > 1.5 * step:  # only the rows where the stamp ticks over tell the time
-        ticks = np.flatnonzero(time[1:] > time[:-1]) + 1
-        if len(ticks) < 2:
-            return None
-        step, spread = _fit(time[ticks], rows[ticks])
-    return Timebase(_tidy(1 / step, time, spread), None, True, (_IGNORED,))
+    return Timebase(_tidy(1 / step, time, doubt), None, True, (_IGNORED,))
 
 
 def _fit(time: Floats, slots: Floats) -> tuple[float, float]:
