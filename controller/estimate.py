@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-# seen: in the signals now. hidden: too faint at this setting, and remembered. expected: from `control.orders`.
+# seen: in the signals now. hidden: too faint at this setting, but remembered. expected: a declared order.
 Presence = Literal["seen", "hidden", "expected"]
 
 # A measured stiffness this far from the formula's, beyond its own uncertainty, is worth telling the operator.
 MISMATCH = 0.15
+UNMEASURED_DOUBT = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,11 @@ class Stiffness:
     error: float | None = None  # as a share; None until it has been measured
 
     @property
+    def doubt(self) -> float:
+        """How far it may be out, as a share: two errors."""
+        return UNMEASURED_DOUBT if self.error is None else min(2 * self.error, UNMEASURED_DOUBT)
+
+    @property
     def mismatched(self) -> bool:
         return self.error is not None and abs(self.factor - 1) > MISMATCH + 2 * self.error * self.factor
 
@@ -44,6 +50,9 @@ class Estimate:
     stiffness: Stiffness = Stiffness()
     torque: float = 0.0  # the mean through the coupling, N·m, signed
     torque_error: float = 0.0
+    torque_offset: float = (
+        0.0  # the most of `torque` that can be the encoders' error, on a shaft that hardly turns
+    )
 
     @property
     def main_tone(self) -> Tone | None:

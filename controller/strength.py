@@ -32,20 +32,20 @@ class Load(NamedTuple):
 class LoadMemory:
     def __init__(self, machine_inertia: float) -> None:
         self._inertia = machine_inertia
-        self._peaks: deque[tuple[float, Load]] = deque()  # each smaller than the one before
+        self._peaks: deque[tuple[float, float]] = deque()  # times and torques, each smaller than the last
 
     def update(self, estimate: Estimate) -> Load:
+        # The encoders' offset reads as tens of N·m at the stiff end, but as 1/L³ of that farther out. It is
+        # left out: whatever of it was real shows up on the way, long before the springs feel it.
+        mean = math.copysign(max(abs(estimate.torque) - estimate.torque_offset, 0.0), estimate.torque)
         # An acceleration ends some time, and the torque then swings past its new value by as much again.
-        torque = max(abs(estimate.torque), abs(estimate.torque - 2 * self._inertia * estimate.acceleration))
-        load, peaks = Load(torque, torque + 2 * estimate.torque_error), self._peaks
-        while peaks and peaks[-1][1].likely <= load.likely:
+        torque, peaks = max(abs(mean), abs(mean - 2 * self._inertia * estimate.acceleration)), self._peaks
+        while peaks and peaks[-1][1] <= torque:
             peaks.pop()
-        peaks.append((estimate.time, load))
+        peaks.append((estimate.time, torque))
         while peaks[0][0] < estimate.time - LOAD_MEMORY_S:
             peaks.popleft()
-        # An old figure's uncertainty says nothing of today's: at 5 mm and standstill it is tens of N·m.
-        likely = peaks[0][1].likely
-        return Load(likely, max(load.most, likely))
+        return Load(peaks[0][1], peaks[0][1] + abs(mean) * estimate.stiffness.doubt)
 
 
 class Outlook:

@@ -9,7 +9,7 @@ from controller.estimator.lines import Line
 
 # A tone may move this far from one look to the next: the larger of these bins and this share.
 GATE_BINS, GATE_SHARE = 1.5, 0.03
-# Strong or decisive evidence must come in this many looks running.
+# Decisive evidence must come in this many looks running, and strong evidence in as many with no blow between.
 LOOKS_RUNNING = 3
 # A faint line may be missed for this share of a window without starting again.
 PATIENCE = 0.45
@@ -65,10 +65,10 @@ class Probation:
 
     def _passes(self, candidate: _Candidate, line: Line, evidence: Evidence, now: float) -> bool:
         candidate.frequency, candidate.last_seen = line.frequency, now
-        candidate.strong_looks = candidate.strong_looks + 1 if evidence >= Evidence.STRONG else 0
+        candidate.strong_looks += evidence >= Evidence.STRONG
         candidate.decisive_looks = candidate.decisive_looks + 1 if evidence is Evidence.DECISIVE else 0
         if evidence is Evidence.DISTURBED:
-            candidate.undisturbed_since, candidate.reference = math.inf, None
+            candidate.undisturbed_since, candidate.reference, candidate.strong_looks = math.inf, None, 0
             return False
         if candidate.decisive_looks >= LOOKS_RUNNING:
             return True

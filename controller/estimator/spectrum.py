@@ -29,6 +29,7 @@ PEAK_PROMINENCE = 3.5
 SKIRT_BINS = np.r_[-11:-3, 4:12]
 # Once-per-revolution content counts as vibration only beyond this many times the stated eccentricity.
 ECCENTRICITY_MARGIN = 1.2
+_CUBIC_NODES = np.array([0.04, 0.31, 0.69, 0.96])  # Chebyshev's, as shares of the window
 _TRIO = np.arange(-1, 2)
 _ENDS_TO_LINE = np.array([[0.5, -0.5], [0.5, 0.5]])
 
@@ -88,8 +89,12 @@ def analyse(window: Window) -> Spectrum:
     weights = weights * (2 / weights.sum())
     nuisance = np.empty((len(trend) + 2, len(time)))
     nuisance[:-2] = trend
+    shaft, visible = window.shaft, window.speed > FEWEST_CYCLES * window.resolution
+    if not visible:  # near standstill the shaft's cosine would hold the vibration itself, and fit it away
+        nodes = (_CUBIC_NODES * len(time)).astype(int)
+        shaft = np.linalg.solve(trend[:, nodes].T, shaft[nodes]) @ trend
     # Single precision is many times faster here, and leaves 1e-4 of an error that is itself small.
-    turn = (window.shaft - math.tau * round(window.shaft.item(0) / math.tau)).astype(np.float32)
+    turn = (shaft - math.tau * round(shaft.item(0) / math.tau)).astype(np.float32)
     nuisance[-2], nuisance[-1] = np.cos(turn), np.sin(turn)
 
     # The angle grows by far more than the fit can resolve, so a straight line comes off first.
@@ -99,7 +104,6 @@ def analyse(window: Window) -> Spectrum:
     signal -= fit[:, :-2] @ trend
 
     # More once-per-revolution content than the encoders can hold is vibration, and stays in.
-    visible = window.speed > FEWEST_CYCLES * window.resolution
     for channel, limit in enumerate(window.eccentricity):
         if visible and math.hypot(*fit[channel, -2:]) > ECCENTRICITY_MARGIN * limit:
             fit[channel, -2:] = 0.0

@@ -37,7 +37,6 @@ DRIFT = 0.15  # how far the factor may change, in logarithms, for each of the le
 PRECISE, ROUGH = 0.03, 0.15
 PLAUSIBLE_DEPTH = 6.0
 MOST_SOURCES = 8
-UNMEASURED_DOUBT = 0.25
 
 
 class Setting(NamedTuple):
@@ -58,11 +57,6 @@ class Setting(NamedTuple):
 def inertial_torque(phasor: Phasor, carrier: float, inertia: float) -> complex:
     """The inertia times the second derivative of (a + b·t)·exp(iωt), at the window's centre."""
     return inertia * carrier * (2j * phasor.slope - carrier * phasor.value)
-
-
-def doubt(stiffness: Stiffness) -> float:
-    """How far the stiffness may be out, as a share: two errors."""
-    return UNMEASURED_DOUBT if stiffness.error is None else min(2 * stiffness.error, UNMEASURED_DOUBT)
 
 
 class StiffnessEstimator:

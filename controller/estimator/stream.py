@@ -10,11 +10,11 @@ from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
 from controller.estimator.candidates import Probation
 from controller.estimator.evidence import Sighting, weigh
-from controller.estimator.history import FEWEST_SAMPLES, History, Source, Window
+from controller.estimator.history import FEWEST_SAMPLES, RESPONSE, History, Source, Window
 from controller.estimator.lines import Look, fit_lines
 from controller.estimator.lookout import Lookout
 from controller.estimator.spectrum import analyse, find_peaks
-from controller.estimator.stiffness import Setting, StiffnessEstimator, doubt
+from controller.estimator.stiffness import Setting, StiffnessEstimator
 from controller.estimator.sweep import Sweep
 from controller.estimator.tones import ToneBook, resolved
 from hal.rig import Samples
@@ -168,7 +168,7 @@ class Estimator:
 
     def _believed(self, setting: Setting) -> Setting:
         adopted = self._stiffness.adopted
-        return setting._replace(stiffness=setting.formula * adopted.factor, doubt=doubt(adopted))
+        return setting._replace(stiffness=setting.formula * adopted.factor, doubt=adopted.doubt)
 
     def _sum_up(self, look: Look, setting: Setting | None) -> Estimate:
         now, _, speed = self._trail[-1]
@@ -184,8 +184,8 @@ class Estimator:
                 torque = self._unseen_torque(frequency)
                 tones.append(Tone(frequency, torque=torque, order=order, rate=rate, presence="expected"))
         tones.sort(key=lambda tone: tone.frequency)
-        torque, error = self._mean_torque(look, setting) if setting else (0.0, 0.0)
-        return Estimate(now, tuple(tones), speed, acceleration, self._stiffness.adopted, torque, error)
+        torque = self._mean_torque(look, setting) if setting else (0.0, 0.0, 0.0)
+        return Estimate(now, tuple(tones), speed, acceleration, self._stiffness.adopted, *torque)
 
     def _unseen_torque(self, frequency: float) -> float:
         """The most that a tone can carry and still lie within two standard deviations of the noise."""
@@ -199,11 +199,12 @@ class Estimator:
         heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
         return 2 * min(abs(link) * twist, heavier * frequency**2 * mean)
 
-    def _mean_torque(self, look: Look, setting: Setting) -> tuple[float, float]:
-        """From the static twist. The encoders' error averages out of it only once the shaft turns."""
+    def _mean_torque(self, look: Look, setting: Setting) -> tuple[float, float, float]:
+        """With its error and its offset, from the static twist. Encoder error averages out as the shaft turns."""
         window, spectrum = look.window, look.spectrum
         torque = self._stiffness.adopted.factor * self._sheet.springs(setting.length).torque(spectrum.level)
         turns = window.speed / window.resolution
         leak = 1 / max(1.0, math.pi * turns * (turns**2 - 1))  # the envelope of the Hann taper's side lobes
-        twist_error = math.hypot(spectrum.noise[0], leak * window.eccentricity[0] / 2)
-        return torque, math.hypot(setting.stiffness * twist_error, torque * setting.doubt / 2)
+        offset = setting.stiffness * leak * window.eccentricity[RESPONSE]
+        noise = setting.stiffness * spectrum.noise[RESPONSE]
+        return torque, math.hypot(noise, offset / 2, torque * setting.doubt / 2), offset

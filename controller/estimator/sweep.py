@@ -4,7 +4,8 @@ from collections import deque
 
 # A frequency that has moved by this share within this time is sweeping.
 SWEEP_SHARE, SWEEP_S = 0.08, 3.0
-RECENT_S = 0.6
+# It must also have kept moving through each of the last two stretches of this length, which a step does not.
+STRETCH_S = 0.55
 
 
 class Sweep:
@@ -17,12 +18,14 @@ class Sweep:
         past.append((now, frequency))
         while past[0][0] < now - SWEEP_S:
             past.popleft()
-        recent = None
+        paces: list[float] = []
+        mark, marked = now, frequency
         for then, earlier in reversed(past):
-            if recent is None and now - then >= RECENT_S:
-                recent = (frequency - earlier) / (now - then)
-            if recent is not None and abs(frequency - earlier) > SWEEP_SHARE * frequency:
+            if len(paces) < 2 and mark - then >= STRETCH_S:
+                paces.append((marked - earlier) / (mark - then))
+                mark, marked = then, earlier
+            if len(paces) == 2 and abs(frequency - earlier) > SWEEP_SHARE * frequency:
                 overall = (frequency - earlier) / (now - then)
-                # A step has moved a long way too, but is no longer moving.
-                return min(overall, 2 * recent, key=abs) if overall * recent > 0 else 0.0
+                steady = all(pace * overall > 0 for pace in paces)
+                return min(overall, 2 * paces[0], 2 * paces[1], key=abs) if steady else 0.0
         return 0.0

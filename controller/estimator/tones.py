@@ -21,15 +21,19 @@ MISSING_S, MISSING_SHARE = 0.9, 0.4
 
 
 def resolved(sightings: list[Sighting], window: Window, finer: list[Sighting]) -> list[Sighting]:
-    """Without the lines that a longer window has shown to be two tones."""
-    sharp = [line.frequency for line, evidence in finer if evidence >= Evidence.WEAK]
+    """Without the lines that a longer window has shown to be two tones, or a tone and the encoders' error."""
 
-    def blurred(frequency: float) -> bool:
-        near = [other for other in sharp if abs(other - frequency) < MAIN_LOBE_BINS * window.resolution]
+    def blurred(line: Line) -> bool:
+        near = [
+            s for s in finer if abs(s.line.frequency - line.frequency) < MAIN_LOBE_BINS * window.resolution
+        ]
+        if line.at_order_one and any(not s.line.at_order_one for s in near):
+            return True
+        sharp = [s.line.frequency for s in near if s.evidence >= Evidence.WEAK]
         # Closer lines than this are the side bands of one wandering tone.
-        return len(near) > 1 and max(near) > (1 + 2 * SAME_TONE) * min(near)
+        return len(sharp) > 1 and max(sharp) > (1 + 2 * SAME_TONE) * min(sharp)
 
-    return [sighting for sighting in sightings if not blurred(sighting.line.frequency)]
+    return [sighting for sighting in sightings if not blurred(sighting.line)]
 
 
 class ToneBook:

@@ -14,6 +14,8 @@ SPEED_CHANGE = 0.02
 # At constant speed a tone is presumed an order if it is this close to a whole or half one: a share of
 # the order, but never more than the second figure, or every high tone would pass.
 ORDER_SHARE, ORDER_LIMIT = 0.004, 0.02
+HIGHEST_ORDER = 500
+STANDSTILL_RAD_S = 0.5
 
 
 class Strength(NamedTuple):
@@ -72,12 +74,13 @@ class Track:
         self._frequency, self._speed, self._error = line.frequency, speed, line.error
         self.last_seen, self.seen_over, self.missing_since = window.end, window.duration, None
         self._judge(speed, line)
-        if self._follows is False or speed < 1e-3 * line.frequency:
+        if self._follows is False or speed < max(STANDSTILL_RAD_S, line.frequency / HIGHEST_ORDER):
             self.order = None
             return
         order = line.frequency / speed
         nearest = min((round(2 * order) / 2, *self._declared), key=lambda known: abs(known - order))
-        if nearest and abs(order - nearest) < min(ORDER_SHARE * order, ORDER_LIMIT) + 3 * line.error / speed:
+        tolerance = min(ORDER_SHARE * order, ORDER_LIMIT) + min(3 * line.error / speed, 2 * ORDER_LIMIT)
+        if nearest and abs(order - nearest) < tolerance:
             self.order = nearest
         else:
             self.order = order if self._follows else None
@@ -87,7 +90,7 @@ class Track:
         if self._anchor is not None:
             old_speed, old_frequency, old_error = self._anchor
             moved, noise = line.frequency - old_frequency, math.hypot(line.error, old_error)
-            expected = old_frequency * (speed - old_speed) / max(old_speed, 1e-6)
+            expected = old_frequency * (speed - old_speed) / max(old_speed, STANDSTILL_RAD_S)
             if abs(expected) > max(SPEED_CHANGE * old_frequency, 10 * noise):
                 self._follows = abs(moved - expected) < abs(expected) / 3
             elif abs(moved - expected) > max(SPEED_CHANGE * old_frequency, 10 * noise):
