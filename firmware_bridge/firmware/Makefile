@@ -10,7 +10,8 @@ CROSS ?= arm-none-eabi-
 
 STRICT := -std=c99 -pedantic -Wall -Wextra -Werror -Wconversion -Wshadow -Wvla -Wstrict-prototypes \
           -Wmissing-prototypes -Icore -Iboards
-SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
+# At a fixed address: gcc 12's ASan fails at random where the kernel scatters programs widely.
+SANITIZE := -O1 -g -no-pie -fsanitize=address,undefined -fno-sanitize-recover=all
 CORTEX_M3 := -mcpu=cortex-m3 -mthumb -Os -g -ffunction-sections -fdata-sections
 
 CORE := $(wildcard core/*.c)
@@ -57,6 +58,7 @@ $(BUILD)/lm3s6965/state.o: $(COMMON)
 
 # Nothing in the core is recursive, so the sum of all its frames is a bound on its stack.
 size: $(CORE:%.c=$(BUILD)/lm3s6965/%.o) $(BUILD)/lm3s6965/state.o $(BUILD)/lm3s6965/firmware.elf
-	@$(CROSS)size --totals $(filter %.o,$^) | awk 'END { print "core flash", $$1 + $$2; print "core state", $$2 + $$3 }'
+	@$(CROSS)size --totals $(filter %.o,$^) | \
+	    awk 'END { print "core flash", $$1 + $$2; print "core state", $$2 + $$3 }'
 	@awk '{ sum += $$2 } END { print "core stack", sum }' $(CORE:%.c=$(BUILD)/lm3s6965/%.su)
 	@$(CROSS)size $(filter %.elf,$^) | awk 'END { print "image flash", $$1 + $$2; print "image RAM", $$2 + $$3 }'

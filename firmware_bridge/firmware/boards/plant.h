@@ -13,7 +13,7 @@ struct link; /* the board's own */
 
 struct board {
     struct link *link;
-    uint32_t link_due; /* bytes that the plant has announced on the link, and board_receive() has yet to read */
+    uint32_t link_due; /* bytes on the link that the plant has announced, and are still to be read */
     uint16_t samples_due;
     uint32_t time_ms;
     uint32_t counter;

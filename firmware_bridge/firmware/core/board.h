@@ -35,7 +35,7 @@ void board_set_permit(struct board *board, bool permit);
 /* The next message that detune_serial_decode() or detune_can_decode() accepts; false if there is none. */
 bool board_receive(struct board *board, struct detune_message *message);
 
-/* Queue what detune_serial_encode() or detune_can_encode() makes of it. If not all of it fits, drop it all. */
+/* Queue what detune_serial_encode() or detune_can_encode() makes of it. If it does not fit, drop it all. */
 void board_send(struct board *board, const struct detune_message *message);
 
 #endif

@@ -17,6 +17,6 @@ static bool screw_is_valid(const struct detune_config *config)
 bool detune_config_is_valid(const struct detune_config *config)
 {
     const bool no_screw = config->min_position == 0 && config->max_position == 0;
-    return config->watchdog_ms >= 1 && config->watchdog_ms <= MAX_WATCHDOG_MS && config->overcurrent_ms >= 1 &&
-           (no_screw || screw_is_valid(config));
+    return config->watchdog_ms >= 1 && config->watchdog_ms <= MAX_WATCHDOG_MS &&
+           config->overcurrent_ms >= 1 && (no_screw || screw_is_valid(config));
 }

@@ -59,7 +59,8 @@ static void write_status(const struct detune_device *device, struct detune_messa
     detune_message_seal(out, device->connection);
 }
 
-static bool answer_hello(struct detune_device *device, const struct detune_message *in, struct detune_message *out)
+static bool answer_hello(struct detune_device *device, const struct detune_message *in,
+                         struct detune_message *out)
 {
     const uint16_t version = get_u16(&in->body[0]);
     const uint16_t number = get_u16(&in->body[2]);
@@ -88,7 +89,8 @@ static void obey(struct detune_device *device, const struct detune_message *in)
     const uint16_t sequence = get_u16(&in->body[0]);
     const uint16_t ahead = (uint16_t)(sequence - device->sequence);
     const uint16_t age = (uint16_t)(device->clock - get_u16(&in->body[2]));
-    const bool stale = age >= safety->config->watchdog_ms && in->kind != DETUNE_STOP && in->kind != DETUNE_TRIP;
+    const bool only_stops = in->kind == DETUNE_STOP || in->kind == DETUNE_TRIP;
+    const bool stale = age >= safety->config->watchdog_ms && !only_stops;
     if (device->connection == 0 || !detune_message_is_intact(in, device->connection) || ahead == 0 ||
         ahead > INT16_MAX || stale) {
         return;
@@ -127,7 +129,8 @@ bool detune_receive(struct detune_device *device, const struct detune_message *i
     return false;
 }
 
-bool detune_sample(struct detune_device *device, const struct detune_sample *sample, struct detune_message *out)
+bool detune_sample(struct detune_device *device, const struct detune_sample *sample,
+                   struct detune_message *out)
 {
     uint8_t *body = device->block.body;
     const unsigned n = device->filled++;

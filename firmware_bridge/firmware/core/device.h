@@ -37,10 +37,12 @@ void detune_start(struct detune_device *device, const struct detune_config *conf
                   const struct detune_inputs *inputs, const int32_t *position);
 
 /* `in` is a message that one of the two framings has accepted. */
-bool detune_receive(struct detune_device *device, const struct detune_message *in, struct detune_message *out);
+bool detune_receive(struct detune_device *device, const struct detune_message *in,
+                    struct detune_message *out);
 
 /* Once for every sample period. */
-bool detune_sample(struct detune_device *device, const struct detune_sample *sample, struct detune_message *out);
+bool detune_sample(struct detune_device *device, const struct detune_sample *sample,
+                   struct detune_message *out);
 
 /* At least every 5 ms, with the whole milliseconds since the last step. */
 bool detune_step(struct detune_device *device, const struct detune_inputs *inputs, uint16_t elapsed,

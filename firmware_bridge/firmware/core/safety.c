@@ -101,12 +101,14 @@ static void step_current(struct detune_safety *safety, uint16_t elapsed)
 
 static void step_switches(struct detune_safety *safety, const struct detune_inputs *previous)
 {
+    const struct detune_config *config = safety->config;
     const struct detune_inputs *now = &safety->inputs;
     const bool long_closes = now->long_switch && !previous->long_switch;
     const bool short_closes = now->short_switch && !previous->short_switch;
-    if (long_closes || (short_closes && safety->homing == DETUNE_OFF) || (now->short_switch && now->long_switch)) {
+    const bool both = now->short_switch && now->long_switch;
+    if (long_closes || (short_closes && safety->homing == DETUNE_OFF) || both) {
         detune_safety_latch(safety, DETUNE_END_SWITCH);
-        if (safety->position >= safety->config->min_position && safety->position <= safety->config->max_position) {
+        if (safety->position >= config->min_position && safety->position <= config->max_position) {
             safety->homed = false; /* no switch lies inside the range, so the count was wrong */
         }
     }
@@ -168,7 +170,8 @@ static int16_t wanted_duty(const struct detune_safety *safety)
     if (safety->held || !safety->homed) {
         return 0;
     }
-    if (safety->demand < 0 ? safety->position <= config->min_position : safety->position >= config->max_position) {
+    if (safety->demand < 0 ? safety->position <= config->min_position
+                           : safety->position >= config->max_position) {
         return 0;
     }
     return safety->demand;

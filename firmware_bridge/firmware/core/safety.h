@@ -5,7 +5,12 @@
 
 #include "config.h"
 
-enum detune_fault { DETUNE_OVERCURRENT = 1, DETUNE_END_SWITCH = 2, DETUNE_HOMING_FAILED = 4, DETUNE_TRIPPED = 8 };
+enum detune_fault {
+    DETUNE_OVERCURRENT = 1,
+    DETUNE_END_SWITCH = 2,
+    DETUNE_HOMING_FAILED = 4,
+    DETUNE_TRIPPED = 8
+};
 
 enum detune_homing { DETUNE_OFF, DETUNE_SEEK, DETUNE_LEAVE, DETUNE_ENTER };
 

@@ -18,7 +18,8 @@ struct detune_serial_decoder {
 };
 
 /* Take one received byte. True if it completes a host's message, which is then in `message`. */
-bool detune_serial_decode(struct detune_serial_decoder *decoder, uint8_t byte, struct detune_message *message);
+bool detune_serial_decode(struct detune_serial_decoder *decoder, uint8_t byte,
+                          struct detune_message *message);
 
 /* Write the message's frame, with its closing zero, and return the number of bytes. */
 size_t detune_serial_encode(const struct detune_message *message, uint8_t frame[DETUNE_SERIAL_MAX_FRAME]);

@@ -5,6 +5,14 @@ import pytest
 
 from hil.firmware import SOURCE
 
+FLAGS = "-std=c99 -Wall -Wextra -Werror -O1 -g -no-pie -fsanitize=address,undefined -fno-sanitize-recover=all"
+
+
+@pytest.fixture(autouse=True)
+def _no_leak_check(monkeypatch):
+    """There is no heap to leak, and the check needs ptrace, which some containers forbid."""
+    monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=0")
+
 
 @pytest.fixture(scope="session")
 def built(tmp_path_factory):
@@ -22,9 +30,8 @@ def sanitized(built):
 
     def link(name):
         core = [path for path in (built / "sanitized" / "core").glob("*.o") if path.stem != "loop"]
-        flags = "-std=c99 -Wall -Wextra -Werror -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all"
         source = Path(__file__).with_name(f"{name}.c")
-        command = ["cc", *flags.split(), f"-I{SOURCE / 'core'}", source, *core, "-o", built / name]
+        command = ["cc", *FLAGS.split(), f"-I{SOURCE / 'core'}", source, *core, "-o", built / name]
         subprocess.run(command, check=True)
         return built / name
 

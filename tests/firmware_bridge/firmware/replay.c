@@ -139,7 +139,8 @@ static void step(void)
 int main(void)
 {
     void (*const calls[])(void) = {
-        [START] = start, [BYTES] = receive_bytes, [FRAME] = receive_frame, [SAMPLE] = take_sample, [STEP] = step,
+        [START] = start, [BYTES] = receive_bytes, [FRAME] = receive_frame, [SAMPLE] = take_sample,
+        [STEP] = step,
     };
     for (;;) {
         calls[next()]();

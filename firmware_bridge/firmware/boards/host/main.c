@@ -1,5 +1,5 @@
-/* The firmware as a process on a PC. The plant is on standard input and output, and the link on two named pipes.
- * With CAN framing the pipes carry frames of 16 bytes, laid out as SocketCAN's on a little-endian machine. */
+/* The firmware as a process on a PC. The plant is on standard input and output, and the link on two
+ * named pipes. With CAN framing they carry frames of 16 bytes, laid out as little-endian SocketCAN's. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -111,7 +111,7 @@ void board_send(struct board *board, const struct detune_message *message)
 int main(int count, char **arguments)
 {
     if (count != 4 || (strcmp(arguments[1], "serial") != 0 && strcmp(arguments[1], "can") != 0)) {
-        fputs("Usage: firmware serial|can LINK_IN LINK_OUT, with the plant on standard input and output.\n", stderr);
+        fputs("Usage: firmware serial|can LINK_IN LINK_OUT. `python -m hil.firmware` starts it.\n", stderr);
         return EXIT_FAILURE;
     }
     struct link link = {

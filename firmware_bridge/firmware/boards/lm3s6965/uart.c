@@ -101,7 +101,7 @@ void uart_write(const uint8_t *bytes, size_t size)
 
 void uart_await(void)
 {
-    /* With interrupts off, one that comes between the test and the sleep stays pending, and ends the sleep. */
+    /* With interrupts off, one that comes just before the sleep stays pending, and ends it. */
     interrupts_off();
     while (length(&received) == 0) {
         __asm__ volatile("wfi");
