@@ -10,7 +10,7 @@ import numpy as np
 from detune.errors import InputError
 from mechanics.arrays import Floats, Ints
 
-MAX_ROWS = 12_000_000  # five columns of these, and the work on them, fit in 1 GB
+MAX_ROWS = 12_000_000  # four columns of these, and the work on them, take about 1 GB at most
 MAX_COLUMNS = 2000
 MIN_ROWS = 16  # fewer hold no spectrum
 
