@@ -1,5 +1,6 @@
 """All that the controller is told about the rig. SI units."""
 
+import math
 from dataclasses import dataclass
 
 from mechanics.adjustable import AdjustableCoupling
@@ -46,6 +47,13 @@ class DataSheet:
     orders: tuple[float, ...] = ()
     peak_torque: float = 0.0  # N·m
     calibration: Calibration | None = None
+
+    @property
+    def twist_allowance(self) -> float:
+        """The most that the encoders can add to one raw sample of the twist, rad."""
+        sensors, known = self.sensors, self.calibration or Calibration(0.0)
+        errors = 2 * sensors.eccentricity + abs(known.motor_error) + abs(known.machine_error)
+        return errors + 5 * math.sqrt(2) * sensors.noise + sensors.count
 
     def springs(self, length: float) -> Coupling:
         """The coupling as it stands at `length`, which a fixed one ignores."""

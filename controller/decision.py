@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Protocol
 
-from controller.estimate import Tone
+from controller.estimate import Estimate, Tone
 from mechanics.drivetrain import BAND_EDGE, in_band
 
 
@@ -26,6 +27,10 @@ class Decision:
     target: float  # the length to go to, m
     state: State  # once there
     reason: str
+
+
+class Decider(Protocol):
+    def decide(self, estimate: Estimate, length: float) -> Decision: ...
 
 
 def state_of(tones: tuple[Tone, ...], natural_frequency: float) -> State:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from controller.datasheet import DataSheet
-from controller.decision import Decision, State, watch
+from controller.decision import Decider, Decision, State, watch
 from controller.estimate import Estimate
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.stream import Estimator
@@ -50,19 +50,22 @@ _STOP = Command()
 
 
 class Controller:
-    """With `adapt` false it watches and warns, but never moves. `inform` may amend each new estimate."""
+    """With no `policy` it watches and warns, but never moves. `inform` may amend each new estimate."""
 
     def __init__(
-        self, sheet: DataSheet, adapt: bool = True, inform: Callable[[Estimate], Estimate] | None = None
+        self,
+        sheet: DataSheet,
+        policy: Callable[[DataSheet], Decider] | None = Policy,
+        inform: Callable[[Estimate], Estimate] | None = None,
     ) -> None:
         self._sheet, self._inform = sheet, inform
         self._adjustable = isinstance(sheet.coupling, AdjustableCoupling)
-        self._adapt = adapt and self._adjustable
+        self._new_policy = policy if self._adjustable else None
         self._guard = Guard(sheet)
         self._stiffness = StiffnessEstimator(sheet.drivetrain)
         self._servo = Servo(sheet.screw)
         self.estimator: Estimator | None = None
-        self._policy: Policy | None = None
+        self._policy: Decider | None = None
         self._decision: Decision | None = None
         self._raw: Estimate | None = None  # the estimator's newest, by which a new one is known
         self._estimate: Estimate | None = None
@@ -80,7 +83,8 @@ class Controller:
         if fresh or self._decision is None:
             self._decision = self._decide(self._estimate, guard.length)
         decision = self._decision
-        self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick) if self._adapt else 0.0
+        if self._policy:
+            self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick)
         state = decision.state if self._servo.arrived else State.RETUNING
         return self._result(Command(self._duty) if self._duty else _STOP, state, decision.reason)
 
@@ -102,10 +106,10 @@ class Controller:
         return False
 
     def _decide(self, estimate: Estimate, length: float) -> Decision:
-        if not self._adapt:
+        if self._new_policy is None:
             stiffness = self._sheet.springs(length).stiffness(estimate.torque) * estimate.stiffness.factor
             return watch(estimate.tones, self._sheet.drivetrain.natural_frequency(stiffness), length)
-        self._policy = self._policy or Policy(self._sheet)
+        self._policy = self._policy or self._new_policy(self._sheet)
         return self._policy.decide(estimate, length)
 
     def _hold(self) -> Tick:
@@ -120,7 +124,7 @@ class Controller:
     def _result(self, command: Command, state: State, reason: str) -> Tick:
         guard = self._guard
         length = guard.length if self._adjustable else None
-        target = self._decision.target if self._decision and self._adapt else None
+        target = self._decision.target if self._decision and self._policy else None
         fault = guard.supervisor.fault
         return Tick(
             command, state, reason, fault, guard.time, length, target, self._estimate, guard.twist, guard.lost

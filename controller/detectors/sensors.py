@@ -35,10 +35,7 @@ class SensorDetector:
         self._sheet, self._rate = sheet, sample_rate
         sensors, calibration = sheet.sensors, sheet.calibration
         self._zero = calibration.twist_zero if calibration else 0.0
-        # What the encoders can add to a twist. The fault is raised only on a twist that is certain.
-        self._allowance = 2 * sensors.eccentricity + 5 * math.sqrt(2) * sensors.noise + sensors.count
-        if calibration:
-            self._allowance += abs(calibration.motor_error) + abs(calibration.machine_error)
+        self._allowance = sheet.twist_allowance  # the fault is raised only on a twist that is certain
         noise = (math.sqrt(2) * sensors.noise + sensors.count) / sheet.tick
         self._slack = TACHOMETER_SLACK_RAD_S + sensors.tachometer_step + 2 * noise
         self._share = TACHOMETER_SHARE + sensors.tachometer_ripple

@@ -20,9 +20,10 @@ from controller.estimator.evidence import CLEAN_FIT, FAIR_FIT, Evidence, fits, s
 from controller.estimator.history import Window
 from controller.estimator.lines import Line, Phasor
 from mechanics.arrays import Floats
-from mechanics.drivetrain import Drivetrain
+from mechanics.drivetrain import Drivetrain, Side
 
-_LOGS = np.arange(math.log(0.2), math.log(8.0), 0.01)
+FACTOR_RANGE = (0.2, 8.0)  # of the true stiffness over the formula's
+_LOGS = np.arange(math.log(FACTOR_RANGE[0]), math.log(FACTOR_RANGE[1]), 0.01)
 _FACTORS = np.exp(_LOGS)
 PRIOR_SPREAD = 0.7  # of the factor's logarithm: clamped ends would make it 4, two of these away
 MODEL_ERROR = 0.02  # of k in one window: backlash, and the envelope's curvature
@@ -57,6 +58,24 @@ class Setting(NamedTuple):
 def inertial_torque(phasor: Phasor, carrier: float, inertia: float) -> complex:
     """The inertia times the second derivative of (a + b·t)·exp(iωt), at the window's centre."""
     return inertia * carrier * (2j * phasor.slope - carrier * phasor.value)
+
+
+def _balance(line: Line, drivetrain: Drivetrain, side: Side | None) -> tuple[complex, float]:
+    """k + i·c·ω if the torque acts on `side`, or on neither; and the variance that is the same for every k."""
+    carrier, (twist, mean) = line.carrier, line.phasors
+    inertia = {"machine": -drivetrain.motor_inertia, "motor": drivetrain.machine_inertia, None: 0.0}[side]
+    own = inertial_torque(twist, carrier, drivetrain.inertia) + drivetrain.damping * twist.slope
+    noise = math.hypot(
+        inertia * carrier**2 * mean.error, 2 * drivetrain.inertia * carrier * twist.slope_error
+    )
+    return (inertial_torque(mean, carrier, inertia) - own) / twist.value, (noise / abs(twist.value)) ** 2
+
+
+def dynamic_stiffness(line: Line, drivetrain: Drivetrain, side: Side) -> tuple[complex, float]:
+    """k + i·c·ω if the line's torque acts on `side`, and the error of each part."""
+    (link, variance), twist = _balance(line, drivetrain, side), line.phasors[0]
+    of_twist = abs(link - drivetrain.inertia * line.carrier**2) * twist.error / abs(twist.value)
+    return link, math.sqrt(variance + of_twist**2)
 
 
 class StiffnessEstimator:
@@ -132,20 +151,13 @@ class StiffnessEstimator:
         self._length = self._length or length
 
     def _likelihood(self, line: Line, formula: float, free: bool) -> Floats:
-        drivetrain, carrier, (twist, mean) = self._drivetrain, line.carrier, line.phasors
-        inertias = np.array(
-            [[0.0], [0.0]] if free else [[-drivetrain.motor_inertia], [drivetrain.machine_inertia]]
-        )
-        drive = inertias * (inertial_torque(mean, carrier, 1.0) / twist.value)
-        own = inertial_torque(twist, carrier, drivetrain.inertia) + drivetrain.damping * twist.slope
-        link = drive - own / twist.value  # k + i·c·ω, by each side's equation
-
-        stiffness, damping = formula * _FACTORS, drivetrain.damping * carrier
-        variance = ((stiffness - drivetrain.inertia * carrier**2) * twist.error) ** 2
-        of_slope = 2 * drivetrain.inertia * carrier * twist.slope_error
-        variance = (variance + ((inertias * carrier**2 * mean.error) ** 2 + of_slope**2)) / abs(
-            twist.value
-        ) ** 2
+        """One row for each side."""
+        drivetrain, carrier, twist = self._drivetrain, line.carrier, line.phasors[0]
+        sides: tuple[Side | None, ...] = (None,) if free else ("machine", "motor")
+        balances = np.array([_balance(line, drivetrain, side) for side in sides])
+        link, stiffness, damping = balances[:, :1], formula * _FACTORS, drivetrain.damping * carrier
+        of_twist = (stiffness - drivetrain.inertia * carrier**2) * (twist.error / abs(twist.value))
+        variance = balances[:, 1:].real + of_twist**2
         beyond = link.imag - link.imag.clip(DAMPING_RANGE[0] * damping, DAMPING_RANGE[1] * damping)
         misfit = (link.real - stiffness) ** 2 / (variance + (MODEL_ERROR * stiffness) ** 2)
         misfit += beyond**2 / (variance + (0.2 * damping) ** 2 + (1e-4 * formula) ** 2)

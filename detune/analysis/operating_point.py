@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from detune.errors import InputError
+from detune.rigfile.datasheet import data_sheet
 from detune.rigfile.loading import LoadedRig
 from detune.rigfile.scenario import ExcitationTable
 from detune.rigfile.schema import RigFile
@@ -44,7 +45,8 @@ class OperatingPoint:
 def operating_point(
     rig: LoadedRig, length_mm: float | None, torque_nm: float | None, frequency_rad_s: float | None
 ) -> OperatingPoint:
-    built = rig.file.coupling.build()
+    sheet = data_sheet(rig)  # with what `detune identify` measured
+    built = sheet.coupling
     adjustable = built if isinstance(built, AdjustableCoupling) else None
     scenario = rig.file.scenario.build(adjustable.min_length if adjustable else 0.0)
 
@@ -70,7 +72,7 @@ def operating_point(
         frequency_rad_s = excitation.top_frequency(scenario.speed) or None
     return OperatingPoint(
         rig.file,
-        rig.file.drivetrain.build(),
+        sheet.drivetrain,
         coupling,
         adjustable,
         length,

@@ -49,6 +49,9 @@ log_option = click.option("--log", type=OUTPUT_FILE, help="Write a run log (MCAP
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seeds the simulated sensors' errors."
 )
+save_option = click.option(
+    "--save", is_flag=True, help="Write the result into FILE, and keep a backup of it."
+)
 link_option = click.option(
     "--link",
     required=True,

@@ -35,8 +35,11 @@ class Ticker:
         self.status = Status(math.nan, homed=False, permit=False)  # the newest
 
     def tick(self, duty: float = 0.0) -> Reading:
-        """Send `duty`, wait for the next tick, and read."""
-        self.rig.write(Command(duty))
+        return self.exchange(Command(duty))
+
+    def exchange(self, command: Command) -> Reading:
+        """Send it, wait for the next tick, and read."""
+        self.rig.write(command)
         if not isinstance(self.rig, SimRig):
             now = self.clock()
             self._due = max(self._due + self.period, now)

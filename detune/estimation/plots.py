@@ -41,8 +41,8 @@ def write_report(
         natural = sheet.drivetrain.natural_frequency(advice.stiffness_nm_rad)
         band = {"fillcolor": style.BAND, "line_width": 0, "name": "resonance band", "showlegend": True}
         spectrum.add_vrect(natural / BAND_EDGE, natural * BAND_EDGE, **band)
-    spectrum.update_xaxes(title_text="Frequency, rad/s", type="log")
-    spectrum.update_yaxes(title_text="Amplitude of speed, rad/s", type="log")
+    spectrum.update_xaxes(title_text="Frequency, rad/s", type="log", dtick="D2")
+    spectrum.update_yaxes(title_text="Amplitude of speed, rad/s", type="log", dtick=1)
     speeds.update_layout(xaxis_title="Time, s", yaxis_title="Speed, rad/s", showlegend=True)
 
     sections = [

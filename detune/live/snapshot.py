@@ -22,7 +22,7 @@ def snapshot(run: Run) -> dict[str, object] | None:
     springs, estimate = springs_at(run.sheet, tick), tick.estimate
     torque = stress = None
     if springs and estimate and result.mean_torque_nm is not None:
-        torque = springs.torque(run.take_peak_twist()) * estimate.stiffness.factor
+        torque = springs.torque(abs(run.take_peak_twist())) * estimate.stiffness.factor
         stress = springs.stress(torque) / MPA
     return {
         **vars(result),

@@ -31,7 +31,7 @@ TEMPLATE = go.layout.Template(
                 "showline": True,
                 "ticks": "outside",
                 "automargin": True,
-                "exponentformat": "power",
+                "tickformat": "~g",
                 "minorloglabels": "complete",
             }
             for axis in ("xaxis", "yaxis")

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from detune.rigfile.calibration import CalibrationTable
 from detune.rigfile.couplings import COUPLING_TABLES, AdjustableTable, CouplingTable
 from detune.rigfile.scenario import ScenarioTable
 from detune.rigfile.table import MM, RPM, Conflict, Count, NonNegative, Positive, Table, key
@@ -95,6 +96,7 @@ class RigFile(Table):
     screw: ScrewTable = ScrewTable()
     sensors: SensorsTable = SensorsTable()
     control: ControlTable = ControlTable()
+    calibration: CalibrationTable = CalibrationTable()
     scenario: ScenarioTable = ScenarioTable()
 
     @field_validator("format")
@@ -123,6 +125,8 @@ class RigFile(Table):
                 raise Conflict(
                     "scenario.start_length_mm", f"must lie in the coupling's range, {low:g} to {high:g}"
                 )
+        if self.calibration.stiffness and not isinstance(self.coupling, AdjustableTable):
+            raise Conflict("calibration.stiffness", "belongs to an adjustable coupling: remove it")
         if self.control.tick_hz > rate:
             raise Conflict("control.tick_hz", f"must not exceed sample_rate_hz ({rate:g})")
         speed = Profile(self.scenario.speed_rpm, RPM)

@@ -13,7 +13,7 @@ from mcap.stream_reader import StreamReader
 from controller.loop import Tick
 from detune.errors import InputError
 from detune.runlog import format as messages
-from hal.rig import Reading, Samples
+from hal.rig import Reading
 
 _MAGIC = b"\x89MCAP0\r\n"
 _LARGEST_RECORD = 64 * 2**20  # bytes; a damaged length must not be taken for a request for memory
@@ -23,14 +23,6 @@ _DAMAGE = (McapError, struct.error, ValueError, KeyError, TypeError)
 def is_run_log(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(len(_MAGIC)) == _MAGIC
-
-
-def read_samples(path: Path) -> Iterator[tuple[float, Samples]]:
-    """Each block with its sample rate. The index has gaps, and starts again if the device restarted."""
-    with LogReader(path) as log:
-        for reading, _ in log.ticks():
-            if reading.device and len(reading.samples):
-                yield reading.device.sample_rate, reading.samples
 
 
 class LogReader:

@@ -20,7 +20,7 @@ def make_controller(sheet: DataSheet, policy: str, world: LoadedRig) -> Controll
         return Controller(sheet, inform=_Informer(world, sheet.drivetrain))
     if policy not in ("adaptive", "fixed"):
         raise InputError(f"The policy must be adaptive, fixed or informed, not {policy!r}.")
-    return Controller(sheet, adapt=policy == "adaptive")
+    return Controller(sheet) if policy == "adaptive" else Controller(sheet, policy=None)
 
 
 class _Informer:

@@ -1,0 +1,55 @@
+"""`detune calibrate`."""
+
+from dataclasses import asdict
+
+import click
+
+from detune.commands._shared import POSITIVE, json_option, link_option, save_option, seed_option
+
+PATIENCE_S = 600.0
+
+
+@click.command("calibrate")
+@click.argument("source", metavar="[FILE]", required=False)
+@link_option
+@click.option(
+    "--duration",
+    type=POSITIVE,
+    metavar="S",
+    help=f"Give up after this long. Default: {PATIENCE_S:g}, or a simulated scenario's duration.",
+)
+@save_option
+@seed_option
+@json_option
+def command(
+    source: str | None, link: str, duration: float | None, save: bool, seed: int, as_json: bool
+) -> None:
+    """Measure the twist's zero and the encoders' errors.
+
+    It only listens. Home the screw, take the load off, and hold two different steady speeds as it asks.
+    FILE is the rig file; with --link sim it is the built-in `commissioning` by default.
+    """
+    from detune.commissioning.encoders import calibrate
+    from detune.commissioning.recommendation import recommend
+    from detune.device.connect import connected
+    from detune.device.ticker import Halted, Ticker
+    from detune.rigfile.datasheet import data_sheet
+    from detune.rigfile.loading import load_rig
+    from detune.rigfile.saving import file_to_save_in
+
+    rig = load_rig(source or ("commissioning" if link == "sim" else None))
+    sheet, save_in = data_sheet(rig), file_to_save_in(source) if save else None
+    patience = duration or (rig.file.scenario.duration_s if link == "sim" else PATIENCE_S)
+    title = f"{rig.name} on {link}"
+    try:
+        with connected(link, rig, seed) as (backend, device):
+            found = calibrate(
+                Ticker(backend, device, sheet.tick),
+                sheet,
+                patience,
+                lambda words: click.echo(words, err=True),
+            )
+    except (Halted, KeyboardInterrupt) as halt:
+        recommend(title, [], {}, {}, None, as_json, failure=str(halt) or "Interrupted.")
+    else:
+        recommend(title, found.facts(), asdict(found), found.table(), save_in, as_json)
