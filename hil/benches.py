@@ -10,6 +10,7 @@ import numpy as np
 from mechanics.arrays import Floats
 
 DETUNE = (sys.executable, "-m", "detune")
+FIRMWARE = (sys.executable, "-m", "hil.firmware")
 # How long a process gets to answer or to end, s. It only ends a test that has already gone wrong.
 PATIENCE = 60
 
@@ -25,6 +26,9 @@ class Recipe:
 RECIPES = {
     "serial": Recipe((*DETUNE, "emulate", "--link", "serial"), 4000),
     "can": Recipe((*DETUNE, "emulate", "--link", "can"), 2000),
+    "firmware": Recipe((*FIRMWARE, "--board", "host", "--link", "serial"), 4000),
+    "firmware-can": Recipe((*FIRMWARE, "--board", "host", "--link", "can"), 2000),
+    "qemu": Recipe((*FIRMWARE, "--board", "lm3s6965", "--link", "serial"), 2000),
 }
 
 
