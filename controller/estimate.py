@@ -1,12 +1,13 @@
 """What the estimator believes, and the policy acts on. Every `error` is one standard deviation."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 # seen: in the signals now. hidden: too faint at this setting, but remembered. expected: a declared order.
 Presence = Literal["seen", "hidden", "expected"]
 
-# A measured stiffness this far from the formula's, beyond its own uncertainty, is worth telling the operator.
+# A stiffness this share off the data sheet's, and well beyond its own error, is worth telling the operator.
 MISMATCH = 0.15
 UNMEASURED_DOUBT = 0.25
 
@@ -38,7 +39,7 @@ class Stiffness:
 
     @property
     def mismatched(self) -> bool:
-        return self.error is not None and abs(self.factor - 1) > MISMATCH + 2 * self.error * self.factor
+        return self.error is not None and abs(math.log(self.factor)) > max(MISMATCH, 2.5 * self.error)
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,9 @@ GATE_BINS, GATE_SHARE = 1.5, 0.03
 LOOKS_RUNNING = 3
 # A faint line may be missed for this share of a window without starting again.
 PATIENCE = 0.45
+# A line with only weak evidence starts again if it sags to this share of its height, and is watched for at
+# least this long.
+SAG, WATCH_S = 0.85, 1.5
 
 
 def gate(frequency: float, window: Window) -> float:
@@ -27,6 +30,7 @@ class _Candidate:
     strong_looks: int = 0
     decisive_looks: int = 0
     undisturbed_since: float = math.inf
+    tallest: float = 0.0  # the least that the amplitude has been at its highest since then
     reference: tuple[float, float] | None = None  # a time, and the most that the amplitude then was
 
 
@@ -80,12 +84,15 @@ class Probation:
     def _outlives_ringing(self, candidate: _Candidate, line: Line, now: float) -> bool:
         """The slow test for weak evidence: is the line still taller than ringing would have become?"""
         twist = line.phasors[RESPONSE]
+        if abs(twist.value) + 2 * twist.error < SAG * candidate.tallest:  # ringing, between two blows
+            candidate.undisturbed_since, candidate.reference, candidate.tallest = now, None, 0.0
+        candidate.tallest = max(candidate.tallest, abs(twist.value) - 2 * twist.error)
         candidate.undisturbed_since = min(candidate.undisturbed_since, now)
         if candidate.reference is None:
             if now - candidate.undisturbed_since >= self._span:  # its onset has left the window
                 candidate.reference = now, abs(twist.value) + 2 * twist.error
             return False
         then, ceiling = candidate.reference
-        if now - then < max(self._span, 1.5):
+        if now - then < max(self._span, WATCH_S):
             return False
         return abs(twist.value) - 2 * twist.error > ceiling * math.exp(-self._slowest_decay * (now - then))

@@ -60,6 +60,12 @@ class Window:
         """The shaft's mean speed, rad/s, never negative."""
         return abs(self.shaft.item(-1) - self.shaft.item(0)) * self.rate / (len(self.shaft) - 1)
 
+    @property
+    def acceleration(self) -> float:
+        """The shaft's, rad/s², signed. It comes from the mean angle, because the tachometer rings."""
+        half, shaft = (len(self.shaft) - 1) // 2, self.shaft
+        return (shaft.item(0) - 2 * shaft.item(half) + shaft.item(2 * half)) * (self.rate / half) ** 2
+
 
 class History:
     def __init__(self, sheet: DataSheet, rate: float, capacity: int, source: Source) -> None:

@@ -63,6 +63,11 @@ class Phasor(NamedTuple):
         return (self.slope / self.value).real
 
     @property
+    def offset(self) -> float:
+        """Of its frequency from the carrier, rad/s."""
+        return (self.slope / self.value).imag
+
+    @property
     def rate_error(self) -> float:
         """Standard deviation of the growth, and of the frequency in rad/s."""
         return self.slope_error / abs(self.value)
@@ -73,7 +78,7 @@ class Line(NamedTuple):
     error: float  # its standard deviation
     carrier: float  # the ω that the phasors refer to
     phasors: tuple[Phasor, ...]  # one for each channel
-    at_order_one: bool  # the phasors include the encoders' error
+    at_order_one: bool  # the phasors include the encoders' error, which their errors do not
 
 
 @dataclass(frozen=True, slots=True)
@@ -190,9 +195,8 @@ def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: _Fit, channel: int, nea
         # So few bins give a rough figure, so it counts only where it is well above the white noise.
         floor = max(white, 0.8 * skirt / MEDIAN_PER_SIGMA)
         noise = max(floor, 0.8 * misfit)
-        least = window.least_amplitude
-        if _at_order_one(window, peak):
-            least += ECCENTRICITY_MARGIN * window.eccentricity[channel]
+        error = window.eccentricity[channel] if _at_order_one(window, peak) else 0.0
+        least = window.least_amplitude + ECCENTRICITY_MARGIN * error
         visible = abs(value) > least + LINE_SIGMAS * floor * of_value
         errors = noise * of_value, noise * of_slope / window.duration
         phasors.append(
@@ -225,9 +229,11 @@ def _sharpened(spectrum: Spectrum, phasors: list[Phasor], fit: _Fit, channel: in
 def _line(window: Window, peak: Peak, phasors: list[Phasor]) -> Line | None:
     """None for a peak that did not stand up to the fit."""
     resolution = window.resolution
-    usable = [p for p in phasors if p.visible and abs((p.slope / p.value).imag) < resolution / 2]
+    usable = [p for p in phasors if p.visible and abs(p.offset) < resolution / 2]
     if not usable:
         return None
-    best, carrier = min(usable, key=lambda phasor: phasor.rate_error), peak.position * resolution
-    frequency = carrier + (best.slope / best.value).imag
-    return Line(frequency, best.rate_error, carrier, tuple(phasors), _at_order_one(window, peak))
+    best, steady = min(usable, key=lambda phasor: phasor.rate_error), usable[-1]
+    if abs(best.offset - steady.offset) > 3 * steady.rate_error:
+        best = steady  # ringing pulls the twist's frequency aside, and not the mean angle's
+    carrier = peak.position * resolution
+    return Line(carrier + best.offset, best.rate_error, carrier, tuple(phasors), _at_order_one(window, peak))

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from controller.estimator.candidates import Probation
-from controller.estimator.evidence import Sighting
 from controller.estimator.history import RESPONSE
 from controller.estimator.lines import Look
 from controller.estimator.spectrum import Peak, Spectrum
@@ -28,7 +27,6 @@ class Lookout:
     look: Look | None = None
     setting: Setting | None = None
     peaks: list[Peak] = field(default_factory=list)
-    sightings: list[Sighting] = field(default_factory=list)
 
     def nothing_new(self, spectrum: Spectrum, peaks: list[Peak], setting: Setting | None) -> bool:
         if self.look is None or setting is None or setting.moving or self.probation.pending:

@@ -9,6 +9,7 @@ import numpy as np
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
 from controller.estimator.candidates import Probation
+from controller.estimator.crosscheck import CrossCheck
 from controller.estimator.evidence import Sighting, weigh
 from controller.estimator.history import FEWEST_SAMPLES, RESPONSE, History, Source, Window
 from controller.estimator.lines import Look, fit_lines
@@ -16,7 +17,7 @@ from controller.estimator.lookout import Lookout
 from controller.estimator.spectrum import analyse, find_peaks
 from controller.estimator.stiffness import Setting, StiffnessEstimator
 from controller.estimator.sweep import Sweep
-from controller.estimator.tones import ToneBook, resolved
+from controller.estimator.tones import SAME_TONE, ToneBook
 from hal.rig import Samples
 
 # The short window is quick enough to leave a resonance within a second. The long one reaches 20 rad/s,
@@ -26,7 +27,6 @@ HOPS_IN_SHORT, HOPS_PER_LONG_LOOK = 5, 5
 # A look is spread over ticks, one step for each of these of device time, so that no tick is slow.
 STEP_S = 0.01
 STILL = 0.01  # the screw counts as still if the length changes by less than this share in a window
-ACCELERATION_S = 1.0  # the tachometer's trend is taken over this long
 
 
 class Estimator:
@@ -46,6 +46,7 @@ class Estimator:
             for samples in (short, round(short * LONG_S / SHORT_S))
         )
         self._history = History(sheet, sample_rate, self._long.samples, source)
+        self._crosscheck = CrossCheck()
         self._book = ToneBook(sheet, source)
         self._stiffness = stiffness or StiffnessEstimator(sheet.drivetrain)
         self._expected = {order: Sweep() for order in sheet.orders}
@@ -59,9 +60,9 @@ class Estimator:
         self.estimate: Estimate | None = None
 
     @property
-    def look(self) -> Look | None:
-        """The newest look through the short window."""
-        return self._short.look
+    def looks(self) -> tuple[Look | None, Look | None]:
+        """The newest through the short window, and through the long."""
+        return self._short.look, self._long.look
 
     def update(self, samples: Samples, length: float | None) -> Estimate | None:
         """Take a block of finite samples and the springs' length at its end, if that is known.
@@ -111,9 +112,8 @@ class Estimator:
         look = yield from fit_lines(spectrum, peaks)
         if look.lines:
             yield
-        sightings = lookout.sightings = self._weigh(look, setting)
-        if lookout is self._short:
-            sightings = resolved(sightings, window, self._long.sightings)
+        check = self._crosscheck.short if lookout is self._short else self._crosscheck.long
+        sightings = check(self._weigh(look, setting), window)
         if setting is not None:
             self._measure_stiffness(lookout, sightings, setting)
             setting = self._believed(setting)
@@ -172,20 +172,17 @@ class Estimator:
 
     def _sum_up(self, look: Look, setting: Setting | None) -> Estimate:
         now, _, speed = self._trail[-1]
-        then, _, earlier = next(entry for entry in self._trail if entry[0] >= now - ACCELERATION_S)
-        acceleration = (
-            (speed - earlier) / ACCELERATION_S if now - then < 0.5 else (speed - earlier) / (now - then)
-        )
         tones = self._book.tones(now, speed)
         for order, sweep in self._expected.items():
             frequency = order * abs(speed)
             rate = sweep.rate(now, frequency)
-            if not any(tone.order == order for tone in tones):
+            alike = (t for t in tones if math.isclose(t.frequency, frequency, rel_tol=SAME_TONE / 2))
+            if not any(tone.order or tone.presence == "seen" for tone in alike):
                 torque = self._unseen_torque(frequency)
                 tones.append(Tone(frequency, torque=torque, order=order, rate=rate, presence="expected"))
         tones.sort(key=lambda tone: tone.frequency)
         torque = self._mean_torque(look, setting) if setting else (0.0, 0.0, 0.0)
-        return Estimate(now, tuple(tones), speed, acceleration, self._stiffness.adopted, *torque)
+        return Estimate(now, tuple(tones), speed, look.window.acceleration, self._stiffness.adopted, *torque)
 
     def _unseen_torque(self, frequency: float) -> float:
         """The most that a tone can carry and still lie within two standard deviations of the noise."""

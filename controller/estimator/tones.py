@@ -6,7 +6,7 @@ from controller.datasheet import DataSheet
 from controller.estimate import Tone
 from controller.estimator.candidates import gate
 from controller.estimator.evidence import Evidence, Sighting
-from controller.estimator.history import MEAN, RESPONSE, Source, Window
+from controller.estimator.history import MEAN, RESPONSE, Source
 from controller.estimator.lines import LINE_SIGMAS, Line, Look
 from controller.estimator.spectrum import FEWEST_CYCLES, HIGHEST_SHARE, LOWEST_RAD_S
 from controller.estimator.stiffness import Setting, inertial_torque
@@ -15,25 +15,8 @@ from controller.estimator.track import Strength, Track
 MOST_TONES = 12
 # Tones closer than this share of their frequency are one to the policy, whose band is ±41 %.
 SAME_TONE = 0.035
-MAIN_LOBE_BINS = 2.5  # two tones within this of a line blur into it
 # A tone has stopped when it should be twice as tall as is visible, and for this long shows under this share.
 MISSING_S, MISSING_SHARE = 0.9, 0.4
-
-
-def resolved(sightings: list[Sighting], window: Window, finer: list[Sighting]) -> list[Sighting]:
-    """Without the lines that a longer window has shown to be two tones, or a tone and the encoders' error."""
-
-    def blurred(line: Line) -> bool:
-        near = [
-            s for s in finer if abs(s.line.frequency - line.frequency) < MAIN_LOBE_BINS * window.resolution
-        ]
-        if line.at_order_one and any(not s.line.at_order_one for s in near):
-            return True
-        sharp = [s.line.frequency for s in near if s.evidence >= Evidence.WEAK]
-        # Closer lines than this are the side bands of one wandering tone.
-        return len(sharp) > 1 and max(sharp) > (1 + 2 * SAME_TONE) * min(sharp)
-
-    return [sighting for sighting in sightings if not blurred(sighting.line)]
 
 
 class ToneBook:
@@ -71,7 +54,7 @@ class ToneBook:
     def tones(self, now: float, speed: float) -> list[Tone]:
         kept: list[Track] = []
         for track in sorted(self._tracks, key=lambda t: -t.last_seen):
-            if not any(self._same(track, other, speed) for other in kept):
+            if not any(self._same(track, other, now, speed) for other in kept):
                 kept.append(track)
         self._tracks = kept
         return [track.tone(now, speed) for track in kept]
@@ -83,12 +66,14 @@ class ToneBook:
         return track.tone(look.window.end, look.window.speed)
 
     @staticmethod
-    def _same(track: Track, other: Track, speed: float) -> bool:
+    def _same(track: Track, other: Track, now: float, speed: float) -> bool:
+        """`other` was seen more lately. A tone that has gone unseen may be where it used to be."""
         if track.order is not None and other.order is not None:
             return math.isclose(track.order, other.order, rel_tol=SAME_TONE / 2)
         if (track.order is None) != (other.order is None):
             return False  # a sweep may only be carrying one past the other
-        return math.isclose(track.frequency(speed), other.frequency(speed), rel_tol=SAME_TONE / 2)
+        tolerance = SAME_TONE / 2 if track.seen(now) else 2 * SAME_TONE
+        return math.isclose(track.frequency(speed), other.frequency(speed), rel_tol=tolerance)
 
     def _sight(self, track: Track, line: Line, look: Look, setting: Setting | None) -> None:
         strength = self._strength(line, setting)
@@ -135,9 +120,9 @@ class ToneBook:
             or window.end - track.last_seen < 0.15
         ):
             return False
-        middle = len(window.shaft) // 2
-        bend = abs(window.shaft.item(0) - 2 * window.shaft.item(middle) + window.shaft.item(-1))
-        if (track.order or 0.0) * bend > math.tau:  # a fast sweep smears it over the bins
+        if (track.order or 0.0) * abs(
+            window.acceleration
+        ) * window.duration > 4 * window.resolution:  # smeared
             return False
         reach = gate(frequency, window)
         bins = slice(

@@ -46,6 +46,9 @@ class Track:
     def frequency(self, speed: float) -> float:
         return self._frequency if self.order is None else self._frequency * abs(speed) / self._speed
 
+    def seen(self, now: float) -> bool:
+        return now - self.last_seen < self.seen_over + 0.1
+
     def tone(self, now: float, speed: float) -> Tone:
         """Call it once for each estimate: it also notes the frequency, to see a sweep."""
         frequency = self.frequency(speed)
@@ -57,7 +60,7 @@ class Track:
             torque=self.strength.most_torque,
             order=self.order,
             rate=self._sweep.rate(now, frequency),
-            presence="seen" if now - self.last_seen < self.seen_over + 0.1 else "hidden",
+            presence="seen" if self.seen(now) else "hidden",
             since=self._since,
         )
 

@@ -15,8 +15,8 @@ from controller.estimator.history import RESPONSE
 from controller.estimator.lines import Look
 from controller.estimator.tones import ToneBook
 
-LEAST_PRESENCE = 0.7  # share of all looks
-FEWEST_LOOKS = 8
+LEAST_PRESENCE = 0.6  # share of all looks
+FEWEST_LOOKS = 5
 LEAST_TROUGH = 0.5  # the tenth percentile of its height, over the median
 LOOKS_PER_WINDOW = 3  # that overlap too much to count as more than one
 
@@ -25,10 +25,13 @@ class RoughLines:
     def __init__(self, book: ToneBook) -> None:
         self._book = book  # only to describe a line as a tone
         self._looks = 0
+        self.last: Look | None = None
         self._lines: list[list[tuple[int, float, Tone]]] = []  # the look's number, the growth, and the line
 
-    def note(self, look: Look) -> None:
-        self._looks += 1
+    def note(self, look: Look | None) -> None:
+        if look is None or look is self.last:
+            return
+        self._looks, self.last = self._looks + 1, look
         for line in look.lines:
             sighting = self._looks, line.phasors[RESPONSE].growth, self._book.describe(line, look)
             near = (

@@ -7,9 +7,10 @@ from statistics import median
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
+from controller.estimator.crosscheck import MAIN_LOBE_BINS
 from controller.estimator.glance import glance
 from controller.estimator.stream import Estimator
-from controller.estimator.tones import MAIN_LOBE_BINS, SAME_TONE, ToneBook
+from controller.estimator.tones import SAME_TONE, ToneBook
 from detune.estimation.feed import Feed
 from detune.estimation.rough import RoughLines
 from detune.recordings.signals import Signals
@@ -17,6 +18,7 @@ from detune.recordings.signals import Signals
 BLOCK_S = 0.1
 # A tone persists if it is seen for this long, or for this share of a shorter recording.
 PERSISTENT_S, PERSISTENT_SHARE = 3.0, 0.5
+PROBATION_S = 1.0  # this much of the time before it was believed counts too
 # In less time than this the loop's probation may not be over, so one look at the whole counts as well.
 BRIEF_S = 5.0
 MOST_GLANCED = 2**18  # samples; it bounds the memory of that look
@@ -62,14 +64,14 @@ def survey(
     sheet, feed, count = replace(sheet, calibration=None, orders=()), Feed(signals), len(signals)
     estimator = Estimator(sheet, signals.rate, feed.source)
     courses: list[Course] = []
-    rough = RoughLines(ToneBook(sheet, feed.source))
+    roughs = [RoughLines(ToneBook(sheet, feed.source)) for _ in estimator.looks]
     last, step = Estimate(0.0), max(1, round(BLOCK_S * signals.rate))
     for start in range(0, count, step):
         estimate = estimator.update(feed.block(start, start + step), None)
         if estimate is not None and estimate is not last:
             _note(courses, estimate, estimate.time - last.time)
-            assert estimator.look is not None
-            rough.note(estimator.look)
+            for rough, look in zip(roughs, estimator.looks, strict=True):
+                rough.note(look)
             last = estimate
             progress(start / count)
 
@@ -84,9 +86,10 @@ def survey(
         # A steady tone is measured far more finely by the whole recording than by any window of it.
         elif len(same) == 1 and whole.error < same[0].error and whole.amplitude > 0.9 * same[0].amplitude:
             tones[tones.index(same[0])] = replace(same[0], frequency=whole.frequency, error=whole.error)
-    for sightings in rough.enduring():
-        assert estimator.look is not None
-        _add(tones, _typical(sightings), MAIN_LOBE_BINS * estimator.look.window.resolution)
+    for rough in reversed(roughs):  # the long window first, as it parts close tones
+        for sightings in rough.enduring():
+            assert rough.last is not None
+            _add(tones, _typical(sightings), MAIN_LOBE_BINS * rough.last.window.resolution)
     trusted = (tone for tone in tones if tone.frequency <= (signals.bandwidth or math.inf))
     return Survey(sorted(trusted, key=lambda tone: -tone.amplitude), courses, feed.mean_speed)
 
@@ -105,7 +108,7 @@ def _note(courses: list[Course], estimate: Estimate, interval: float) -> None:
             free = [other for other in free if other is not course]
             course.seen_for += interval
         else:
-            course = Course(seen_for=estimate.time - tone.since + interval)  # its probation counts
+            course = Course(seen_for=min(estimate.time - tone.since, PROBATION_S) + interval)
             courses.append(course)
         course.times.append(estimate.time)
         course.tones.append(tone)
