@@ -28,7 +28,6 @@ class Guard:
     def __init__(self, sheet: DataSheet) -> None:
         self._sheet = sheet
         self._connection: _Connection | None = None
-        self._heard = 0.0  # the time of the newest sample
         self.supervisor = Supervisor()
         self.time = 0.0
         self.length: float | None = None  # zero for a fixed coupling
@@ -83,14 +82,12 @@ class Guard:
         return self._connection
 
     def _keep_time(self, connection: _Connection, reading: Reading) -> None:
-        """By the samples where there are any, and by counting ticks between connections."""
+        """By the samples where there are any, and otherwise by counting ticks. It never runs backwards."""
         if len(reading.samples):
             now = (reading.samples.index.item(-1) + 1) / connection.device.sample_rate
             if connection.epoch is None:
                 connection.epoch = self.time - now
-            self._heard = connection.epoch + now
-        if connection.epoch is not None:
-            self.time = self._heard
+            self.time = max(connection.epoch + now, self.time - self._sheet.tick)
 
     def _read_status(self, connection: _Connection, status: Status, duty: float) -> None:
         supervisor, coupling = self.supervisor, self._sheet.coupling

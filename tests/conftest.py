@@ -1,9 +1,16 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from controller.loop import Controller
 from detune.cli import cli
+from detune.rigfile.datasheet import data_sheet
+from detune.rigfile.loading import parse_rig
+from detune.rigfile.world import simulated_world
+from hal.sim import SimRig
+from sim.bench import Bench, Trace
 
 
 @pytest.fixture
@@ -21,3 +28,47 @@ def recordings():
     if not folder.is_dir():
         pytest.skip("the measured recordings are not beside this checkout")
     return folder
+
+
+class Loop:
+    """The closed loop on a rig file's text, with every tick and the plant's whole true trace."""
+
+    def __init__(self, text, seed=0):
+        rig = parse_rig(text, "test")
+        self.setup, traces, self.ticks = simulated_world(rig), [], []
+        bench, controller = Bench(self.setup, seed, traces.append), Controller(data_sheet(rig))
+        with SimRig(bench, rig.file.control.tick_hz) as backend:
+            for _ in range(round(self.setup.scenario.duration * rig.file.control.tick_hz)):
+                reading = backend.read()
+                self.status = reading.status or getattr(self, "status", None)
+                self.ticks.append(controller.tick(reading))
+                backend.write(self.ticks[-1].command)
+        bench.flush()
+        self.trace = Trace(*map(np.concatenate, zip(*traces, strict=True)))
+        self.last = self.ticks[-1]
+        drivetrain, scenario = self.setup.drivetrain, self.setup.scenario
+        self.inertia = 1 / (1 / drivetrain.motor_inertia + 1 / drivetrain.machine_inertia)
+        natural = np.sqrt(self.trace.stiffness / self.inertia)
+        self.ratios = [
+            tone.frequency_at(self.trace.time, scenario.speed) / natural for tone in scenario.excitations
+        ]
+
+    def at(self, time):
+        return np.searchsorted(self.trace.time, time)
+
+    def travel(self, since=0.0):
+        """m."""
+        return np.abs(np.diff(self.trace.length[self.at(since) :])).sum()
+
+    def in_band(self):
+        return np.any([(ratio > 2**-0.5) & (ratio < 2**0.5) for ratio in self.ratios], axis=0)
+
+    def time_to_the_edge(self, time):
+        """The screw's shortest time from where it is at `time` to r = √2, since r goes as L^1.5."""
+        length, ratio = self.trace.length[self.at(time)], self.ratios[0][self.at(time)]
+        return length * ((2**0.5 / ratio) ** (2 / 3) - 1) / self.setup.screw.max_speed
+
+
+@pytest.fixture
+def loop():
+    return Loop

@@ -34,6 +34,9 @@ SETTLED_BINS = 0.1  # after a smaller step than this, another pass gains nothing
 ORDER_ONE_BINS = 0.5
 # A residual within this factor of white noise, in variance, needs no taper.
 WHITE_ENOUGH = 1.35
+LARGE_BASIS = (
+    60_000  # numbers: making this many and fitting them would each take a good part of a millisecond
+)
 
 _NEAR_BINS = np.arange(-3, 4)
 _FAR_BINS = np.r_[-40:-13:3, 15:42:3]
@@ -107,6 +110,8 @@ def fit_lines(spectrum: Spectrum, peaks: list[Peak]) -> Generator[None, None, Lo
             return Look(spectrum, ())
         yield
         basis = _basis(spectrum, peaks)
+        if basis.size > LARGE_BASIS:
+            yield
         fit = _fit(basis, spectrum.weights, spectrum.signal)
         steps = [_step(fit, number, peak) for number, peak in enumerate(peaks)]
         if not passes_left or max(map(abs, steps)) < SETTLED_BINS:

@@ -93,7 +93,7 @@ class Estimator:
         stored = len(self._history)
         if stored >= max(FEWEST_SAMPLES, 2 * self._hop):
             self._start(self._short)
-        if stored >= 2 * self._short.samples and self._hops % HOPS_PER_LONG_LOOK == 0:
+        if stored >= 2 * self._short.samples and self._hops % HOPS_PER_LONG_LOOK == 0 and not self._long.work:
             self._start(self._long)
 
     def _start(self, lookout: Lookout) -> None:

@@ -1,0 +1,47 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+BENCH ?= serial
+SEEDS ?= 20
+BIN := .venv/bin
+
+.PHONY: demo test lint system hil hard-cases campaign scoreboard validation picture bench
+
+demo: .venv/.core
+	$(BIN)/detune simulate --report demo.html
+	@echo "Open demo.html for the plots."
+
+test: .venv/.test
+	$(BIN)/pytest -n auto -q
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs Chromium, gcc, the ARM cross-compiler and the package registry.
+system: .venv/.dev
+	$(BIN)/pytest -m system -q
+
+hil: .venv/.test
+	$(BIN)/pytest hil -q --bench '$(BENCH)' $(ARGS)
+
+hard-cases: .venv/.test
+	$(BIN)/pytest -n auto -q tests/controller/test_hard_cases.py --seeds $(SEEDS)
+
+campaign scoreboard: .venv/.core
+	$(BIN)/python -m tools.$@ $(ARGS)
+
+validation picture bench: .venv/.dev
+	$(BIN)/python -m tools.$@ $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+.venv/.test .venv/.dev: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[$*]'
+	@touch $@

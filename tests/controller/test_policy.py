@@ -1,0 +1,133 @@
+"""The policy on made-up estimates. Expected lengths come from the paper's k = 35 437 500/L³."""
+
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controller.estimate import Estimate, Stiffness, Tone
+from controller.policy import Policy
+from detune.rigfile.datasheet import data_sheet
+from detune.rigfile.loading import parse_rig
+
+J = 0.03 * 10 / 10.03
+KNOWN = Stiffness(1.0, 0.0)
+
+
+def length_for(natural):
+    return (35_437_500 / (J * natural**2)) ** (1 / 3) / 1e3
+
+
+def natural_at(length):
+    return math.sqrt(35_437_500 / (length * 1e3) ** 3 / J)
+
+
+def policy(text=""):
+    return Policy(data_sheet(parse_rig(text, "test")))
+
+
+def estimate(*tones, time=100.0, stiffness=KNOWN, **more):
+    tones = tuple(tone if isinstance(tone, Tone) else Tone(tone) for tone in tones)
+    return Estimate(time, tones, stiffness=stiffness, **more)
+
+
+@pytest.mark.parametrize("ratio", [1.6, 2.0, 3.0])
+def test_aims_at_the_stiffest_length_that_gives_the_ratio(ratio):
+    decision = policy(f"[control]\nratio = {ratio}").decide(estimate(578.0), 0.005)
+    assert ratio <= 578 / natural_at(decision.target) < 1.02 * ratio
+    assert decision.state == "supercritical"
+
+
+def test_uses_the_measured_stiffness():
+    decision = policy().decide(estimate(578.0, stiffness=Stiffness(4.0, 0.01)), 0.005)
+    assert decision.target == pytest.approx(length_for(578 / 4), rel=0.012)
+
+
+def test_holds_through_a_wander_and_moves_for_more():
+    chosen = policy()
+    first = chosen.decide(estimate(595.0), 0.015).target
+    assert chosen.decide(estimate(560.0), first).target == first
+    assert chosen.decide(estimate(500.0), first).target > first
+
+
+def test_finishes_a_crossing_when_the_tone_is_lost():
+    chosen = policy()
+    target = chosen.decide(estimate(578.0), 0.010).target
+    assert chosen.decide(estimate(), 0.015).target == target
+
+
+def test_a_new_tone_must_last_before_a_crossing_is_paid_for():
+    young = Tone(578.0, since=99.5)
+    assert policy().decide(estimate(young), 0.005).target == 0.005
+    assert policy().decide(estimate(young), length_for(578)).target > 0.02  # but the band is urgent
+
+
+def test_strength_outranks_the_rule_and_the_reason_says_so():
+    decision = policy().decide(estimate(170.0, torque=30.0), 0.030)
+    assert decision.reason.startswith("stiff: 30 N·m allows at most 36 mm")
+    assert 170 / natural_at(decision.target) <= 0.5
+
+
+def test_settles_for_less_than_the_ratio_if_that_is_all_the_load_allows():
+    decision = policy().decide(estimate(250.0, torque=-30.0), 0.005)
+    assert decision.target == pytest.approx(0.036, rel=0.012)
+    assert decision.state == "supercritical"
+
+
+def test_a_sudden_torque_counts_twice_even_with_no_tone():
+    decision = policy("[drivetrain]\npeak_torque_nm = 15").decide(estimate(), 0.080)
+    assert decision.target == pytest.approx(0.040, rel=0.012)
+
+
+def test_a_load_that_was_lifted_is_planned_for_a_while_longer():
+    chosen = policy()
+    stiff = chosen.decide(estimate(170.0, torque=30.0), 0.015).target
+    assert chosen.decide(estimate(170.0, time=110.0), stiff).target == stiff
+    assert chosen.decide(estimate(170.0, time=125.0), stiff).state == "supercritical"
+
+
+@pytest.mark.parametrize(("torque", "crosses"), [(1.5, True), (2.5, False)])
+def test_does_not_cross_if_the_peak_would_overstress(torque, crosses):
+    """At 150 rad/s the crossing peaks at 13 times the torque, at 37.5 mm, where 29 N·m is the most planned."""
+    decision = policy().decide(estimate(Tone(150.0, torque=torque)), 0.010)
+    assert (decision.state == "supercritical") == crosses
+    assert ("crossing would peak" in decision.reason) != crosses
+
+
+def test_gets_ahead_of_a_sweep():
+    steady = policy().decide(estimate(300.0), 0.035).target
+    assert policy().decide(estimate(Tone(300.0, rate=-20.0)), 0.030).target > 1.08 * steady
+
+
+def test_parts_a_slow_tone_from_a_fast_one_even_in_a_narrow_gap():
+    decision = policy().decide(estimate(40.0, 100.0), 0.005)
+    assert decision.state == "straddling"
+    assert 40 * math.sqrt(2) < natural_at(decision.target) < 100 / math.sqrt(2)
+
+
+def test_says_so_when_the_band_cannot_be_avoided():
+    comb = [30.0 * 1.8**n for n in range(10)]
+    decision = policy().decide(estimate(*comb), 0.02)
+    assert decision.state == "in_band"
+    assert decision.reason.startswith("no safe length is outside the band")
+
+
+tones = st.builds(Tone, frequency=st.floats(0, 2e4), torque=st.floats(0, 50), rate=st.floats(-1e3, 1e3))
+
+
+@given(st.lists(tones, max_size=5), st.floats(-500, 500), st.floats(0.2, 8), st.floats(0.004, 0.11))
+def test_the_target_is_always_in_range(found, torque, factor, length):
+    found = sorted(found, key=lambda tone: tone.frequency)
+    decision = policy().decide(estimate(*found, torque=torque, stiffness=Stiffness(factor, 0.05)), length)
+    assert 0.005 <= decision.target <= 0.105
+    assert decision.reason
+
+
+@given(st.lists(st.floats(20, 2000), min_size=1, max_size=3), st.floats(0, 100), st.floats(0.005, 0.105))
+def test_never_settles_in_the_band_or_overstressed_while_the_stiffest_length_is_clear(
+    frequencies, load, length
+):
+    target = policy().decide(estimate(*sorted(frequencies), torque=load), length).target
+    assert all(not 2**-0.5 < frequency / natural_at(target) < 2**0.5 for frequency in frequencies)
+    assert 2 * load * target / (4 * 0.1 * 0.02 * 0.0015**2 / 6) < 800e6

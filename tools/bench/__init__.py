@@ -1,0 +1,1 @@
+"""`make bench`: detune and its peers, measured in one run."""

@@ -1,0 +1,72 @@
+"""Start-up time and peak memory of the command, in processes of its own. Needs POSIX."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+DETUNE = (sys.executable, "-m", "detune")
+# A child's peak memory starts at its parent's, so a small process stands between this one and the command.
+_METER = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def _measure(*arguments: str | os.PathLike[str]) -> tuple[float, float]:
+    """Seconds, and peak resident megabytes."""
+    start = time.perf_counter()
+    kibibytes = int(subprocess.check_output([sys.executable, "-c", _METER, *DETUNE, *arguments]))
+    return time.perf_counter() - start, kibibytes * 1024 / 1e6
+
+
+def start() -> Iterator[Sequence[str]]:
+    def once(*arguments: str) -> float:
+        began = time.perf_counter()
+        subprocess.run([*DETUNE, *arguments], stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - began
+
+    yield "Command", "Median of 11, s"
+    for arguments in (("--help",), ("simulate", "--help"), ("simulate",)):
+        yield f"`detune {' '.join(arguments)}`", f"{median(once(*arguments) for _ in range(11)):.2f}"
+
+
+def memory() -> Iterator[Sequence[str]]:
+    yield "`detune simulate`", "60 s, MB", "600 s, MB", "Growth"
+    for flags in ((), ("--log",), ("--csv",), ("--report",), ("--log", "--csv", "--report")):
+        peaks = []
+        for seconds in (60, 600):
+            with TemporaryDirectory() as folder:
+                rig = Path(folder, "rig.toml")
+                rig.write_text(f"[scenario]\nduration_s = {seconds}\n[[scenario.excitation]]\n")
+                outputs = [str(part) for flag in flags for part in (flag, Path(folder, flag[2:]))]
+                peaks.append(_measure("simulate", rig, *outputs)[1])
+        label = f"`{' '.join(flags)}`" if flags else "no files"
+        yield label, f"{peaks[0]:.0f}", f"{peaks[1]:.0f}", f"{peaks[1] / peaks[0] - 1:z.0%}"
+
+
+def recording() -> Iterator[Sequence[str]]:
+    yield "`detune estimate`, CSV of time and two angles", "Seconds", "Peak, MB"
+    random = np.random.default_rng(0)
+    for millions in (1, 10):
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "long.csv")
+            with path.open("w") as file:
+                file.write("time_s,motor_angle_rad,machine_angle_rad\n")
+                for start in range(0, millions * 10**6, 10**5):
+                    times = np.arange(start, start + 10**5) / 4000
+                    motor, machine = 157 * times + random.normal(0, 2e-6, (2, len(times)))
+                    np.savetxt(
+                        file,
+                        np.column_stack((times, motor + 1e-4 * np.sin(578 * times), machine)),
+                        "%.8f",
+                        ",",
+                    )
+            seconds, peak = _measure("estimate", path)
+        yield f"{millions} million rows", f"{seconds:.0f}", f"{peak:.0f}"

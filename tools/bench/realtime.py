@@ -1,0 +1,102 @@
+"""`detune run` against `detune emulate`, in two processes on a pseudo-terminal. Needs POSIX."""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from urllib.parse import urlsplit
+
+from tools.bench.footprint import DETUNE
+from tools.browser import chromium
+
+_HEADER = (
+    "Samples lost",
+    "Deadlines missed",
+    "Tick's work p50, p99, ms",
+    "Woke late p50, p99, ms",
+    "Share of a core",
+)
+
+
+@contextmanager
+def _process(*command: str | Path) -> Iterator[subprocess.Popen[str]]:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _run(
+    link: str, seconds: float, watch: Callable[[str], AbstractContextManager[object]] | None = None
+) -> Sequence[str]:
+    """With a log. The tone jumps every half minute, so the screw moves too. `watch` is given the page's address."""
+    jumps = [
+        [time, (578, 289)[(time // 30 + after) % 2]]
+        for time in range(30, int(seconds), 30)
+        for after in (1, 0)
+    ]
+    with TemporaryDirectory() as folder, ExitStack() as stack:
+        rig = Path(folder, "rig.toml")
+        rig.write_text(
+            f"[scenario]\nduration_s = {seconds + 60}\nstart_length_mm = 15.246\n"
+            f"[[scenario.excitation]]\nfrequency_rad_s = {jumps or 578}\n"
+        )
+        emulator = stack.enter_context(_process(*DETUNE, "emulate", rig, "--link", link))
+        assert emulator.stdout is not None
+        options = ["--link", emulator.stdout.readline().strip(), "--duration", str(seconds), "--json"]
+        options += ["--log", str(Path(folder, "run.mcap"))] + ["--live"] * bool(watch)
+        run = stack.enter_context(_process(*DETUNE, "run", rig, *options))
+        assert run.stderr is not None
+        with watch(run.stderr.readline().strip()) if watch else nullcontext():
+            result = json.loads(run.communicate()[0])
+    timing = result["timing"]
+    faults = sum(event["state"] in ("fault", "link_fault") for event in result["events"])
+    return (
+        f"{result['lost_samples']}" + f", in {faults} faults" * bool(faults),
+        f"{timing['missed_deadlines']} ({timing['missed_deadlines'] / (seconds * 100):.3%})",
+        f"{timing['work_p50_ms']:.2f}, {timing['work_p99_ms']:.2f}",
+        f"{timing['late_p50_ms']:.2f}, {timing['late_p99_ms']:.2f}",
+        f"{timing['cpu_share']:.1%}",
+    )
+
+
+def links(seconds: float) -> Iterator[Sequence[str]]:
+    yield f"{seconds:g} s with `--log`", *_HEADER
+    yield "Serial, 4 kHz", *_run("serial", seconds)
+    with _process(sys.executable, "-c", "while True: pass"):
+        yield "Serial, one core busy", *_run("serial", seconds)
+    yield "CAN, 2 kHz", *_run("can", seconds)
+
+
+@contextmanager
+def _two_browsers(address: str) -> Iterator[None]:
+    """Headless Chromium on the page, and a client that asks for the plotting script and never reads it."""
+    place, stop = urlsplit(address), threading.Event()
+
+    def stall() -> None:
+        while not stop.is_set():
+            with socket.socket() as stalled:
+                stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+                if stalled.connect_ex((place.hostname, place.port)) == 0:
+                    stalled.sendall(f"GET /plotly.js HTTP/1.1\r\nHost: {place.netloc}\r\n\r\n".encode())
+                stop.wait(9)
+
+    with chromium() as browser:
+        browser.new_page().goto(address)
+        threading.Thread(target=stall, daemon=True).start()
+        try:
+            yield
+        finally:
+            stop.set()
+
+
+def browsers(seconds: float) -> Iterator[Sequence[str]]:
+    yield f"{seconds:g} s over serial with `--log --live`", *_HEADER
+    yield "No browser", *_run("serial", seconds, nullcontext)
+    yield "Two browsers, one stalled", *_run("serial", seconds, _two_browsers)
