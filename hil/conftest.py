@@ -2,6 +2,7 @@
 
 import gc
 import json
+import signal
 import subprocess
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # A shell's background job ignores SIGINT, and so would every command that a test wants to interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line(
         "markers", "plant: needs a simulated plant, to set its scenario and read its trace"
     )
