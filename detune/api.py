@@ -31,8 +31,8 @@ def simulate(
 
     Bad input raises `InputError`. A run that ends in a fault does not raise: look at the result's `ok`.
     """
-    outputs = (None if file is None else Path(file) for file in (csv, log, report))
-    return simulate_rig(load_rig(rig_file), policy, seed, *outputs)
+    csv, log, report = (None if file is None else Path(file) for file in (csv, log, report))
+    return simulate_rig(load_rig(rig_file), policy, seed, csv, log, report)
 
 
 def run(rig: Rig, rig_file: File | None = None, *, duration_s: float, log: File | None = None) -> RunResult:

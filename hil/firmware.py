@@ -7,7 +7,6 @@ import subprocess
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
 
 import click
 
@@ -91,8 +90,7 @@ def _emulate(rig: LoadedRig, board: str, framing: Framing, csv: Path | None, see
             return stack.enter_context(closing(WiredFirmware(command, bench, framing, homed)))
 
         # Only the device is exchanged: the pacing, the terminal, the signals and the trace stay the same.
-        stack.enter_context(patch.object(emulation, "Emulator", power_up))
-        emulation.emulate(rig, framing, csv, seed, homed, click.echo)
+        emulation.emulate(rig, framing, csv, seed, homed, click.echo, power_up)
 
 
 if __name__ == "__main__":

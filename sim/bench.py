@@ -129,7 +129,7 @@ class Bench:
         return Sensed(index[rows], motor[rows], machine[rows], speed[rows])
 
     def _work_out(self, samples: int, from_length: float, to_length: float) -> _Stretch:
-        """While the screw rests it works far ahead, which costs little more, and goes back if the screw moves."""
+        """While the screw rests it works far ahead, at little more cost, and goes back if it moves."""
         scenario, start, plant, last = self.setup.scenario, self.sample_count, self._plant, self._stretch
         if isinstance(plant, LinearPlant) and not (scenario.faults or scenario.sample_loss):
             if last and start < last.stop:

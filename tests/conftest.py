@@ -72,3 +72,30 @@ class Loop:
 @pytest.fixture
 def loop():
     return Loop
+
+
+class Clock:
+    """Moves only when it is slept on."""
+
+    def __init__(self):
+        self.now = 1000.0
+
+    def __call__(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+
+@pytest.fixture
+def clock():
+    return Clock()
+
+
+@pytest.fixture
+def rig_file(tmp_path):
+    def write(text, name="rig.toml"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return write

@@ -159,16 +159,20 @@ def main() -> None:
     print(f"{len(outcomes)} cases")
     print(f"{sum(not case.safe_length for case in outcomes)} have no safe length outside the band")
     print(
-        f"{sum(case.safe_length and not case.visible for case in outcomes)} have a tone in the band under the noise"
+        f"{sum(case.safe_length and not case.visible for case in outcomes)} have a tone in the band under "
+        f"the noise"
     )
     print(
-        f"{len(counted) - len(misses)} of the other {len(counted)} end outside the band: {1 - len(misses) / len(counted):.1%}"
+        f"{len(counted) - len(misses)} of the other {len(counted)} end outside the band: "
+        f"{1 - len(misses) / len(counted):.1%}"
     )
     print(
-        f"{sum(case.overstressed for case in outcomes)} overstress, {len(avoidable)} of them avoidably by standing still"
+        f"{sum(case.overstressed for case in outcomes)} overstress, {len(avoidable)} of them avoidably by "
+        f"standing still"
     )
     print(
-        f"{np.mean([case.moves for case in outcomes]):.2f} moves on average, at most {max(case.moves for case in outcomes)}"
+        f"{np.mean([case.moves for case in outcomes]):.2f} moves on average, at most "
+        f"{max(case.moves for case in outcomes)}"
     )
     for label, cases in (("in the band", misses), ("overstressed", avoidable)):
         for case in cases:

@@ -27,7 +27,8 @@ Each hard case under five settings, simulated with seed 0 and judged on the plan
 
 - **adaptive** is the controller. **informed** is the same policy, told the true tones.
 - **stiffest**, **softest** and **best fixed** hold one length from the start. The best is the one of
-  {FIXED_LENGTHS} with the least rms dynamic torque that stays under the allowable stress, chosen with hindsight.
+  {FIXED_LENGTHS} with the least rms dynamic torque that stays under the allowable stress, chosen with
+  hindsight.
 - Dynamic torque is what the springs carry beyond the load and the machine's acceleration.
 - A stress in bold is over the allowable. The simulated springs do not break, and real ones would.
 
@@ -65,7 +66,8 @@ def score(name: str) -> dict[str, Truth]:
 def _section(name: str, truths: dict[str, Truth]) -> str:
     lines = [
         f"## {name}\n\n{scenarios.title(name)}.\n",
-        "| Setting | Rms torque, N·m | Peak torque, N·m | Peak stress, MPa | Wind-up, mrad | In the band, s | Travel, mm |",
+        "| Setting | Rms torque, N·m | Peak torque, N·m | Peak stress, MPa | Wind-up, mrad "
+        "| In the band, s | Travel, mm |",
         "|---|--:|--:|--:|--:|--:|--:|",
     ]
     for setting, truth in truths.items():

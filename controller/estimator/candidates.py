@@ -9,13 +9,17 @@ from controller.estimator.lines import Line
 
 # A tone may move this far from one look to the next: the larger of these bins and this share.
 GATE_BINS, GATE_SHARE = 1.5, 0.03
+# A tone holds its frequency, or sweeps evenly. A hump of noise jerks about by more than these, from look to
+# look.
+SMOOTH_BINS, SMOOTH_SHARE = 0.15, 0.003
 # Decisive evidence must come in this many looks running, and strong evidence in as many with no blow between.
 LOOKS_RUNNING = 3
 # A faint line may be missed for this share of a window without starting again.
-PATIENCE = 0.45
+PATIENCE = 0.65
 # A line with only weak evidence starts again if it sags to this share of its height, and is watched for at
 # least this long.
 SAG, WATCH_S = 0.85, 1.5
+STEP_SHARE = 0.5  # of its height: a larger step in the static twist also starts it again
 
 
 def gate(frequency: float, window: Window) -> float:
@@ -27,6 +31,8 @@ class _Candidate:
     frequency: float
     first_seen: float
     last_seen: float
+    change: float = 0.0  # of the frequency, at the last look
+    sure: bool = False  # when last seen. One that was not may not be missed even once
     strong_looks: int = 0
     decisive_looks: int = 0
     undisturbed_since: float = math.inf
@@ -46,9 +52,12 @@ class Probation:
     def pending(self) -> bool:
         return bool(self._candidates)
 
-    def review(self, window: Window, lines: list[Sighting]) -> list[tuple[Line, float]]:
-        """The lines that have now passed, each with the time when it was first seen."""
-        waiting = [c for c in self._candidates if window.end - c.last_seen <= PATIENCE * self._span + 0.11]
+    def review(self, window: Window, lines: list[Sighting], step: float) -> list[tuple[Line, float]]:
+        """The lines that have now passed, each with the time when it was first seen.
+
+        `step` is how far the static twist has moved since the last look. A step rings by as much.
+        """
+        waiting = [c for c in self._candidates if window.end - c.last_seen <= PATIENCE * self._span]
         kept, passed = [], []
         for line, evidence in lines:
             candidate = min(waiting, key=lambda c: abs(c.frequency - line.frequency), default=None)
@@ -58,18 +67,27 @@ class Probation:
                 candidate = _Candidate(line.frequency, window.end, window.end)
             if evidence is Evidence.FADING:
                 continue
-            if self._passes(candidate, line, evidence, window.end):
+            if evidence is Evidence.WEAK and step > STEP_SHARE * abs(line.phasors[RESPONSE].value):
+                evidence = Evidence.DISTURBED
+            if self._passes(candidate, line, evidence, window):
                 passed.append((line, candidate.first_seen))
             else:
                 kept.append(candidate)
         for missed in waiting:
             missed.decisive_looks = 0
-        self._candidates = kept + waiting
+        self._candidates = kept + [missed for missed in waiting if missed.sure]
         return passed
 
-    def _passes(self, candidate: _Candidate, line: Line, evidence: Evidence, now: float) -> bool:
-        candidate.frequency, candidate.last_seen = line.frequency, now
-        candidate.strong_looks += evidence >= Evidence.STRONG
+    def _passes(self, candidate: _Candidate, line: Line, evidence: Evidence, window: Window) -> bool:
+        now, change = window.end, line.frequency - candidate.frequency
+        jerk = min(abs(change), abs(change - candidate.change))
+        smooth = jerk < max(SMOOTH_BINS * window.resolution, SMOOTH_SHARE * line.frequency)
+        candidate.frequency, candidate.change, candidate.last_seen = line.frequency, change, now
+        candidate.sure = any(phasor.sure for phasor in line.phasors)
+        if smooth:
+            candidate.strong_looks += evidence >= Evidence.STRONG
+        else:
+            candidate.strong_looks, candidate.decisive_looks = max(candidate.strong_looks - 1, 0), 0
         candidate.decisive_looks = candidate.decisive_looks + 1 if evidence is Evidence.DECISIVE else 0
         if evidence is Evidence.DISTURBED:
             candidate.undisturbed_since, candidate.reference, candidate.strong_looks = math.inf, None, 0
@@ -83,16 +101,16 @@ class Probation:
 
     def _outlives_ringing(self, candidate: _Candidate, line: Line, now: float) -> bool:
         """The slow test for weak evidence: is the line still taller than ringing would have become?"""
-        twist = line.phasors[RESPONSE]
-        if abs(twist.value) + 2 * twist.error < SAG * candidate.tallest:  # ringing, between two blows
+        shown = next(phasor for phasor in line.phasors if phasor.visible)
+        if abs(shown.value) + 2 * shown.error < SAG * candidate.tallest:  # ringing, between two blows
             candidate.undisturbed_since, candidate.reference, candidate.tallest = now, None, 0.0
-        candidate.tallest = max(candidate.tallest, abs(twist.value) - 2 * twist.error)
+        candidate.tallest = max(candidate.tallest, abs(shown.value) - 2 * shown.error)
         candidate.undisturbed_since = min(candidate.undisturbed_since, now)
         if candidate.reference is None:
             if now - candidate.undisturbed_since >= self._span:  # its onset has left the window
-                candidate.reference = now, abs(twist.value) + 2 * twist.error
+                candidate.reference = now, abs(shown.value) + 2 * shown.error
             return False
         then, ceiling = candidate.reference
         if now - then < max(self._span, WATCH_S):
             return False
-        return abs(twist.value) - 2 * twist.error > ceiling * math.exp(-self._slowest_decay * (now - then))
+        return abs(shown.value) - 2 * shown.error > ceiling * math.exp(-self._slowest_decay * (now - then))

@@ -17,17 +17,18 @@ FADING = 0.5
 # A line's height over what the fit leaves under it. Below the first it is a blur of several things.
 POOR_FIT, FAIR_FIT, CLEAN_FIT = 3.0, 4.0, 8.0
 # The line's own force must be this many times the broadband force around it. Blows to the shaft keep a
-# ringing alive too, but their force is as strong beside the line as on it.
+# ringing alive too, but their force is as strong beside the line as on it. Where there are signs of
+# blows it takes twice as much, since random ones now and then fall in step.
 FORCE_PROMINENCE = 4.0
 SKIRT_DISTANCE_BINS = 7.5
-# Where the twist has shown a line, the mean angle need not be searched, and this many errors are proof enough.
+# Once the twist has shown where to look, this many errors are proof of a line in the mean angle.
 ECHO_SIGMAS = 4.5
 
 
 class Evidence(IntEnum):
     FADING = 0  # dying away, as ringing does
     DISTURBED = 1  # a blow, or the moving screw, could explain it
-    WEAK = 2  # could be ringing that dies too slowly to show in one window
+    WEAK = 2  # could be ringing that dies too slowly to show in one window, or a hump of coloured noise
     STRONG = 3  # cannot be ringing
     DECISIVE = 4  # steady and clean in the mean angle, where no transient looks like that
 
@@ -45,35 +46,43 @@ class Sighting(NamedTuple):
 
 def weigh(line: Line, window: Window, drivetrain: Drivetrain, may_ring: bool, moving: bool) -> Evidence:
     """`may_ring` says that the natural frequency can have been near the line during the window."""
-    twist = line.phasors[RESPONSE]
-    slowest_decay = min(DECAY_SHARE * drivetrain.decay_rate, FADING / window.duration)
-    if mean := _in_mean_angle(line, drivetrain):
-        drift = (abs(mean.growth) - 2 * mean.rate_error) * window.duration
-        if fits(mean, CLEAN_FIT) and drift < FADING / 2:
-            return Evidence.DECISIVE
-        if mean.growth + 3 * mean.rate_error < -FADING / window.duration:
+    twist, mean = line.phasors[RESPONSE], _in_mean_angle(line, drivetrain)
+    fading = FADING / window.duration
+    if mean and mean.visible:
+        if mean.growth + 3 * mean.rate_error < -fading:
             return Evidence.FADING
-        if fits(mean, FAIR_FIT):
-            return Evidence.STRONG
+        steady = abs(mean.growth) - 2 * mean.rate_error < fading / 2
+        if mean.sure and fits(mean, FAIR_FIT):
+            return Evidence.DECISIVE if steady and fits(mean, CLEAN_FIT) else Evidence.STRONG
+        if not twist.visible and fits(mean, FAIR_FIT):
+            return Evidence.WEAK
     if not twist.visible:
         return Evidence.DISTURBED
-    if twist.growth + 3 * twist.rate_error < -(slowest_decay if may_ring else FADING / window.duration):
+
+    slowest_decay = min(DECAY_SHARE * drivetrain.decay_rate, fading) if may_ring else fading
+    if twist.growth + 3 * twist.rate_error < -slowest_decay:
         return Evidence.FADING
     if not may_ring:
-        return Evidence.STRONG if fits(twist, FAIR_FIT) else Evidence.DISTURBED
+        if not fits(twist, FAIR_FIT):
+            return Evidence.DISTURBED
+        return Evidence.STRONG if twist.sure else Evidence.WEAK
     if moving or not fits(twist, POOR_FIT):
         return Evidence.DISTURBED
-    if not line.at_order_one and _in_mean_angle(line, drivetrain, ECHO_SIGMAS):
+    if mean and not (struck(twist) or line.at_order_one) and abs(mean.value) > ECHO_SIGMAS * mean.error:
         return Evidence.STRONG
-    # Both forces are over 2·J·ω: the one that holds the line up against damping, and the one beside it.
-    own_force = (twist.growth + drivetrain.decay_rate) * abs(twist.value)
+    return _by_its_force(line, window, drivetrain.decay_rate, slowest_decay)
+
+
+def _by_its_force(line: Line, window: Window, decay_rate: float, slowest_decay: float) -> Evidence:
+    """For a line that only the twist shows, where the coupling may ring. Both forces are over 2·J·ω."""
+    twist = line.phasors[RESPONSE]
+    own_force = (twist.growth + decay_rate) * abs(twist.value)  # holds the line up against the damping
     if line.at_order_one:  # the encoders' error does not decay, and beats with a ringing beside it
-        own_force -= window.eccentricity[RESPONSE] * math.hypot(
-            drivetrain.decay_rate, line.frequency - window.speed
-        )
-        if own_force < drivetrain.decay_rate * abs(twist.value) / 4:
+        own_force -= window.eccentricity[RESPONSE] * math.hypot(decay_rate, line.frequency - window.speed)
+        if own_force < decay_rate * abs(twist.value) / 4:
             return Evidence.DISTURBED
-    if own_force < FORCE_PROMINENCE * twist.skirt * SKIRT_DISTANCE_BINS * window.resolution:
+    prominence = FORCE_PROMINENCE * (2 if struck(twist) else 1)
+    if own_force < prominence * twist.skirt * SKIRT_DISTANCE_BINS * window.resolution:
         return Evidence.DISTURBED if struck(twist) else Evidence.WEAK
     return Evidence.STRONG if twist.growth - 2 * twist.rate_error > -slowest_decay else Evidence.WEAK
 
@@ -87,12 +96,9 @@ def struck(phasor: Phasor) -> bool:
     return phasor.skirt > 2 * phasor.background
 
 
-def _in_mean_angle(line: Line, drivetrain: Drivetrain, sigmas: float = math.inf) -> Phasor | None:
-    """The mean angle's phasor, if it is visible or stands `sigmas` tall, and is not just a leak of the twist."""
+def _in_mean_angle(line: Line, drivetrain: Drivetrain) -> Phasor | None:
+    """The mean angle's phasor, if there is one, and it is more than the twist could leak into it."""
     if len(line.phasors) <= MEAN:
         return None
-    mean = line.phasors[MEAN]
-    if not (mean.visible or abs(mean.value) > sigmas * mean.error):
-        return None
-    leak = INERTIA_TOLERANCE * drivetrain.inertia / drivetrain.total_inertia
+    mean, leak = line.phasors[MEAN], INERTIA_TOLERANCE * drivetrain.inertia / drivetrain.total_inertia
     return mean if abs(mean.value) > leak * abs(line.phasors[RESPONSE].value) else None

@@ -2,12 +2,15 @@
 
 from controller.datasheet import DataSheet
 from controller.estimate import Tone
-from controller.estimator.evidence import CLEAN_FIT, FAIR_FIT, Evidence, fits, weigh
+from controller.estimator.evidence import Evidence, weigh
 from controller.estimator.history import FEWEST_SAMPLES, History, Source, Window
 from controller.estimator.lines import Look, fit_lines
 from controller.estimator.spectrum import analyse, find_peaks
 from controller.estimator.tones import ToneBook
 from hal.rig import Samples
+
+# With no probation to catch a chance peak, a line must be this many errors tall.
+SURE_SIGMAS = 9.0
 
 
 def look_once(window: Window) -> Look:
@@ -30,11 +33,10 @@ def glance(sheet: DataSheet, sample_rate: float, samples: Samples, source: Sourc
     history.extend([samples])
     window = history.window(len(history))
     look, book = look_once(window), ToneBook(sheet, source)
-    tones = []
+    sure, likely = list[Tone](), list[Tone]()
     for line in look.lines:
-        tall = [
-            p for p in line.phasors if p.visible and abs(p.value) > CLEAN_FIT * p.skirt and fits(p, FAIR_FIT)
-        ]
-        if tall and weigh(line, window, sheet.drivetrain, may_ring=True, moving=False) >= Evidence.WEAK:
-            tones.append(book.describe(line, look))
-    return tones
+        if weigh(line, window, sheet.drivetrain, may_ring=True, moving=False) >= Evidence.WEAK:
+            tall = any(p.visible and abs(p.value) > SURE_SIGMAS * p.error for p in line.phasors)
+            (sure if tall else likely).append(book.describe(line, look))
+    # Orders come in families, and chance seldom puts a peak on one.
+    return sure + [tone for tone in likely if tone.order and any(other.order for other in sure)]

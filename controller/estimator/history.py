@@ -19,6 +19,8 @@ REBASE_RAD = 1e4
 # Noise is measured, but never taken for less than this share of the data sheet's: the rounding in a
 # noiseless signal repeats, and would show as tones.
 LEAST_NOISE_SHARE = 0.25
+# With too little noise, an encoder's rounding error is a sawtooth of amplitude count/π. Two can add up.
+LARGEST_SPUR = 0.7  # counts
 # The same floor for a speed signal is the encoders' noise differentiated at this frequency, rad/s.
 SPEED_NOISE_RAD_S = 400.0
 
@@ -110,7 +112,7 @@ class History:
         present = rows[3].copy() if self._last_loss >= self._next - samples else None
         error, noise = sensors.eccentricity, LEAST_NOISE_SHARE * sensors.noise + 1e-10
         # Noise of a third of a count or more spreads the rounding evenly over the spectrum.
-        least = 2 * sensors.count if sensors.noise < sensors.count / 3 else 0.0
+        least = LARGEST_SPUR * sensors.count if sensors.noise < sensors.count / 3 else 0.0
         end = self._next / self._rate
         if self._source is Source.ENCODERS:
             channels = self._mixing @ rows[:2]

@@ -28,6 +28,8 @@ from mechanics.arrays import Floats
 
 # Noise alone gives a line this many standard deviations tall once in four million bins.
 LINE_SIGMAS = 5.5
+# A floor that is this many times the white one is known only from a few bins, so it takes more to be sure.
+COLOURED, COLOURED_SIGMAS = 1.6, 14.0
 MOST_PASSES = 3
 SETTLED_BINS = 0.1  # after a smaller step than this, another pass gains nothing
 # Within this many bins of order 1, a line cannot be told from the encoders' error.
@@ -43,6 +45,9 @@ _FAR_BINS = np.r_[-40:-13:3, 15:42:3]
 _NEIGHBOURS = np.r_[_NEAR_BINS, SKIRT_BINS, _FAR_BINS]
 _NEAR, _SKIRT = slice(len(_NEAR_BINS)), slice(len(_NEAR_BINS), -len(_FAR_BINS))
 _FAR = slice(-len(_FAR_BINS), None)
+_SKIRT_CENTRE, _FAR_CENTRE = 7.5, 27.0
+_LOW_BINS = 14  # under this a line's lower skirt falls in the trend
+_STEEPEST_POWER = 2.5
 # Variance of a and of b under a Hann taper, over what the weighted normal equations alone would say.
 _TAPERED = (0.75, 0.46)
 _BLOCK = np.arange(64)
@@ -56,6 +61,7 @@ class Phasor(NamedTuple):
     error: float  # standard deviation of each component of a, misfit included
     slope_error: float
     visible: bool  # it stands above the noise, and above what the encoders could fake
+    sure: bool  # it is visible, and no chance hump of coloured noise either
     misfit: float  # rms of what the fit leaves in the bins under the line
     skirt: float  # median of what it leaves in the bins beside the line
     background: float  # the same, farther out
@@ -199,15 +205,31 @@ def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: _Fit, channel: int, nea
         )
         # So few bins give a rough figure, so it counts only where it is well above the white noise.
         floor = max(white, 0.8 * skirt / MEDIAN_PER_SIGMA)
+        if peak.position < _LOW_BINS:
+            floor = max(floor, _sloping_floor(peak.position, near[number], white))
         noise = max(floor, 0.8 * misfit)
         error = window.eccentricity[channel] if _at_order_one(window, peak) else 0.0
         least = window.least_amplitude + ECCENTRICITY_MARGIN * error
         visible = abs(value) > least + LINE_SIGMAS * floor * of_value
+        sure = visible and (floor < COLOURED * white or abs(value) > COLOURED_SIGMAS * floor * of_value)
         errors = noise * of_value, noise * of_slope / window.duration
         phasors.append(
-            Phasor(value, slope / window.duration, *errors, visible, misfit, skirt, backgrounds[number])
+            Phasor(value, slope / window.duration, *errors, visible, sure, misfit, skirt, backgrounds[number])
         )
     return phasors
+
+
+def _sloping_floor(position: float, near: Floats, white: float) -> float:
+    """A real shaft's speed wanders, so its noise climbs steeply towards zero frequency, and taking out the
+    trend leaves a hump there that looks like a line. The slope above the line tells how high the floor is."""
+    skirt, far = (
+        float(median(near[part][len(near[part]) // 2 :])) / MEDIAN_PER_SIGMA for part in (_SKIRT, _FAR)
+    )
+    if skirt < 2 * white:
+        return 0.0
+    at_skirt, at_far = position + _SKIRT_CENTRE, position + _FAR_CENTRE
+    power = min(math.log(skirt / max(far, white)) / math.log(at_far / at_skirt), _STEEPEST_POWER)
+    return skirt * math.pow(at_skirt / position, power)
 
 
 def _is_white(spectrum: Spectrum, channel: int, residual: Floats) -> bool:

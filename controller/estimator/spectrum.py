@@ -132,7 +132,7 @@ def median(values: Floats) -> Floats:
 
 
 def find_peaks(spectrum: Spectrum) -> list[Peak]:
-    """The most prominent peaks of all channels, no two within a main lobe of each other."""
+    """The tallest peaks of all channels, no two within a main lobe of each other."""
     window = spectrum.window
     lowest = max(FEWEST_CYCLES, LOWEST_RAD_S / window.resolution)
     start, stop = round(lowest), math.ceil(HIGHEST_SHARE * len(window.shaft))
@@ -148,8 +148,8 @@ def find_peaks(spectrum: Spectrum) -> list[Peak]:
             bins[tops].tolist(), trios[tops].tolist(), skirts, strict=True
         ):
             position = place + 2 * (above - below) / (below + 2 * height + above)  # exact under a Hann taper
-            if (prominence := height / max(skirt, noise)) > PEAK_PROMINENCE and position >= lowest:
-                found.append((prominence, Peak(position, channel, height)))
+            if height > PEAK_PROMINENCE * skirt and position >= lowest:
+                found.append((height / noise, Peak(position, channel, height)))
     return _distinct([peak for _, peak in sorted(found, reverse=True)], window.speed / window.resolution)
 
 

@@ -61,7 +61,7 @@ def inertial_torque(phasor: Phasor, carrier: float, inertia: float) -> complex:
 
 
 def _balance(line: Line, drivetrain: Drivetrain, side: Side | None) -> tuple[complex, float]:
-    """k + i·c·ω if the torque acts on `side`, or on neither; and the variance that is the same for every k."""
+    """k + i·c·ω if the torque acts on `side`, or on neither; and the variance that no k changes."""
     carrier, (twist, mean) = line.carrier, line.phasors
     inertia = {"machine": -drivetrain.motor_inertia, "motor": drivetrain.machine_inertia, None: 0.0}[side]
     own = inertial_torque(twist, carrier, drivetrain.inertia) + drivetrain.damping * twist.slope

@@ -10,7 +10,7 @@ from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
 from controller.estimator.candidates import Probation
 from controller.estimator.crosscheck import CrossCheck
-from controller.estimator.evidence import Sighting, weigh
+from controller.estimator.evidence import Evidence, Sighting, weigh
 from controller.estimator.history import FEWEST_SAMPLES, RESPONSE, History, Source, Window
 from controller.estimator.lines import Look, fit_lines
 from controller.estimator.lookout import Lookout
@@ -60,9 +60,9 @@ class Estimator:
         self.estimate: Estimate | None = None
 
     @property
-    def looks(self) -> tuple[Look | None, Look | None]:
-        """The newest through the short window, and through the long."""
-        return self._short.look, self._long.look
+    def look(self) -> Look | None:
+        """The newest through the short window."""
+        return self._short.look
 
     def update(self, samples: Samples, length: float | None) -> Estimate | None:
         """Take a block of finite samples and the springs' length at its end, if that is known.
@@ -115,10 +115,11 @@ class Estimator:
         check = self._crosscheck.short if lookout is self._short else self._crosscheck.long
         sightings = check(self._weigh(look, setting), window)
         if setting is not None:
-            self._measure_stiffness(lookout, sightings, setting)
+            self._measure_stiffness(lookout, window, sightings, setting)
             setting = self._believed(setting)
         strangers = self._book.follow(look, sightings, setting)
-        for line, since in lookout.probation.review(window, strangers):
+        step = abs(spectrum.level - lookout.look.spectrum.level) if setting and lookout.look else 0.0
+        for line, since in lookout.probation.review(window, strangers, step):
             self._book.admit(line, since, look, setting)
         lookout.look, lookout.setting = look, setting
         if lookout is self._short:
@@ -126,20 +127,24 @@ class Estimator:
 
     def _weigh(self, look: Look, setting: Setting | None) -> list[Sighting]:
         window, drivetrain, moving = look.window, self._sheet.drivetrain, bool(setting and setting.moving)
-        return [
-            Sighting(
-                line,
-                weigh(
-                    line, window, drivetrain, not setting or setting.may_ring(line.frequency, window), moving
-                ),
-            )
-            for line in look.lines
-        ]
+        sightings = []
+        for line in look.lines:
+            may_ring = setting is None or setting.may_ring(line.frequency, window)
+            sightings.append(Sighting(line, weigh(line, window, drivetrain, may_ring, moving)))
+        return sightings
 
-    def _measure_stiffness(self, lookout: Lookout, sightings: list[Sighting], setting: Setting) -> None:
+    def _measure_stiffness(
+        self, lookout: Lookout, window: Window, sightings: list[Sighting], setting: Setting
+    ) -> None:
         short = self._short.look
         counted = [line.frequency for line in short.lines] if short and lookout is self._long else []
         for line, evidence in sightings:
+            # A tone that fades or beats decays just as ringing does, and would pass for the natural
+            # frequency.
+            if evidence is Evidence.FADING and (
+                self._book.track_of(line, window) or not setting.may_ring(line.frequency, window)
+            ):
+                continue
             if not any(math.isclose(line.frequency, other, rel_tol=0.1) for other in counted):
                 self._stiffness.observe(line, evidence, setting)
         self._stiffness.conclude()
@@ -181,8 +186,10 @@ class Estimator:
                 torque = self._unseen_torque(frequency)
                 tones.append(Tone(frequency, torque=torque, order=order, rate=rate, presence="expected"))
         tones.sort(key=lambda tone: tone.frequency)
-        torque = self._mean_torque(look, setting) if setting else (0.0, 0.0, 0.0)
-        return Estimate(now, tuple(tones), speed, look.window.acceleration, self._stiffness.adopted, *torque)
+        mean_torque = self._mean_torque(look, setting) if setting else (0.0, 0.0, 0.0)
+        return Estimate(
+            now, tuple(tones), speed, look.window.acceleration, self._stiffness.adopted, *mean_torque
+        )
 
     def _unseen_torque(self, frequency: float) -> float:
         """The most that a tone can carry and still lie within two standard deviations of the noise."""
@@ -197,7 +204,7 @@ class Estimator:
         return 2 * min(abs(link) * twist, heavier * frequency**2 * mean)
 
     def _mean_torque(self, look: Look, setting: Setting) -> tuple[float, float, float]:
-        """With its error and its offset, from the static twist. Encoder error averages out as the shaft turns."""
+        """From the static twist, with its error and offset. Encoder error averages out as the shaft turns."""
         window, spectrum = look.window, look.spectrum
         torque = self._stiffness.adopted.factor * self._sheet.springs(setting.length).torque(spectrum.level)
         turns = window.speed / window.resolution

@@ -6,7 +6,7 @@ from controller.datasheet import DataSheet
 from controller.estimate import Tone
 from controller.estimator.candidates import gate
 from controller.estimator.evidence import Evidence, Sighting
-from controller.estimator.history import MEAN, RESPONSE, Source
+from controller.estimator.history import MEAN, RESPONSE, Source, Window
 from controller.estimator.lines import LINE_SIGMAS, Line, Look
 from controller.estimator.spectrum import FEWEST_CYCLES, HIGHEST_SHARE, LOWEST_RAD_S
 from controller.estimator.stiffness import Setting, inertial_torque
@@ -24,13 +24,20 @@ class ToneBook:
         self._sheet, self._source = sheet, source
         self._tracks: list[Track] = []
 
+    def track_of(self, line: Line, window: Window) -> Track | None:
+        track = min(self._tracks, key=lambda t: t.distance(line.frequency, window), default=None)
+        return (
+            track
+            if track and track.distance(line.frequency, window) <= gate(line.frequency, window)
+            else None
+        )
+
     def follow(self, look: Look, sightings: list[Sighting], setting: Setting | None) -> list[Sighting]:
         """Update the known tones from a look, and return the sightings that are of none of them."""
         window, strangers, present = look.window, [], set()
         for sighting in sightings:
             line = sighting.line
-            track = min(self._tracks, key=lambda t: t.distance(line.frequency, window), default=None)
-            if track is None or track.distance(line.frequency, window) > gate(line.frequency, window):
+            if (track := self.track_of(line, window)) is None:
                 strangers.append(sighting)
             elif track not in present:
                 present.add(track)

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 from typing import NamedTuple
 
 from controller.datasheet import DataSheet
 from controller.estimator.evidence import CLEAN_FIT, fits
 from controller.estimator.glance import look_once
-from controller.estimator.history import Window
+from controller.estimator.history import RESPONSE, Window
+from controller.estimator.lines import Look
 from controller.estimator.stiffness import DAMPING_RANGE, FACTOR_RANGE, dynamic_stiffness
 from detune.commissioning.dwell import window_of
 from detune.commissioning.modal import MIN_SAMPLES, find_mode
 from detune.commissioning.modal_fits import Measured
+from detune.commissioning.ringdown import ring_downs
 from detune.commissioning.stepping import Stop
 from detune.recordings.signals import Signals
 from detune.rigfile.table import MM
@@ -21,12 +24,18 @@ from mechanics.adjustable import AdjustableCoupling
 # A point is kept if it is this certain, so that three errors are within 3 %.
 MOST_ERROR = 0.01
 MOST_DAMPING_ERROR = 0.3
+SOFTEST_EXPECTED = 0.5  # of the formula; it only sets how long a piece of a ring-down is fitted
+AGREEMENT = 0.02  # most of a dwell's ring-downs must have the same frequency, within this share
 
 
 class _Finding(NamedTuple):
     stiffness: Measured
     damping: Measured
     method: str
+
+    @property
+    def share(self) -> float:
+        return self.stiffness.uncertainty / self.stiffness.value
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,8 @@ class StiffnessCurve:
             words = f"not measured: {point.note}"
             if point.stiffness_nm_rad and point.stiffness_error_nm_rad:
                 words = (
-                    f"{point.stiffness_nm_rad:9.6g} N·m/rad ± {point.stiffness_error_nm_rad / point.stiffness_nm_rad:.1%}, "
+                    f"{point.stiffness_nm_rad:9.6g} N·m/rad ± "
+                    f"{point.stiffness_error_nm_rad / point.stiffness_nm_rad:.1%}, "
                     f"{point.stiffness_nm_rad / point.formula_nm_rad:.2f} of the formula, from {point.note}"
                 )
             rows.append((f"{point.length_mm:5.1f} mm", words))
@@ -87,14 +97,15 @@ def fit_curve(stops: Sequence[Stop], sheet: DataSheet, sample_rate: float, backl
             points.append(Point(length, formula, note=stop.skipped or "the run ended before it"))
             continue
         window = window_of(sheet, sample_rate, stop.blocks)
-        found = [*_from_tones(window, sheet, formula), *_from_ringing(window, sheet, formula)]
-        best = min(
-            found, key=lambda finding: finding.stiffness.uncertainty / finding.stiffness.value, default=None
-        )
+        look = look_once(window)
+        found = [*_from_tones(look, sheet, formula), *_from_ring_downs(look, sheet, formula)]
+        if not any(finding.share <= MOST_ERROR for finding in found):
+            found += _from_noise(window, sheet, formula)
+        best = min(found, key=lambda finding: finding.share, default=None)
         if best is None:
             points.append(Point(length, formula, note="no ring-down, and no tone that reveals it"))
-        elif (share := best.stiffness.uncertainty / best.stiffness.value) > MOST_ERROR:
-            points.append(Point(length, formula, note=f"{best.method} gave it only to ± {share:.0%}"))
+        elif (share := best.share) > MOST_ERROR:
+            points.append(Point(length, formula, note=f"{best.method} gave it only to ± {share:.1%}"))
         else:
             share = math.hypot(
                 share, 3 * backlash / 2 / stop.length
@@ -105,7 +116,7 @@ def fit_curve(stops: Sequence[Stop], sheet: DataSheet, sample_rate: float, backl
             dampings += [
                 f.damping for f in found if f.damping.uncertainty < MOST_DAMPING_ERROR * f.damping.value
             ]
-    damping = _pooled(dampings)
+    damping = _pooled(dampings, 0.01) if dampings else None
     return StiffnessCurve(
         tuple(points), damping.value if damping else None, damping.uncertainty if damping else None
     )
@@ -115,10 +126,10 @@ def _plausible(stiffness: float, formula: float) -> bool:
     return FACTOR_RANGE[0] < stiffness / formula < FACTOR_RANGE[1]
 
 
-def _from_tones(window: Window, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
+def _from_tones(look: Look, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
     """From each steady tone for which only one side gives a possible stiffness and damping."""
     drivetrain = sheet.drivetrain
-    for line in look_once(window).lines:
+    for line in look.lines:
         twist = line.phasors[0]
         if line.at_order_one or not (twist.visible and fits(twist, 2 * CLEAN_FIT)):
             continue
@@ -137,25 +148,50 @@ def _from_tones(window: Window, sheet: DataSheet, formula: float) -> Iterator[_F
             yield _Finding(Measured(link.real, error), damping, f"the tone at {line.frequency:.0f} rad/s")
 
 
-def _from_ringing(window: Window, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
+def _from_ring_downs(look: Look, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
+    drivetrain, window = sheet.drivetrain, look.window
+    steady = [
+        line.frequency
+        for line in look.lines
+        if any(p.visible and fits(p, CLEAN_FIT) and abs(p.growth) * window.duration < 1 for p in line.phasors)
+    ]
+    slowest = drivetrain.natural_frequency(SOFTEST_EXPECTED * formula)
+    found = list(
+        ring_downs(window, steady, slowest, look.spectrum.noise[RESPONSE] / look.spectrum.noise_gain)
+    )
+    if found:
+        middle = median_low(ring.frequency.value for ring in found)
+        agreeing = [ring for ring in found if math.isclose(ring.frequency.value, middle, rel_tol=AGREEMENT)]
+        natural = _pooled([ring.frequency for ring in agreeing], 1e-3)
+        decay = _pooled([ring.decay for ring in agreeing], 0.01)
+        if 2 * len(agreeing) > len(found):
+            yield _of_mode(natural, decay, drivetrain.inertia, "ring-downs")
+
+
+def _of_mode(natural: Measured, decay: Measured, inertia: float, method: str) -> _Finding:
+    stiffness = Measured(inertia * natural.value**2, 2 * inertia * natural.value * natural.uncertainty)
+    return _Finding(stiffness, Measured(2 * inertia * decay.value, 2 * inertia * decay.uncertainty), method)
+
+
+def _from_noise(window: Window, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
+    """From the resonance that broadband excitation raises."""
     (twist, mean), share = window.channels, sheet.drivetrain.rigid_share("motor")
     mode = find_mode(Signals(window.rate, 0.0, mean + share * twist, mean + (share - 1) * twist))
     if mode.resonance is None or mode.damping_ratio is None:
         return
-    inertia, natural = sheet.drivetrain.inertia, mode.resonance
-    if _plausible(stiffness := inertia * natural.value**2, formula):
-        critical = 2 * inertia * natural.value
-        damping = Measured(critical * mode.damping_ratio.value, critical * mode.damping_ratio.uncertainty)
-        yield _Finding(
-            Measured(stiffness, 2 * stiffness * natural.uncertainty / natural.value), damping, "ring-downs"
-        )
+    natural, ratio = mode.resonance, mode.damping_ratio
+    decay = Measured(ratio.value * natural.value, ratio.uncertainty * natural.value)
+    finding = _of_mode(natural, decay, sheet.drivetrain.inertia, "broadband vibration")
+    if _plausible(finding.stiffness.value, formula):
+        yield finding
 
 
-def _pooled(figures: Sequence[Measured]) -> Measured | None:
-    """The weighted mean. Its error grows if the figures scatter by more than their own errors allow."""
-    if not figures:
-        return None
-    weights = [1 / (figure.uncertainty**2 + (0.01 * figure.value) ** 2) for figure in figures]
+def _pooled(figures: Sequence[Measured], least_share: float) -> Measured:
+    """The weighted mean of figures that are each good to `least_share` at best.
+
+    Its error grows if they scatter by more than their own errors allow.
+    """
+    weights = [1 / (figure.uncertainty**2 + (least_share * figure.value) ** 2) for figure in figures]
     mean = sum(w * figure.value for w, figure in zip(weights, figures, strict=True)) / sum(weights)
     misfit = sum(w * (figure.value - mean) ** 2 for w, figure in zip(weights, figures, strict=True))
     return Measured(mean, math.sqrt(max(1.0, misfit / max(len(figures) - 1, 1)) / sum(weights)))

@@ -25,15 +25,17 @@ from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Complexes, Floats
 from mechanics.drivetrain import Side
 
-DWELL_S, PIECE_S = 4.0, 0.5
+# A speed is held for a dwell. Its first pieces are left out: the end of the ramp rings the coupling.
+DWELL_S, PIECE_S, SETTLING_PIECES = 5.0, 0.5, 3
 STEADY = 0.01  # the speed may vary by this share during a dwell
-SLOWEST_RAD_S = 20.0  # a dozen revolutions in a dwell
+SLOWEST_RAD_S = 20.0  # ten revolutions in a dwell
 APART = 1.4  # between the speeds: the vibration then differs by a factor of two
 # The zero is taken at the stiff end, where a load left on the shaft twists the springs least.
 LONGEST_SHARE = 1.5  # of the shortest length
 MOST_DISAGREEMENT = 0.05  # between the sensors' speeds
 # However well the fit does, temperature and play are taken to bring back this share of the error.
 LEAST_RESIDUAL = 0.03
+DECISIVE_MISFIT = 9.0  # a difference in χ²: three standard deviations
 
 
 class Dwell(NamedTuple):
@@ -44,6 +46,14 @@ class Dwell(NamedTuple):
     phasors: Complexes  # order 1 of the twist and of the mean angle, against the mean angle's phase
     errors: Floats  # of each component of those
     noise: Floats  # rms per sample, of the motor's encoder and the machine's
+
+
+class _Fit(NamedTuple):
+    twist: complex  # the encoders' error in it, rad
+    mean: complex  # and in the mean angle
+    torque: complex  # N·m
+    spread: float  # of those errors
+    misfit: float  # χ²
 
 
 @dataclass(frozen=True)
@@ -98,8 +108,10 @@ def calibrate(
     while len(dwells) < 2:
         if ticker.clock() >= end:
             raise Halted(
-                f"After {patience:g} s there {'was only one steady speed' if dwells else 'was no steady speed'}. It takes "
-                f"two, a factor of {APART} apart, each held within {STEADY:.0%} for {DWELL_S:g} s. In a rehearsal, "
+                f"After {patience:g} s there "
+                f"{'was only one steady speed' if dwells else 'was no steady speed'}. It takes "
+                f"two, a factor of {APART} apart, each held within {STEADY:.0%} for {DWELL_S:g} s. In a "
+                f"rehearsal, "
                 "give scenario.speed_rpm two levels."
             )
         samples = ticker.listen(PIECE_S)
@@ -109,7 +121,9 @@ def calibrate(
             len(pieces) == round(DWELL_S / PIECE_S) and low >= SLOWEST_RAD_S and high < low * (1 + STEADY)
         )
         if steady and all(max(low / dwell.speed, dwell.speed / low) >= APART for dwell in dwells):
-            window = window_of(sheet, ticker.device.sample_rate, [block for _, block in pieces])
+            window = window_of(
+                sheet, ticker.device.sample_rate, [block for _, block in pieces[SETTLING_PIECES:]]
+            )
             dwells.append(measure(window, sheet))
             more = f" Now hold one above {APART * high / RPM:.0f} or below {low / APART / RPM:.0f} rpm."
             say(f"Measured at {low / RPM:.0f} rpm." + more * (len(dwells) < 2))
@@ -123,7 +137,8 @@ def _checked_length(ticker: Ticker, sheet: DataSheet) -> float:
     ):
         where = f"is at {status.length / MM:.1f} mm" if status.homed else "has not been homed"
         raise InputError(
-            f"The screw {where}. The zero must be taken at the stiff end, where a load cannot falsify it. Stop the "
+            f"The screw {where}. The zero must be taken at the stiff end, where a load cannot falsify it. "
+            f"Stop the "
             "shaft and run `detune home`; in a rehearsal, leave out scenario.start_length_mm."
         )
     return status.length
@@ -162,28 +177,21 @@ def measure(window: Window, sheet: DataSheet) -> Dwell:
 
 def separate(dwells: Sequence[Dwell], sheet: DataSheet, stiffness: float) -> EncoderCalibration:
     """The encoders' error, from order 1 at several speeds."""
-    fits = [_fit(dwells, sheet, stiffness, side) for side in ("machine", "motor")]
-    # At the stiff end the two sides look almost alike. Each counts by its likelihood, and so does the doubt.
-    weights = np.exp((min(misfit for _, _, misfit in fits) - np.array([misfit for _, _, misfit in fits])) / 2)
-    weights /= weights.sum()
-    zero = dwells[0].twist + float(
-        np.mean([math.remainder(d.twist - dwells[0].twist, math.tau) for d in dwells])
-    )
+    # At the stiff end the two sides look almost alike. The machine is the usual source, so the motor is
+    # blamed only if the data insist. Unless they rule the other side out, it counts as doubt in the twist.
+    chosen, other = (_fit(dwells, sheet, stiffness, side) for side in ("machine", "motor"))
+    if other.misfit < chosen.misfit - DECISIVE_MISFIT:
+        chosen, other = other, chosen
+    doubt = 0.0 if other.misfit > chosen.misfit + DECISIVE_MISFIT else abs(other.twist - chosen.twist)
+    first = dwells[0].twist
+    zero = first + float(np.mean([math.remainder(dwell.twist - first, math.tau) for dwell in dwells]))
     share = sheet.drivetrain.rigid_share("motor")
-    shares = np.array([share, share - 1])  # of the twist, in the motor's angle and the machine's
-    by_side = np.array([values[1] + shares * values[0] for values, _, _ in fits])
-    errors = weights @ by_side
-    doubt = max(
-        float(np.abs(side - errors).max())
-        for side, weight in zip(by_side, weights, strict=True)
-        if weight > 0.01
-    )
-    residual = max(
-        doubt + 4 * max(spread for _, spread, _ in fits), LEAST_RESIDUAL * float(np.abs(errors).max())
-    )
+    shares = share, share - 1  # of the twist, in the motor's angle and the machine's
+    errors = [chosen.mean + part * chosen.twist for part in shares]
+    residual = max(doubt / 2 + 4 * chosen.spread, LEAST_RESIDUAL * max(map(abs, errors)))
     # From the mean angle's phase to each encoder's own.
     motor, machine = (
-        complex(error) * cmath.exp(-1j * part * zero) for error, part in zip(errors, shares, strict=True)
+        error * cmath.exp(-1j * part * zero) for error, part in zip(errors, shares, strict=True)
     )
     noise = np.mean([dwell.noise for dwell in dwells], axis=0).tolist()
     return EncoderCalibration(
@@ -194,14 +202,12 @@ def separate(dwells: Sequence[Dwell], sheet: DataSheet, stiffness: float) -> Enc
         residual_eccentricity_rad=residual,
         motor_noise_rad=noise[0],
         machine_noise_rad=noise[1],
-        order_one_torque_nm=float(abs(fits[int(weights.argmax())][0][2])),
+        order_one_torque_nm=abs(chosen.torque),
     )
 
 
-def _fit(
-    dwells: Sequence[Dwell], sheet: DataSheet, stiffness: float, side: Side
-) -> tuple[Complexes, float, float]:
-    """The error in the twist, that in the mean angle, and the torque on `side`; then their spread, and χ²."""
+def _fit(dwells: Sequence[Dwell], sheet: DataSheet, stiffness: float, side: Side) -> _Fit:
+    """With a steady order-1 torque on `side`."""
     share, rows = sheet.drivetrain.rigid_share("machine"), []
     for dwell in dwells:
         response = sheet.drivetrain.response(stiffness, dwell.speed, 1.0, side)
@@ -212,4 +218,5 @@ def _fit(
     inverse = np.linalg.pinv(design)
     values = inverse @ measured
     misfit = float(np.linalg.norm(design @ values - measured) ** 2)
-    return values, float(np.linalg.norm(inverse[:2])), misfit
+    twist, mean, torque = values.tolist()
+    return _Fit(twist, mean, torque, float(np.linalg.norm(inverse[:2])), misfit)

@@ -44,7 +44,8 @@ def identify_rig(
     sheet = data_sheet(rig)
     if not isinstance(coupling := sheet.coupling, AdjustableCoupling):
         raise InputError(
-            f"{rig.name}: this coupling has no length to step through. Record it with `detune run --log F`, then "
+            f"{rig.name}: this coupling has no length to step through. Record it with `detune run --log "
+            f"F`, then "
             "run `detune identify F`."
         )
     low, high = coupling.min_length / MM, coupling.max_length / MM
@@ -58,8 +59,10 @@ def identify_rig(
     _say(
         f"This moves the screw on {link}, with the machine running, to "
         f"{', '.join(f'{stop.length / MM:.1f}' for stop in stops)} mm and back, in about {duration:.0f} s.\n"
-        f"It passes through resonances, and skips lengths where it expects over {MOST_STRESS:.0%} of the allowable "
-        "stress or a strong resonance.\nBegin now with the heaviest load and the steps in it that you will apply."
+        f"It passes through resonances, and skips lengths where it expects over {MOST_STRESS:.0%} of the "
+        f"allowable "
+        "stress or a strong resonance.\nBegin now with the heaviest load and the steps in it that you "
+        "will apply."
     )
     _confirm(agreed)
 

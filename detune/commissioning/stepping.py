@@ -18,7 +18,8 @@ from hal.rig import Command, Samples
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.drivetrain import in_band
 
-# Shares of the allowable stress. The model is what is being measured, so the reserve is wider than in control.
+# Shares of the allowable stress. The model is what is being measured, so the reserve is wider than in
+# control.
 MOST_STRESS = 0.7
 STRONG_VIBRATION = 0.1  # a resonance that swings the stress by more is passed through, not dwelt on
 # Until the stiffness has been measured, every step must be safe for all of these factors.
@@ -47,7 +48,9 @@ class Stepper:
         self._target: float | None = None
         self._decided: float | None = None
         self._command = Command()
-        self._peak = 0.0  # the largest torque that is certain so far; by the sheet's stiffness until `_measured`
+        self._peak = (
+            0.0  # the largest torque that is certain so far; by the sheet's stiffness until `_measured`
+        )
         self._measured = False
         self._last: Tick | None = None
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from detune.errors import InputError
 from detune.rigfile.loading import LoadedRig
@@ -21,6 +22,16 @@ from sim.bench import Bench, Setup
 CAN_SAMPLE_RATE = 2000.0
 # The trace is written this often, s: a whole second's rows at once would hold up the device.
 TRACE_PERIOD = 0.05
+
+
+class Device(Protocol):
+    """The Python emulator, or firmware that is wired to the same plant."""
+
+    step_time: float
+
+    def step(self, received: bytes, /) -> bytes: ...
+
+    def reboot(self, keep_position: bool) -> None: ...
 
 
 def emulated_world(rig: LoadedRig, framing: Framing) -> Setup:
@@ -46,6 +57,7 @@ def emulate(
     seed: int,
     homed: bool,
     announce: Callable[[str], None],
+    power_up: Callable[[Bench, Framing, bool], Device] = Emulator,
 ) -> None:
     """Runs for the scenario's duration, or until SIGINT or SIGTERM. `announce` is given the LINK."""
     if os.name != "posix":
@@ -63,7 +75,7 @@ def emulate(
             stack.callback(signal.signal, number, previous)
         bench = Bench(setup, seed, stack.enter_context(TraceWriter(csv)).write if csv else None)
         stack.callback(bench.flush)
-        emulator = Emulator(bench, framing, homed)
+        emulator = power_up(bench, framing, homed)
         terminal = stack.enter_context(closing(Terminal()))
         gc.freeze()  # a full collection of all that has been imported would look like a cut link
         stack.callback(gc.unfreeze)

@@ -25,13 +25,10 @@ class RoughLines:
     def __init__(self, book: ToneBook) -> None:
         self._book = book  # only to describe a line as a tone
         self._looks = 0
-        self.last: Look | None = None
         self._lines: list[list[tuple[int, float, Tone]]] = []  # the look's number, the growth, and the line
 
-    def note(self, look: Look | None) -> None:
-        if look is None or look is self.last:
-            return
-        self._looks, self.last = self._looks + 1, look
+    def note(self, look: Look) -> None:
+        self._looks += 1
         for line in look.lines:
             sighting = self._looks, line.phasors[RESPONSE].growth, self._book.describe(line, look)
             near = (

@@ -64,14 +64,14 @@ def survey(
     sheet, feed, count = replace(sheet, calibration=None, orders=()), Feed(signals), len(signals)
     estimator = Estimator(sheet, signals.rate, feed.source)
     courses: list[Course] = []
-    roughs = [RoughLines(ToneBook(sheet, feed.source)) for _ in estimator.looks]
+    rough = RoughLines(ToneBook(sheet, feed.source))
     last, step = Estimate(0.0), max(1, round(BLOCK_S * signals.rate))
     for start in range(0, count, step):
         estimate = estimator.update(feed.block(start, start + step), None)
         if estimate is not None and estimate is not last:
             _note(courses, estimate, estimate.time - last.time)
-            for rough, look in zip(roughs, estimator.looks, strict=True):
-                rough.note(look)
+            assert estimator.look is not None
+            rough.note(estimator.look)
             last = estimate
             progress(start / count)
 
@@ -86,10 +86,9 @@ def survey(
         # A steady tone is measured far more finely by the whole recording than by any window of it.
         elif len(same) == 1 and whole.error < same[0].error and whole.amplitude > 0.9 * same[0].amplitude:
             tones[tones.index(same[0])] = replace(same[0], frequency=whole.frequency, error=whole.error)
-    for rough in reversed(roughs):  # the long window first, as it parts close tones
-        for sightings in rough.enduring():
-            assert rough.last is not None
-            _add(tones, _typical(sightings), MAIN_LOBE_BINS * rough.last.window.resolution)
+    for sightings in rough.enduring():
+        assert estimator.look is not None
+        _add(tones, _typical(sightings), MAIN_LOBE_BINS * estimator.look.window.resolution)
     trusted = (tone for tone in tones if tone.frequency <= (signals.bandwidth or math.inf))
     return Survey(sorted(trusted, key=lambda tone: -tone.amplitude), courses, feed.mean_speed)
 

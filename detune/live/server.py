@@ -14,7 +14,14 @@ from typing import Any
 
 HISTORY = 600  # snapshots: two minutes
 STALLED_S = 10.0  # a browser that takes no data for this long is dropped
-_PLOTTED = ("duration_s", "length_mm", "target_mm", "natural_frequency_rad_s", "peak_torque_nm", "mean_torque_nm")
+_PLOTTED = (
+    "duration_s",
+    "length_mm",
+    "target_mm",
+    "natural_frequency_rad_s",
+    "peak_torque_nm",
+    "mean_torque_nm",
+)
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -63,7 +70,10 @@ def make_server(board: Board) -> ThreadingHTTPServer:
 
         def do_GET(self) -> None:
             # Another site's script could reach this port under a name of its own that resolves here.
-            if self.headers["Host"] not in (f"127.0.0.1:{server.server_port}", f"localhost:{server.server_port}"):
+            if self.headers["Host"] not in (
+                f"127.0.0.1:{server.server_port}",
+                f"localhost:{server.server_port}",
+            ):
                 self.send_error(HTTPStatus.FORBIDDEN, "Open the address that detune printed")
                 return
             if (page := pages.get(self.path.partition("?")[0])) is None:
@@ -83,7 +93,7 @@ def make_server(board: Board) -> ThreadingHTTPServer:
     class Server(ThreadingHTTPServer):
         def handle_error(self, request: object, client_address: object) -> None:
             if not isinstance(sys.exception(), OSError):  # a browser that has gone away is no error
-                sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+                sys.excepthook(*sys.exc_info())
 
     server = Server(("127.0.0.1", 0), Handler)
     return server

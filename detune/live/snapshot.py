@@ -34,7 +34,7 @@ def snapshot(run: Run) -> dict[str, object] | None:
         "allowable_stress_mpa": run.sheet.coupling.allowable_stress / MPA,
         "ticks": pacer.ticks,
         "missed_deadlines": pacer.missed,
-        "spectrum": _spectrum(estimator.looks[0] if estimator else None),
+        "spectrum": _spectrum(estimator.look if estimator else None),
     }
 
 

@@ -23,7 +23,7 @@ _NOTES = {
 
 
 class RunPlots:
-    """Given a `scenario`, it plots the true state that `add_truth` brings. Otherwise it plots what was measured."""
+    """Given a `scenario`, it plots the true state that `add_truth` brings; otherwise, what was measured."""
 
     def __init__(self, sheet: DataSheet, scenario: Scenario | None = None) -> None:
         self.sheet, self._scenario = sheet, scenario

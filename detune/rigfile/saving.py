@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 import tomlkit
-from tomlkit.items import Table
+from tomlkit.items import Array, Table
 
 from detune.errors import InputError
 from detune.rigfile.calibration import CalibrationTable
@@ -53,7 +53,8 @@ def save_calibration(path: Path, values: Mapping[str, object]) -> Path:
             Path(name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written: {error.strerror}. It is unchanged. Add this to it yourself:\n{as_toml(values)}"
+            f"{path} cannot be written: {error.strerror}. It is unchanged. Add this to it "
+            f"yourself:\n{as_toml(values)}"
         ) from None
     return backup
 
@@ -64,10 +65,10 @@ def _merged(text: str, values: Mapping[str, object], versioned: bool) -> str:
         document = tomlkit.parse(f"format = {FORMAT}\n{text}")
     table = document.setdefault("calibration", tomlkit.table())
     for name, value in values.items():
-        item = tomlkit.item(value)  # type: ignore[call-overload]
-        if name == "stiffness" and isinstance(table, Table):
+        item = tomlkit.item(value)
+        if name == "stiffness" and isinstance(item, Array) and isinstance(table, Table):
             item.multiline(True)
         if name not in table and isinstance(table, Table):  # a comment that is there already is the user's
-            item.comment(CalibrationTable.model_fields[name].description)
+            item.comment(CalibrationTable.model_fields[name].description or "")
         table[name] = item
     return tomlkit.dumps(document)

@@ -17,7 +17,14 @@ _SCENARIO_NOTE = """\
 # A profile is linear between its points, held outside them, and steps where two share a time.
 """
 # Keys with no default are shown as comments, with a value to start from.
-_EXAMPLES = {"braking_time_s": 0.12, "start_length_mm": 5, "order": 4, "duration_s": 0.5}
+_EXAMPLES = {
+    "braking_time_s": 0.12,
+    "start_length_mm": 5,
+    "order": 4,
+    "duration_s": 0.5,
+    "wires": 5,
+    "wire_diameter_mm": 3,
+}
 _COMMENT_COLUMN = 36
 
 

@@ -1,4 +1,4 @@
-"""The messages of a run log, to and from bytes. Users keep logs, so none of this may change within a format."""
+"""The messages of a run log, to and from bytes. Users keep logs: nothing may change within a format."""
 
 import json
 import math

@@ -81,7 +81,8 @@ class LogReader:
             raise InputError(f"{self._path} is not a run log, or is empty. `--log FILE` writes one.")
         if (found := record.metadata.get("format")) != str(messages.FORMAT):
             raise InputError(
-                f"{self._path} has log format {found}, and this release reads {messages.FORMAT}. Upgrade detune."
+                f"{self._path} has log format {found}, and this release reads {messages.FORMAT}. Upgrade "
+                f"detune."
             )
         return messages.Header(*(record.metadata.get(field.name, "") for field in fields(messages.Header)))
 

@@ -79,7 +79,8 @@ class LogWriter:
             self._begin()
             synced = self._clock()
             while not ended:
-                # Waking for every tick would contend with the loop for the interpreter a hundred times a second.
+                # Waking for every tick would contend with the loop for the interpreter a hundred times a
+                # second.
                 if self._queue.empty():
                     time.sleep(_POLL_S)
                 elif (entry := self._queue.get()) is None:

@@ -107,7 +107,8 @@ class Journal:
         warnings = coupling.warnings() if isinstance(coupling, Coupling) else []
         if stiffness.mismatched:
             warnings.append(
-                f"Stiffness mismatch: the coupling is {stiffness.factor:.2f} times as stiff as its formula says. "
+                f"Stiffness mismatch: the coupling is {stiffness.factor:.2f} times as stiff as its "
+                f"formula says. "
                 "The controller allows for it; `detune identify` measures the whole curve."
             )
         if tick.state is State.IN_BAND:

@@ -2,7 +2,6 @@
 
 import gc
 import math
-from collections.abc import Callable
 from contextlib import suppress
 
 from controller.loop import Controller
@@ -18,18 +17,12 @@ from hal.rig import Reading, Rig
 class Run:
     """Displays read its attributes from another thread. The loop never waits for them."""
 
-    def __init__(
-        self,
-        rig: LoadedRig,
-        title: str,
-        log: LogWriter | None = None,
-        pacer: Callable[[float], Pacer] = Pacer,
-    ) -> None:
+    def __init__(self, rig: LoadedRig, title: str, log: LogWriter | None = None) -> None:
         self.sheet = data_sheet(rig)
         self.controller = Controller(self.sheet)
         self.journal = Journal(self.sheet, title)
         self.pacer: Pacer | None = None
-        self._log, self._new_pacer = log, pacer
+        self._log = log
         self._peak_twist = 0.0
 
     def take_peak_twist(self) -> float:
@@ -45,7 +38,7 @@ class Run:
         """Until `duration` is up, or Ctrl-C. `backend` is open, and its owner stops it by closing it."""
         controller, journal, log = self.controller, self.journal, self._log
         gc.freeze()  # a full collection of all that has been imported takes several ticks
-        pacer = self.pacer = self._new_pacer(self.sheet.tick)
+        pacer = self.pacer = Pacer(self.sheet.tick)
         try:
             with suppress(KeyboardInterrupt):
                 while not pacer.ticks or pacer.elapsed < duration - 1e-9:

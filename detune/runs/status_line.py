@@ -14,7 +14,7 @@ REFRESH_S = 0.25
 
 @contextmanager
 def repeated(action: Callable[[], None], period: float) -> Iterator[None]:
-    """Calls `action` on a thread of its own, where blocking on a paused terminal or a pipe holds up no tick."""
+    """Calls `action` on a thread of its own, where a paused terminal or a full pipe holds up no tick."""
     stop = threading.Event()
 
     def work() -> None:

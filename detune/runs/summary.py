@@ -75,7 +75,7 @@ def _timing_facts(timing: Timing) -> Facts:
     return [
         (
             "Ticks",
-            f"{timing.ticks}, with {timing.missed_deadlines} deadlines missed; {timing.cpu_share:.0%} of a core",
+            f"{timing.ticks}, {timing.missed_deadlines} deadlines missed, {timing.cpu_share:.0%} of a core",
         ),
         (
             "Tick's work",
@@ -91,7 +91,8 @@ def _timing_facts(timing: Timing) -> Facts:
 def _replay_words(result: ReplayResult) -> str:
     if result.first_difference_s is None:
         return f"all {result.ticks} commands are the same as in the log"
-    return f"{result.differing_commands} of {result.ticks} commands differ, from {result.first_difference_s:.2f} s"
+    since = result.first_difference_s
+    return f"{result.differing_commands} of {result.ticks} commands differ, from {since:.2f} s"
 
 
 def print_facts(title: str, rows: Sequence[tuple[str, str]]) -> None:

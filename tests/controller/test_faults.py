@@ -189,6 +189,6 @@ def test_the_servo_arrives_without_touching_a_switch(start, target, load):
     for _ in range(1200):
         duty = servo.duty(target / 1e3, screw.position, 0.01)
         screw.advance(duty, 0.01, load)
-        assert not (screw.at_short_end or screw.at_long_end)
+        assert (screw.at_short_end, screw.at_long_end) == (False, False)
     assert duty == 0
     assert screw.length == pytest.approx(target / 1e3, abs=0.04e-3)

@@ -89,7 +89,7 @@ def test_a_load_that_was_lifted_is_planned_for_a_while_longer():
 
 @pytest.mark.parametrize(("torque", "crosses"), [(1.5, True), (2.5, False)])
 def test_does_not_cross_if_the_peak_would_overstress(torque, crosses):
-    """At 150 rad/s the crossing peaks at 13 times the torque, at 37.5 mm, where 29 N·m is the most planned."""
+    """At 150 rad/s the crossing peaks at 13 times the torque, at 37.5 mm, which may carry 29 N·m."""
     decision = policy().decide(estimate(Tone(150.0, torque=torque)), 0.010)
     assert (decision.state == "supercritical") == crosses
     assert ("crossing would peak" in decision.reason) != crosses

@@ -90,7 +90,8 @@ def test_a_moving_screw_matches_solve_ivp(length, frequency, duty):
 
 @pytest.mark.parametrize("rate", [4000, 500])
 def test_no_numerical_damping_at_the_stiffest_setting(rate):
-    text = f"[drivetrain]\ndamping_nms_rad = 0\n[sensors]\nsample_rate_hz = {rate}\n[scenario]\nload_nm = [[0.1, 0], [0.1, 1]]"
+    text = f"[drivetrain]\ndamping_nms_rad = 0\n[sensors]\nsample_rate_hz = {rate}\n"
+    text += "[scenario]\nload_nm = [[0.1, 0], [0.1, 1]]"
     trace, _ = run(text, 60, block=rate // 100)
     natural = math.sqrt(283_500 * (1 / JS + 1 / JM))
     assert amplitude(trace.time, trace.torque, natural) == pytest.approx(1, rel=1e-5)
@@ -113,7 +114,8 @@ def test_an_excitations_phase_is_continuous_through_a_step_in_frequency():
 
 
 def test_sensors_have_the_stated_noise_eccentricity_and_steps():
-    text = "[sensors]\nencoder_noise_rad = 3e-5\nencoder_eccentricity_rad = 1e-4\nencoder_counts_per_rev = 1048576"
+    text = "[sensors]\nencoder_noise_rad = 3e-5\nencoder_eccentricity_rad = 1e-4\n"
+    text += "encoder_counts_per_rev = 1048576"
     trace, (_, motor, _, speed) = run(text, 2)
     error = (motor - trace.motor_angle + math.pi) % math.tau - math.pi
     assert amplitude(trace.time, error, 50 * math.pi) == pytest.approx(1e-4, rel=0.03)

@@ -20,7 +20,7 @@ TRIALS, PEER_TRIALS = 1000, 100
 
 
 def against_the_bound() -> Iterator[Sequence[str]]:
-    """One tone from 300 rad/s to 0.4 of the sample rate. Ours must also find it, on a turning, eccentric shaft."""
+    """One tone from 300 rad/s to 0.4 of the sample rate. Ours gets it on a turning, eccentric shaft."""
     sheet, random = data_sheet(load_rig(None)), np.random.default_rng(0)
     index = np.arange(SAMPLES)
     times = index / RATE

@@ -35,7 +35,7 @@ def _process(*command: str | Path) -> Iterator[subprocess.Popen[str]]:
 def _run(
     link: str, seconds: float, watch: Callable[[str], AbstractContextManager[object]] | None = None
 ) -> Sequence[str]:
-    """With a log. The tone jumps every half minute, so the screw moves too. `watch` is given the page's address."""
+    """With a log. The tone jumps every 30 s, so the screw moves. `watch` is given the page's address."""
     jumps = [
         [time, (578, 289)[(time // 30 + after) % 2]]
         for time in range(30, int(seconds), 30)

@@ -1,0 +1,34 @@
+"""A sample of every version of every stored format. Each must open in every later release: never edit one."""
+
+import csv
+import json
+from pathlib import Path
+
+import pytest
+
+from detune.rigfile.datasheet import data_sheet
+from detune.rigfile.loading import load_rig
+
+HERE = Path(__file__).parent
+
+
+def test_rig_file_format_1(detune):
+    sheet = data_sheet(load_rig(HERE / "rig-format-1.toml"))
+    assert (sheet.drivetrain.motor_inertia, sheet.drivetrain.damping, sheet.orders) == (0.03, 0.21, (6,))
+    assert (sheet.calibration.twist_zero, sheet.calibration.motor_error) == (0.4, -3.3e-5 - 3.6e-5j)
+    assert sheet.coupling.stiffness(0.02) == pytest.approx(7700)
+    assert json.loads(detune("simulate", HERE / "rig-format-1.toml", "--json").stdout)["fault"] == "stall"
+
+
+def test_log_format_1(detune, tmp_path):
+    """The `resonance` scenario at 1 kHz and 20 ticks a second, for 1.2 s, with a hundredth of its samples lost."""
+    result = json.loads(
+        detune("report", HERE / "log-format-1.mcap", "--json", "--csv", tmp_path / "a").stdout
+    )
+    assert (result["state"], result["duration_s"], result["warnings"]) == ("retuning", 1.2, [])
+    assert result["frequency_rad_s"] == pytest.approx(578.2, abs=0.5)
+    with (tmp_path / "a").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 1200 - result["lost_samples"] < 1200
+    assert float(rows[0]["speed_rad_s"]) == pytest.approx(157.08, rel=0.01)
+    assert json.loads(detune("replay", HERE / "log-format-1.mcap", "--json").stdout)["ticks"] == 24

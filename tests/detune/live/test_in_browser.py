@@ -1,0 +1,103 @@
+"""The live page and the reports, in headless Chromium."""
+
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from detune import scenarios
+
+pytestmark = pytest.mark.system
+
+MARKUP = "<img src=x onerror=alert(1)><b>bold</b></script>"
+RESONANCE = scenarios.text("resonance").replace("Starts on resonance", MARKUP)
+RESONANCE = RESONANCE.replace("duration_s = 10", "duration_s = 300")
+PATIENCE_MS = 90_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tools.browser import chromium
+
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser):
+    """Fails if a script errs, markup runs, or anything is asked of another host."""
+    page, wrongs = browser.new_page(), []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("pageerror", lambda error: wrongs.append(error))
+    page.on("dialog", lambda dialog: (wrongs.append(dialog.message), dialog.dismiss()))
+    local = ("http://127.0.0.1:", "file:", "data:", "blob:")
+    page.on("request", lambda request: request.url.startswith(local) or wrongs.append(request.url))
+    yield page
+    assert page.locator("img, b").count() == 0
+    page.close()
+    assert wrongs == []
+
+
+@pytest.fixture
+def launch():
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "detune", *arguments]
+            process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        yield start
+
+
+def shows(page, element, text):
+    page.locator(element, has_text=text).first.wait_for()
+
+
+def test_the_page_follows_a_retune_shows_a_fault_and_goes_stale_when_the_run_ends(page, launch, rig_file):
+    fault = '[[scenario.fault]]\nkind = "tachometer"\ntime_s = 20'
+    late = RESONANCE.replace("amplitude_nm = 3.5", "amplitude_nm = [[10, 0], [10, 3.5]]")
+    run = launch("run", rig_file(late + fault), "--link", "sim", "--live")
+    page.goto(run.stderr.readline())
+    shows(page, "#length", "15.2 mm")
+    shows(page, "#title", MARKUP)
+    shows(page, "#banner.good", "supercritical")
+    shows(page, "#length", "24.")
+    shows(page, "#events", "retuning")
+    assert page.locator(".plot .scatterlayer .js-line").count() >= 6
+    shows(page, "#banner.bad", "tachometer")
+    run.terminate()
+    shows(page, "#banner.stale", "Stale")
+    assert (page.locator("main.stale").count(), run.wait()) == (1, 1)
+
+
+def test_the_page_marks_a_lost_link_and_its_return(page, launch, rig_file):
+    emulator = launch("emulate", rig_file(RESONANCE), "--link", "serial")
+    run = launch("run", "--link", emulator.stdout.readline().strip(), "--live")
+    page.goto(run.stderr.readline())
+    shows(page, "#banner.good", "Safe")
+    emulator.send_signal(signal.SIGSTOP)
+    shows(page, "#banner.bad", "Link lost")
+    shows(page, "main.stale #link", "lost")
+    emulator.send_signal(signal.SIGCONT)
+    shows(page, "main:not(.stale) #link", "up")
+
+
+def test_markup_stays_text_in_reports(page, detune, rig_file, tmp_path):
+    path = rig_file(RESONANCE.replace("duration_s = 300", "duration_s = 2"))
+    time = np.arange(3000) / 1000
+    table = np.column_stack((time, 100 + np.sin(200 * time)))
+    np.savetxt(tmp_path / "a.csv", table, "%.6f", ",", header=f"time,{MARKUP}", comments="")
+    for number, command in enumerate(
+        [("simulate", path), *((name, tmp_path / "a.csv", "--speed", 2) for name in ("estimate", "identify"))]
+    ):
+        assert detune(*command, "--report", tmp_path / f"{number}.html").exit_code == 0
+        page.goto((tmp_path / f"{number}.html").as_uri())
+        page.locator(".scatterlayer .js-line").first.wait_for(state="attached")
+        assert MARKUP[:25] in page.inner_text("body")
+        assert page.locator("img, b").count() == 0
