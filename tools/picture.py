@@ -15,7 +15,7 @@ def main() -> None:
         simulate("jump", report=report)
         page = browser.new_page(viewport={"width": 900, "height": 900})
         page.goto(report.as_uri())
-        page.evaluate("Plotly.relayout(document.querySelector('.js-plotly-plot'), {height: 640})")
+        page.evaluate("Plotly.relayout(document.querySelector('.js-plotly-plot'), {height: 720})")
         page.locator(".js-plotly-plot .main-svg").first.screenshot(path=PICTURE)
 
 

@@ -1,4 +1,4 @@
 """From samples to tones, stiffness and torque. `stream.Estimator` joins the steps:
 
-history → spectrum → lines → evidence → tracks, with `stiffness` beside the last two.
+history → spectrum → least_squares → lines → evidence → candidates → tones, and beside them `stiffness`.
 """

@@ -1,8 +1,4 @@
-"""Measuring a window's peaks: one least-squares fit of all of them, with the trend and the encoders' error.
-
-Each line is Re[(a + b·t)·exp(iωt)]. Im(b/a) corrects ω, which makes the fit a Gauss–Newton step, and
-Re(b/a) is the line's rate of growth.
-"""
+"""A window's peaks as measured lines: each with its phasors, their errors, and how well it fits."""
 
 import math
 from collections.abc import Generator
@@ -12,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.estimator.history import Window
+from controller.estimator.least_squares import Fit, at_order_one, fit_peaks, refit
 from controller.estimator.spectrum import (
     ECCENTRICITY_MARGIN,
     FEWEST_CYCLES,
@@ -20,9 +17,7 @@ from controller.estimator.spectrum import (
     Peak,
     Spectrum,
     around,
-    frame,
     median,
-    solve,
 )
 from mechanics.arrays import Floats
 
@@ -32,13 +27,8 @@ LINE_SIGMAS = 5.5
 COLOURED, COLOURED_SIGMAS = 1.6, 14.0
 MOST_PASSES = 3
 SETTLED_BINS = 0.1  # after a smaller step than this, another pass gains nothing
-# Within this many bins of order 1, a line cannot be told from the encoders' error.
-ORDER_ONE_BINS = 0.5
 # A residual within this factor of white noise, in variance, needs no taper.
 WHITE_ENOUGH = 1.35
-LARGE_BASIS = (
-    60_000  # numbers: making this many and fitting them would each take a good part of a millisecond
-)
 
 _NEAR_BINS = np.arange(-3, 4)
 _FAR_BINS = np.r_[-40:-13:3, 15:42:3]
@@ -50,7 +40,6 @@ _LOW_BINS = 14  # under this a line's lower skirt falls in the trend
 _STEEPEST_POWER = 2.5
 # Variance of a and of b under a Hann taper, over what the weighted normal equations alone would say.
 _TAPERED = (0.75, 0.46)
-_BLOCK = np.arange(64)
 
 
 class Phasor(NamedTuple):
@@ -102,12 +91,6 @@ class Look:
         return self.spectrum.window
 
 
-class _Fit(NamedTuple):
-    basis: Floats  # four rows for each line, then the nuisance
-    coefficients: Floats  # one column for each channel
-    variances: Floats  # the diagonal of the inverse of the normal equations
-
-
 def fit_lines(spectrum: Spectrum, peaks: list[Peak]) -> Generator[None, None, Look]:
     """Yields between its heavy steps, so that the caller can spread them over ticks."""
     window = spectrum.window
@@ -115,16 +98,13 @@ def fit_lines(spectrum: Spectrum, peaks: list[Peak]) -> Generator[None, None, Lo
         if not peaks:
             return Look(spectrum, ())
         yield
-        basis = _basis(spectrum, peaks)
-        if basis.size > LARGE_BASIS:
-            yield
-        fit = _fit(basis, spectrum.weights, spectrum.signal)
-        steps = [_step(fit, number, peak) for number, peak in enumerate(peaks)]
+        fit = yield from fit_peaks(spectrum, peaks)
+        steps = [fit.step(number, peak.channel) for number, peak in enumerate(peaks)]
         if not passes_left or max(map(abs, steps)) < SETTLED_BINS:
             break
         peaks = _moved(peaks, steps)
     yield
-    residual = spectrum.signal - fit.coefficients.T @ fit.basis
+    residual = spectrum.signal - fit.model()
     bins = np.array([round(peak.position) for peak in peaks])
     neighbours = around(spectrum.transform(residual), bins, _NEIGHBOURS)
     channels = [_phasors(spectrum, peaks, fit, channel, near) for channel, near in enumerate(neighbours)]
@@ -132,55 +112,11 @@ def fit_lines(spectrum: Spectrum, peaks: list[Peak]) -> Generator[None, None, Lo
         yield
         # A taper shields lines from what the model misses, at half the precision. With nothing missed, the
         # untapered fit is the maximum-likelihood one, and reaches the Cramér–Rao bound.
-        fit = _fit(fit.basis, window.present, spectrum.signal)
+        fit = yield from refit(fit, spectrum.signal, window.present)
         for channel in white:
             channels[channel] = _sharpened(spectrum, channels[channel], fit, channel)
     lines = (_line(window, peak, phasors) for peak, *phasors in zip(peaks, *channels, strict=True))
     return Look(spectrum, tuple(line for line in lines if line is not None))
-
-
-def _at_order_one(window: Window, peak: Peak) -> bool:
-    return abs(peak.position - window.speed / window.resolution) < ORDER_ONE_BINS
-
-
-def _basis(spectrum: Spectrum, peaks: list[Peak]) -> Floats:
-    time = frame(len(spectrum.weights)).time
-    samples, rows = len(time), 4 * len(peaks)
-    masked = any(_at_order_one(spectrum.window, peak) for peak in peaks)
-    nuisance = spectrum.nuisance[:-2] if masked else spectrum.nuisance
-    # exp(iωt) as the product of a coarse and a fine table costs a tenth of the exponentials.
-    turns = np.array([1j * math.tau * peak.position for peak in peaks])[:, None]
-    coarse, fine = np.exp(turns * time[:: len(_BLOCK)]), np.exp(turns * (_BLOCK / samples))
-    carriers = (coarse[:, :, None] * fine[:, None, :]).reshape(len(peaks), -1)[:, :samples]
-    basis = np.empty((rows + len(nuisance), samples))
-    basis[0:rows:4], basis[1:rows:4] = carriers.real, carriers.imag
-    np.multiply(basis[0:rows:4], time, out=basis[2:rows:4])
-    np.multiply(basis[1:rows:4], time, out=basis[3:rows:4])
-    basis[rows:] = nuisance
-    return basis
-
-
-def _fit(basis: Floats, weights: Floats | None, signal: Floats) -> _Fit:
-    weighted = basis if weights is None else basis * weights
-    inverse = solve(weighted @ basis.T, np.eye(len(basis)))
-    return _Fit(basis, inverse @ (weighted @ signal.T), inverse.diagonal())
-
-
-def _envelope(fit: _Fit, number: int, channel: int) -> tuple[complex, complex]:
-    """a, and b per window."""
-    cos, sin, cos_slope, sin_slope = fit.coefficients[4 * number : 4 * number + 4, channel].tolist()
-    return complex(cos, -sin) or 1e-30, complex(cos_slope, -sin_slope)
-
-
-def _spread(fit: _Fit, number: int) -> tuple[float, float]:
-    """Standard deviations of a and of b per window, for unit noise."""
-    cos, sin, cos_slope, sin_slope = fit.variances[4 * number : 4 * number + 4].tolist()
-    return math.sqrt(abs(cos + sin) / 2), math.sqrt(abs(cos_slope + sin_slope) / 2)
-
-
-def _step(fit: _Fit, number: int, peak: Peak) -> float:
-    value, slope = _envelope(fit, number, peak.channel)
-    return (slope / value).imag / math.tau
 
 
 def _moved(peaks: list[Peak], steps: list[float]) -> list[Peak]:
@@ -192,23 +128,23 @@ def _moved(peaks: list[Peak], steps: list[float]) -> list[Peak]:
     return moved
 
 
-def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: _Fit, channel: int, near: Floats) -> list[Phasor]:
+def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: Fit, channel: int, near: Floats) -> list[Phasor]:
     window, white, per_bin = spectrum.window, spectrum.noise[channel], spectrum.noise_gain
     misfits = np.sqrt(np.square(near[:, _NEAR]).sum(axis=1) / len(_NEAR_BINS)).tolist()
     skirts, backgrounds = median(near[:, _SKIRT]).tolist(), median(near[:, _FAR]).tolist()
     tallest = 4 / len(window.shaft)  # of the weights
     phasors = []
     for number, (peak, misfit, skirt) in enumerate(zip(peaks, misfits, skirts, strict=True)):
-        value, slope = _envelope(fit, number, channel)
+        value, slope = fit.envelope(number, channel)
         of_value, of_slope = (
-            s * math.sqrt(tallest * t) / per_bin for s, t in zip(_spread(fit, number), _TAPERED, strict=True)
+            s * math.sqrt(tallest * t) / per_bin for s, t in zip(fit.spread(number), _TAPERED, strict=True)
         )
         # So few bins give a rough figure, so it counts only where it is well above the white noise.
         floor = max(white, 0.8 * skirt / MEDIAN_PER_SIGMA)
         if peak.position < _LOW_BINS:
             floor = max(floor, _sloping_floor(peak.position, near[number], white))
         noise = max(floor, 0.8 * misfit)
-        error = window.eccentricity[channel] if _at_order_one(window, peak) else 0.0
+        error = window.eccentricity[channel] if at_order_one(window, peak) else 0.0
         least = window.least_amplitude + ECCENTRICITY_MARGIN * error
         visible = abs(value) > least + LINE_SIGMAS * floor * of_value
         sure = visible and (floor < COLOURED * white or abs(value) > COLOURED_SIGMAS * floor * of_value)
@@ -239,13 +175,13 @@ def _is_white(spectrum: Spectrum, channel: int, residual: Floats) -> bool:
     return float(residual @ residual) < WHITE_ENOUGH * variance * len(residual)
 
 
-def _sharpened(spectrum: Spectrum, phasors: list[Phasor], fit: _Fit, channel: int) -> list[Phasor]:
+def _sharpened(spectrum: Spectrum, phasors: list[Phasor], fit: Fit, channel: int) -> list[Phasor]:
     duration, white = spectrum.window.duration, spectrum.noise[channel]
     noise = white / spectrum.noise_gain
     sharp = []
     for number, phasor in enumerate(phasors):
         if max(phasor.misfit, phasor.skirt) < 3 * white:  # else the residual is white only on the whole
-            (value, slope), (of_value, of_slope) = _envelope(fit, number, channel), _spread(fit, number)
+            (value, slope), (of_value, of_slope) = fit.envelope(number, channel), fit.spread(number)
             phasor = Phasor(
                 value, slope / duration, noise * of_value, noise * of_slope / duration, *phasor[4:]
             )
@@ -263,4 +199,4 @@ def _line(window: Window, peak: Peak, phasors: list[Phasor]) -> Line | None:
     if abs(best.offset - steady.offset) > 3 * steady.rate_error:
         best = steady  # ringing pulls the twist's frequency aside, and not the mean angle's
     carrier = peak.position * resolution
-    return Line(carrier + best.offset, best.rate_error, carrier, tuple(phasors), _at_order_one(window, peak))
+    return Line(carrier + best.offset, best.rate_error, carrier, tuple(phasors), at_order_one(window, peak))

@@ -28,6 +28,14 @@ class Lookout:
     setting: Setting | None = None
     peaks: list[Peak] = field(default_factory=list)
 
+    def step(self) -> bool:
+        """Take the look's next step, if one is under way."""
+        if self.work is None:
+            return False
+        if next(self.work, False) is False:
+            self.work = None
+        return True
+
     def nothing_new(self, spectrum: Spectrum, peaks: list[Peak], setting: Setting | None) -> bool:
         if self.look is None or setting is None or setting.moving or self.probation.pending:
             return False

@@ -24,8 +24,8 @@ from hal.rig import Samples
 # and tones half as tall. Each is looked at five and four times in its own length.
 SHORT_S, LONG_S = 0.5, 2.0
 HOPS_IN_SHORT, HOPS_PER_LONG_LOOK = 5, 5
-# A look is spread over ticks, one step for each of these of device time, so that no tick is slow.
-STEP_S = 0.01
+# A look is spread over ticks, so that none is slow: one step for this much time, or for this many samples.
+STEP_S, STEP_SAMPLES = 0.01, 40
 STILL = 0.01  # the screw counts as still if the length changes by less than this share in a window
 
 
@@ -75,15 +75,14 @@ class Estimator:
         end = samples.index.item(-1) + 1
         if self._next_hop is None:
             self._next_hop = samples.index.item(0) + self._hop
+        steps = max(1, round(len(samples) / min(STEP_S * self._rate, STEP_SAMPLES)))
         if end >= self._next_hop:
             self._next_hop += self._hop * ((end - self._next_hop) // self._hop + 1)
+            self._long.step()  # once a hop at least, however busy the short window is
             self._take_in(end / self._rate, length)
-        for _ in range(max(1, round(len(samples) / (STEP_S * self._rate)))):
-            lookout = self._short if self._short.work else self._long
-            if lookout.work is None:
-                break
-            if next(lookout.work, False) is False:
-                lookout.work = None
+            steps -= 1
+        while steps and (self._short.step() or self._long.step()):
+            steps -= 1
         return self.estimate
 
     def _take_in(self, now: float, length: float | None) -> None:
@@ -97,13 +96,12 @@ class Estimator:
             self._start(self._long)
 
     def _start(self, lookout: Lookout) -> None:
-        for _ in lookout.work or ():  # finish a look that has fallen behind
+        while lookout.step():  # finish a look that has fallen behind
             pass
         window = self._history.window(min(lookout.samples, len(self._history)))
         lookout.work = self._work(lookout, window, self._setting(window))
 
     def _work(self, lookout: Lookout, window: Window, setting: Setting | None) -> Iterator[None]:
-        yield
         spectrum = analyse(window)
         peaks = find_peaks(spectrum)
         if lookout.nothing_new(spectrum, peaks, setting):
@@ -123,6 +121,8 @@ class Estimator:
             self._book.admit(line, since, look, setting)
         lookout.look, lookout.setting = look, setting
         if lookout is self._short:
+            if look.lines:
+                yield  # the policy runs in the tick that brings an estimate
             self.estimate = self._sum_up(look, setting)
 
     def _weigh(self, look: Look, setting: Setting | None) -> list[Sighting]:

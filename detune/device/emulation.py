@@ -27,7 +27,8 @@ TRACE_PERIOD = 0.05
 class Device(Protocol):
     """The Python emulator, or firmware that is wired to the same plant."""
 
-    step_time: float
+    @property
+    def step_time(self) -> float: ...
 
     def step(self, received: bytes, /) -> bytes: ...
 

@@ -14,7 +14,7 @@ from mechanics.drivetrain import BAND_EDGE
 
 _TITLES = {
     "frequency": "Frequency, rad/s",
-    "length": "Spring length, mm",
+    "length": "Length, mm",
     "torque": "Torque, N·m",
     "stress": "Stress, MPa",
 }
@@ -97,6 +97,7 @@ def run_figure(
         figure.update_yaxes(title_text=_TITLES[name], row=place, col=1)
         top = figure.get_subplot(place, 1).yaxis.domain[1]
         legend = {"orientation": "h", "x": 0, "y": top, "yanchor": "bottom", "traceorder": "normal"}
+        legend["bgcolor"] = "rgba(0, 0, 0, 0)"
         figure.update_layout({f"legend{place + 1}": legend})
     figure.update_yaxes(type="log", row=1, col=1)
     figure.update_xaxes(title_text="Time, s", row=len(rows), col=1)
