@@ -1,4 +1,4 @@
-"""What the policy decides, and how it puts that in words."""
+"""What a policy decides."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -42,24 +42,3 @@ def state_of(tones: tuple[Tone, ...], natural_frequency: float) -> State:
     if min(ratios) >= BAND_EDGE:
         return State.SUPERCRITICAL
     return State.STRADDLING if max(ratios) >= BAND_EDGE else State.SUBCRITICAL
-
-
-def named(tone: Tone) -> str:
-    frequency = f"{tone.frequency:.0f} rad/s"
-    return frequency if tone.order is None else f"order {tone.order:.3g} ({frequency})"
-
-
-def standing(tones: tuple[Tone, ...], natural_frequency: float) -> str:
-    """Where the tones nearest to the natural frequency stand. `tones` is sorted by frequency."""
-    below = [tone for tone in tones if tone.frequency < natural_frequency]
-    nearest = below[-1:] + list(tones[len(below) :][:1])
-    return " and ".join(f"{named(tone)} at r = {tone.frequency / natural_frequency:.2f}" for tone in nearest)
-
-
-def watch(tones: tuple[Tone, ...], natural_frequency: float, length: float) -> Decision:
-    """For a coupling that cannot or may not be moved: say how it stands."""
-    state = state_of(tones, natural_frequency)
-    if state is State.WATCHING:
-        return Decision(length, state, "fixed: no lasting tone")
-    warning = ", inside the band: the coupling amplifies it" if state is State.IN_BAND else ""
-    return Decision(length, state, f"fixed: {standing(tones, natural_frequency)}{warning}")

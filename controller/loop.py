@@ -8,12 +8,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from controller.datasheet import DataSheet
-from controller.decision import Decider, Decision, State, watch
+from controller.decision import Decider, Decision, State
 from controller.estimate import Estimate
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.stream import Estimator
 from controller.guard import Guard
 from controller.policy import Policy
+from controller.reasons import watch
 from controller.servo import Servo
 from controller.supervisor import Event, Fault, Mode
 from hal.rig import Command, Reading

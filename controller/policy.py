@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.datasheet import DataSheet
-from controller.decision import Decision, State, named, standing, state_of
+from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate, Tone
-from controller.strength import KEPT_RESERVE, RESERVE, Load, LoadMemory, Outlook
+from controller.reasons import Limits, explain
+from controller.strength import KEPT_RESERVE, RESERVE, LoadMemory, Outlook
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats, Ints
 from mechanics.drivetrain import BAND_EDGE
@@ -30,9 +31,12 @@ STIFF_RATIO = 0.43  # the aim below the band: still under ½ after the slack bel
 # It is more than a wander of ±3 %, from one extreme to the other.
 SLACK = 0.09
 TOO_LONG = 1.16  # times the best length; it takes r from 2 to 2.5, and only costs wind-up and stress
+WORSE_HARM = 1.3  # where the band cannot be avoided, it takes this much more vibration to cause a move
 REACTION_S = 2.0  # allowed beyond the screw's travel for a sweep: the estimator's lag, and a margin
-# Only a tone in the band is urgent. For a better setting, a new tone must first last this long.
-LASTING_S = 1.5
+# Only a tone in the band is urgent. A crossing must have been possible for this long before it is paid for,
+# and for twice as long after each one that had to be undone.
+PATIENCE_S, MOST_PATIENCE_S = 1.0, 30.0
+MOST_DOUBT = 0.1  # of a frequency, as a share
 
 
 class _Merits(NamedTuple):
@@ -44,13 +48,16 @@ class _Merits(NamedTuple):
 
 
 class Policy:
-    def __init__(self, sheet: DataSheet) -> None:
+    def __init__(self, sheet: DataSheet, patience: float = PATIENCE_S) -> None:
         assert isinstance(sheet.coupling, AdjustableCoupling)
         self._sheet, self._coupling = sheet, sheet.coupling
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._formula = sheet.coupling.stiffness(self._lengths)
         self._load = LoadMemory(sheet.drivetrain.machine_inertia)
         self._decision: Decision | None = None
+        self._patience = patience
+        self._bettered_since: float | None = None  # while the target in force is merely not the best
+        self._isolated = 0  # by that target
 
     def decide(self, estimate: Estimate, length: float) -> Decision:
         """`length` is where the screw is now. The target is always within the coupling's range."""
@@ -60,28 +67,35 @@ class Policy:
         target = min(max(target, self._coupling.min_length), self._coupling.max_length)
         here, kept = self._place(length), self._place(target)
         if not tones and outlook.usage(load.likely, KEPT_RESERVE)[max(here, kept)] <= 1:
+            self._bettered_since = None
             self._decision = Decision(target, State.WATCHING, "holding: no lasting tone")
             return self._decision
 
-        span = self._span(tones, outlook, length)
+        lowest, highest = self._span(tones, outlook, length)
+        # A new target must be clear even if the frequencies are two errors out. The old one gets the benefit.
+        doubt = np.array([1 + min(2 * tone.error / max(tone.frequency, 1.0), MOST_DOUBT) for tone in tones])[
+            :, None
+        ]
         passage = outlook.passage(load.most, here)
         usage = outlook.usage(load.most, RESERVE)
         # A passage that is no worse than standing still is always open.
         reachable = passage <= max(RESERVE, 1.02 * passage[here])
-        merits = self._merits(*span, CLEARANCE)
+        merits = self._merits(lowest / doubt, highest * doubt, CLEARANCE)
         best = self._best(merits, usage, reachable, outlook, here)
 
         # Once inside the band, turning back has a price too, so only the allowable itself is cause.
         bearable = passage[kept] <= max(1.0, 1.1 * passage[here])
         bearable &= outlook.usage(load.likely, KEPT_RESERVE)[kept] <= max(1.0, usage[best])
-        present = self._merits(span[0][:, kept, None], span[1][:, kept, None], KEPT_CLEARANCE)
-        if not (bearable and self._good_enough(present, merits, best, kept, outlook, estimate)):
+        present = self._merits(lowest[:, [kept]] * doubt, highest[:, [kept]] / doubt, KEPT_CLEARANCE)
+        if not (bearable and self._good_enough(present, merits, best, kept, outlook, estimate.time)):
             target, kept = self._lengths.item(best), best
-        natural = self._sheet.drivetrain.natural_frequency(
-            self._formula.item(kept) * estimate.stiffness.factor
-        )
+            self._commit(int(merits.isolated[best]), len(tones))
+        stiffness = self._formula.item(kept) * estimate.stiffness.factor
+        natural = self._sheet.drivetrain.natural_frequency(stiffness)
         state = state_of(tones, natural)
-        reason = self._explain(state, estimate, natural, load, usage, passage)
+        waiting = self._bettered_since is not None
+        limits = Limits(load.most, self._lengths, usage, passage, BAND_EDGE * CLEARANCE, SLACK, waiting)
+        reason = explain(self._sheet, estimate, natural, limits)
         self._decision = Decision(target, state, reason)
         return self._decision
 
@@ -128,64 +142,26 @@ class Policy:
         return np.asarray((1 / (np.abs(1 - outlook.ratios**2) + 1e-3)).sum(axis=0))
 
     def _good_enough(
-        self, present: _Merits, merits: _Merits, best: int, kept: int, outlook: Outlook, estimate: Estimate
+        self, present: _Merits, merits: _Merits, best: int, kept: int, outlook: Outlook, now: float
     ) -> bool:
+        since, self._bettered_since = self._bettered_since, None
         if not present.clear[0]:
             harm = self._harm(outlook)
-            return not merits.clear[best] and bool(harm[kept] <= 1.3 * harm[best])
+            return not merits.clear[best] and bool(harm[kept] <= WORSE_HARM * harm[best])
         if not merits.clear[best] or present.isolated[0] > merits.isolated[best]:
             return True
-        if any(tone.presence == "seen" and estimate.time - tone.since < LASTING_S for tone in estimate.tones):
-            return True
-        if (
-            present.isolated[0] < merits.isolated[best]
-            or present.shortfall[0] > merits.shortfall[best] + SLACK
-        ):
+        if present.isolated[0] < merits.isolated[best]:
+            patience = self._patience
+        elif present.shortfall[0] > merits.shortfall[best] + SLACK:
             return False
-        return not present.isolated[0] or bool(self._lengths[kept] <= TOO_LONG * self._lengths[best])
-
-    def _explain(
-        self, state: State, estimate: Estimate, natural: float, load: Load, usage: Floats, passage: Floats
-    ) -> str:
-        """Where the tones stand, and what keeps the slowest from being isolated at the full ratio."""
-        tones, coupling = estimate.tones, self._coupling
-        burden = max(load.most, RESERVE * (load.most + 2 * self._sheet.peak_torque))
-        longest = RESERVE * coupling.allowable_stress / coupling.stress_per_torque(1.0) / max(burden, 1e-9)
-        sudden = f" and a sudden {self._sheet.peak_torque:g} N·m" if self._sheet.peak_torque else ""
-        limit = f"{load.most:.3g} N·m{sudden} allows at most {longest * 1e3:.0f} mm"
-        if not tones:
-            return f"stiff: {limit}"
-        where = standing(tones, natural)
-        below = [tone for tone in tones if tone.frequency < BAND_EDGE * natural]
-        tone, aim = (below[-1], BAND_EDGE * CLEARANCE) if below else (tones[0], self._sheet.ratio)
-        if not below and tone.frequency / natural > aim * math.exp(-SLACK):
-            return f"soft: {where}"
-        stiffness = self._sheet.drivetrain.inertia * (max(tone.frequency, 1e-3) / aim) ** 2
-        needed = coupling.length(stiffness / estimate.stiffness.factor)
-        if needed > coupling.max_length:
-            cause = (
-                f"{named(tone)} is too slow for the longest spring"
-                if below
-                else "the spring is at its longest"
-            )
-        elif needed > longest:
-            cause = limit
-        elif usage[self._place(needed)] > 1:
-            cause = f"the vibration would overstress the springs at {needed * 1e3:.0f} mm"
-        elif (peak := passage[self._place(needed)]) > RESERVE:
-            cause = f"crossing would peak at {peak * coupling.allowable_stress / 1e6:.0f} MPa"
-        elif tone.rate:
-            cause = f"{named(tone)} is sweeping"
-        elif estimate.time - tone.since < LASTING_S:
-            cause = "waiting to see whether the tone lasts"
+        elif present.isolated[0] and self._lengths[kept] > TOO_LONG * self._lengths[best]:
+            patience = min(self._patience, PATIENCE_S)
         else:
-            cause = "no safe length that is softer is clear of every tone"
-        return f"{_HEADINGS[state]}: {cause}; {where}"
+            return True
+        self._bettered_since = now if since is None else since
+        return now - self._bettered_since < patience
 
-
-_HEADINGS = {
-    State.SUPERCRITICAL: "soft",
-    State.STRADDLING: "between tones",
-    State.SUBCRITICAL: "stiff",
-    State.IN_BAND: "no safe length is outside the band",
-}
+    def _commit(self, isolated: int, tones: int) -> None:
+        if isolated < min(self._isolated, tones):
+            self._patience = min(2 * self._patience, MOST_PATIENCE_S)
+        self._isolated, self._bettered_since = isolated, None

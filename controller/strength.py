@@ -22,6 +22,12 @@ SWEEP_GAIN = 1.17 * math.sqrt(math.pi / 2)
 CROSSING_MARGIN = 1.2
 
 
+def longest_length(coupling: AdjustableCoupling, torque: float, sudden: float) -> float:
+    """That a plan may use under `torque`, by the margins of `Outlook.usage`. It may lie outside the range."""
+    burden = max(torque / RESERVE, torque + 2 * sudden)
+    return coupling.allowable_stress / (burden * coupling.stress_per_torque(1.0)) if burden else math.inf
+
+
 class Load(NamedTuple):
     """The mean torque to plan for, N·m, never negative."""
 

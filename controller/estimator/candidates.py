@@ -20,6 +20,9 @@ PATIENCE = 0.65
 # least this long.
 SAG, WATCH_S = 0.85, 1.5
 STEP_SHARE = 0.5  # of its height: a larger step in the static twist also starts it again
+# Once the natural frequency has changed by the first share, a line that followed less than the second of that
+# is forced.
+RETUNED, FOLLOWING = 0.1, 0.2
 
 
 def gate(frequency: float, window: Window) -> float:
@@ -31,6 +34,7 @@ class _Candidate:
     frequency: float
     first_seen: float
     last_seen: float
+    origin: tuple[float, float]  # its frequency, and the natural frequency, when it was first seen
     change: float = 0.0  # of the frequency, at the last look
     sure: bool = False  # when last seen. One that was not may not be missed even once
     strong_looks: int = 0
@@ -52,24 +56,30 @@ class Probation:
     def pending(self) -> bool:
         return bool(self._candidates)
 
-    def review(self, window: Window, lines: list[Sighting], step: float) -> list[tuple[Line, float]]:
+    def review(
+        self, window: Window, lines: list[Sighting], step: float, natural: float
+    ) -> list[tuple[Line, float]]:
         """The lines that have now passed, each with the time when it was first seen.
 
         `step` is how far the static twist has moved since the last look. A step rings by as much.
+        `natural` is the natural frequency at the window's centre, or any constant if it is not known.
         """
         waiting = [c for c in self._candidates if window.end - c.last_seen <= PATIENCE * self._span]
         kept, passed = [], []
-        for line, evidence in lines:
+        for sighting in lines:
+            line, evidence = sighting
             candidate = min(waiting, key=lambda c: abs(c.frequency - line.frequency), default=None)
             if candidate and abs(candidate.frequency - line.frequency) < gate(line.frequency, window):
                 waiting.remove(candidate)
             else:
-                candidate = _Candidate(line.frequency, window.end, window.end)
+                candidate = _Candidate(line.frequency, window.end, window.end, (line.frequency, natural))
             if evidence is Evidence.FADING:
                 continue
             if evidence is Evidence.WEAK and step > STEP_SHARE * abs(line.phasors[RESPONSE].value):
                 evidence = Evidence.DISTURBED
-            if self._passes(candidate, line, evidence, window):
+            if self._passes(candidate, line, evidence, window) or (
+                sighting.lasting and self._unmoved(candidate, natural)
+            ):
                 passed.append((line, candidate.first_seen))
             else:
                 kept.append(candidate)
@@ -98,6 +108,13 @@ class Probation:
         if candidate.strong_looks >= LOOKS_RUNNING and now - candidate.first_seen >= 0.99 * self._span:
             return True
         return self._outlives_ringing(candidate, line, now)
+
+    def _unmoved(self, candidate: _Candidate, natural: float) -> bool:
+        """The test for a moving screw: ringing follows the natural frequency, and a forced tone does not."""
+        retuned = abs(math.log(natural / candidate.origin[1]))
+        followed = abs(math.log(candidate.frequency / candidate.origin[0]))
+        lasted = candidate.last_seen - candidate.first_seen >= 1.5 * self._span
+        return candidate.sure and lasted and retuned > RETUNED and followed < FOLLOWING * retuned
 
     def _outlives_ringing(self, candidate: _Candidate, line: Line, now: float) -> bool:
         """The slow test for weak evidence: is the line still taller than ringing would have become?"""

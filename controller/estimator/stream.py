@@ -117,7 +117,8 @@ class Estimator:
             setting = self._believed(setting)
         strangers = self._book.follow(look, sightings, setting)
         step = abs(spectrum.level - lookout.look.spectrum.level) if setting and lookout.look else 0.0
-        for line, since in lookout.probation.review(window, strangers, step):
+        natural = self._sheet.drivetrain.natural_frequency(setting.formula) if setting else 1.0
+        for line, since in lookout.probation.review(window, strangers, step, natural):
             self._book.admit(line, since, look, setting)
         lookout.look, lookout.setting = look, setting
         if lookout is self._short:

@@ -15,6 +15,7 @@ SPEED_CHANGE = 0.02
 # the order, but never more than the second figure, or every high tone would pass.
 ORDER_SHARE, ORDER_LIMIT = 0.004, 0.02
 HIGHEST_ORDER = 500
+DRIFT_PER_S = 0.1  # the share by which a frequency may change unannounced
 STANDSTILL_RAD_S = 0.5
 
 
@@ -74,7 +75,12 @@ class Track:
 
     def sight(self, line: Line, window: Window) -> None:
         speed = window.speed
-        self._frequency, self._speed, self._error = line.frequency, speed, line.error
+        # A blurred sighting moves a well-known frequency only part of the way, as in a Kalman filter.
+        drift = DRIFT_PER_S * line.frequency * min(abs(window.end - self.last_seen), 1e6)
+        known = self._error**2 + drift**2 + 1e-30
+        gain = known / (known + line.error**2)
+        self._frequency = line.frequency + (1 - gain) * (self.frequency(speed) - line.frequency)
+        self._speed, self._error = speed, line.error * math.sqrt(gain)
         self.last_seen, self.seen_over, self.missing_since = window.end, window.duration, None
         self._judge(speed, line)
         if self._follows is False or speed < max(STANDSTILL_RAD_S, line.frequency / HIGHEST_ORDER):

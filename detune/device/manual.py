@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.datasheet import DataSheet
 from controller.servo import Servo
-from controller.strength import RESERVE
+from controller.strength import longest_length
 from detune.device.shaft import speeds, wrapped
 from detune.device.ticker import Halted, Ticker, joined
 from detune.errors import InputError
@@ -136,22 +136,15 @@ def _objection(
     stiffness = np.repeat([coupling.stiffness(length) for _, length in recent], [len(b) for b, _ in recent])
     zero = sheet.calibration.twist_zero if sheet.calibration else 0.0
     torques = stiffness * wrapped(samples.motor_angle - samples.machine_angle - zero)
-    misread = 2 * (sheet.sensors.eccentricity + sheet.sensors.noise) + sheet.sensors.count
-    torque, doubt = abs(float(np.nanmean(torques))), misread * float(stiffness.mean())
-    if target <= _longest(coupling, max(0.0, torque - doubt), sheet.peak_torque):
+    torque, doubt = abs(float(np.nanmean(torques))), sheet.twist_allowance * float(stiffness.mean())
+    if target <= longest_length(coupling, max(0.0, torque - doubt), sheet.peak_torque):
         return None
-    safe = max(_longest(coupling, torque + doubt, sheet.peak_torque), coupling.min_length)
+    safe = max(longest_length(coupling, torque + doubt, sheet.peak_torque), coupling.min_length)
     sudden = f", and must survive {sheet.peak_torque:g} more" if sheet.peak_torque else ""
     return (
         f"The springs carry {torque:.1f} ± {doubt:.1f} N·m{sudden}, which would overstress them at "
         f"{target / MM:g} mm. Take the load off, or stay under {safe / MM:.1f} mm."
     )
-
-
-def _longest(coupling: AdjustableCoupling, torque: float, sudden: float) -> float:
-    """The longest springs that bear `torque`, by the controller's margins. A sudden torque counts twice."""
-    burden = max(torque / RESERVE, torque + 2 * sudden)
-    return coupling.allowable_stress / (burden * coupling.stress_per_torque(1.0)) if burden else math.inf
 
 
 def _speed(samples: Samples, ticker: Ticker) -> float:

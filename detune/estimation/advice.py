@@ -1,12 +1,11 @@
 """What the policy would do about a recording's tones."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from controller.datasheet import DataSheet
-from controller.decision import watch
 from controller.estimate import Estimate
 from controller.policy import Policy
+from controller.reasons import watch
 from detune.estimation.survey import Survey
 from detune.rigfile.table import RPM
 from detune.runs.journal import millimetres, shown_tone
@@ -38,11 +37,11 @@ class Advice:
 def advise(survey: Survey, sheet: DataSheet, notes: tuple[str, ...]) -> Advice:
     main = survey.tones[0] if survey.tones else None
     major = [tone for tone in survey.tones if main and tone.amplitude >= MINOR_SHARE * main.amplitude]
-    tones = tuple(replace(tone, since=-math.inf) for tone in sorted(major, key=lambda tone: tone.frequency))
+    tones = tuple(sorted(major, key=lambda tone: tone.frequency))
     if len(major) < len(survey.tones):
         notes += (f"Tones under {MINOR_SHARE:.0%} of the strongest are not planned for.",)
     if isinstance(sheet.coupling, AdjustableCoupling):
-        decision = Policy(sheet).decide(Estimate(0.0, tones), sheet.coupling.min_length)
+        decision = Policy(sheet, patience=0).decide(Estimate(0.0, tones), sheet.coupling.min_length)
         length = decision.target if main else None
         notes += (
             "A recording does not show the load: check the length's strength with `detune analyze`.",

@@ -61,7 +61,8 @@ def check_size(path: Path, rows: int = 0, columns: int = 0) -> None:
 
 def needs_extra(path: Path, kind: str, extra: str) -> InputError:
     return InputError(
-        f'{path} is in {kind} format, which needs an optional part: pip install "detune[{extra}]"'
+        f"{path} is in {kind} format, which needs an optional part. "
+        f'In a checkout of detune, run: pip install ".[{extra}]"'
     )
 
 

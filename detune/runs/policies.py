@@ -1,6 +1,5 @@
 """The controllers that `--policy` names."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +38,5 @@ class _Informer:
                 torque = amplitude * self._drivetrain.rigid_share(excitation.side)
                 swing = amplitude / (self._drivetrain.total_inertia * max(frequency, 1.0))
                 order = excitation.order or None
-                tones.append(
-                    Tone(frequency, amplitude=swing, torque=torque, order=order, rate=rate, since=-math.inf)
-                )
+                tones.append(Tone(frequency, amplitude=swing, torque=torque, order=order, rate=rate))
         return replace(estimate, tones=tuple(sorted(tones, key=lambda tone: tone.frequency)))

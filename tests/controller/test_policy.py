@@ -23,8 +23,8 @@ def natural_at(length):
     return math.sqrt(35_437_500 / (length * 1e3) ** 3 / J)
 
 
-def policy(text=""):
-    return Policy(data_sheet(parse_rig(text, "test")))
+def policy(text="", patience=0):
+    return Policy(data_sheet(parse_rig(text, "test")), patience)
 
 
 def estimate(*tones, time=100.0, stiffness=KNOWN, **more):
@@ -57,10 +57,24 @@ def test_finishes_a_crossing_when_the_tone_is_lost():
     assert chosen.decide(estimate(), 0.015).target == target
 
 
-def test_a_new_tone_must_last_before_a_crossing_is_paid_for():
-    young = Tone(578.0, since=99.5)
-    assert policy().decide(estimate(young), 0.005).target == 0.005
-    assert policy().decide(estimate(young), length_for(578)).target > 0.02  # but the band is urgent
+def test_a_tone_must_last_before_a_crossing_is_paid_for_unless_it_is_in_the_band():
+    chosen = policy(patience=1)
+    assert "waiting" in chosen.decide(estimate(578.0, time=100), 0.005).reason
+    assert chosen.decide(estimate(time=100.5), 0.005).target == 0.005
+    assert chosen.decide(estimate(578.0, time=101.1), 0.005).target == 0.005
+    assert chosen.decide(estimate(578.0, time=102.2), 0.005).target > 0.02
+    assert policy(patience=1).decide(estimate(578.0), length_for(578)).target > 0.02
+
+
+def test_a_tone_that_wanders_about_the_limit_of_the_rule_soon_stops_causing_crossings():
+    chosen, length, crossings = policy(patience=1), 0.005, []
+    for tenth in range(3000):
+        tone = 46 * (1 + 0.03 * math.sin(tenth / 10))  # the longest spring isolates from 45.2 rad/s
+        target = chosen.decide(estimate(tone, time=tenth / 10), length).target
+        crossings += [tenth / 10] * ((target > 0.085) != (length > 0.085))
+        length = target
+    assert 0 < len(crossings) <= 6
+    assert crossings[-1] < 30
 
 
 def test_strength_outranks_the_rule_and_the_reason_says_so():

@@ -61,7 +61,7 @@ def test_a_binary_format_is_known_by_its_content(tmp_path, write):
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, magic, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     (path := tmp_path / "run").write_bytes(magic + bytes(100))
-    with pytest.raises(InputError, match=rf"detune\[{extra}\]"):
+    with pytest.raises(InputError, match=rf"\.\[{extra}\]"):
         read_signals(path, Selection())
 
 

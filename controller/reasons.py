@@ -1,0 +1,97 @@
+"""Decisions in words: where the tones stand, and what keeps them from standing better."""
+
+import math
+from typing import NamedTuple
+
+from controller.datasheet import DataSheet
+from controller.decision import Decision, State, state_of
+from controller.estimate import Estimate, Tone
+from controller.strength import RESERVE, longest_length
+from mechanics.adjustable import AdjustableCoupling
+from mechanics.arrays import Floats
+from mechanics.drivetrain import BAND_EDGE
+
+_HEADINGS = {
+    State.SUPERCRITICAL: "soft",
+    State.STRADDLING: "between tones",
+    State.SUBCRITICAL: "stiff",
+    State.IN_BAND: "no safe length is outside the band",
+}
+
+
+class Limits(NamedTuple):
+    """What the policy had to go by."""
+
+    load: float  # N·m
+    lengths: Floats
+    usage: Floats  # of the springs' strength at each length, and
+    passage: Floats  # on the way there: see `Outlook`
+    least_ratio: float  # at which a tone counts as isolated
+    slack: float  # by which it may fall short of the aim, in logarithms
+    waiting: bool  # for a better length to stay better
+
+
+def explain(sheet: DataSheet, estimate: Estimate, natural: float, limits: Limits) -> str:
+    """For a target whose natural frequency is `natural`."""
+    tones = estimate.tones
+    if not tones:
+        return f"stiff: {_load_limit(sheet, limits.load)[1]}"
+    state, where = state_of(tones, natural), standing(tones, natural)
+    below = [tone for tone in tones if tone.frequency < BAND_EDGE * natural]
+    if not below and tones[0].frequency / natural > sheet.ratio * math.exp(-limits.slack):
+        return f"soft: {where}"
+    return f"{_HEADINGS[state]}: {_obstacle(sheet, estimate, below, limits)}; {where}"
+
+
+def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: Limits) -> str:
+    """To isolating the next tone down, or, if there is none, to giving the slowest the full ratio."""
+    coupling = sheet.coupling
+    assert isinstance(coupling, AdjustableCoupling)
+    tone, aim = (below[-1], limits.least_ratio) if below else (estimate.tones[0], sheet.ratio)
+    stiffness = sheet.drivetrain.inertia * (max(tone.frequency, 1e-3) / aim) ** 2
+    needed = coupling.length(stiffness / estimate.stiffness.factor)
+    if needed > coupling.max_length:
+        return (
+            f"{named(tone)} is too slow for the longest spring" if below else "the spring is at its longest"
+        )
+    longest, load_limit = _load_limit(sheet, limits.load)
+    place = min(int(limits.lengths.searchsorted(needed)), len(limits.lengths) - 1)
+    if limits.waiting:
+        return "waiting to see whether a better length stays better"
+    if needed > longest:
+        return load_limit
+    if limits.usage[place] > 1:
+        return f"the vibration would overstress the springs at {needed * 1e3:.0f} mm"
+    if (peak := limits.passage[place]) > RESERVE:
+        return f"crossing would peak at {peak * coupling.allowable_stress / 1e6:.0f} MPa"
+    if tone.rate:
+        return f"{named(tone)} is sweeping"
+    return "no safe length that is softer is clear of every tone"
+
+
+def _load_limit(sheet: DataSheet, load: float) -> tuple[float, str]:
+    assert isinstance(sheet.coupling, AdjustableCoupling)
+    longest = longest_length(sheet.coupling, load, sheet.peak_torque)
+    sudden = f" and a sudden {sheet.peak_torque:g} N·m" if sheet.peak_torque else ""
+    return longest, f"{load:.3g} N·m{sudden} allows at most {longest * 1e3:.0f} mm"
+
+
+def named(tone: Tone) -> str:
+    frequency = f"{tone.frequency:.0f} rad/s"
+    return frequency if tone.order is None else f"order {tone.order:.3g} ({frequency})"
+
+
+def standing(tones: tuple[Tone, ...], natural_frequency: float) -> str:
+    """Where the tones nearest to the natural frequency stand. `tones` is sorted by frequency."""
+    below = [tone for tone in tones if tone.frequency < natural_frequency]
+    nearest = below[-1:] + list(tones[len(below) :][:1])
+    return " and ".join(f"{named(tone)} at r = {tone.frequency / natural_frequency:.2f}" for tone in nearest)
+
+
+def watch(tones: tuple[Tone, ...], natural_frequency: float, length: float) -> Decision:
+    """For a coupling that cannot or may not be moved: say how it stands."""
+    state = state_of(tones, natural_frequency)
+    if state is State.WATCHING:
+        return Decision(length, state, "fixed: no lasting tone")
+    warning = ", inside the band: the coupling amplifies it" if state is State.IN_BAND else ""
+    return Decision(length, state, f"fixed: {standing(tones, natural_frequency)}{warning}")
