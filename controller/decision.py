@@ -32,6 +32,9 @@ class Decision:
 class Decider(Protocol):
     def decide(self, estimate: Estimate, length: float) -> Decision: ...
 
+    def forget(self) -> None:
+        """Control was interrupted: no target from before may be resumed."""
+
 
 def state_of(tones: tuple[Tone, ...], natural_frequency: float) -> State:
     ratios = [tone.frequency / natural_frequency for tone in tones]

@@ -44,7 +44,7 @@ class Stiffness:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    time: float  # of the device, s
+    time: float  # s
     tones: tuple[Tone, ...] = ()
     speed: float = 0.0  # rad/s, signed
     acceleration: float = 0.0  # rad/s², signed

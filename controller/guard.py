@@ -56,8 +56,7 @@ class Guard:
         fault = connection.link.check(reading)
         self.lost += connection.link.lost
         if fault or connection.broken:
-            connection.broken = True
-            supervisor.report(fault or DISCONNECTED)
+            self._report(connection, fault or DISCONNECTED)
             return False
         self._keep_time(connection, reading)
         if reading.status is not None:
@@ -67,13 +66,18 @@ class Guard:
             self.twist = connection.sensors.twist
             if fault:
                 supervisor.report(fault)
-        cause = supervisor.fault or fault
-        return not (cause and (cause.name in _BAD_SENSORS or (fault and fault.name in _BAD_SENSORS)))
+        return not any(cause and cause.name in _BAD_SENSORS for cause in (supervisor.fault, fault))
+
+    def _report(self, connection: _Connection, fault: Fault) -> None:
+        connection.broken |= fault.name is FaultName.LINK
+        self.supervisor.report(fault)
 
     def _connect(self, device: Device | None) -> _Connection | None:
         known = self._connection.device if self._connection else None
         self.fresh_connection = device is not known and device != known
         if self.fresh_connection:
+            if self._connection and (unsettled := self._connection.sensors.unsettled()):
+                self.supervisor.report(unsettled)
             self._connection = _Connection(self._sheet, device) if device else None
             self.length = None
             if device:
@@ -105,8 +109,8 @@ class Guard:
             return
         elif coupling.min_length / 2 < status.length < 1.5 * coupling.max_length:
             self.length = status.length
-            if fault := connection.stall.check(duty, status.length, self.time):
-                supervisor.report(fault)
+            if fault := connection.stall.check(duty, status, self.time):
+                self._report(connection, fault)
         else:
             self.length = None
             supervisor.report(
@@ -115,7 +119,7 @@ class Guard:
                     "device: its length is far outside [coupling]'s range. Check the rig file.",
                 )
             )
-        if supervisor.mode is not Mode.ACTIVE:
+        if supervisor.mode is Mode.UNHOMED:
             supervisor.notice(Event.HOMED)
-            if not self.zeroed:
-                supervisor.notice(Event.NOT_ZEROED)
+        if not self.zeroed:
+            supervisor.notice(Event.NOT_ZEROED)

@@ -5,6 +5,7 @@ replay run the same code and give the same commands.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from controller.datasheet import DataSheet
@@ -61,12 +62,11 @@ class Controller:
     ) -> None:
         self._sheet, self._inform = sheet, inform
         self._adjustable = isinstance(sheet.coupling, AdjustableCoupling)
-        self._new_policy = policy if self._adjustable else None
+        self._policy = policy(sheet) if policy and self._adjustable else None
         self._guard = Guard(sheet)
         self._stiffness = StiffnessEstimator(sheet.drivetrain)
         self._servo = Servo(sheet.screw)
         self.estimator: Estimator | None = None
-        self._policy: Decider | None = None
         self._decision: Decision | None = None
         self._raw: Estimate | None = None  # the estimator's newest, by which a new one is known
         self._estimate: Estimate | None = None
@@ -98,25 +98,31 @@ class Controller:
         estimate = self.estimator.update(reading.samples, self._guard.length if self._guard.zeroed else None)
         if estimate is self._raw or estimate is None:
             return False
-        self._raw, self._estimate = estimate, self._inform(estimate) if self._inform else estimate
+        timed = replace(estimate, time=self._guard.time)  # the device's own time starts again if it reboots
+        self._raw, self._estimate = estimate, self._inform(timed) if self._inform else timed
         return True
 
     def _forget(self) -> bool:
         """Nothing learnt before a break in the samples may move the screw after it."""
-        self.estimator = self._raw = self._estimate = self._policy = self._decision = None
+        self.estimator = self._raw = self._estimate = None
+        self._drop_target()
         return False
 
+    def _drop_target(self) -> None:
+        self._servo.rest()
+        self._duty, self._decision = 0.0, None
+        if self._policy:
+            self._policy.forget()
+
     def _decide(self, estimate: Estimate, length: float) -> Decision:
-        if self._new_policy is None:
+        if self._policy is None:
             stiffness = self._sheet.springs(length).stiffness(estimate.torque) * estimate.stiffness.factor
             return watch(estimate.tones, self._sheet.drivetrain.natural_frequency(stiffness), length)
-        self._policy = self._policy or self._new_policy(self._sheet)
         return self._policy.decide(estimate, length)
 
     def _hold(self) -> Tick:
         """The safe state: motor off, position held, and no target kept for later."""
-        self._servo.rest()
-        self._duty, self._policy, self._decision = 0.0, None, None
+        self._drop_target()
         supervisor = self._guard.supervisor
         state, reason = _HELD.get(supervisor.mode, _HELD[Mode.STARTING])
         command = Command(0.0, self._guard.must_trip, self._guard.must_handshake)

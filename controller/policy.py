@@ -99,6 +99,10 @@ class Policy:
         self._decision = Decision(target, state, reason)
         return self._decision
 
+    def forget(self) -> None:
+        """The loads of the recent past are still planned for."""
+        self._decision, self._bettered_since, self._isolated = None, None, 0
+
     def _place(self, length: float) -> int:
         share = math.log(max(length, 1e-9) / self._lengths[0]) / math.log(
             self._lengths[-1] / self._lengths[0]

@@ -1,6 +1,7 @@
 """The one interface between the controller and any rig. SI units throughout."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
 from types import TracebackType
@@ -53,13 +54,22 @@ class Samples:
 NO_SAMPLES = Samples(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0))
 
 
+def joined(blocks: Sequence[Samples]) -> Samples:
+    return Samples(
+        np.concatenate([block.index for block in blocks]),
+        np.concatenate([block.motor_angle for block in blocks]),
+        np.concatenate([block.machine_angle for block in blocks]),
+        np.concatenate([block.speed for block in blocks]),
+    )
+
+
 @dataclass(frozen=True, slots=True)
 class Status:
     """The screw and the device's own safety logic."""
 
     length: float  # the springs' active length by the screw's counter, m; meaningless unless homed
     current: float = 0.0  # A, signed
-    duty: float = 0.0  # what the motor is really given
+    duty: float | None = None  # what the motor is really given, if the device tells
     homed: bool = True
     homing: bool = False
     at_short_end: bool = False

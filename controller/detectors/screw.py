@@ -7,6 +7,13 @@ from hal.rig import DeviceFault, Status
 # Driven this hard for this long, beyond its lag, the screw must cover this share of its free travel.
 HARD_DUTY, STALL_S, LEAST_PROGRESS = 0.8, 0.3, 0.1
 
+IGNORED_S = 0.3  # three watchdog periods
+_IGNORED = Fault(
+    FaultName.LINK,
+    "link: the device does not act on commands. They may not reach it, or its range may be narrower than "
+    "[coupling]'s: `detune doctor` checks both.",
+)
+
 _LATCHED = {
     DeviceFault.OVERCURRENT: Fault(
         FaultName.STALL, "stall: the screw's motor reached its current limit. Free the jammed screw."
@@ -34,8 +41,14 @@ class StallDetector:
     def __init__(self, screw: ScrewSheet) -> None:
         self._screw = screw
         self._start: tuple[float, float, float] | None = None  # time, length and direction
+        self._obeyed: float | None = None  # when the device last did as it was told
 
-    def check(self, duty: float, length: float, time: float) -> Fault | None:
+    def check(self, commanded: float, status: Status, time: float) -> Fault | None:
+        duty, length = commanded if status.duty is None else status.duty, status.length
+        if self._obeyed is None or duty or not commanded:
+            self._obeyed = time
+        elif time - self._obeyed > IGNORED_S:
+            return _IGNORED
         if abs(duty) < HARD_DUTY:
             self._start = None
             return None

@@ -8,8 +8,9 @@ from scipy.linalg.blas import dasum, idamax
 
 from controller.datasheet import DataSheet
 from controller.supervisor import Fault, FaultName
-from hal.rig import Samples
+from hal.rig import NO_SAMPLES, Samples, joined
 from mechanics.arrays import Floats
+from mechanics.drivetrain import Side
 
 FASTEST = 1e5  # rad/s
 # The tachometer may differ from both encoders by this share, plus this speed, averaged over this time.
@@ -41,6 +42,7 @@ class SensorDetector:
         self._share = TACHOMETER_SHARE + sensors.tachometer_ripple
         self._speeds = (0.0, 0.0, 0.0)  # smoothed: by the motor's encoder, the machine's, and the tachometer
         self._compared = -math.inf
+        self._previous = NO_SAMPLES
         self._setting = (math.nan, math.nan)
         self._permissible = math.inf
         self._excess: _Excess | None = None
@@ -62,16 +64,25 @@ class SensorDetector:
             self.twist = twists.item(idamax(twists))
         return self._check_tachometer(samples) or self._check_twist(samples, length, factor)
 
+    def unsettled(self) -> Fault | None:
+        """The verdict on a twist that was still waiting for one, when no more samples will come."""
+        excess, self._excess = self._excess, None
+        return self._verdict(excess, None) if excess else None
+
     def _check_tachometer(self, samples: Samples) -> Fault | None:
-        index = samples.index
-        span, now = index.item(-1) - index.item(0), index.item(-1) / self._rate
-        if span < 1 or now - self._compared < COMPARE_S:
+        previous, self._previous = self._previous, samples
+        if (now := samples.index.item(-1) / self._rate) - self._compared < COMPARE_S:
             return None
-        steps, duration = span / max(index.item(1) - index.item(0), 1), span / self._rate
-        weight, self._compared = COMPARE_S / TACHOMETER_S, now
+        samples = joined((previous, samples)) if len(samples) < 2 else samples
+        index = samples.index
+        span = index.item(-1) - index.item(0)
+        pair = 0 if span == len(index) - 1 else int(np.diff(index).argmin())
+        if span < 1 or index.item(pair + 1) - index.item(pair) != 1:
+            return None  # only neighbouring samples can tell the number of turns
+        duration, weight, self._compared = span / self._rate, COMPARE_S / TACHOMETER_S, now
         motor, machine, tachometer = self._speeds
-        motor += weight * (_turned(samples.motor_angle, steps) / duration - motor)
-        machine += weight * (_turned(samples.machine_angle, steps) / duration - machine)
+        motor += weight * (_turned(samples.motor_angle, pair, span) / duration - motor)
+        machine += weight * (_turned(samples.machine_angle, pair, span) / duration - machine)
         tachometer += weight * (float(samples.speed.sum()) / len(index) - tachometer)
         self._speeds = motor, machine, tachometer
         disagreement = min(abs(tachometer - motor), abs(tachometer - machine))
@@ -101,15 +112,16 @@ class SensorDetector:
         if now - excess.since < VERDICT_S:
             return None
         self._excess = None
-        return self._verdict(samples, excess)
+        motor, machine = (
+            len(angle) > 1 and np.ptp(angle) == 0 for angle in (samples.motor_angle, samples.machine_angle)
+        )
+        return self._verdict(excess, None if motor == machine else "motor" if motor else "machine")
 
-    def _verdict(self, samples: Samples, excess: _Excess) -> Fault:
-        stuck = [np.ptp(angle) == 0 for angle in (samples.motor_angle, samples.machine_angle)]
-        if stuck[0] != stuck[1]:
-            side = "motor" if stuck[0] else "machine"
+    def _verdict(self, excess: _Excess, stuck: Side | None) -> Fault:
+        if stuck:
             return Fault(
                 FaultName.ENCODER,
-                f"encoder: the {side}'s has stopped while the other moves. It is dead or frozen, or that "
+                f"encoder: the {stuck}'s has stopped while the other moves. It is dead or frozen, or that "
                 "side has jammed.",
             )
         if excess.twist > min(IMPOSSIBLE_TWISTS * excess.permissible, IMPOSSIBLE_RAD):
@@ -126,8 +138,7 @@ class SensorDetector:
         )
 
 
-def _turned(angle: Floats, steps: float) -> float:
-    """The angle turned through a block. Its first step tells how many whole turns that holds."""
-    first = angle.item(0)
-    expected = math.remainder(angle.item(1) - first, math.tau) * steps
-    return expected + math.remainder(angle.item(-1) - first - expected, math.tau)
+def _turned(angle: Floats, pair: int, span: int) -> float:
+    """The angle turned in `span` steps. The one step after `pair` tells how many whole turns that holds."""
+    expected = math.remainder(angle.item(pair + 1) - angle.item(pair), math.tau) * span
+    return expected + math.remainder(angle.item(-1) - angle.item(0) - expected, math.tau)

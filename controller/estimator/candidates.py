@@ -12,7 +12,9 @@ GATE_BINS, GATE_SHARE = 1.5, 0.03
 # A tone holds its frequency, or sweeps evenly. A hump of noise jerks about by more than these, from look to
 # look.
 SMOOTH_BINS, SMOOTH_SHARE = 0.15, 0.003
-# Decisive evidence must come in this many looks running, and strong evidence in as many with no blow between.
+TOWERING = 300  # times the spectrum beside it: such a line is no hump, however it moves
+# Decisive evidence must come in this many looks running, and strong evidence in as many more than speak
+# against it.
 LOOKS_RUNNING = 3
 # A faint line may be missed for this share of a window without starting again.
 PATIENCE = 0.65
@@ -37,11 +39,15 @@ class _Candidate:
     origin: tuple[float, float]  # its frequency, and the natural frequency, when it was first seen
     change: float = 0.0  # of the frequency, at the last look
     sure: bool = False  # when last seen. One that was not may not be missed even once
-    strong_looks: int = 0
+    strong_looks: float = 0
     decisive_looks: int = 0
     undisturbed_since: float = math.inf
     tallest: float = 0.0  # the least that the amplitude has been at its highest since then
     reference: tuple[float, float] | None = None  # a time, and the most that the amplitude then was
+
+    def doubt(self, looks: float) -> None:
+        self.strong_looks, self.decisive_looks = max(self.strong_looks - looks, 0), 0
+        self.undisturbed_since, self.reference = math.inf, None
 
 
 class Probation:
@@ -74,6 +80,11 @@ class Probation:
             else:
                 candidate = _Candidate(line.frequency, window.end, window.end, (line.frequency, natural))
             if evidence is Evidence.FADING:
+                # A tone that wanders through resonance fades after each pass, so its credit goes slowly.
+                if candidate.strong_looks > 0:
+                    candidate.doubt(0.5)
+                    candidate.frequency, candidate.last_seen = line.frequency, window.end
+                    kept.append(candidate)
                 continue
             if evidence is Evidence.WEAK and step > STEP_SHARE * abs(line.phasors[RESPONSE].value):
                 evidence = Evidence.DISTURBED
@@ -92,6 +103,7 @@ class Probation:
         now, change = window.end, line.frequency - candidate.frequency
         jerk = min(abs(change), abs(change - candidate.change))
         smooth = jerk < max(SMOOTH_BINS * window.resolution, SMOOTH_SHARE * line.frequency)
+        smooth |= any(abs(phasor.value) > TOWERING * phasor.skirt for phasor in line.phasors)
         candidate.frequency, candidate.change, candidate.last_seen = line.frequency, change, now
         candidate.sure = any(phasor.sure for phasor in line.phasors)
         if smooth:
@@ -100,7 +112,7 @@ class Probation:
             candidate.strong_looks, candidate.decisive_looks = max(candidate.strong_looks - 1, 0), 0
         candidate.decisive_looks = candidate.decisive_looks + 1 if evidence is Evidence.DECISIVE else 0
         if evidence is Evidence.DISTURBED:
-            candidate.undisturbed_since, candidate.reference, candidate.strong_looks = math.inf, None, 0
+            candidate.doubt(1)
             return False
         if candidate.decisive_looks >= LOOKS_RUNNING:
             return True

@@ -52,8 +52,11 @@ def weigh(line: Line, window: Window, drivetrain: Drivetrain, may_ring: bool, mo
         if mean.growth + 3 * mean.rate_error < -fading:
             return Evidence.FADING
         steady = abs(mean.growth) - 2 * mean.rate_error < fading / 2
-        if mean.sure and fits(mean, FAIR_FIT):
-            return Evidence.DECISIVE if steady and fits(mean, CLEAN_FIT) else Evidence.STRONG
+        if mean.sure and steady and fits(mean, CLEAN_FIT):
+            return Evidence.DECISIVE
+        # Ringing that sweeps past a tone borrows some of that tone's mean angle in the fit.
+        if mean.sure and fits(mean, FAIR_FIT) and not (moving and may_ring and twist.visible):
+            return Evidence.STRONG
         if not twist.visible and fits(mean, FAIR_FIT):
             return Evidence.WEAK
     if not twist.visible:

@@ -42,7 +42,9 @@ class Window:
     end: float  # s
     eccentricity: tuple[float, ...]  # the largest once-per-revolution error that each channel can hold
     least_noise: tuple[float, ...]  # rms per sample
-    least_amplitude: float  # what an encoder's own steps could fake
+    least_amplitude: float  # what the encoders could fake at any frequency
+    side_band_share: float  # an eccentric encoder echoes every tone at ± the shaft's speed, by this share
+    angle_error: float  # the most in one sample of `shaft`
 
     @property
     def duration(self) -> float:
@@ -64,9 +66,10 @@ class Window:
 
     @property
     def acceleration(self) -> float:
-        """The shaft's, rad/s², signed. It comes from the mean angle, because the tachometer rings."""
+        """The shaft's, rad/s², signed, less all that the encoders could fake. The tachometer would ring."""
         half, shaft = (len(self.shaft) - 1) // 2, self.shaft
-        return (shaft.item(0) - 2 * shaft.item(half) + shaft.item(2 * half)) * (self.rate / half) ** 2
+        bend = shaft.item(0) - 2 * shaft.item(half) + shaft.item(2 * half)
+        return math.copysign(max(abs(bend) - 4 * self.angle_error, 0.0), bend) * (self.rate / half) ** 2
 
 
 class History:
@@ -78,6 +81,8 @@ class History:
         self._used = 0
         self._next: int | None = None  # the index that follows the newest sample
         self._last_loss = -math.inf
+        known = sheet.calibration
+        self._known_error = max(abs(known.motor_error), abs(known.machine_error)) if known else 0.0
         share = sheet.drivetrain.rigid_share("machine")
         self._mixing = np.array([[1.0, -1.0], [share, 1 - share]])
         self._noise_gains = (math.sqrt(2), math.hypot(share, 1 - share))
@@ -107,25 +112,32 @@ class History:
 
     def window(self, samples: int) -> Window:
         assert self._next is not None
-        rows = self._rows[:, self._used - samples : self._used]
-        sensors = self._sheet.sensors
-        present = rows[3].copy() if self._last_loss >= self._next - samples else None
+        rows, sensors = self._rows[:, self._used - samples : self._used], self._sheet.sensors
         error, noise = sensors.eccentricity, LEAST_NOISE_SHARE * sensors.noise + 1e-10
         # Noise of a third of a count or more spreads the rounding evenly over the spectrum.
-        least = LARGEST_SPUR * sensors.count if sensors.noise < sensors.count / 3 else 0.0
-        end = self._next / self._rate
+        spur = LARGEST_SPUR * sensors.count if sensors.noise < sensors.count / 3 else 0.0
+        spur += 2 * (error + self._known_error) ** 2  # the error's echo of itself, at order 2
+        errors: tuple[float, ...]
         if self._source is Source.ENCODERS:
             channels = self._mixing @ rows[:2]
-            noises = tuple(noise * gain for gain in self._noise_gains)
-            return Window(
-                channels, present, channels[MEAN], self._rate, end, (2 * error, error), noises, least
-            )
-        shaft = rows[0].copy()
-        if self._source is Source.ONE_ENCODER:
-            return Window(shaft[None], present, shaft, self._rate, end, (error,), (noise,), least)
-        error *= abs(float(rows[2].mean()))
+            shaft, errors, noises = channels[MEAN], (2 * error, error), [noise * g for g in self._noise_gains]
+        elif self._source is Source.ONE_ENCODER:
+            channels = rows[:1].copy()
+            shaft, errors, noises = channels[RESPONSE], (error,), [noise]
+        else:
+            channels, shaft, spur = rows[2:3].copy(), rows[0].copy(), 0.0
+            errors, noises = (error * abs(float(rows[2].mean())),), [noise * SPEED_NOISE_RAD_S]
         return Window(
-            rows[2:3].copy(), present, shaft, self._rate, end, (error,), (noise * SPEED_NOISE_RAD_S,), 0
+            channels=channels,
+            present=rows[3].copy() if self._last_loss >= self._next - samples else None,
+            shaft=shaft,
+            rate=self._rate,
+            end=self._next / self._rate,
+            eccentricity=errors,
+            least_noise=tuple(noises),
+            least_amplitude=spur,
+            side_band_share=2 * error,
+            angle_error=error + 3 * sensors.noise + sensors.count / 2,
         )
 
     def _correct(self, angles: Floats) -> None:
@@ -135,15 +147,22 @@ class History:
             angles[0] -= calibration.twist_zero
 
     def _unwrap(self, fresh: Floats, places: Ints) -> None:
-        """The tachometer tells how many turns went by in a gap."""
+        """The tachometer tells how many turns a step holds. For a gap, the other steps tell better."""
         angles = fresh[:2]
-        before = np.empty_like(angles)
-        before[:, 1:] = angles[:, :-1]
-        before[:, 0] = self._rows[:2, self._used - 1] if self._used else angles[0, 0]
-        spans = np.empty_like(places)
-        spans[0], spans[1:] = places[0] + 1 if self._used else 0, places[1:] - places[:-1]
-        before += fresh[2] * spans / self._rate
-        angles += math.tau * np.rint((before - angles) / math.tau).cumsum(axis=1)
+        steps = angles.copy()
+        steps[:, 1:] -= angles[:, :-1]
+        steps[:, 0] -= self._rows[:2, self._used - 1] if self._used else angles[0, 0]
+        expected = fresh[2] / self._rate
+        if places.item(-1) >= len(places):
+            spans = np.diff(places, prepend=-1)
+            if (single := spans == 1)[1:].any():
+                single[0] = False
+                errors = (steps[1, single] - expected[single] + math.pi) % math.tau - math.pi
+                expected[:] = (expected[single] + errors).mean()
+            expected *= spans
+        if not self._used:
+            expected[0] = 0.0
+        angles += math.tau * np.rint((expected - steps) / math.tau).cumsum(axis=1)
 
     def _store(self, fresh: Floats, places: Ints) -> None:
         assert self._next is not None

@@ -133,6 +133,7 @@ def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: Fit, channel: int, near
     misfits = np.sqrt(np.square(near[:, _NEAR]).sum(axis=1) / len(_NEAR_BINS)).tolist()
     skirts, backgrounds = median(near[:, _SKIRT]).tolist(), median(near[:, _FAR]).tolist()
     tallest = 4 / len(window.shaft)  # of the weights
+    side_bands = window.side_band_share * float(spectrum.amplitudes[channel, round(FEWEST_CYCLES) :].max())
     phasors = []
     for number, (peak, misfit, skirt) in enumerate(zip(peaks, misfits, skirts, strict=True)):
         value, slope = fit.envelope(number, channel)
@@ -145,7 +146,7 @@ def _phasors(spectrum: Spectrum, peaks: list[Peak], fit: Fit, channel: int, near
             floor = max(floor, _sloping_floor(peak.position, near[number], white))
         noise = max(floor, 0.8 * misfit)
         error = window.eccentricity[channel] if at_order_one(window, peak) else 0.0
-        least = window.least_amplitude + ECCENTRICITY_MARGIN * error
+        least = window.least_amplitude + ECCENTRICITY_MARGIN * error + side_bands
         visible = abs(value) > least + LINE_SIGMAS * floor * of_value
         sure = visible and (floor < COLOURED * white or abs(value) > COLOURED_SIGMAS * floor * of_value)
         errors = noise * of_value, noise * of_slope / window.duration

@@ -38,6 +38,7 @@ DRIFT = 0.15  # how far the factor may change, in logarithms, for each of the le
 PRECISE, ROUGH = 0.03, 0.15
 PLAUSIBLE_DEPTH = 6.0
 MOST_SOURCES = 8
+SAME_ROOT = 0.1  # of the decay rate
 
 
 class Setting(NamedTuple):
@@ -86,6 +87,7 @@ class StiffnessEstimator:
         self._earlier = np.zeros_like(_LOGS)  # log-likelihood carried from other lengths
         self._sources: list[tuple[float, Floats]] = []  # a frequency, and a log-likelihood for each side
         self._length = 0.0  # at which the sources were seen; it stays zero for a fixed coupling
+        self._last_root = 0j  # growth + i·frequency of the last line that faded cleanly
         self._belief: tuple[float, float] | None = None  # mean and spread of the logarithm
 
     def observe(self, line: Line, evidence: Evidence, setting: Setting) -> None:
@@ -130,13 +132,17 @@ class StiffnessEstimator:
             self.adopted = Stiffness(self.adopted.factor, error)
 
     def _rings_freely(self, line: Line) -> bool:
+        """A tone that beats or fades decays too, but not at one rate and one frequency from look to look."""
         (twist, mean), decay = line.phasors, self._drivetrain.decay_rate
-        clean = (
-            twist.visible
-            and fits(twist, CLEAN_FIT)
-            and not (struck(twist) and twist.skirt > 0.01 * abs(twist.value))
+        clean = twist.visible and fits(twist, CLEAN_FIT) and not mean.visible
+        if not clean or (struck(twist) and twist.skirt > 0.01 * abs(twist.value)):
+            return False
+        root, earlier = complex(twist.growth, line.frequency), self._last_root
+        self._last_root = root
+        return (
+            abs(root - earlier) < SAME_ROOT * decay + 2 * twist.rate_error
+            and 0.6 * decay < -twist.growth < 1.6 * decay
         )
-        return clean and not mean.visible and 0.6 * decay < -twist.growth < 1.6 * decay
 
     def _move_to(self, length: float) -> None:
         """What was learnt at another length still counts, but with its uncertainty widened."""

@@ -15,6 +15,8 @@ from controller.estimator.track import Strength, Track
 MOST_TONES = 12
 # Tones closer than this share of their frequency are one to the policy, whose band is ±41 %.
 SAME_TONE = 0.035
+# A line farther from its tone than these may be passing ringing, and must go through probation again.
+LEAP_BINS, LEAP_SHARE = 0.6, 0.03
 # A tone has stopped when it should be twice as tall as is visible, and for this long shows under this share.
 MISSING_S, MISSING_SHARE = 0.9, 0.4
 
@@ -43,7 +45,13 @@ class ToneBook:
                 present.add(track)
                 # A long window lags, so it speaks only for tones that the short one cannot see.
                 outranked = track.seen_over < window.duration / 1.5 and window.end - track.last_seen < 0.5
-                if sighting.evidence >= Evidence.WEAK and not outranked:
+                if outranked:
+                    continue
+                if track.distance(line.frequency, window) > max(
+                    LEAP_BINS * window.resolution, LEAP_SHARE * line.frequency
+                ):
+                    strangers.append(sighting)
+                elif sighting.evidence >= Evidence.WEAK:
                     self._sight(track, line, look, setting)
         for track in self._tracks:
             if track not in present and track.missing_since is None and self._missing(track, look, setting):
@@ -54,6 +62,9 @@ class ToneBook:
         return strangers
 
     def admit(self, line: Line, since: float, look: Look, setting: Setting | None) -> None:
+        if (track := self.track_of(line, look.window)) and track.last_seen < look.window.end:
+            self._sight(track, line, look, setting)  # it did leap
+            return
         track = Track(since, self._sheet.orders)
         self._sight(track, line, look, setting)
         self._tracks = sorted([track, *self._tracks], key=lambda t: -t.last_seen)[:MOST_TONES]

@@ -89,7 +89,7 @@ class EncoderCalibration:
                 "Machine's encoder",
                 f"{machine:.2e} rad once a revolution, noise {self.machine_noise_rad:.2e} rad",
             ),
-            ("Once corrected", f"at most {self.residual_eccentricity_rad:.1e} rad once a revolution"),
+            ("Once corrected", f"up to {self.residual_eccentricity_rad:.1e} rad each may be left"),
             ("Real order 1", f"{self.order_one_torque_nm:.2f} N·m, which is not calibrated away"),
         ]
 

@@ -26,6 +26,7 @@ STRONG_VIBRATION = 0.1  # a resonance that swings the stress by more is passed t
 POSSIBLE_FACTORS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 LISTEN_S = 3.0  # before the first move, for the estimator to find the tones and the load
 SETTLE_S = 0.2
+RETREAT_STRIDE = 15  # of the policy's lengths: few enough to weigh within a tick or two
 
 
 @dataclass
@@ -64,13 +65,27 @@ class Stepper:
         start = self._length
         for stop in stops:
             stop.skipped = (
-                self._objection(stop.length, stay=True) or self._move(stop.length) or self._dwell(stop, dwell)
+                self._objection(stop.length, STRONG_VIBRATION)
+                or self._move(stop.length)
+                or self._dwell(stop, dwell)
             )
             self._say(
                 f"{stop.length / MM:6.1f} mm: {'skipped, as ' + stop.skipped if stop.skipped else 'recorded'}"
             )
-        if objection := self._objection(start, stay=False) or self._move(start):
-            self._say(f"The screw stays at {self._length / MM:.1f} mm, as {objection}.")
+        if objection := self._objection(start, STRONG_VIBRATION) or self._move(start):
+            self._retreat()
+            self._say(f"The screw ends at {self._length / MM:.1f} mm, not where it began: {objection}.")
+
+    def forget(self) -> None:
+        """Nothing to do: any interruption ends the visit."""
+
+    def _retreat(self) -> None:
+        """To the nearest length that is strong enough and outside the band, if this one is not."""
+        for length in (self._length, *self._grid[self._grid < self._length][::-RETREAT_STRIDE].tolist()):
+            if not (self._overload(length, MOST_STRESS) or self._objection(length, 0.0)):
+                self._move(length)
+                return
+        self._say("No length within reach is sure to be safe. Take the load off, or stop the machine.")
 
     @property
     def _length(self) -> float:
@@ -123,7 +138,7 @@ class Stepper:
                 return "a tone resonates strongly there"
             if self._overload(stop.length, 1.2 * MOST_STRESS):
                 stop.blocks.clear()
-                self._move(max(stop.length / 1.5, self._coupling.min_length))
+                self._retreat()
                 return "the load rose"
         return None
 
@@ -142,8 +157,8 @@ class Stepper:
             f"up to {torque + 2 * self._sheet.peak_torque:.3g} N·m{unsure} is too much for the springs there"
         )
 
-    def _objection(self, length: float, stay: bool) -> str | None:
-        """To going to `length`, and to staying there."""
+    def _objection(self, length: float, vibration: float) -> str | None:
+        """To going to `length` and staying there, where a resonance may use this share of the strength."""
         assert self._last is not None
         if (estimate := self._last.estimate) is None:
             raise Halted("No estimate came. `detune doctor` checks the samples.")
@@ -161,8 +176,8 @@ class Stepper:
             passage = outlook.passage(max(abs(estimate.torque) - estimate.torque_offset, 0.0) * scale, here)
             if passage[there] > max(MOST_STRESS, passage[here]):
                 return "crossing a resonance on the way could overstress the springs"
-            swing = STRONG_VIBRATION * self._coupling.at(length).permissible_torque()
-            if stay and self._resonates(supposed, length, swing):
+            swing = vibration * self._coupling.at(length).permissible_torque()
+            if self._resonates(supposed, length, swing):
                 return f"a tone {'would' if known else 'could'} resonate strongly there"
         return None
 

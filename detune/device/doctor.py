@@ -10,13 +10,13 @@ from controller.datasheet import DataSheet
 from detune.device.connect import interruptible, make_rig
 from detune.device.manual import explain_faults
 from detune.device.shaft import speeds, wrapped
-from detune.device.ticker import Halted, Ticker, joined
+from detune.device.ticker import Halted, Ticker
 from detune.rigfile.datasheet import data_sheet
 from detune.rigfile.loading import LoadedRig
 from detune.rigfile.table import MM, RPM
 from firmware_bridge.board import STANDSTILL
 from firmware_bridge.messages import DRIVEN
-from hal.rig import LinkError, Samples, Status
+from hal.rig import LinkError, Samples, Status, joined
 from hal.wired import WiredRig
 from mechanics.adjustable import AdjustableCoupling
 

@@ -9,11 +9,11 @@ from controller.datasheet import DataSheet
 from controller.servo import Servo
 from controller.strength import longest_length
 from detune.device.shaft import speeds, wrapped
-from detune.device.ticker import Halted, Ticker, joined
+from detune.device.ticker import Halted, Ticker
 from detune.errors import InputError
 from detune.rigfile.table import MM, RPM
 from firmware_bridge.board import STANDSTILL
-from hal.rig import DeviceFault, Samples, Status
+from hal.rig import DeviceFault, Samples, Status, joined
 from mechanics.adjustable import AdjustableCoupling
 
 # All in seconds.

@@ -2,11 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-import numpy as np
-
-from hal.rig import Command, Device, Reading, Rig, Samples, Status
+from hal.rig import Command, Device, Reading, Rig, Samples, Status, joined
 from hal.sim import SimRig
 
 # A wired rig notices silence sooner by itself; this catches a simulated one that loses every sample, s.
@@ -57,12 +55,3 @@ class Ticker:
         while self.clock() < end or math.isnan(self.status.length):
             blocks.append(self.tick().samples)
         return joined(blocks)
-
-
-def joined(blocks: Sequence[Samples]) -> Samples:
-    return Samples(
-        np.concatenate([block.index for block in blocks]),
-        np.concatenate([block.motor_angle for block in blocks]),
-        np.concatenate([block.machine_angle for block in blocks]),
-        np.concatenate([block.speed for block in blocks]),
-    )

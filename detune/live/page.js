@@ -96,7 +96,7 @@ function plots(now, history) {
     curve("target_mm", "target", { color: GREY, dash: "dot", shape: "hv" }),
   ], time, { title: "Length, mm", rangemode: "tozero" });
   draw("torque-plot", [
-    curve("peak_torque_nm", "largest magnitude, with the encoders' error", { color: BLUE, width: 1 }),
+    curve("peak_torque_nm", "largest magnitude", { color: BLUE, width: 1 }),
     curve("mean_torque_nm", "mean", { color: ORANGE }),
   ], time, { title: "Torque, N·m", rangemode: "tozero" });
   if (now.spectrum === null) return;

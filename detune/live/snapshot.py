@@ -22,7 +22,9 @@ def snapshot(run: Run) -> dict[str, object] | None:
     springs, estimate = springs_at(run.sheet, tick), tick.estimate
     torque = stress = None
     if springs and estimate and result.mean_torque_nm is not None:
-        torque = springs.torque(abs(run.take_peak_twist())) * estimate.stiffness.factor
+        twist = max(abs(run.take_peak_twist()) - run.sheet.twist_allowance, 0.0)
+        torque = springs.torque(twist) * estimate.stiffness.factor
+        torque = max(torque, abs(estimate.torque))
         stress = springs.stress(torque) / MPA
     return {
         **vars(result),

@@ -33,29 +33,32 @@ def as_toml(values: Mapping[str, object]) -> str:
 
 def save_calibration(path: Path, values: Mapping[str, object]) -> Path:
     """Set keys of `[calibration]`, and return the backup's path. The file is replaced in one step."""
-    path = path.resolve()
+    try:
+        return _save(path.resolve(), values)
+    except OSError as error:
+        problem = f"{path} cannot be written: {error.strerror}."
+    except InputError as error:
+        problem = str(error)
+    raise InputError(f"{problem}\nThe file is unchanged. Add this to it yourself:\n{as_toml(values)}")
+
+
+def _save(path: Path, values: Mapping[str, object]) -> Path:
     text, form = read_with_form(path, MAX_BYTES)  # afresh: it may have been edited during the measurement
     parse_rig(text, str(path))
     updated = _merged(text, values, versioned=True)
     parse_rig(updated, f"{path}, with the result in it,")
     backup = next(b for n in count(1) if not (b := path.with_name(f"{path.name}.{n}.bak")).exists())
+    shutil.copy2(path, backup)
+    handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
-        shutil.copy2(path, backup)
-        handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-        try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(form.encode(updated))
-                file.flush()
-                os.fsync(handle)
-            shutil.copymode(path, name)
-            Path(name).replace(path)
-        finally:
-            Path(name).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. It is unchanged. Add this to it "
-            f"yourself:\n{as_toml(values)}"
-        ) from None
+        with os.fdopen(handle, "wb") as file:
+            file.write(form.encode(updated))
+            file.flush()
+            os.fsync(handle)
+        shutil.copymode(path, name)
+        Path(name).replace(path)
+    finally:
+        Path(name).unlink(missing_ok=True)
     return backup
 
 

@@ -72,9 +72,10 @@ def pack_reading(reading: Reading) -> bytes:
         flags |= _CONNECTED | _ZEROED * device.zeroed
     if len(index) and (index[1:] - index[:-1] == 1).all():
         flags, index = flags | _CONSECUTIVE, index[:1]
+    duty = math.nan if status.duty is None else status.duty
     connection = (device.connection, device.sample_rate) if device else (0, 0.0)
     head = _READING.pack(
-        *connection, status.length, status.current, status.duty, flags, status.faults.value, len(samples)
+        *connection, status.length, status.current, duty, flags, status.faults.value, len(samples)
     )
     signals = np.concatenate((samples.motor_angle, samples.machine_angle, samples.speed), dtype="<f8")
     body = head + index.tobytes() + signals.tobytes()
@@ -97,7 +98,7 @@ def unpack_reading(data: bytes) -> Reading:
     return Reading(
         Device(connection, rate, bool(flags & _ZEROED)) if flags & _CONNECTED else None,
         samples,
-        Status(length, current, duty, **switches, faults=DeviceFault(faults))
+        Status(length, current, None if math.isnan(duty) else duty, **switches, faults=DeviceFault(faults))
         if flags & _HAS_STATUS
         else None,
     )
@@ -125,7 +126,7 @@ def pack_decision(tick: Tick) -> bytes:
         target_m=tick.target,
         estimate=estimate
         and {
-            "device_time_s": estimate.time,
+            "time_s": estimate.time,
             "speed_rad_s": estimate.speed,
             "acceleration_rad_s2": estimate.acceleration,
             "stiffness_factor": estimate.stiffness.factor,
@@ -144,7 +145,7 @@ def unpack_decision(data: bytes) -> Tick:
     fields = json.loads(data)
     found, reason = fields["estimate"], str(fields["reason"])
     estimate = found and Estimate(
-        time=found["device_time_s"],
+        time=found["time_s"],
         tones=tuple(Tone(**{name: tone[key] for key, name in _TONE_KEYS.items()}) for tone in found["tones"]),
         speed=found["speed_rad_s"],
         acceleration=found["acceleration_rad_s2"],

@@ -111,6 +111,8 @@ class Journal:
                 f"formula says. "
                 "The controller allows for it; `detune identify` measures the whole curve."
             )
+        if tick.command.trip:
+            warnings.append("The device had not confirmed the fault, so its drive permit may still be on.")
         if tick.state is State.IN_BAND:
             warnings.append("A tone lies in the resonance band, where the coupling amplifies it.")
         return warnings

@@ -45,11 +45,13 @@ class Run:
                     pacer.wait()
                     reading = backend.read()
                     tick = controller.tick(reading)
-                    backend.write(tick.command)
-                    journal.note(tick)
+                    try:
+                        backend.write(tick.command)
+                    finally:
+                        journal.note(tick)
+                        if log:
+                            log.add(reading, tick)
                     self._peak_twist = max(self._peak_twist, tick.twist, key=abs)
-                    if log:
-                        log.add(reading, tick)
         finally:
             gc.unfreeze()
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.signal import bilinear, lfilter
 
 from controller.estimator.history import Source
 from controller.estimator.stream import Estimator
@@ -157,3 +158,26 @@ def test_thirty_days_of_samples_and_of_angle_change_no_estimate():
     assert old[-1].time == pytest.approx(month + fresh[-1].time, abs=1e-6)
     assert old[-1].main_tone.frequency == pytest.approx(fresh[-1].main_tone.frequency, abs=1e-9)
     assert all(e.main_tone.frequency == pytest.approx(578.2, abs=2) for e in old if e.time > month + 1.5)
+
+
+def test_random_torque_makes_no_tone_though_it_keeps_the_coupling_ringing():
+    torque = 20 * np.random.default_rng(0).normal(size=60 * RATE)
+    inertia = JS * JM / (JS + JM)
+    twist = lfilter(*bilinear([-JS / (JS + JM)], [inertia, C, K], RATE), torque)
+    mean = np.cumsum(np.cumsum(torque)) / (JS + JM) / RATE**2
+    estimates = stream(np.array([mean + JM / (JS + JM) * twist, mean - JS / (JS + JM) * twist]))
+    assert not any(estimate.tones for estimate in estimates)
+    assert estimates[-1].stiffness.factor == pytest.approx(1, abs=0.05)
+
+
+def test_the_echoes_of_a_large_swing_in_an_eccentric_encoder_are_no_tones():
+    time = times(8)
+    swing = discs(time, 31, 0.5, "motor", stiffness=40)
+    swing[0] += 5e-5 * (np.sin(SPEED * time + swing[0]) - np.sin(SPEED * time))
+    assert [round(tone.frequency) for tone in stream(swing, length=0.096)[-1].tones] == [31]
+
+
+def test_a_tone_that_beats_does_not_pass_for_the_natural_frequency():
+    time = times(10)
+    estimate = stream(discs(time, 1036, 0.3, "motor") + discs(time, 1043, 0.4, "motor"))[-1]
+    assert estimate.stiffness.factor == pytest.approx(1, abs=0.2)

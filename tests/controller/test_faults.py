@@ -11,9 +11,9 @@ from controller.loop import Controller
 from controller.servo import Servo
 from detune import scenarios
 from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import load_rig
+from detune.rigfile.loading import load_rig, parse_rig
 from detune.rigfile.world import simulated_world
-from hal.rig import Device, Reading, Samples, Status
+from hal.rig import Device, Reading, Samples, Status, joined
 from hal.sim import SimRig
 from sim.bench import Bench
 
@@ -192,3 +192,66 @@ def test_the_servo_arrives_without_touching_a_switch(start, target, load):
         assert (screw.at_short_end, screw.at_long_end) == (False, False)
     assert duty == 0
     assert screw.length == pytest.approx(target / 1e3, abs=0.04e-3)
+
+
+def test_an_overstress_is_not_lost_with_the_link(loop):
+    shock = with_fault(
+        "overstress", 'duration_s = 0.02\n[[scenario.fault]]\nkind = "gap"\ntime_s = 1.02\nduration_s = 0.5'
+    )
+    assert loop(shock).last.fault.name == "overstress"
+
+
+def test_a_link_fault_does_not_erase_the_memory_of_a_load(loop):
+    text = "[scenario]\nload_nm = [[2, 30], [3, 0]]\n[[scenario.excitation]]\nfrequency_rad_s = 100"
+    run = loop(with_fault("gap", "duration_s = 0.2", text).replace("1.003", "4"))
+    assert (run.last.state, run.travel()) == ("subcritical", 0)
+
+
+def test_commands_that_do_not_arrive_are_a_link_fault_and_no_stall(rig):
+    controller = Controller(SHEET)
+    drive(rig, controller, 90)
+    faults = {tick.fault.name for _ in range(70) if (tick := controller.tick(rig.read())).fault}
+    assert faults == {"link"}
+    assert drive(rig, controller, 400).state == "supercritical"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[sensors]\nsample_rate_hz = 1000\n[scenario]\nspeed_rpm = 9000\nsample_loss = 0.1",
+        "[sensors]\nsample_rate_hz = 500\n[control]\ntick_hz = 500\n[scenario]",
+        "[sensors]\nencoder_counts_per_rev = 1024\n[scenario]\nspeed_rpm = 1234",
+        "[sensors]\nencoder_eccentricity_rad = 3e-3\n[scenario]\nspeed_rpm = 300",
+        "[drivetrain]\nmachine_inertia_kgm2 = 500\n[sensors]\nencoder_noise_rad = 3e-5\n"
+        "[scenario]\nspeed_rpm = 300",
+    ],
+)
+def test_poor_sensors_cause_neither_a_fault_nor_a_move(loop, text):
+    run = loop(f"{text}\nduration_s = 4\nstart_length_mm = 100")
+    assert (run.last.state, run.travel()) == ("watching", 0)
+
+
+def test_the_tachometer_is_checked_with_one_sample_a_tick(loop):
+    text = "[sensors]\nsample_rate_hz = 500\n[control]\ntick_hz = 500\n[scenario]\nduration_s = 2"
+    assert loop(with_fault("tachometer", text=text)).last.fault.name == "tachometer"
+
+
+def test_a_tachometer_within_its_tolerance_slips_no_turn_in_a_gap():
+    text = with_fault("gap", "duration_s = 0.09", "[scenario]\nspeed_rpm = 6000\nstart_length_mm = 25")
+    with SimRig(Bench(simulated_world(parse_rig(text, "test"))), 100) as backend:
+        tick = drive(
+            backend,
+            Controller(SHEET),
+            300,
+            lambda r: replace(r, samples=replace(r.samples, speed=1.06 * r.samples.speed)),
+        )
+    assert (tick.state, tick.length) == ("watching", pytest.approx(0.025))
+
+
+def test_a_backlog_before_the_first_status_does_not_get_past_the_need_to_calibrate(rig):
+    def unzeroed(reading):
+        return replace(reading, device=replace(reading.device, zeroed=False))
+
+    controller = Controller(SHEET)
+    controller.tick(unzeroed(Reading(rig.open(), joined([rig.read().samples for _ in range(30)]))))
+    assert drive(rig, controller, 150, unzeroed).state == "needs_calibration"

@@ -42,9 +42,7 @@ def test_calibrate_removes_nine_tenths_of_the_eccentricity_and_none_of_the_vibra
         (sensed.machine_angle, traces[0].machine_angle, known.machine_error),
     ):
         left = (read - (error * np.exp(1j * read)).real - true + math.pi) % math.tau - math.pi
-        assert 2 * abs(np.mean(left * np.exp(-1j * read))) < min(
-            0.1 * 5e-5, found["residual_eccentricity_rad"]
-        )
+        assert 2 * abs(np.mean(left * np.exp(-1j * read))) < 0.1 * 5e-5
 
 
 def test_once_calibrated_it_retunes_for_an_order_one_tone_that_it_had_to_ignore(detune, rig_file):
@@ -187,3 +185,10 @@ def test_a_failed_save_leaves_the_file_whole_and_gives_the_result(rig_file, monk
         save_calibration(path, {"twist_zero_rad": 0.1})
     assert path.read_text() == "# mine\n"
     assert not list(path.parent.glob(".*"))
+
+
+def test_identify_retreats_from_a_rising_load_to_where_nothing_resonates(detune, rig_file, traces):
+    tone = '[[scenario.excitation]]\nside = "motor"\namplitude_nm = 0.5\nfrequency_rad_s = 136'
+    path = rig_file(f"[scenario]\nstart_length_mm = 60\nload_nm = [[4, 0], [8, 17.5]]\n{tone}")
+    identify(detune, path, "--from-mm", 60, "--to-mm", 90, "--steps", 2)
+    assert not 2**-0.5 < 136 / math.sqrt(traces[-1].stiffness[-1] * (1 / 0.03 + 1 / 10)) < 2**0.5

@@ -18,7 +18,7 @@ def test_the_summary_says_what_it_found_and_did_and_writes_no_file(detune, tmp_p
     monkeypatch.chdir(tmp_path)
     result = detune("simulate")
     assert (result.exit_code, result.stderr, list(tmp_path.iterdir())) == (0, "", [])
-    for words in ("578.", "retuning 15.2 to 24.", "before", "after", "MPa"):
+    for words in ("578 rad/s", "retuning 15.2 to 24.", "before", "after", "MPa"):
         assert words in result.stdout
 
 
