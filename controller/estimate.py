@@ -54,6 +54,7 @@ class Estimate:
     torque_offset: float = (
         0.0  # the most of `torque` that can be the encoders' error, on a shaft that hardly turns
     )
+    swing: float = 0.0  # the amplitude of the torque about its mean, from all lines, ringing too
 
     @property
     def main_tone(self) -> Tone | None:

@@ -57,7 +57,7 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
     longest, load_limit = _load_limit(sheet, limits.load)
     place = min(int(limits.lengths.searchsorted(needed)), len(limits.lengths) - 1)
     if limits.waiting:
-        return "waiting to see whether a better length stays better"
+        return "waiting to see whether the tones last"
     if needed > longest:
         return load_limit
     if limits.usage[place] > 1:

@@ -27,6 +27,8 @@ def parse_link(text: str) -> Link:
     interface, _, channel = rest.partition(":")
     if text == "sim":
         return Link("sim")
+    if address == "sim":
+        raise ValueError("sim takes no options.")
     if kind == "serial" and rest:
         return Link("serial", rest, "", **_options(query, ("baud",)))
     if kind == "can" and interface and channel:

@@ -17,7 +17,8 @@ FAILED_TACHOMETER_GAIN = 0.5
 class SensorSpec:
     sample_rate: float = 4000.0  # Hz
     encoder_noise: float = 2e-6  # rms, rad
-    encoder_eccentricity: float = 5e-5  # once per revolution, rad
+    encoder_eccentricity: float = 5e-5  # once per revolution, at a random phase, rad
+    known_errors: tuple[complex, complex] = (0j, 0j)  # besides that: the motor's and the machine's
     encoder_counts: int = 2**26  # per revolution
     tachometer_ripple: float = 0.002  # rms, as a share of the speed
     tachometer_step: float = 0.01  # rad/s
@@ -34,7 +35,10 @@ class Sensors:
     def __init__(self, spec: SensorSpec, scenario: Scenario, seed: int) -> None:
         self._spec, self._scenario = spec, scenario
         self._random, self._losses = np.random.default_rng(seed).spawn(2)
-        self._eccentricity_phases = self._random.uniform(0, math.tau, (2, 1))  # error = e·sin(θ + phase)
+        # An encoder's error is Re(E·exp(iθ)) at its own reading θ, which for the motor's holds the offset.
+        errors = spec.encoder_eccentricity * np.exp(1j * self._random.uniform(0, math.tau, 2))
+        errors += np.array(spec.known_errors) * np.exp(1j * np.array([scenario.twist_offset, 0.0]))
+        self._error_sizes, self._error_phases = np.abs(errors)[:, None], np.angle(errors)[:, None]
         self._counts_per_rad = spec.encoder_counts / math.tau
         self._noise_scale = np.array([[spec.encoder_noise], [spec.encoder_noise], [spec.tachometer_ripple]])
         self._noise_mean = np.array([[scenario.twist_offset], [0.0], [1.0]])
@@ -46,8 +50,8 @@ class Sensors:
         """`angles` has one row for each disc. `first` is the count of the first sample."""
         spec, count = self._spec, len(speed)
         noise = self._draw(first, count)
-        counts = np.sin(angles + self._eccentricity_phases)
-        counts *= spec.encoder_eccentricity
+        counts = np.cos(angles + self._error_phases)
+        counts *= self._error_sizes
         counts += noise[:2]
         counts += angles
         counts *= self._counts_per_rad

@@ -160,7 +160,7 @@ def main() -> None:
     print(f"{sum(not case.safe_length for case in outcomes)} have no safe length outside the band")
     print(
         f"{sum(case.safe_length and not case.visible for case in outcomes)} have a tone in the band under "
-        f"the noise"
+        "the noise"
     )
     print(
         f"{len(counted) - len(misses)} of the other {len(counted)} end outside the band: "
@@ -168,7 +168,7 @@ def main() -> None:
     )
     print(
         f"{sum(case.overstressed for case in outcomes)} overstress, {len(avoidable)} of them avoidably by "
-        f"standing still"
+        "standing still"
     )
     print(
         f"{np.mean([case.moves for case in outcomes]):.2f} moves on average, at most "

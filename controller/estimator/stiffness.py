@@ -44,7 +44,7 @@ SAME_ROOT = 0.1  # of the decay rate
 class Setting(NamedTuple):
     """The coupling during one window."""
 
-    length: float  # at the window's centre, m
+    length: float  # m
     moving: bool
     formula: float  # the data sheet's stiffness there, N·m/rad
     stiffness: float  # the best figure for the true one

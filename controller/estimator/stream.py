@@ -14,7 +14,7 @@ from controller.estimator.evidence import Evidence, Sighting, weigh
 from controller.estimator.history import FEWEST_SAMPLES, RESPONSE, History, Source, Window
 from controller.estimator.lines import Look, fit_lines
 from controller.estimator.lookout import Lookout
-from controller.estimator.spectrum import analyse, find_peaks
+from controller.estimator.spectrum import analyse, find_peaks, frame
 from controller.estimator.stiffness import Setting, StiffnessEstimator
 from controller.estimator.sweep import Sweep
 from controller.estimator.tones import SAME_TONE, ToneBook
@@ -26,6 +26,7 @@ SHORT_S, LONG_S = 0.5, 2.0
 HOPS_IN_SHORT, HOPS_PER_LONG_LOOK = 5, 5
 # A look is spread over ticks, so that none is slow: one step for this much time, or for this many samples.
 STEP_S, STEP_SAMPLES = 0.01, 40
+LENGTH_POINTS = 16  # at which the length is taken within a window
 STILL = 0.01  # the screw counts as still if the length changes by less than this share in a window
 
 
@@ -156,11 +157,12 @@ class Estimator:
         if not trail:
             return None
         times, lengths = zip(*trail, strict=True)
-        length, shortest, longest = (
-            float(np.interp(window.centre, times, lengths)),
-            min(lengths),
-            max(lengths),
-        )
+        shortest, longest = min(lengths), max(lengths)
+        length = longest
+        if shortest < longest:  # the one whose compliance, which goes as L³, is the window's tapered mean
+            shares, _, taper = frame(LENGTH_POINTS)
+            cubes = np.interp(window.centre + shares * window.duration, times, lengths) ** 3
+            length = float(cubes @ taper / taper.sum()) ** (1 / 3)
         torque = self.estimate.torque if self.estimate else 0.0
         formula, softest, stiffest = (
             self._sheet.springs(x).stiffness(torque) for x in (length, longest, shortest)
@@ -187,10 +189,8 @@ class Estimator:
                 torque = self._unseen_torque(frequency)
                 tones.append(Tone(frequency, torque=torque, order=order, rate=rate, presence="expected"))
         tones.sort(key=lambda tone: tone.frequency)
-        mean_torque = self._mean_torque(look, setting) if setting else (0.0, 0.0, 0.0)
-        return Estimate(
-            now, tuple(tones), speed, look.window.acceleration, self._stiffness.adopted, *mean_torque
-        )
+        torques = self._torques(look, setting) if setting else (0.0, 0.0, 0.0, 0.0)
+        return Estimate(now, tuple(tones), speed, look.window.acceleration, self._stiffness.adopted, *torques)
 
     def _unseen_torque(self, frequency: float) -> float:
         """The most that a tone can carry and still lie within two standard deviations of the noise."""
@@ -204,12 +204,14 @@ class Estimator:
         heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
         return 2 * min(abs(link) * twist, heavier * frequency**2 * mean)
 
-    def _mean_torque(self, look: Look, setting: Setting) -> tuple[float, float, float]:
-        """From the static twist, with its error and offset. Encoder error averages out as the shaft turns."""
+    def _torques(self, look: Look, setting: Setting) -> tuple[float, float, float, float]:
+        """The mean, its error and offset, and the swing. Encoder error averages out as the shaft turns."""
         window, spectrum = look.window, look.spectrum
         torque = self._stiffness.adopted.factor * self._sheet.springs(setting.length).torque(spectrum.level)
         turns = window.speed / window.resolution
         leak = 1 / max(1.0, math.pi * turns * (turns**2 - 1))  # the envelope of the Hann taper's side lobes
         offset = setting.stiffness * leak * window.eccentricity[RESPONSE]
         noise = setting.stiffness * spectrum.noise[RESPONSE]
-        return torque, math.hypot(noise, offset / 2, torque * setting.doubt / 2), offset
+        twists = (line.phasors[RESPONSE] for line in look.lines)
+        swing = setting.stiffness * sum(abs(twist.value) for twist in twists if twist.visible)
+        return torque, math.hypot(noise, offset / 2, torque * setting.doubt / 2), offset, swing

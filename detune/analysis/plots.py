@@ -142,7 +142,9 @@ def campbell(point: OperatingPoint, after: OperatingPoint | None, orders: Sequen
         figure.add_trace(_line(speeds, order * speeds * RPM, name, colour, "dashdot" if repeat else "solid"))
         barred = _line(np.array([low, high]) / RPM, [order * low, order * high], name, colour, legend=False)
         figure.add_trace(barred.update(line_width=7))
-    figure.update_xaxes(title="shaft speed, rpm", range=[0, top_speed], exponentformat="none")
+    # Barred ranges far above the scenario's speeds are there to zoom out to.
+    shown = min(top_speed, max(3 * point.top_speed, MARGIN * min(barred.high for barred in ranges)) / RPM)
+    figure.update_xaxes(title="shaft speed, rpm", range=[0, shown], exponentformat="none")
     figure.update_yaxes(title="frequency, rad/s", range=[0, top_frequency], exponentformat="none")
     return figure.update_layout(legend={"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top"})
 

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from detune.errors import InputError
+from detune.runlog import is_run_log
 
 
 class _OutputFile(click.Path):
@@ -20,6 +21,12 @@ class _OutputFile(click.Path):
         path = Path(str(super().convert(str(value), param, ctx)))
         if not path.parent.is_dir():
             self.fail(f"the folder {path.parent} does not exist. Create it, or choose another.", param, ctx)
+        if path.is_file() and (path.suffix.lower() == ".toml" or is_run_log(path)):
+            self.fail(
+                f"{path} exists, and a rig file or a log is never overwritten. Choose another name.",
+                param,
+                ctx,
+            )
         return path
 
 
@@ -74,6 +81,11 @@ def check_distinct(*paths: Path | str | None) -> None:
 def print_json(data: Mapping[str, object]) -> None:
     """Print strict JSON: use None for a figure that does not exist."""
     click.echo(json.dumps(data, indent=2, allow_nan=False))
+
+
+def tell_progress(words: str) -> None:
+    if sys.stderr.isatty():
+        click.echo(words, err=True)
 
 
 @contextmanager

@@ -4,7 +4,14 @@ from dataclasses import asdict
 
 import click
 
-from detune.commands._shared import POSITIVE, json_option, link_option, save_option, seed_option
+from detune.commands._shared import (
+    POSITIVE,
+    json_option,
+    link_option,
+    save_option,
+    seed_option,
+    tell_progress,
+)
 
 PATIENCE_S = 600.0
 
@@ -41,13 +48,15 @@ def command(
     sheet, save_in = data_sheet(rig), file_to_save_in(source) if save else None
     patience = duration or (rig.file.scenario.duration_s if link == "sim" else PATIENCE_S)
     title = f"{rig.name} on {link}"
+    # An operator must be told what to do, wherever standard error goes. A simulated rig has none.
+    say = tell_progress if link == "sim" else lambda words: click.echo(words, err=True)
     try:
         with connected(link, rig, seed) as (backend, device):
             found = calibrate(
                 Ticker(backend, device, sheet.tick),
                 sheet,
                 patience,
-                lambda words: click.echo(words, err=True),
+                say,
             )
     except (Halted, KeyboardInterrupt) as halt:
         recommend(title, [], {}, {}, None, as_json, failure=str(halt) or "Interrupted.")

@@ -8,6 +8,8 @@ import click
 
 from detune.commands._shared import POSITIVE, json_option, link_option, log_option, seed_option
 
+_NO_RIG_FILE = "No rig file was given, so the inertias and the springs' strength are the defaults."
+
 
 @click.command("run")
 @click.argument("source", metavar="[FILE]", required=False)
@@ -45,7 +47,9 @@ def command(
     title = f"{rig.file.scenario.title or rig.name} (simulated)" if simulated else f"{rig.name} on {link}"
     with ExitStack() as stack:
         logger = stack.enter_context(LogWriter(log, Header.of(rig, link, "adaptive", seed))) if log else None
-        run = Run(rig, title, logger)
+        run = Run(
+            rig, title, logger, () if simulated or (source and Path(source).is_file()) else (_NO_RIG_FILE,)
+        )
         if live:
             click.echo(stack.enter_context(published(run)), err=True)
         stack.enter_context(status_line(run))

@@ -75,14 +75,14 @@ class StiffnessCurve:
             words = f"not measured: {point.note}"
             if point.stiffness_nm_rad and point.stiffness_error_nm_rad:
                 words = (
-                    f"{point.stiffness_nm_rad:9.6g} N·m/rad ± "
+                    f"{float(f'{point.stiffness_nm_rad:.4g}'):7g} N·m/rad ± "
                     f"{point.stiffness_error_nm_rad / point.stiffness_nm_rad:.1%}, "
                     f"{point.stiffness_nm_rad / point.formula_nm_rad:.2f} of the formula, from {point.note}"
                 )
             rows.append((f"{point.length_mm:5.1f} mm", words))
         damping = (
             self.damping_nms_rad
-            and f"{self.damping_nms_rad:.3g} ± {self.damping_error_nms_rad:.2g} N·m·s/rad"
+            and f"{self.damping_nms_rad:#.3g} ± {self.damping_error_nms_rad:.1g} N·m·s/rad"
         )
         return [*rows, ("Damping", damping or "not measured")]
 

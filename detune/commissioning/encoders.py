@@ -109,9 +109,8 @@ def calibrate(
         if ticker.clock() >= end:
             raise Halted(
                 f"After {patience:g} s there "
-                f"{'was only one steady speed' if dwells else 'was no steady speed'}. It takes "
-                f"two, a factor of {APART} apart, each held within {STEADY:.0%} for {DWELL_S:g} s. In a "
-                f"rehearsal, "
+                f"{'was only one steady speed' if dwells else 'was no steady speed'}. It takes two, a "
+                f"factor of {APART} apart, each held within {STEADY:.0%} for {DWELL_S:g} s. In a rehearsal, "
                 "give scenario.speed_rpm two levels."
             )
         samples = ticker.listen(PIECE_S)
@@ -138,8 +137,7 @@ def _checked_length(ticker: Ticker, sheet: DataSheet) -> float:
         where = f"is at {status.length / MM:.1f} mm" if status.homed else "has not been homed"
         raise InputError(
             f"The screw {where}. The zero must be taken at the stiff end, where a load cannot falsify it. "
-            f"Stop the "
-            "shaft and run `detune home`; in a rehearsal, leave out scenario.start_length_mm."
+            "Stop the shaft and run `detune home`; in a rehearsal, leave out scenario.start_length_mm."
         )
     return status.length
 

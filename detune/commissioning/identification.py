@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import print_json, progress_bar
+from detune.commands._shared import print_json, progress_bar, tell_progress
 from detune.commissioning.curve import fit_curve
 from detune.commissioning.modal import find_mode
 from detune.commissioning.recommendation import recommend
@@ -44,9 +44,8 @@ def identify_rig(
     sheet = data_sheet(rig)
     if not isinstance(coupling := sheet.coupling, AdjustableCoupling):
         raise InputError(
-            f"{rig.name}: this coupling has no length to step through. Record it with `detune run --log "
-            f"F`, then "
-            "run `detune identify F`."
+            f"{rig.name}: this coupling has no length to step through. Record it with `detune run --log F`, "
+            "then run `detune identify F`."
         )
     low, high = coupling.min_length / MM, coupling.max_length / MM
     shortest, longest = steps.shortest_mm or low, steps.longest_mm or high
@@ -58,18 +57,20 @@ def identify_rig(
     duration = len(stops) * steps.dwell_s + 2 * (longest - shortest) * MM / sheet.screw.max_speed
     _say(
         f"This moves the screw on {link}, with the machine running, to "
-        f"{', '.join(f'{stop.length / MM:.1f}' for stop in stops)} mm and back, in about {duration:.0f} s.\n"
+        f"{', '.join(f'{stop.length / MM:.1f}' for stop in stops)} mm and back, in about {duration:.0f} s "
+        "of the rig's time.\n"
         f"It passes through resonances, and skips lengths where it expects over {MOST_STRESS:.0%} of the "
-        f"allowable "
-        "stress or a strong resonance.\nBegin now with the heaviest load and the steps in it that you "
-        "will apply."
+        "allowable stress or a strong resonance.\n"
+        "Begin now with the heaviest load and the steps in it that you will apply."
     )
     _confirm(agreed)
 
     failure = None
     with connected(link, rig, seed) as (backend, device):
         try:
-            Stepper(Ticker(backend, device, sheet.tick), sheet, _say).visit(stops, steps.dwell_s)
+            Stepper(Ticker(backend, device, sheet.tick), sheet, _say).visit(
+                stops, steps.dwell_s, tell_progress
+            )
         except Halted as halt:
             failure = str(halt)
         except KeyboardInterrupt:

@@ -27,10 +27,14 @@ def write_curve_report(path: Path, title: str, curve: StiffnessCurve) -> None:
     ):
         figure.add_scatter(x=planned, y=model, name="formula", mode="lines", line={"color": style.GREY})
         bars = {"array": 2 * error / scale}
-        measured = {"name": "measured, ± 2 errors", "mode": "lines+markers", "line": {"color": style.BLUE}}
+        measured = {
+            "name": "measured, with two standard deviations",
+            "mode": "lines+markers",
+            "line": {"color": style.BLUE},
+        }
         figure.add_scatter(x=length, y=stiffness / scale, error_y=bars, **measured)
-        figure.update_xaxes(title_text="Spring length, mm", type="log", dtick="D2")
-    absolute.update_yaxes(title_text="Stiffness, N·m/rad", type="log", dtick=1)
+        figure.update_xaxes(title_text="Spring length, mm", type="log")
+    absolute.update_yaxes(title_text="Stiffness, N·m/rad", type="log")
     relative.update_yaxes(title_text="Measured over formula", rangemode="tozero")
     sections = [
         Section("Summary", facts=curve.facts()),
@@ -50,7 +54,9 @@ def write_mode_report(path: Path, title: str, mode: Mode, facts: Sequence[tuple[
         figure.add_scatter(
             x=curve.fit_frequency, y=curve.fitted, name="fit", mode="lines", line={"color": style.RED}
         )
-        figure.update_xaxes(title_text="Frequency, rad/s", type="log", dtick="D2")
-        figure.update_yaxes(title_text=curve.unit, type="log", dtick=1)
+        figure.update_xaxes(title_text="Frequency, rad/s", type="log")
+        figure.update_yaxes(
+            title_text=f"{curve.title.rpartition(': ')[2].capitalize()}, {curve.unit}", type="log"
+        )
         sections.append(Section(curve.title, figure=figure.update_layout(showlegend=True)))
     write_page(path, title, sections)

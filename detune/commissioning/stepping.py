@@ -59,7 +59,7 @@ class Stepper:
         self._decided = self._target
         return Decision(self._target or length, State.WATCHING, "identifying")
 
-    def visit(self, stops: list[Stop], dwell: float) -> None:
+    def visit(self, stops: list[Stop], dwell: float, progress: Callable[[str], None]) -> None:
         """Fills `stops` in, and goes back to where it began if that is safe."""
         self._wait(LISTEN_S)
         start = self._length
@@ -69,7 +69,7 @@ class Stepper:
                 or self._move(stop.length)
                 or self._dwell(stop, dwell)
             )
-            self._say(
+            progress(
                 f"{stop.length / MM:6.1f} mm: {'skipped, as ' + stop.skipped if stop.skipped else 'recorded'}"
             )
         if objection := self._objection(start, STRONG_VIBRATION) or self._move(start):

@@ -17,6 +17,10 @@ from mechanics.arrays import Floats
 from mechanics.drivetrain import BAND_EDGE
 
 SEGMENT_S = 2.0  # of the averaged spectrum
+_SPECTRUM_NOTE = (
+    "The band is that of the stiffness in the summary. A peak at the shaft's own speed is no tone while it "
+    "is within the encoders' eccentricity."
+)
 
 
 def write_report(
@@ -41,13 +45,13 @@ def write_report(
         natural = sheet.drivetrain.natural_frequency(advice.stiffness_nm_rad)
         band = {"fillcolor": style.BAND, "line_width": 0, "name": "resonance band", "showlegend": True}
         spectrum.add_vrect(natural / BAND_EDGE, natural * BAND_EDGE, **band)
-    spectrum.update_xaxes(title_text="Frequency, rad/s", type="log", dtick="D2")
-    spectrum.update_yaxes(title_text="Amplitude of speed, rad/s", type="log", dtick=1)
+    spectrum.update_xaxes(title_text="Frequency, rad/s", type="log")
+    spectrum.update_yaxes(title_text="Amplitude of speed, rad/s", type="log")
     speeds.update_layout(xaxis_title="Time, s", yaxis_title="Speed, rad/s", showlegend=True)
 
     sections = [
         Section("Summary", facts=facts(advice)),
-        Section("Spectrum", "The band is that of the stiffness in the summary.", figure=spectrum),
+        Section("Spectrum", _SPECTRUM_NOTE, figure=spectrum),
         Section("Speed", "Drag to zoom. Thinning keeps every peak.", figure=speeds),
     ]
     if survey.courses:
@@ -58,7 +62,7 @@ def write_report(
 def _speeds(signals: Signals) -> dict[str, Floats]:
     angles = {"motor's encoder": signals.motor_angle, "machine's encoder": signals.machine_angle}
     speeds = {name: np.diff(angle) * signals.rate for name, angle in angles.items() if angle is not None}
-    return speeds if signals.speed is None else speeds | {"speed": signals.speed}
+    return speeds if signals.speed is None else {"tachometer": signals.speed} | speeds  # noisiest at the back
 
 
 def _courses(signals: Signals, survey: Survey) -> go.Figure:

@@ -50,7 +50,7 @@ function tiles(now) {
   say("speed", `at ${shown(now.speed_rpm, 0, "rpm")}`);
   const used = now.stress_mpa === null ? null : now.stress_mpa / now.allowable_stress_mpa;
   say("margin", shown(used === null ? null : 100 * (1 - used), 0, "%"));
-  byId("meter").value = used ?? 0;
+  byId("meter").value = 1 - (used ?? 1);
   say("stress", `${shown(now.stress_mpa, 0, "MPa")} of ${now.allowable_stress_mpa.toFixed(0)} allowed`);
   say("link", now.state === "link_fault" ? "lost" : "up");
   say("losses", `${now.lost_samples} samples lost, ${now.missed_deadlines} deadlines missed`);
@@ -90,7 +90,7 @@ function plots(now, history) {
     },
     curve(natural, "ω0", { color: RED }),
     dots("seen", "tone seen", BLUE), dots("hidden", "remembered", SKY), dots("expected", "expected", PURPLE),
-  ], time, { title: "Frequency, rad/s", rangemode: "tozero" });
+  ], time, { title: "Frequency, rad/s", type: "log", dtick: "D2" });
   draw("length-plot", [
     curve("length_mm", "length", { color: GREEN }),
     curve("target_mm", "target", { color: GREY, dash: "dot", shape: "hv" }),
@@ -107,7 +107,7 @@ function plots(now, history) {
     fillcolor: BAND, line: { width: 0 }, name: "resonance band", showlegend: true,
   }];
   draw("spectrum-plot", [line("twist_rad", "twist", BLUE), line("mean_rad", "mean angle", GREEN)],
-    { title: "Frequency, rad/s", type: "log" }, { title: "Amplitude, rad", type: "log", dtick: 1 }, { shapes: band });
+    { title: "Frequency, rad/s", type: "log", dtick: "D2" }, { title: "Amplitude, rad", type: "log", dtick: 1, tickformat: "~e" }, { shapes: band });
 }
 
 let heard = performance.now();

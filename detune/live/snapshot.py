@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.estimator.lines import Look
 from detune.rigfile.table import MPA, RPM
-from detune.runs.journal import springs_at
+from detune.runs.journal import peak_torque, springs_at
 from detune.runs.realtime import Run
 
 SPECTRUM_POINTS = 250
@@ -20,12 +20,8 @@ def snapshot(run: Run) -> dict[str, object] | None:
         return None
     result = run.journal.result(run.problems, tick)
     springs, estimate = springs_at(run.sheet, tick), tick.estimate
-    torque = stress = None
-    if springs and estimate and result.mean_torque_nm is not None:
-        twist = max(abs(run.take_peak_twist()) - run.sheet.twist_allowance, 0.0)
-        torque = springs.torque(twist) * estimate.stiffness.factor
-        torque = max(torque, abs(estimate.torque))
-        stress = springs.stress(torque) / MPA
+    torque = peak_torque(run.sheet, tick, run.take_peak_twist())
+    stress = springs.stress(torque) / MPA if springs and torque is not None else None
     return {
         **vars(result),
         "tones": [asdict(tone) for tone in result.tones],
@@ -46,7 +42,7 @@ def _spectrum(look: Look | None) -> dict[str, list[float]] | None:
         return None
     amplitudes = look.spectrum.amplitudes
     starts = np.unique(np.geomspace(2, amplitudes.shape[1] - 1, SPECTRUM_POINTS).astype(int))
-    twist, mean = np.maximum.reduceat(amplitudes, starts, axis=1).tolist()
+    twist, mean = np.maximum.reduceat(amplitudes, starts, axis=1).clip(min(look.spectrum.noise) / 10).tolist()
     centres = (starts + np.append(starts[1:] - 1, starts[-1])) / 2
     return {
         "frequency_rad_s": (centres * look.window.resolution).tolist(),

@@ -11,7 +11,7 @@ from detune.recordings.runlog import open_run_log
 from detune.recordings.selection import Selection
 from detune.recordings.table import Table
 from detune.recordings.tdms import open_tdms
-from detune.runlog.reading import is_run_log
+from detune.runlog import is_run_log
 
 MAX_BYTES = 4_000_000_000
 

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from detune.errors import InputError
-from detune.report.style import TEMPLATE
+from detune.report.style import TEMPLATE, space_log_ticks
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px;
@@ -23,7 +23,7 @@ th { font-weight: 600; white-space: nowrap } ul { margin: .4rem 0; padding-left:
 
 @dataclass(frozen=True)
 class Section:
-    """All text is shown as text. Inside a figure, pass users' text through `style.plain`."""
+    """All text is shown as text. Keep users' text out of figures, where plotly would obey its tags."""
 
     heading: str
     note: str = ""
@@ -59,6 +59,7 @@ def _section(section: Section, number: int) -> str:
         parts.append(f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in section.lines)}</ul>")
     if section.figure is not None:
         section.figure.update_layout(template=TEMPLATE)
+        space_log_ticks(section.figure)
         parts.append(
             section.figure.to_html(
                 full_html=False,

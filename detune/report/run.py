@@ -11,14 +11,16 @@ from controller.loop import Tick
 from detune.report.thinning import Envelope, Scatter
 from detune.rigfile.table import MM, MPA
 from detune.runs import summary
-from detune.runs.journal import millimetres, natural_frequency, springs_at
+from detune.runs.journal import millimetres, natural_frequency, peak_torque, springs_at
 from detune.runs.result import Result
 from sim.bench import Trace
 from sim.scenario import Scenario
 
+# On a shaft that hardly turns, the encoders' error reads as a mean torque. Past this, that is not drawn.
+MOST_OFFSET_NM = 1.0
 _NOTES = {
     True: "Simulated. Length, torque, stress and the natural frequency are the plant's true ones.",
-    False: "Measured. Torque and stress come from the twist between the encoders, and so hold their errors.",
+    False: "Measured. Torque and stress are the largest magnitudes that the encoders can vouch for.",
 }
 
 
@@ -41,14 +43,15 @@ class RunPlots:
                     time, [t.frequency for t in estimate.tones if t.presence == presence]
                 )
             curves["target"].add(time, millimetres(tick.target))
-            curves["mean torque"].add(time, estimate.torque)
+            if estimate.torque_offset < MOST_OFFSET_NM:
+                curves["mean torque"].add(time, estimate.torque)
             if not self._scenario:
                 curves["natural"].add(time, natural_frequency(self.sheet, tick))
         if not self._scenario and (springs := springs_at(self.sheet, tick)):
-            torque = springs.torque(tick.twist) * (self._estimate.stiffness.factor if self._estimate else 1.0)
             curves["length"].add(time, millimetres(tick.length))
-            curves["torque"].add(time, torque)
-            curves["stress"].add(time, springs.stress(torque) / MPA)
+            if (torque := peak_torque(self.sheet, tick, tick.twist)) is not None:
+                curves["peak torque"].add(time, torque)
+                curves["stress"].add(time, springs.stress(torque) / MPA)
 
     def add_truth(self, trace: Trace) -> None:
         assert self._scenario is not None

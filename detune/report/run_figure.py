@@ -77,6 +77,7 @@ def run_figure(
         line={"color": style.GREY, "dash": "dot", "shape": "hv"},
     )
     draw("torque", "through the springs", curves["torque"].points(), line={"color": style.BLUE, "width": 1})
+    draw("torque", "largest magnitude", curves["peak torque"].points(), line={"color": style.BLUE})
     draw("torque", "mean, as estimated", curves["mean torque"].points(), line={"color": style.ORANGE})
     time, stress = curves["stress"].points()
     draw(

@@ -1,7 +1,6 @@
 """The look that all plots share. The colours are Okabe and Ito's, which the colour-blind can tell apart."""
 
-import html
-
+import numpy as np
 import plotly.graph_objects as go
 
 BLUE = "#0072b2"
@@ -40,6 +39,16 @@ TEMPLATE = go.layout.Template(
 )
 
 
-def plain(text: str) -> str:
-    """Users' text for a figure. Plotly would otherwise obey the tags in it."""
-    return html.escape(text, quote=False)
+def space_log_ticks(figure: go.Figure) -> None:
+    """Left to itself, plotly labels every digit of a logarithmic axis, and 800, 900 and 1000 collide."""
+    for letter in "xy":
+        for axis in getattr(figure, f"select_{letter}axes")(selector={"type": "log"}):
+            name = axis.plotly_name.replace("axis", "")
+            traces = (trace for trace in figure.data if (trace[f"{letter}axis"] or letter) == name)
+            values = np.concatenate([[], *(np.array(trace[letter], dtype=float) for trace in traces)])
+            if len(values := values[values > 0]):
+                decades = np.log10(values.max() / values.min())
+                axis.dtick = (
+                    1 if decades > (3.5 if letter == "x" else 2.5) else "D2" if decades > 0.7 else None
+                )
+                axis.tickformat = "~e" if values.min() < 1e-4 else "~g"

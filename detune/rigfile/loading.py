@@ -16,6 +16,7 @@ from detune.rigfile.couplings import COUPLING_TABLES
 from detune.rigfile.scenario import ExcitationTable, FaultTable
 from detune.rigfile.schema import RigFile
 from detune.rigfile.table import Conflict, Table
+from detune.runlog import is_run_log
 from detune.textfile import read_text
 
 MAX_BYTES = 4_000_000
@@ -35,6 +36,10 @@ def load_rig(source: str | PathLike[str] | None) -> LoadedRig:
         return parse_rig("", "the default rig")
     path = Path(source)
     if path.is_file():
+        if is_run_log(path):
+            raise InputError(
+                f"{path} is a run log, not a rig file. `detune report` and `detune replay` read it."
+            )
         return parse_rig(read_text(path, MAX_BYTES), str(path))
     if str(source) in scenarios.names():
         return parse_rig(scenarios.text(str(source)), str(source))

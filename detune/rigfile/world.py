@@ -1,6 +1,10 @@
 """What a rig file means to the simulator."""
 
+from dataclasses import replace
+
+from controller.datasheet import Calibration
 from detune.errors import InputError
+from detune.rigfile.datasheet import data_sheet
 from detune.rigfile.loading import LoadedRig
 from detune.rigfile.table import MM, RPM
 from mechanics.adjustable import AdjustableCoupling
@@ -13,9 +17,11 @@ MAX_RADIANS_PER_SAMPLE = 200
 
 
 def simulated_world(rig: LoadedRig) -> Setup:
-    file = rig.file
-    screw, sensors = file.screw, file.sensors
-    drivetrain, coupling = file.drivetrain.build(), file.coupling.build()
+    """The rig as `[calibration]` measured it, wherever `[scenario]` does not say otherwise."""
+    file, sheet = rig.file, data_sheet(rig)
+    screw, sensors, known = file.screw, file.sensors, sheet.calibration or Calibration(0.0)
+    as_measured = file.scenario.stiffness_factor == 1 and not file.scenario.root_compliance_rad_nm
+    drivetrain, coupling = sheet.drivetrain, sheet.coupling if as_measured else file.coupling.build()
     shortest = coupling.min_length if isinstance(coupling, AdjustableCoupling) else 0.0
     stiffest = coupling.at(shortest) if isinstance(coupling, AdjustableCoupling) else coupling
     natural = drivetrain.natural_frequency(stiffest.stiffness() * file.scenario.stiffness_factor)
@@ -24,10 +30,11 @@ def simulated_world(rig: LoadedRig) -> Setup:
             f"{rig.name}: this drivetrain moves at up to {fastest:.3g} rad/s, too fast to simulate at "
             "sensors.sample_rate_hz. Check the inertias, damping_nms_rad and [coupling] for a slip of units."
         )
+    scenario = file.scenario.build(shortest)
     return Setup(
         drivetrain,
         coupling,
-        file.scenario.build(shortest),
+        replace(scenario, twist_offset=scenario.twist_offset or known.twist_zero),
         ScrewSpec(
             max_speed=screw.max_speed_mm_s * MM,
             backlash=screw.backlash_mm * MM,
@@ -41,8 +48,9 @@ def simulated_world(rig: LoadedRig) -> Setup:
         ),
         SensorSpec(
             sample_rate=sensors.sample_rate_hz,
-            encoder_noise=sensors.encoder_noise_rad,
-            encoder_eccentricity=sensors.encoder_eccentricity_rad,
+            encoder_noise=sheet.sensors.noise,
+            encoder_eccentricity=sheet.sensors.eccentricity,
+            known_errors=(known.motor_error, known.machine_error),
             encoder_counts=sensors.encoder_counts_per_rev,
             tachometer_ripple=sensors.tachometer_ripple,
             tachometer_step=sensors.tachometer_step_rpm * RPM,

@@ -133,6 +133,8 @@ def pack_decision(tick: Tick) -> bytes:
             "stiffness_error_share": estimate.stiffness.error,
             "mean_torque_nm": estimate.torque,
             "mean_torque_error_nm": estimate.torque_error,
+            "torque_offset_nm": estimate.torque_offset,
+            "torque_swing_nm": estimate.swing,
             "tones": [
                 {key: getattr(tone, name) for key, name in _TONE_KEYS.items()} for tone in estimate.tones
             ],
@@ -152,6 +154,8 @@ def unpack_decision(data: bytes) -> Tick:
         stiffness=Stiffness(found["stiffness_factor"], found["stiffness_error_share"]),
         torque=found["mean_torque_nm"],
         torque_error=found["mean_torque_error_nm"],
+        torque_offset=found["torque_offset_nm"],
+        swing=found["torque_swing_nm"],
     )
     fault = Fault(FaultName(fields["fault"]), reason) if fields["fault"] else None
     return Tick(

@@ -15,14 +15,8 @@ from detune.errors import InputError
 from detune.runlog import format as messages
 from hal.rig import Reading
 
-_MAGIC = b"\x89MCAP0\r\n"
 _LARGEST_RECORD = 64 * 2**20  # bytes; a damaged length must not be taken for a request for memory
 _DAMAGE = (McapError, struct.error, ValueError, KeyError, TypeError)
-
-
-def is_run_log(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(_MAGIC)) == _MAGIC
 
 
 class LogReader:
@@ -82,7 +76,7 @@ class LogReader:
         if (found := record.metadata.get("format")) != str(messages.FORMAT):
             raise InputError(
                 f"{self._path} has log format {found}, and this release reads {messages.FORMAT}. Upgrade "
-                f"detune."
+                "detune."
             )
         return messages.Header(*(record.metadata.get(field.name, "") for field in fields(messages.Header)))
 

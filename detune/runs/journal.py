@@ -44,6 +44,15 @@ def natural_frequency(sheet: DataSheet, tick: Tick) -> float | None:
     return sheet.drivetrain.natural_frequency(springs.stiffness(estimate.torque) * estimate.stiffness.factor)
 
 
+def peak_torque(sheet: DataSheet, tick: Tick, twist: float) -> float | None:
+    """The largest magnitude, less the encoders' error. `twist` is the largest raw one, for sudden peaks."""
+    springs, estimate = springs_at(sheet, tick), tick.estimate
+    if springs is None or estimate is None or tick.state is State.NEEDS_CALIBRATION:
+        return None
+    sudden = springs.torque(max(abs(twist) - sheet.twist_allowance, 0.0)) * estimate.stiffness.factor
+    return max(sudden, max(abs(estimate.torque) - estimate.torque_offset, 0.0) + estimate.swing)
+
+
 class Journal:
     def __init__(self, sheet: DataSheet, title: str) -> None:
         self._sheet, self._title = sheet, title
@@ -107,9 +116,8 @@ class Journal:
         warnings = coupling.warnings() if isinstance(coupling, Coupling) else []
         if stiffness.mismatched:
             warnings.append(
-                f"Stiffness mismatch: the coupling is {stiffness.factor:.2f} times as stiff as its "
-                f"formula says. "
-                "The controller allows for it; `detune identify` measures the whole curve."
+                f"Stiffness mismatch: the coupling is {stiffness.factor:.2f} times as stiff as the rig "
+                "file says. The controller allows for it; `detune identify` measures the whole curve."
             )
         if tick.command.trip:
             warnings.append("The device had not confirmed the fault, so its drive permit may still be on.")

@@ -17,12 +17,14 @@ from hal.rig import Reading, Rig
 class Run:
     """Displays read its attributes from another thread. The loop never waits for them."""
 
-    def __init__(self, rig: LoadedRig, title: str, log: LogWriter | None = None) -> None:
+    def __init__(
+        self, rig: LoadedRig, title: str, log: LogWriter | None = None, warnings: tuple[str, ...] = ()
+    ) -> None:
         self.sheet = data_sheet(rig)
         self.controller = Controller(self.sheet)
         self.journal = Journal(self.sheet, title)
         self.pacer: Pacer | None = None
-        self._log = log
+        self._log, self._warnings = log, warnings
         self._peak_twist = 0.0
 
     def take_peak_twist(self) -> float:
@@ -32,7 +34,7 @@ class Run:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        return self._log.problems if self._log else ()
+        return self._warnings + (self._log.problems if self._log else ())
 
     def control(self, backend: Rig, duration: float = math.inf) -> None:
         """Until `duration` is up, or Ctrl-C. `backend` is open, and its owner stops it by closing it."""

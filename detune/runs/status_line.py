@@ -6,7 +6,6 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from detune.runs.journal import natural_frequency
 from detune.runs.realtime import Run
 
 REFRESH_S = 0.25
@@ -54,8 +53,7 @@ def status_line(run: Run) -> Iterator[None]:
     with repeated(refresh, REFRESH_S):
         yield
     if terminal:
-        overwrite("")
-        sys.stderr.write("\r")
+        sys.stderr.write("\n")  # the last status stays, above the summary
 
 
 def _line(run: Run) -> str:
@@ -65,7 +63,6 @@ def _line(run: Run) -> str:
     parts = [f"{tick.time:.0f} s", tick.state.value]
     if tick.length is not None:
         parts.append(f"{tick.length * 1e3:.1f} mm")
-    tone, natural = tick.estimate and tick.estimate.main_tone, natural_frequency(run.sheet, tick)
-    if tone and natural:
-        parts.append(f"{tone.frequency:.0f} rad/s, r = {tone.frequency / natural:.2f}")
-    return " | ".join([*parts, f"lost {tick.lost_samples}, missed {run.pacer.missed}", tick.reason])
+    if tick.lost_samples or run.pacer.missed:
+        parts.append(f"lost {tick.lost_samples}, missed {run.pacer.missed}")
+    return " | ".join([*parts, tick.reason])

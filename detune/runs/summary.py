@@ -1,6 +1,7 @@
 """A run's result in words, for the terminal and for reports."""
 
 import math
+import shutil
 import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -28,7 +29,8 @@ def event_words(event: Event) -> str:
 
 
 def facts(result: Result) -> Facts:
-    rows = [("Found", "; ".join(map(tone_words, result.tones)) or "no lasting tone")]
+    nothing = "no lasting tone" if result.natural_frequency_rad_s else "no estimate at the end"
+    rows = [("Found", "; ".join(map(tone_words, result.tones)) or nothing)]
     moves = {0: "no move", 1: "1 move"}.get(result.moves, f"{result.moves} moves")
     place = "" if result.length_mm is None else f" at {result.length_mm:.1f} mm"
     rows.append(("Ended", f"{result.state}{place} after {result.duration_s:.1f} s and {moves}"))
@@ -42,7 +44,7 @@ def facts(result: Result) -> Facts:
         measured.append(f"natural frequency {result.natural_frequency_rad_s:.0f} rad/s")
     if result.stiffness_factor is not None:
         measured.append(
-            f"stiffness {result.stiffness_factor:.2f} ± {result.stiffness_factor_error:.2f} of the formula"
+            f"stiffness {result.stiffness_factor:.2f} ± {result.stiffness_factor_error:.2f} of the rig file's"
         )
     if result.mean_torque_nm is not None:
         measured.append(f"mean torque {result.mean_torque_nm:z.1f} ± {result.mean_torque_error_nm:.1f} N·m")
@@ -75,7 +77,7 @@ def _timing_facts(timing: Timing) -> Facts:
     return [
         (
             "Ticks",
-            f"{timing.ticks}, {timing.missed_deadlines} deadlines missed, {timing.cpu_share:.0%} of a core",
+            f"{timing.ticks}; deadlines missed: {timing.missed_deadlines}; {timing.cpu_share:.0%} of a core",
         ),
         (
             "Tick's work",
@@ -97,9 +99,10 @@ def _replay_words(result: ReplayResult) -> str:
 
 def print_facts(title: str, rows: Sequence[tuple[str, str]]) -> None:
     click.secho("".join(c if c.isprintable() else " " for c in title), bold=True)
+    width = min(shutil.get_terminal_size((_WIDTH, 24)).columns - 1, _WIDTH)
     margin = max(len(label) for label, _ in rows) + 4
     for label, words in rows:
-        lines = textwrap.wrap(words, _WIDTH - margin, break_long_words=False, break_on_hyphens=False)
+        lines = textwrap.wrap(words, max(width - margin, 20), break_long_words=False, break_on_hyphens=False)
         colour = "yellow" if label == "Warning" else None
         click.secho(f"  {label}".ljust(margin) + ("\n" + " " * margin).join(lines), fg=colour)
 

@@ -8,7 +8,7 @@ import pytest
 
 from detune import InputError, scenarios, simulate
 from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import load_rig
+from detune.rigfile.loading import load_rig, parse_rig
 from detune.rigfile.saving import save_calibration
 from detune.rigfile.world import simulated_world
 from sim import bench as benches
@@ -33,8 +33,8 @@ def test_calibrate_removes_nine_tenths_of_the_eccentricity_and_none_of_the_vibra
     assert found["order_one_torque_nm"] == pytest.approx(torque, abs=0.15)
     assert (found["motor_noise_rad"], found["machine_noise_rad"]) == pytest.approx((2e-6, 2e-6), rel=0.05)
 
-    rig, traces = load_rig(path), []
-    bench, known = benches.Bench(simulated_world(rig), seed, traces.append), data_sheet(rig).calibration
+    unchanged, traces = simulated_world(load_rig(found["backup"])), []
+    bench, known = benches.Bench(unchanged, seed, traces.append), data_sheet(load_rig(path)).calibration
     sensed = bench.advance(0.0, 4000)
     assert known.twist_zero == pytest.approx(offset, abs=1e-6)
     for read, true, error in (
@@ -45,7 +45,9 @@ def test_calibrate_removes_nine_tenths_of_the_eccentricity_and_none_of_the_vibra
         assert 2 * abs(np.mean(left * np.exp(-1j * read))) < 0.1 * 5e-5
 
 
-def test_once_calibrated_it_retunes_for_an_order_one_tone_that_it_had_to_ignore(detune, rig_file):
+def test_once_calibrated_it_retunes_for_an_order_one_tone_that_it_had_to_ignore(
+    detune, rig_file, monkeypatch
+):
     tone = ORDER_ONE.format(side="machine", torque=3.5)
     running = "[scenario]\nduration_s = 10\nstart_length_mm = 31\n" + tone  # r = 0.79
     before = simulate(rig_file(running))
@@ -53,8 +55,20 @@ def test_once_calibrated_it_retunes_for_an_order_one_tone_that_it_had_to_ignore(
 
     path = rig_file(TWO_SPEEDS.format(offset=0) + tone)
     detune("calibrate", path, "--link", "sim", "--save")
+    unchanged = simulated_world(parse_rig(running, "the same encoders"))
+    monkeypatch.setattr("detune.runs.simulation.simulated_world", lambda rig: unchanged)
     after = simulate(rig_file(running + "[calibration]" + path.read_text().partition("[calibration]")[2]))
     assert (after.tones[0].order, after.state, after.truth.in_band) == (1, "supercritical", False)
+
+
+def test_a_commissioned_file_simulates_the_rig_that_was_measured(rig_file):
+    measured = "twist_zero_rad = 2\nmotor_error_rad = [3e-4, -2e-4]\nencoder_eccentricity_rad = 2e-6\n"
+    text = (
+        f"[calibration]\n{measured}stiffness = [[10, 70875, 1]]\n[[scenario.excitation]]"  # twice the formula
+    )
+    result = simulate(rig_file(text), seed=5)
+    assert (len(result.tones), result.warnings) == (1, ())
+    assert result.truth.length_mm == pytest.approx((2 * 35_437_500 / 2500) ** (1 / 3), rel=0.02)
 
 
 def test_one_speed_is_not_enough_and_nothing_is_saved(detune, rig_file):

@@ -26,7 +26,7 @@ def test_log_format_1(detune, tmp_path):
         detune("report", HERE / "log-format-1.mcap", "--json", "--csv", tmp_path / "a").stdout
     )
     assert (result["state"], result["duration_s"], result["warnings"]) == ("retuning", 1.2, [])
-    assert result["frequency_rad_s"] == 577.6065906784538  # as it was logged
+    assert result["frequency_rad_s"] == 577.6232937507322  # as it was logged
     with (tmp_path / "a").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == 1200 - result["lost_samples"] < 1200

@@ -122,7 +122,9 @@ def test_report_draws_and_exports_every_sample_that_arrived(detune, log, tmp_pat
 
 def test_a_log_is_never_overwritten(detune, log):
     before = log.read_bytes()
-    assert "never overwritten" in detune("simulate", "--log", log).stderr
+    for flag in ("--log", "--csv", "--report"):
+        assert "never overwritten" in detune("simulate", flag, log).stderr
+    assert "is a run log" in detune("simulate", log).stderr
     assert log.read_bytes() == before
 
 

@@ -91,6 +91,7 @@ def test_outputs_never_overwrite_the_input_or_each_other(detune, rig_file, tmp_p
     path = rig_file(SHORT)
     assert detune("simulate", path, "--csv", path).exit_code == 2
     assert detune("simulate", path, "--csv", tmp_path / "a", "--report", tmp_path / "a").exit_code == 2
+    assert detune("simulate", "--report", path).exit_code == 2
     assert "does not exist" in detune("simulate", path, "--report", tmp_path / "no" / "a.html").stderr
     assert path.read_text() == SHORT
 
