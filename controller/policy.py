@@ -154,11 +154,12 @@ class Policy:
             return not merits.clear[best] and bool(harm[kept] <= WORSE_HARM * harm[best])
         if not merits.clear[best] or present.isolated[0] > merits.isolated[best]:
             return True
+        too_long = self._lengths[kept] > TOO_LONG * self._lengths[best]
         if present.isolated[0] < merits.isolated[best]:
             patience = self._patience
         elif present.shortfall[0] > merits.shortfall[best] + SLACK:
             return False
-        elif present.isolated[0] and self._lengths[kept] > TOO_LONG * self._lengths[best]:
+        elif present.isolated[0] and not merits.shortfall[best] and too_long:
             patience = min(self._patience, PATIENCE_S)
         else:
             return True

@@ -12,7 +12,10 @@ GATE_BINS, GATE_SHARE = 1.5, 0.03
 # A tone holds its frequency, or sweeps evenly. A hump of noise jerks about by more than these, from look to
 # look.
 SMOOTH_BINS, SMOOTH_SHARE = 0.15, 0.003
-TOWERING = 300  # times the spectrum beside it: such a line is no hump, however it moves
+TOWERING = 150  # times the twist's spectrum beside it: such a line is no hump, however it moves
+# What a look takes off the count of strong ones. A tone that beats with its own ringing, or wanders through
+# resonance, is strong and fading by turns.
+FADING_COST, DISTURBED_COST = 0.25, 0.5
 # Decisive evidence must come in this many looks running, and strong evidence in as many more than speak
 # against it.
 LOOKS_RUNNING = 3
@@ -80,9 +83,8 @@ class Probation:
             else:
                 candidate = _Candidate(line.frequency, window.end, window.end, (line.frequency, natural))
             if evidence is Evidence.FADING:
-                # A tone that wanders through resonance fades after each pass, so its credit goes slowly.
                 if candidate.strong_looks > 0:
-                    candidate.doubt(0.5)
+                    candidate.doubt(FADING_COST)
                     candidate.frequency, candidate.last_seen = line.frequency, window.end
                     kept.append(candidate)
                 continue
@@ -103,7 +105,7 @@ class Probation:
         now, change = window.end, line.frequency - candidate.frequency
         jerk = min(abs(change), abs(change - candidate.change))
         smooth = jerk < max(SMOOTH_BINS * window.resolution, SMOOTH_SHARE * line.frequency)
-        smooth |= any(abs(phasor.value) > TOWERING * phasor.skirt for phasor in line.phasors)
+        smooth |= abs(line.phasors[RESPONSE].value) > TOWERING * line.phasors[RESPONSE].skirt
         candidate.frequency, candidate.change, candidate.last_seen = line.frequency, change, now
         candidate.sure = any(phasor.sure for phasor in line.phasors)
         if smooth:
@@ -112,7 +114,7 @@ class Probation:
             candidate.strong_looks, candidate.decisive_looks = max(candidate.strong_looks - 1, 0), 0
         candidate.decisive_looks = candidate.decisive_looks + 1 if evidence is Evidence.DECISIVE else 0
         if evidence is Evidence.DISTURBED:
-            candidate.doubt(1)
+            candidate.doubt(DISTURBED_COST)
             return False
         if candidate.decisive_looks >= LOOKS_RUNNING:
             return True

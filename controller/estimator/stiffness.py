@@ -52,8 +52,9 @@ class Setting(NamedTuple):
     ringing: tuple[float, float]  # the range that the natural frequency can have been in, rad/s
 
     def may_ring(self, frequency: float, window: Window) -> bool:
-        margin = 2 * window.resolution
-        return self.ringing[0] / 1.1 - margin < frequency < self.ringing[1] * 1.1 + margin
+        """A blow within the window can shift a ringing's line by most of a bin."""
+        margin = window.resolution + MODEL_ERROR * frequency
+        return self.ringing[0] - margin < frequency < self.ringing[1] + margin
 
 
 def inertial_torque(phasor: Phasor, carrier: float, inertia: float) -> complex:

@@ -119,7 +119,7 @@ class ToneBook:
         noise = 2 * twist.error * abs(link - drivetrain.inertia * frequency**2)
         doubt = abs(twist.value) * stiffness * setting.doubt
         heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
-        most = min(torque + noise, heavier * frequency**2 * (abs(mean.value) + 2 * mean.error))
+        most = min(torque + noise + doubt / 2, heavier * frequency**2 * (abs(mean.value) + 2 * mean.error))
         return Strength(
             *speeds, most, 0.0 if line.at_order_one else max(torque - noise - doubt, 0.0), acceleration
         )

@@ -48,7 +48,7 @@ def test_calibrate_removes_nine_tenths_of_the_eccentricity_and_none_of_the_vibra
 def test_once_calibrated_it_retunes_for_an_order_one_tone_that_it_had_to_ignore(
     detune, rig_file, monkeypatch
 ):
-    tone = ORDER_ONE.format(side="machine", torque=3.5)
+    tone = ORDER_ONE.format(side="machine", torque=1.5)
     running = "[scenario]\nduration_s = 10\nstart_length_mm = 31\n" + tone  # r = 0.79
     before = simulate(rig_file(running))
     assert (before.moves, before.truth.in_band) == (0, True)
