@@ -8,7 +8,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate, Tone
 from controller.strength import RESERVE, longest_length
 from mechanics.adjustable import AdjustableCoupling
-from mechanics.arrays import Floats
+from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import BAND_EDGE
 
 _HEADINGS = {
@@ -29,6 +29,7 @@ class Limits(NamedTuple):
     least_ratio: float  # at which a tone counts as isolated
     slack: float  # by which it may fall short of the aim, in logarithms
     waiting: bool  # for a better length to stay better
+    one_way: Bools  # for each tone: it will fall, and could then not be crossed back
 
 
 def explain(sheet: DataSheet, estimate: Estimate, natural: float, limits: Limits) -> str:
@@ -50,11 +51,11 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
     tone, aim = (below[-1], limits.least_ratio) if below else (estimate.tones[0], sheet.ratio)
     stiffness = sheet.drivetrain.inertia * (max(tone.frequency, 1e-3) / aim) ** 2
     needed = coupling.length(stiffness / estimate.stiffness.factor)
-    if needed > coupling.max_length:
+    longest, load_limit = _load_limit(sheet, limits.load)
+    if needed > coupling.max_length and (below or longest > coupling.max_length):
         return (
             f"{named(tone)} is too slow for the longest spring" if below else "the spring is at its longest"
         )
-    longest, load_limit = _load_limit(sheet, limits.load)
     place = min(int(limits.lengths.searchsorted(needed)), len(limits.lengths) - 1)
     if limits.waiting:
         return "waiting to see whether the tones last"
@@ -64,6 +65,8 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
         return f"the vibration would overstress the springs at {needed * 1e3:.0f} mm"
     if (peak := limits.passage[place]) > RESERVE:
         return f"crossing would peak at {peak * coupling.allowable_stress / 1e6:.0f} MPa"
+    if limits.one_way[estimate.tones.index(tone)]:
+        return "crossing back as it slows would overstress the springs"
     if tone.rate:
         return f"{named(tone)} is sweeping"
     return "no safe length that is softer is clear of every tone"

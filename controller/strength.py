@@ -9,7 +9,7 @@ import numpy as np
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from mechanics.adjustable import AdjustableCoupling
-from mechanics.arrays import Floats
+from mechanics.arrays import Bools, Floats
 
 # A plan may use this share of the allowable stress. A setting already chosen is kept up to the second.
 RESERVE, KEPT_RESERVE = 0.9, 0.95
@@ -33,6 +33,7 @@ class Load(NamedTuple):
 
     likely: float
     most: float  # with its uncertainty
+    present: float  # only what acts now, with its uncertainty: for a crossing that cannot wait
 
 
 class LoadMemory:
@@ -51,7 +52,8 @@ class LoadMemory:
         peaks.append((estimate.time, torque))
         while peaks[0][0] < estimate.time - LOAD_MEMORY_S:
             peaks.popleft()
-        return Load(peaks[0][1], peaks[0][1] + abs(mean) * estimate.stiffness.doubt)
+        doubt = abs(mean) * estimate.stiffness.doubt
+        return Load(peaks[0][1], peaks[0][1] + doubt, abs(mean) + doubt)
 
 
 class Outlook:
@@ -76,23 +78,28 @@ class Outlook:
 
     def passage(self, load: float, here: int) -> Floats:
         """The peak stress on the way from `lengths[here]` to each length, as a share of the allowable."""
-        lengths, natural, speed = self._lengths, self._natural, self._sheet.screw.max_speed
-        sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
-        coarseness = 3 * math.log(
-            lengths.item(1) / lengths.item(0)
-        )  # so that no peak falls between two lengths
-        gains = 1 / np.hypot(
-            np.maximum(self._detuning - coarseness, 0), (self._loss + 1 / sweep) / CROSSING_MARGIN
-        )
-        for gain, ratios in zip(gains, self.ratios, strict=True):
-            # Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
-            if ratios.item(0) < 1 < ratios.item(here):
-                at = int(ratios.searchsorted(1.0))
-                decay = self._sheet.drivetrain.decay_rate * (lengths[at] - lengths[:at]) / speed
-                np.maximum(
-                    gain[:at], gain[at] * (natural[:at] / natural[at]) ** 1.5 * np.exp(-decay), out=gain[:at]
-                )
-        shares = (load + self._torques @ gains) * self._share_per_torque
+        shares = self._in_passing(load, self.ratios[:, here] > 1)
         shares[here:] = np.maximum.accumulate(shares[here:])
         shares[here::-1] = np.maximum.accumulate(shares[here::-1])
-        return np.asarray(shares)
+        return shares
+
+    def way_back(self, load: float) -> Floats:
+        """For each tone, the same for a crossing from its soft side to its stiff one."""
+        shares = self._in_passing(load, np.ones(len(self._torques), dtype=bool))
+        crossing = (self.ratios > 0.5) & (self.ratios < 1.05)
+        return np.asarray(np.where(crossing, shares, 0.0).max(axis=1, initial=0.0))
+
+    def _in_passing(self, load: float, from_soft: Bools) -> Floats:
+        """The stress at each length as the screw goes by at full speed. It stiffens past `from_soft`."""
+        lengths, natural, speed = self._lengths, self._natural, self._sheet.screw.max_speed
+        sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
+        step = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
+        gains = 1 / np.hypot(np.maximum(self._detuning - step, 0), (self._loss + 1 / sweep) / CROSSING_MARGIN)
+        for gain, ratios, stiffening in zip(gains, self.ratios, from_soft, strict=True):
+            # Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
+            if stiffening and ratios.item(0) < 1 < ratios.item(-1):
+                at = int(ratios.searchsorted(1.0))
+                decay = self._sheet.drivetrain.decay_rate * (lengths[at] - lengths[:at]) / speed
+                ringing = gain[at] * (natural[:at] / natural[at]) ** 1.5 * np.exp(-decay)
+                np.maximum(gain[:at], ringing, out=gain[:at])
+        return np.asarray((load + self._torques @ gains) * self._share_per_torque)

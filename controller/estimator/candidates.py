@@ -16,8 +16,7 @@ TOWERING = 150  # times the twist's spectrum beside it: such a line is no hump, 
 # What a look takes off the count of strong ones. A tone that beats with its own ringing, or wanders through
 # resonance, is strong and fading by turns.
 FADING_COST, DISTURBED_COST = 0.25, 0.5
-# Decisive evidence must come in this many looks running, and strong evidence in as many more than speak
-# against it.
+# Decisive evidence must come in this many looks running, and strong evidence in as many in all.
 LOOKS_RUNNING = 3
 # A faint line may be missed for this share of a window without starting again.
 PATIENCE = 0.65

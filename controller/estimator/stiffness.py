@@ -30,6 +30,7 @@ MODEL_ERROR = 0.02  # of k in one window: backlash, and the envelope's curvature
 DAMPING_RANGE = (0.5, 6.0)  # the true damping over the data sheet's
 # One look rules a factor out by at most this log-likelihood, and all of one tone's looks by the second.
 LOOK_DEPTH, TONE_DEPTH = 8.0, 30.0
+CHANCE_MISFIT = 4.0  # χ² with two degrees of freedom is under this in seven looks of eight
 LOOK_WEIGHT = 0.5  # looks overlap, so each counts for less than a whole
 MEMORY = 0.98  # for each look at the same tone
 DRIFT = 0.15  # how far the factor may change, in logarithms, for each of the length
@@ -167,6 +168,9 @@ class StiffnessEstimator:
         variance = balances[:, 1:].real + of_twist**2
         beyond = link.imag - link.imag.clip(DAMPING_RANGE[0] * damping, DAMPING_RANGE[1] * damping)
         misfit = (link.real - stiffness) ** 2 / (variance + (MODEL_ERROR * stiffness) ** 2)
-        misfit += beyond**2 / (variance + (0.2 * damping) ** 2 + (1e-4 * formula) ** 2)
+        misfit += beyond**2 / (variance + (0.1 * damping) ** 2 + (1e-4 * formula) ** 2)
+        # A side that fits as well as noise allows is as good as the other. Without this the one whose errors
+        # are the wider would win, look by look, and bring its own k.
+        misfit -= np.minimum(misfit.min(axis=1, keepdims=True), CHANCE_MISFIT)
         likelihood: Floats = -LOOK_WEIGHT * np.minimum(misfit / 2, LOOK_DEPTH)
         return likelihood

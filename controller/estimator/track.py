@@ -68,7 +68,9 @@ class Track:
     def distance(self, frequency: float, window: Window) -> float:
         """From a line in `window` to where this tone should be."""
         distance = abs(frequency - self.frequency(window.speed))
-        if self._follows is None and self._anchor and self._anchor[0]:  # it may still turn out either way
+        if (
+            self._follows is None and self._anchor and self._anchor[0] > STANDSTILL_RAD_S
+        ):  # it may still turn out either way
             following = self._anchor[1] * window.speed / self._anchor[0]
             return min(distance, abs(frequency - self._frequency), abs(frequency - following))
         return distance

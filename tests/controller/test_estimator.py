@@ -181,3 +181,11 @@ def test_a_tone_that_beats_does_not_pass_for_the_natural_frequency():
     time = times(10)
     estimate = stream(discs(time, 1036, 0.3, "motor") + discs(time, 1043, 0.4, "motor"))[-1]
     assert estimate.stiffness.factor == pytest.approx(1, abs=0.2)
+
+
+def test_at_standstill_a_jump_is_a_new_tone_and_no_sweep():
+    time = times(8)
+    shaft = np.cumsum(np.where(time < 3, 0.004, 0.002)) / RATE  # a creep that halves as the tone does
+    estimates = stream(np.where(time < 3, discs(time, 212, 3.5), discs(time, 106, 3.5)), shaft)
+    assert not any(tone.rate for estimate in estimates for tone in estimate.tones)
+    assert [round(tone.frequency) for tone in estimates[-1].tones] == [106]

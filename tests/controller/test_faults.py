@@ -52,7 +52,7 @@ def test_a_fault_in_mid_move_latches(loop, kind, more, name, rpm):
 
 
 def test_a_long_gap_stops_the_motor_and_clears_after_a_fresh_estimate(loop):
-    run = loop(with_fault("gap", "duration_s = 0.5"))
+    run = loop(with_fault("gap", "duration_s = 0.5", RESONANCE.replace("duration_s = 4", "duration_s = 5")))
     faulted = [tick for tick in run.ticks if tick.state == "link_fault"]
     assert faulted[0].time < 1.13
     assert faulted[-1].time > 1.7  # samples came back at 1.5 s

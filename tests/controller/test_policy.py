@@ -145,3 +145,16 @@ def test_never_settles_in_the_band_or_overstressed_while_the_stiffest_length_is_
     target = policy().decide(estimate(*sorted(frequencies), torque=load), length).target
     assert all(not 2**-0.5 < frequency / natural_at(target) < 2**0.5 for frequency in frequencies)
     assert 2 * load * target / (4 * 0.1 * 0.02 * 0.0015**2 / 6) < 800e6
+
+
+@pytest.mark.parametrize(("amplitude", "seconds"), [(1.5, 60), (2.0, 25)])
+def test_a_strong_order_is_crossed_back_while_that_is_still_safe(loop, amplitude, seconds):
+    """Waiting for the longest spring would mean crossing at 45 rad/s, where this torque breaks it."""
+    run = loop(
+        f"[drivetrain]\nmachine_inertia_kgm2 = 1\n[scenario]\nduration_s = {seconds + 6}\nload_nm = 8\n"
+        f"speed_rpm = [[5, 1500], [{5 + seconds}, 60]]\n"
+        f'[[scenario.excitation]]\nside = "motor"\namplitude_nm = {amplitude}\norder = 4'
+    )
+    assert run.ratios[0][run.at(5)] > 1.8
+    assert run.trace.stress.max() < 800e6
+    assert run.last.state == "subcritical"
