@@ -98,8 +98,7 @@ class ToneBook:
         unsettled = setting and setting.moving and setting.may_ring(line.frequency, look.window)
         if unsettled and track.last_seen > -math.inf:  # the torque cannot be told from the ringing
             strength = track.strength._replace(amplitude=strength.amplitude)
-        track.strength = strength
-        track.sight(line, look.window)
+        track.sight(line, look.window, strength)
 
     def _strength(self, line: Line, setting: Setting | None) -> Strength:
         drivetrain, frequency, twist = self._sheet.drivetrain, line.frequency, line.phasors[RESPONSE]
@@ -156,7 +155,7 @@ class ToneBook:
 
     def _expected(self, track: Track, frequency: float, setting: Setting | None) -> tuple[float, ...]:
         """The least amplitude that the tone would give each channel at this setting."""
-        strength, drivetrain = track.strength, self._sheet.drivetrain
+        strength, drivetrain = track.settled, self._sheet.drivetrain
         if self._source is not Source.ENCODERS:
             return (strength.amplitude / (1.0 if self._source is Source.TACHOMETER else frequency),)
         twist = 0.0

@@ -1,6 +1,7 @@
 """One tone through time: its frequency, and whether it follows the shaft."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class Track:
         self.seen_over = math.inf  # the length of the window that last saw it, s
         self.missing_since: float | None = None  # while it should be visible, and is not
         self._frequency = self._speed = 0.0  # when last seen
+        self._strengths: deque[tuple[float, Strength]] = deque()
         self._sweep = Sweep()
         self._declared = declared_orders
         self._anchor: tuple[float, float, float] | None = None  # speed, frequency and its error
@@ -75,8 +77,16 @@ class Track:
             return min(distance, abs(frequency - self._frequency), abs(frequency - following))
         return distance
 
-    def sight(self, line: Line, window: Window) -> None:
-        speed = window.speed
+    @property
+    def settled(self) -> Strength:
+        """As it was a window before its last sighting, which may have held only the tone's end."""
+        return self._strengths[0][1]
+
+    def sight(self, line: Line, window: Window, strength: Strength) -> None:
+        speed, self.strength = window.speed, strength
+        self._strengths.append((window.end, strength))
+        while len(self._strengths) > 1 and self._strengths[1][0] <= window.end - window.duration:
+            self._strengths.popleft()
         # A blurred sighting moves a well-known frequency only part of the way, as in a Kalman filter.
         drift = DRIFT_PER_S * line.frequency * min(abs(window.end - self.last_seen), 1e6)
         known = self._error**2 + drift**2 + 1e-30
