@@ -34,7 +34,8 @@ Each hard case under five settings, simulated with seed 0 and judged on the plan
 
 Adapting has a price. Most cases start on resonance, and the controller pays for the second that it takes to
 leave, which a length chosen beforehand never does. A crossing costs a peak too. What it buys is not needing
-to know the tones, the load or the true stiffness beforehand.
+to know the tones, the load or the true stiffness beforehand: the softest setting wins several cases here,
+and breaks in every one with a load. The peak in the last second shows what is left once it has settled.
 """
 
 
@@ -66,15 +67,16 @@ def score(name: str) -> dict[str, Truth]:
 def _section(name: str, truths: dict[str, Truth]) -> str:
     lines = [
         f"## {name}\n\n{scenarios.title(name)}.\n",
-        "| Setting | Rms torque, N·m | Peak torque, N·m | Peak stress, MPa | Wind-up, mrad "
-        "| In the band, s | Travel, mm |",
-        "|---|--:|--:|--:|--:|--:|--:|",
+        "| Setting | Rms torque, N·m | Peak torque, N·m | In the last second, N·m | Peak stress, MPa "
+        "| Wind-up, mrad | In the band, s | Travel, mm |",
+        "|---|--:|--:|--:|--:|--:|--:|--:|",
     ]
     for setting, truth in truths.items():
         bold = "**" * (truth.peak_stress_mpa > truth.allowable_stress_mpa)
         cells = (
             f"{truth.rms_dynamic_torque_nm:.3g}",
             f"{truth.peak_dynamic_torque_nm:.3g}",
+            f"{truth.vibration_after_nm:.3g}",
             f"{bold}{truth.peak_stress_mpa:.1f}{bold}",
             f"{truth.peak_windup_rad * 1e3:.3g}",
             f"{truth.time_in_band_s:.1f}",

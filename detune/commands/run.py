@@ -48,7 +48,10 @@ def command(
     with ExitStack() as stack:
         logger = stack.enter_context(LogWriter(log, Header.of(rig, link, "adaptive", seed))) if log else None
         run = Run(
-            rig, title, logger, () if simulated or (source and Path(source).is_file()) else (_NO_RIG_FILE,)
+            rig,
+            title,
+            logger,
+            () if simulated or (source and Path(source).is_file() and rig.text.strip()) else (_NO_RIG_FILE,),
         )
         if live:
             click.echo(stack.enter_context(published(run)), err=True)
