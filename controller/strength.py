@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from mechanics.adjustable import AdjustableCoupling
-from mechanics.arrays import Bools, Floats
+from mechanics.arrays import Floats
 
 # A plan may use this share of the allowable stress. A setting already chosen is kept up to the second.
 RESERVE, KEPT_RESERVE = 0.9, 0.95
@@ -78,28 +79,32 @@ class Outlook:
 
     def passage(self, load: float, here: int) -> Floats:
         """The peak stress on the way from `lengths[here]` to each length, as a share of the allowable."""
-        shares = self._in_passing(load, self.ratios[:, here] > 1)
+        direct, pumped = self._gains
+        gains = np.where(self.ratios[:, here, None] > 1, pumped, direct)
+        shares: Floats = (load + self._torques @ gains) * self._share_per_torque
         shares[here:] = np.maximum.accumulate(shares[here:])
         shares[here::-1] = np.maximum.accumulate(shares[here::-1])
         return shares
 
     def way_back(self, load: float) -> Floats:
         """For each tone, the same for a crossing from its soft side to its stiff one."""
-        shares = self._in_passing(load, np.ones(len(self._torques), dtype=bool))
+        shares = (load + self._torques @ self._gains[1]) * self._share_per_torque
         crossing = (self.ratios > 0.5) & (self.ratios < 1.05)
         return np.asarray(np.where(crossing, shares, 0.0).max(axis=1, initial=0.0))
 
-    def _in_passing(self, load: float, from_soft: Bools) -> Floats:
-        """The stress at each length as the screw goes by at full speed. It stiffens past `from_soft`."""
+    @cached_property
+    def _gains(self) -> tuple[Floats, Floats]:
+        """Of each tone at each length, as the screw goes by at full speed: softening, and stiffening.
+
+        Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
+        """
         lengths, natural, speed = self._lengths, self._natural, self._sheet.screw.max_speed
         sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
         step = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
         gains = 1 / np.hypot(np.maximum(self._detuning - step, 0), (self._loss + 1 / sweep) / CROSSING_MARGIN)
-        for gain, ratios, stiffening in zip(gains, self.ratios, from_soft, strict=True):
-            # Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
-            if stiffening and ratios.item(0) < 1 < ratios.item(-1):
-                at = int(ratios.searchsorted(1.0))
-                decay = self._sheet.drivetrain.decay_rate * (lengths[at] - lengths[:at]) / speed
-                ringing = gain[at] * (natural[:at] / natural[at]) ** 1.5 * np.exp(-decay)
-                np.maximum(gain[:at], ringing, out=gain[:at])
-        return np.asarray((load + self._torques @ gains) * self._share_per_torque)
+        pumped = gains.copy()
+        pumping = 1.5 * np.log(natural) + self._sheet.drivetrain.decay_rate / speed * lengths  # a logarithm
+        for gain, ratios in zip(pumped, self.ratios, strict=True):
+            if 0 < (at := int(ratios.searchsorted(1.0))) < len(ratios):
+                np.maximum(gain[:at], gain[at] * np.exp(pumping[:at] - pumping[at]), out=gain[:at])
+        return gains, pumped

@@ -1,5 +1,8 @@
 """One look at a whole stretch of samples, with no probation. The loop never acts on this."""
 
+from collections.abc import Generator
+from typing import TypeVar
+
 from controller.datasheet import DataSheet
 from controller.estimate import Tone
 from controller.estimator.evidence import Evidence, weigh
@@ -12,17 +15,22 @@ from hal.rig import Samples
 # With no probation to catch a chance peak, a line must be this many errors tall.
 SURE_SIGMAS = 9.0
 
+_Result = TypeVar("_Result")
+
 
 def look_once(window: Window) -> Look:
     """A look without the pauses that the loop needs."""
-    spectrum = analyse(window)
-    steps = fit_lines(spectrum, find_peaks(spectrum))
+    spectrum = _finish(analyse(window))
+    return _finish(fit_lines(spectrum, find_peaks(spectrum)))
+
+
+def _finish(steps: Generator[None, None, _Result]) -> _Result:
     while True:
         try:
             next(steps)
         except StopIteration as finished:
-            look: Look = finished.value
-            return look
+            result: _Result = finished.value
+            return result
 
 
 def glance(sheet: DataSheet, sample_rate: float, samples: Samples, source: Source) -> list[Tone]:

@@ -11,13 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.estimator.history import Window
-from controller.estimator.spectrum import Peak, Spectrum, frame, solve
+from controller.estimator.spectrum import PIECE, Peak, Spectrum, frame, solve
 from mechanics.arrays import Floats
 
 # Within this many bins of order 1, a line cannot be told from the encoders' error.
 ORDER_ONE_BINS = 0.5
-# A long window is worked through in pieces that fit the processor's cache, pausing after each.
-PIECE = 2048
 _FINE = np.arange(64)
 
 

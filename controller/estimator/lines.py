@@ -105,6 +105,8 @@ def fit_lines(spectrum: Spectrum, peaks: list[Peak]) -> Generator[None, None, Lo
         peaks = _moved(peaks, steps)
     yield
     residual = spectrum.signal - fit.model()
+    if len(fit.basis) > 1:
+        yield
     bins = np.array([round(peak.position) for peak in peaks])
     neighbours = around(spectrum.transform(residual), bins, _NEIGHBOURS)
     channels = [_phasors(spectrum, peaks, fit, channel, near) for channel, near in enumerate(neighbours)]

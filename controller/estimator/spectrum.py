@@ -1,6 +1,7 @@
 """Finding where in a window the tones may be: peaks that stand clear of the spectrum around them."""
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,6 +20,8 @@ HIGHEST_SHARE = 0.41  # of the sample rate
 TREND_DEGREE = 3
 FEWEST_CYCLES = 2.8
 MOST_PEAKS = 8
+# A window of more samples than this is worked through in pieces, with a pause after each.
+PIECE = 2048
 
 # The median of a noise spectrum's magnitude over its standard deviation in one component (Rayleigh).
 MEDIAN_PER_SIGMA = math.sqrt(2 * math.log(2))
@@ -83,7 +86,9 @@ def solve(gram: Floats, right: Floats) -> Floats:
     return solution
 
 
-def analyse(window: Window) -> Spectrum:
+def analyse(window: Window) -> Generator[None, None, Spectrum]:
+    """Pauses twice if the window is long."""
+    long = len(window.shaft) > PIECE
     time, trend, taper = frame(len(window.shaft))
     weights = taper if window.present is None else taper * window.present + 1e-12
     weights = weights * (2 / weights.sum())
@@ -99,10 +104,14 @@ def analyse(window: Window) -> Spectrum:
 
     # The angle grows by far more than the fit can resolve, so a straight line comes off first.
     signal = window.channels - window.channels[:, :: len(time) - 1] @ _ENDS_TO_LINE @ trend[:2]
+    if long:
+        yield
     weighted = nuisance * weights
     fit = solve(weighted @ nuisance.T, weighted @ signal.T).T
     signal -= fit[:, :-2] @ trend
 
+    if long:
+        yield
     # More once-per-revolution content than the encoders can hold is vibration, and stays in.
     for channel, limit in enumerate(window.eccentricity):
         if visible and math.hypot(*fit[channel, -2:]) > ECCENTRICITY_MARGIN * limit:

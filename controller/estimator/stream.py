@@ -103,7 +103,7 @@ class Estimator:
         lookout.work = self._work(lookout, window, self._setting(window))
 
     def _work(self, lookout: Lookout, window: Window, setting: Setting | None) -> Iterator[None]:
-        spectrum = analyse(window)
+        spectrum = yield from analyse(window)
         peaks = find_peaks(spectrum)
         if lookout.nothing_new(spectrum, peaks, setting):
             return
