@@ -1,4 +1,4 @@
-"""Random rigs and excitations that the controller was not tuned on: `python -m tools.campaign`.
+"""The closed loop on seeded random rigs and excitations: `python -m tools.campaign`.
 
 Each case is judged on the plant's true state. Whether it could have been won is worked out here from the
 closed forms, apart from the controller.
