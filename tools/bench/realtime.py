@@ -1,6 +1,7 @@
-"""`detune run` against `detune emulate`, in two processes on a pseudo-terminal. Needs POSIX."""
+"""`detune run` against `detune emulate`, in two processes on a pseudo-terminal. Needs Linux."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -96,7 +97,27 @@ def _two_browsers(address: str) -> Iterator[None]:
             stop.set()
 
 
+@contextmanager
+def _on_core(core: int) -> Iterator[None]:
+    """For the processes started meanwhile."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {core})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def browsers(seconds: float) -> Iterator[Sequence[str]]:
+    cores = os.sched_getaffinity(0)
+
+    @contextmanager
+    def apart(address: str) -> Iterator[None]:
+        with _on_core(max(cores)), _two_browsers(address):
+            yield
+
     yield f"{seconds:g} s over serial with `--log --live`", *_HEADER
     yield "No browser", *_run("serial", seconds, nullcontext)
     yield "Two browsers, one stalled", *_run("serial", seconds, _two_browsers)
+    with _on_core(min(cores)):
+        yield "The same, on a core of their own", *_run("serial", seconds, apart)
