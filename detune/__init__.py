@@ -10,7 +10,7 @@ from detune.errors import InputError
 
 if TYPE_CHECKING:
     from detune.api import run, simulate
-    from detune.runs.result import RunResult, SimulationResult
+    from detune.work.runs.result import RunResult, SimulationResult
     from hal.rig import Command, Device, DeviceFault, LinkError, Reading, Rig, Samples, Status
 
 __all__ = [
@@ -34,7 +34,7 @@ if not TYPE_CHECKING:  # so that a type checker still flags a misspelt name
     def __getattr__(name: str) -> object:
         """Imports on first use, so that `detune --help` does not wait for numpy."""
         if name in __all__:
-            for home in ("hal.rig", "detune.runs.result", "detune.api"):
+            for home in ("hal.rig", "detune.work.runs.result", "detune.api"):
                 if hasattr(module := import_module(home), name):
                     return getattr(module, name)
         raise AttributeError(f"module 'detune' has no attribute {name!r}")

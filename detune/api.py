@@ -5,14 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from detune.device.connect import interruptible
 from detune.errors import InputError
-from detune.rigfile.loading import load_rig
-from detune.runlog.format import Header
-from detune.runlog.writing import LogWriter
-from detune.runs.realtime import Run
-from detune.runs.result import RunResult, SimulationResult
-from detune.runs.simulation import simulate_rig
+from detune.stores.logs.format import Header
+from detune.stores.logs.writing import LogWriter
+from detune.stores.rigfile.loading import load_rig
+from detune.work.device.connect import interruptible
+from detune.work.runs.realtime import Run
+from detune.work.runs.result import RunResult, SimulationResult
+from detune.work.runs.simulation import curves_for, simulate_rig
 from hal.rig import Rig
 
 File = str | PathLike[str]
@@ -32,7 +32,14 @@ def simulate(
     Bad input raises `InputError`. A run that ends in a fault does not raise: look at the result's `ok`.
     """
     csv, log, report = (None if file is None else Path(file) for file in (csv, log, report))
-    return simulate_rig(load_rig(rig_file), policy, seed, csv, log, report)
+    loaded = load_rig(rig_file)
+    curves = curves_for(loaded) if report else None
+    result = simulate_rig(loaded, policy, seed, csv, log, curves)
+    if report and curves:
+        from detune.presentation.pages.run import write_run_report
+
+        write_run_report(report, result, curves)
+    return result
 
 
 def run(rig: Rig, rig_file: File | None = None, *, duration_s: float, log: File | None = None) -> RunResult:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import click
 
-from detune.device import emulation
 from detune.errors import InputError
-from detune.rigfile.loading import LoadedRig, load_rig
+from detune.stores.rigfile.loading import LoadedRig, load_rig
+from detune.work.device import emulation
 from firmware_bridge.emulator import Framing
 from hil.plant_channel import WiredFirmware
 from sim.bench import Bench

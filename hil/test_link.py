@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from detune.device.ticker import joined
+from detune.work.device.ticker import joined
 from firmware_bridge import messages as wire
 from hal.link import parse_link
 from hal.rig import Command, LinkError

@@ -6,9 +6,9 @@ from click.testing import CliRunner
 
 from controller.loop import Controller
 from detune.cli import cli
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import parse_rig
-from detune.rigfile.world import simulated_world
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import parse_rig
+from detune.stores.rigfile.world import simulated_world
 from hal.sim import SimRig
 from sim.bench import Bench, Trace
 

@@ -28,4 +28,4 @@ def test_simulate_runs_its_built_in_scenario(tmp_path, source):
         == "supercritical"
     )
     assert run("env/bin/detune", "run", "--link", "sim", "--live", "--duration", "0.5")
-    assert list(tmp_path.glob("env/lib/*/site-packages/detune/live/page.js"))
+    assert list(tmp_path.glob("env/lib/*/site-packages/detune/presentation/live/page.js"))

@@ -12,9 +12,9 @@ from multiprocessing import Pool
 
 import numpy as np
 
-from detune.rigfile.loading import LoadedRig, parse_rig
-from detune.rigfile.world import simulated_world
-from detune.runs.simulation import simulate_rig
+from detune.stores.rigfile.loading import LoadedRig, parse_rig
+from detune.stores.rigfile.world import simulated_world
+from detune.work.runs.simulation import simulate_rig
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import in_band

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from detune import scenarios
-from detune.rigfile.loading import load_rig
-from detune.rigfile.world import simulated_world
-from detune.runs.result import Truth
-from detune.runs.simulation import simulate_rig
-from detune.runs.truth import Judge
+from detune.stores import scenarios
+from detune.stores.rigfile.loading import load_rig
+from detune.stores.rigfile.world import simulated_world
+from detune.work.runs.result import Truth
+from detune.work.runs.simulation import simulate_rig
+from detune.work.runs.truth import Judge
 from mechanics.adjustable import AdjustableCoupling
 from sim.bench import Bench, Setup
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from detune.commands._shared import POSITIVE, Number
-from detune.recordings.selection import ANGLE_UNITS, SPEED_UNITS, TIME_UNITS, Selection
+from detune.stores.recordings.selection import ANGLE_UNITS, SPEED_UNITS, TIME_UNITS, Selection
 
 _MAX_TEETH = 1_000_000  # finer than any encoder whose edges are logged one by one
 

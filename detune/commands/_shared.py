@@ -1,17 +1,13 @@
 """Options and output that several commands have in common."""
 
-import json
 import math
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
 from detune.errors import InputError
-from detune.runlog import is_run_log
+from detune.stores.logs import is_run_log
 
 
 class _OutputFile(click.Path):
@@ -76,28 +72,3 @@ def check_distinct(*paths: Path | str | None) -> None:
                 f"{path} is named twice, so it would be overwritten. Give each file its own name."
             )
         seen.add(path.resolve())
-
-
-def print_json(data: Mapping[str, object]) -> None:
-    """Print strict JSON: use None for a figure that does not exist."""
-    click.echo(json.dumps(data, indent=2, allow_nan=False))
-
-
-def tell_progress(words: str) -> None:
-    if sys.stderr.isatty():
-        click.echo(words, err=True)
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. It draws on standard error, and only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda share: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(label), total=1.0)
-        yield lambda share: bar.update(task, completed=share)

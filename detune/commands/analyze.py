@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import Number, check_distinct, json_option, print_json, report_option
+from detune.commands._shared import Number, check_distinct, json_option, report_option
+from detune.presentation.text.terminal import print_json
 
 # No rig needs more, and within these no formula overflows.
 LIMIT = 1e9
@@ -55,17 +56,17 @@ def command(
     FILE is a rig file with any type of coupling, and NAME a built-in scenario. With neither, it is the rig of
     Kołodziej and Boryga's paper. The exit status is 0 whether or not the springs hold.
     """
-    from detune.analysis.figures import figures
-    from detune.analysis.operating_point import operating_point
-    from detune.analysis.wording import text
-    from detune.rigfile.loading import load_rig
+    from detune.presentation.text.analysis import text
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.design.figures import figures
+    from detune.work.design.operating_point import operating_point
 
     check_distinct(source if source and Path(source).is_file() else None, report)
     rig = load_rig(source)
     point = operating_point(rig, length_mm, torque_nm, frequency_rad_s)
     found = figures(point, pulse_s)
     if report:
-        from detune.analysis.report import write_report
+        from detune.presentation.pages.analysis import write_report
 
         write_report(report, rig.name, point, found)
     if as_json:

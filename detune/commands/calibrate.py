@@ -4,14 +4,8 @@ from dataclasses import asdict
 
 import click
 
-from detune.commands._shared import (
-    POSITIVE,
-    json_option,
-    link_option,
-    save_option,
-    seed_option,
-    tell_progress,
-)
+from detune.commands._shared import POSITIVE, json_option, link_option, save_option, seed_option
+from detune.presentation.text.terminal import tell_progress
 
 PATIENCE_S = 600.0
 
@@ -36,13 +30,13 @@ def command(
     It only listens. Home the screw, take the load off, and hold two different steady speeds as it asks.
     FILE is the rig file; with --link sim it is the built-in `commissioning` by default.
     """
-    from detune.commissioning.encoders import calibrate
-    from detune.commissioning.recommendation import recommend
-    from detune.device.connect import connected
-    from detune.device.ticker import Halted, Ticker
-    from detune.rigfile.datasheet import data_sheet
-    from detune.rigfile.loading import load_rig
-    from detune.rigfile.saving import file_to_save_in
+    from detune.commands._recommendation import recommend
+    from detune.stores.rigfile.datasheet import data_sheet
+    from detune.stores.rigfile.loading import load_rig
+    from detune.stores.rigfile.saving import file_to_save_in
+    from detune.work.commissioning.encoders import calibrate
+    from detune.work.device.connect import connected
+    from detune.work.device.ticker import Halted, Ticker
 
     rig = load_rig(source or ("commissioning" if link == "sim" else None))
     sheet, save_in = data_sheet(rig), file_to_save_in(source) if save else None

@@ -4,7 +4,8 @@ from dataclasses import asdict
 
 import click
 
-from detune.commands._shared import json_option, print_json
+from detune.commands._shared import json_option
+from detune.presentation.text.terminal import print_json
 
 
 @click.command("doctor")
@@ -17,13 +18,13 @@ def command(source: str | None, link: str | None, as_json: bool) -> None:
     Listens for two seconds and never moves the screw. FILE is the rig file to compare with. The exit status
     is 1 if any check finds a problem.
     """
-    from detune.rigfile.loading import load_rig
+    from detune.stores.rigfile.loading import load_rig
 
     rig = load_rig(source)
     if link is None:
         _list_ports(as_json)
         return
-    from detune.device.doctor import examine
+    from detune.work.device.doctor import examine
 
     findings = examine(link, rig)
     is_well = not any(finding.remedy for finding in findings)
@@ -40,7 +41,7 @@ def command(source: str | None, link: str | None, as_json: bool) -> None:
 
 
 def _list_ports(as_json: bool) -> None:
-    from detune.device.ports import find_ports
+    from detune.work.device.ports import find_ports
 
     ports = find_ports()
     if as_json:

@@ -29,8 +29,8 @@ def command(
     Prints the LINK to connect to, then runs for the scenario's duration_s. SIGUSR1 reboots the device;
     SIGUSR2 reboots it and loses the screw's position.
     """
-    from detune.device.emulation import emulate
-    from detune.rigfile.loading import load_rig
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.device.emulation import emulate
 
     check_distinct(source, csv)
     emulate(load_rig(source), framing, csv, seed, not unhomed, click.echo)

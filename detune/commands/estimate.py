@@ -6,15 +6,9 @@ from pathlib import Path
 import click
 
 from detune.commands._recording import recording_options
-from detune.commands._shared import (
-    INPUT_FILE,
-    check_distinct,
-    json_option,
-    print_json,
-    progress_bar,
-    report_option,
-)
-from detune.recordings.selection import Selection
+from detune.commands._shared import INPUT_FILE, check_distinct, json_option, report_option
+from detune.presentation.text.terminal import print_json, progress_bar
+from detune.stores.recordings.selection import Selection
 
 
 @click.command("estimate")
@@ -30,12 +24,13 @@ def command(
 
     With no column flags it picks the evident columns, and says which.
     """
-    from detune.estimation.advice import advise, facts
-    from detune.estimation.survey import survey
-    from detune.recordings.signals import read_signals
-    from detune.rigfile.datasheet import data_sheet
-    from detune.rigfile.loading import load_rig
-    from detune.runs.summary import print_facts
+    from detune.presentation.text.survey import facts
+    from detune.presentation.text.terminal import print_facts
+    from detune.stores.recordings.signals import read_signals
+    from detune.stores.rigfile.datasheet import data_sheet
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.surveys.advice import advise
+    from detune.work.surveys.survey import survey
 
     check_distinct(recording, rig, report)
     sheet = data_sheet(load_rig(rig))
@@ -46,7 +41,7 @@ def command(
     advice = advise(found, sheet, signals.notes)
     title = f"{recording}: {len(signals) / signals.rate:.4g} s at {signals.rate:.5g} Hz"
     if report:
-        from detune.estimation.plots import write_report
+        from detune.presentation.pages.survey import write_report
 
         write_report(report, title, signals, found, advice, sheet)
     if as_json:

@@ -14,11 +14,12 @@ def command(source: str | None, link: str, as_json: bool) -> None:
 
     Drives the screw to its short end switch and back into the working range. FILE is the rig file.
     """
-    from detune.device.manual import home
-    from detune.device.outcome import perform
-    from detune.rigfile.datasheet import data_sheet
-    from detune.rigfile.loading import load_rig
+    from detune.presentation.text.device import show
+    from detune.stores.rigfile.datasheet import data_sheet
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.device.manual import home
+    from detune.work.device.outcome import perform
 
     rig = load_rig(source)
     sheet = data_sheet(rig)
-    perform(link, rig, lambda ticker: home(ticker, sheet)).show(as_json)
+    show(perform(link, rig, lambda ticker: home(ticker, sheet)), as_json)

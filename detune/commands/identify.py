@@ -15,7 +15,7 @@ from detune.commands._shared import (
     seed_option,
 )
 from detune.errors import InputError
-from detune.recordings.selection import Selection
+from detune.stores.recordings.selection import Selection
 
 _RIG_OPTIONS = ("from_mm", "to_mm", "steps", "dwell_s", "yes", "save", "seed")
 
@@ -58,9 +58,9 @@ def command(
     Without, it finds the resonance and damping in a RECORDING, and with --input the antiresonance and the
     machine's inertia over the motor's.
     """
-    from detune.commissioning.identification import Steps, identify_recording, identify_rig
-    from detune.rigfile.loading import load_rig
-    from detune.rigfile.saving import file_to_save_in
+    from detune.commands._identification import Steps, identify_recording, identify_rig
+    from detune.stores.rigfile.loading import load_rig
+    from detune.stores.rigfile.saving import file_to_save_in
 
     check_distinct(source, report)
     if link is not None:

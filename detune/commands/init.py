@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from detune import scenarios
 from detune.commands._shared import OUTPUT_FILE
 from detune.errors import InputError
+from detune.stores import scenarios
 
 
 @click.command("init")
@@ -25,7 +25,7 @@ def command(file: Path, coupling_type: str, scenario: str | None) -> None:
 
     FILE is rig.toml by default, and is never overwritten.
     """
-    from detune.rigfile.template import template
+    from detune.stores.rigfile.template import template
 
     if scenario is not None and scenario not in scenarios.names():
         raise InputError(f"--scenario {scenario}: choose one of {', '.join(scenarios.names())}.")

@@ -20,13 +20,14 @@ def command(source: str | None, link: str, length_mm: float, while_turning: bool
 
     Refuses, or stops, if the torque on the springs would overstress them there. FILE is the rig file.
     """
-    from detune.device.manual import check_target, move
-    from detune.device.outcome import perform
-    from detune.rigfile.datasheet import data_sheet
-    from detune.rigfile.loading import load_rig
-    from detune.rigfile.table import MM
+    from detune.presentation.text.device import show
+    from detune.stores.rigfile.datasheet import data_sheet
+    from detune.stores.rigfile.loading import load_rig
+    from detune.stores.rigfile.table import MM
+    from detune.work.device.manual import check_target, move
+    from detune.work.device.outcome import perform
 
     rig = load_rig(source)
     sheet, target = data_sheet(rig), length_mm * MM
     check_target(sheet, target)
-    perform(link, rig, lambda ticker: move(ticker, sheet, target, while_turning)).show(as_json)
+    show(perform(link, rig, lambda ticker: move(ticker, sheet, target, while_turning)), as_json)

@@ -4,14 +4,8 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import (
-    INPUT_FILE,
-    check_distinct,
-    csv_option,
-    json_option,
-    progress_bar,
-    report_option,
-)
+from detune.commands._shared import INPUT_FILE, check_distinct, csv_option, json_option, report_option
+from detune.presentation.text.terminal import progress_bar
 
 
 @click.command("replay")
@@ -22,13 +16,17 @@ from detune.commands._shared import (
 @json_option
 def command(log: Path, rig: str | None, csv: Path | None, report: Path | None, as_json: bool) -> None:
     """Run the controller again on a log's samples, and compare its commands with the logged ones."""
-    from detune.rigfile.loading import load_rig
-    from detune.runs.replay import review
-    from detune.runs.summary import show
+    from detune.presentation.text.run import show
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.runs.replay import review
 
     check_distinct(log, rig, csv, report)
     with progress_bar("Replaying") as progress:
-        result = review(log, True, load_rig(rig) if rig else None, csv, report, progress)
+        result, curves = review(log, True, load_rig(rig) if rig else None, csv, bool(report), progress)
+    if report and curves:
+        from detune.presentation.pages.run import write_run_report
+
+        write_run_report(report, result, curves)
     show(result, as_json)
     if not result.ok:
         raise SystemExit(1)

@@ -4,14 +4,8 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import (
-    INPUT_FILE,
-    OUTPUT_FILE,
-    check_distinct,
-    csv_option,
-    json_option,
-    progress_bar,
-)
+from detune.commands._shared import INPUT_FILE, OUTPUT_FILE, check_distinct, csv_option, json_option
+from detune.presentation.text.terminal import progress_bar
 
 
 @click.command("report")
@@ -21,12 +15,16 @@ from detune.commands._shared import (
 @json_option
 def command(log: Path, report: Path | None, csv: Path | None, as_json: bool) -> None:
     """Sum up, draw or export a run log as it was recorded."""
-    from detune.runs.replay import review
-    from detune.runs.summary import show
+    from detune.presentation.text.run import show
+    from detune.work.runs.replay import review
 
     check_distinct(log, csv, report)
     with progress_bar("Reading") as progress:
-        result = review(log, False, None, csv, report, progress)
+        result, curves = review(log, False, None, csv, bool(report), progress)
+    if report and curves:
+        from detune.presentation.pages.run import write_run_report
+
+        write_run_report(report, result, curves)
     show(result, as_json)
     if not (report or csv or as_json):
         click.echo("Add `-o run.html` to draw it, or `--csv run.csv` to export it.")

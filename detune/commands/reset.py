@@ -14,8 +14,9 @@ def command(source: str | None, link: str, as_json: bool) -> None:
 
     The drive permit comes back if the screw is homed. The screw's motor stays off. FILE is the rig file.
     """
-    from detune.device.manual import reset
-    from detune.device.outcome import perform
-    from detune.rigfile.loading import load_rig
+    from detune.presentation.text.device import show
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.device.manual import reset
+    from detune.work.device.outcome import perform
 
-    perform(link, load_rig(source), reset).show(as_json)
+    show(perform(link, load_rig(source), reset), as_json)

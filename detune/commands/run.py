@@ -33,14 +33,14 @@ def command(
     FILE is the rig file. With --link sim it may be a built-in scenario's name, and is `resonance` by default.
     The motor stops on every way out, and a lost link is reconnected.
     """
-    from detune.device.connect import connected
-    from detune.live.publisher import published
-    from detune.rigfile.loading import load_rig
-    from detune.runlog.format import Header
-    from detune.runlog.writing import LogWriter
-    from detune.runs.realtime import Run
-    from detune.runs.status_line import status_line
-    from detune.runs.summary import show
+    from detune.presentation.live.publisher import published
+    from detune.presentation.text.run import show
+    from detune.presentation.text.status_line import status_line
+    from detune.stores.logs.format import Header
+    from detune.stores.logs.writing import LogWriter
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.device.connect import connected
+    from detune.work.runs.realtime import Run
 
     simulated = link == "sim"
     rig = load_rig(source or ("resonance" if simulated else None))

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import click
 
-from detune import scenarios
 from detune.commands._shared import (
     check_distinct,
     csv_option,
     json_option,
     log_option,
-    progress_bar,
     report_option,
     seed_option,
 )
+from detune.presentation.text.terminal import progress_bar
+from detune.stores import scenarios
 
 
 class _WithScenarios(click.Command):
@@ -49,14 +49,19 @@ def command(
 
     Give a rig file or a built-in scenario's name. The default is `resonance`.
     """
-    from detune.rigfile.loading import load_rig
-    from detune.runs.simulation import simulate_rig
-    from detune.runs.summary import show
+    from detune.presentation.text.run import show
+    from detune.stores.rigfile.loading import load_rig
+    from detune.work.runs.simulation import curves_for, simulate_rig
 
     check_distinct(source if Path(source).is_file() else None, csv, log, report)
     rig = load_rig(source)
+    curves = curves_for(rig) if report else None
     with progress_bar("Simulating") as progress:
-        result = simulate_rig(rig, policy, seed, csv, log, report, progress)
+        result = simulate_rig(rig, policy, seed, csv, log, curves, progress)
+    if report and curves:
+        from detune.presentation.pages.run import write_run_report
+
+        write_run_report(report, result, curves)
     show(result, as_json)
     if not result.ok:
         raise SystemExit(1)

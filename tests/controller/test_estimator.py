@@ -8,8 +8,8 @@ from scipy.signal import bilinear, lfilter
 
 from controller.estimator.history import Source
 from controller.estimator.stream import Estimator
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import parse_rig
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import parse_rig
 from hal.rig import Samples
 
 RATE, NOISE, SPEED = 4000, 2e-6, 157.08

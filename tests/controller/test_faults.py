@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from controller.loop import Controller
 from controller.servo import Servo
-from detune import scenarios
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import load_rig, parse_rig
-from detune.rigfile.world import simulated_world
+from detune.stores import scenarios
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import load_rig, parse_rig
+from detune.stores.rigfile.world import simulated_world
 from hal.rig import Device, Reading, Samples, Status, joined
 from hal.sim import SimRig
 from sim.bench import Bench

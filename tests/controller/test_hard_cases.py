@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from detune import scenarios, simulate
+from detune import simulate
+from detune.stores import scenarios
 
 ROOT_2 = math.sqrt(2)
 LONG = ("test_silence", "test_run_up")  # minutes each, so the everyday run gives them one seed

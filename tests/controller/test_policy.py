@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from controller.estimate import Estimate, Stiffness, Tone
 from controller.policy import Policy
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import parse_rig
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import parse_rig
 
 J = 0.03 * 10 / 10.03
 KNOWN = Stiffness(1.0, 0.0)

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detune.errors import InputError
-from detune.rigfile.loading import load_rig
-from detune.textfile import TextForm, detect_encoding, read_text, read_with_form
+from detune.stores.rigfile.loading import load_rig
+from detune.stores.textfile import TextForm, detect_encoding, read_text, read_with_form
 
 POLISH, RUSSIAN, GERMAN = "Sprzęgło, długość sprężyn", "Муфта стенда № 2", "Prüfstand für Größe 3, 20 °C"
 FORMS = [

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import detune
-from detune.runs import realtime
-from detune.runs.timing import Pacer
+from detune.work.runs import realtime
+from detune.work.runs.timing import Pacer
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_backend.py"
 

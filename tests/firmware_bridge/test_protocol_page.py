@@ -7,8 +7,8 @@ from pathlib import Path
 import cantools
 import pytest
 
-from detune.rigfile.loading import load_rig
-from detune.rigfile.world import simulated_world
+from detune.stores.rigfile.loading import load_rig
+from detune.stores.rigfile.world import simulated_world
 from firmware_bridge.board import SimulatedBoard
 from firmware_bridge.device import Config, DeviceLogic, Inputs
 from firmware_bridge.endpoint import CanEndpoint, SerialEndpoint

@@ -5,8 +5,8 @@ import errno
 import can
 import serial
 
-from detune.device.emulation import emulated_world
-from detune.rigfile.loading import parse_rig
+from detune.stores.rigfile.loading import parse_rig
+from detune.work.device.emulation import emulated_world
 from firmware_bridge import slcan
 from firmware_bridge.emulator import Emulator
 from hal.link import parse_link

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from detune.device.ticker import joined
+from detune.work.device.ticker import joined
 from hal.rig import Command, DeviceFault
 
 MM = 1e-3

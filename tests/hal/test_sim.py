@@ -1,5 +1,5 @@
-from detune.rigfile.loading import parse_rig
-from detune.rigfile.world import simulated_world
+from detune.stores.rigfile.loading import parse_rig
+from detune.stores.rigfile.world import simulated_world
 from hal.sim import SimRig
 from sim.bench import Bench
 

@@ -7,7 +7,7 @@ import can
 import numpy as np
 import pytest
 
-from detune.device.ticker import joined
+from detune.work.device.ticker import joined
 from firmware_bridge import endpoint
 from hal.link import parse_link
 from hal.rig import Command, DeviceFault, LinkError

@@ -7,8 +7,8 @@ import opentorsion
 import pytest
 from scipy.integrate import solve_ivp
 
-from detune.rigfile.loading import parse_rig
-from detune.rigfile.world import simulated_world
+from detune.stores.rigfile.loading import parse_rig
+from detune.stores.rigfile.world import simulated_world
 from sim.bench import Bench, Trace
 
 JS, JM, C = 0.03, 10.0, 0.2

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from detune.rigfile.loading import load_rig
+from detune.stores.rigfile.loading import load_rig
 from sim.screw import Screw, ScrewSpec
 
 

@@ -10,8 +10,8 @@ from pyestimate import sin_param_estimate
 from controller.estimator.glance import look_once
 from controller.estimator.history import History, Source
 from controller.estimator.stream import SHORT_S
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import load_rig
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import load_rig
 from hal.rig import Samples
 
 RATE, NOISE, SPEED = 4000, 2e-6, 157.08

@@ -9,10 +9,10 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lsim
 
 from controller.loop import Controller
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import LoadedRig, parse_rig
-from detune.rigfile.world import simulated_world
-from detune.runs.simulation import simulate_rig
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import LoadedRig, parse_rig
+from detune.stores.rigfile.world import simulated_world
+from detune.work.runs.simulation import simulate_rig
 from hal.sim import SimRig
 from mechanics.arrays import Floats
 from sim.bench import Bench

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import tomlkit
 
-from detune.rigfile.loading import parse_rig
-from detune.rigfile.world import simulated_world
+from detune.stores.rigfile.loading import parse_rig
+from detune.stores.rigfile.world import simulated_world
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from sim.bench import Bench, Trace

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from detune.rigfile.couplings import GridTable, SleeveTable, USpringTable
-from detune.rigfile.table import MM, MPA, RPM
+from detune.stores.rigfile.couplings import GridTable, SleeveTable, USpringTable
+from detune.stores.rigfile.table import MM, MPA, RPM
 from mechanics import load_cases
 from tools.validation import experiments, references
 from tools.validation.references import GRID_TRENDS, PAPER_RIG, PAPER_TORQUE, PRINTED_TABLE_1

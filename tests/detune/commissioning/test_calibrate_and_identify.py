@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from detune import InputError, scenarios, simulate
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import load_rig, parse_rig
-from detune.rigfile.saving import save_calibration
-from detune.rigfile.world import simulated_world
+from detune import InputError, simulate
+from detune.stores import scenarios
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import load_rig, parse_rig
+from detune.stores.rigfile.saving import save_calibration
+from detune.stores.rigfile.world import simulated_world
 from sim import bench as benches
 
 TWO_SPEEDS = "[scenario]\nduration_s = 30\nspeed_rpm = [[6, 900], [16, 1500]]\ntwist_offset_rad = {offset}\n"
@@ -56,7 +57,7 @@ def test_once_calibrated_it_retunes_for_an_order_one_tone_that_it_had_to_ignore(
     path = rig_file(TWO_SPEEDS.format(offset=0) + tone)
     detune("calibrate", path, "--link", "sim", "--save")
     unchanged = simulated_world(parse_rig(running, "the same encoders"))
-    monkeypatch.setattr("detune.runs.simulation.simulated_world", lambda rig: unchanged)
+    monkeypatch.setattr("detune.work.runs.simulation.simulated_world", lambda rig: unchanged)
     after = simulate(rig_file(running + "[calibration]" + path.read_text().partition("[calibration]")[2]))
     assert (after.tones[0].order, after.state, after.truth.in_band) == (1, "supercritical", False)
 

@@ -8,11 +8,11 @@ import time
 
 import pytest
 
-from detune.device import doctor, manual
-from detune.device.connect import connected
-from detune.device.ticker import Halted, Ticker
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import load_rig, parse_rig
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import load_rig, parse_rig
+from detune.work.device import doctor, manual
+from detune.work.device.connect import connected
+from detune.work.device.ticker import Halted, Ticker
 from hal.rig import Command
 from hil.spoiler import CUT, Damage
 from tests.hal.loopback import TICK, Loopback

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from detune.rigfile.datasheet import data_sheet
-from detune.rigfile.loading import load_rig
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import load_rig
 
 HERE = Path(__file__).parent
 

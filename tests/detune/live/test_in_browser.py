@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from detune import scenarios
+from detune.stores import scenarios
 
 pytestmark = pytest.mark.system
 

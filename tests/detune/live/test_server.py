@@ -4,7 +4,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from detune.live.server import Board, make_server
+from detune.presentation.live.server import Board, make_server
 
 SNAPSHOT = dict.fromkeys(
     ["duration_s", "length_mm", "target_mm", "natural_frequency_rad_s", "peak_torque_nm", "mean_torque_nm"], 1

@@ -8,8 +8,8 @@ import pytest
 from scipy.io import savemat
 
 from detune.errors import InputError
-from detune.recordings.selection import Selection
-from detune.recordings.signals import read_signals
+from detune.stores.recordings.selection import Selection
+from detune.stores.recordings.signals import read_signals
 
 TIME = 2 + np.arange(500) / 1000
 RPM = np.round(1500 + 3 * np.sin(200 * TIME), 4)

@@ -6,11 +6,11 @@ import pytest
 from controller.decision import State
 from controller.loop import Tick
 from detune.errors import InputError
-from detune.recordings.selection import Selection
-from detune.recordings.signals import read_signals
-from detune.rigfile.loading import load_rig
-from detune.runlog.format import Header
-from detune.runlog.writing import LogWriter
+from detune.stores.logs.format import Header
+from detune.stores.logs.writing import LogWriter
+from detune.stores.recordings.selection import Selection
+from detune.stores.recordings.signals import read_signals
+from detune.stores.rigfile.loading import load_rig
 from hal.rig import Command, Device, Reading, Samples
 
 RATE = 4000.0

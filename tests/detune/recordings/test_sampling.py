@@ -7,8 +7,8 @@ import pytest
 from scipy.io import savemat
 
 from detune.errors import InputError
-from detune.recordings.selection import Selection
-from detune.recordings.signals import read_signals
+from detune.stores.recordings.selection import Selection
+from detune.stores.recordings.signals import read_signals
 
 ROWS = np.arange(6000)
 

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from detune.commands._recording import input_option, recording_options
 from detune.errors import InputError
-from detune.recordings import cells, delimited, table
-from detune.recordings.selection import Selection
-from detune.recordings.signals import read_signals
+from detune.stores.recordings.formats import cells, delimited, table
+from detune.stores.recordings.selection import Selection
+from detune.stores.recordings.signals import read_signals
 
 TIME = np.arange(200) / 1000
 RPM = np.round(1500 + 3 * np.sin(200 * TIME), 4)

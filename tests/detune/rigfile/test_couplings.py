@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detune.errors import InputError
-from detune.rigfile.couplings import COUPLING_TABLES
-from detune.rigfile.loading import parse_rig
+from detune.stores.rigfile.couplings import COUPLING_TABLES
+from detune.stores.rigfile.loading import parse_rig
 
 
 def build(kind, keys=""):

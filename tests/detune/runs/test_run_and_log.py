@@ -9,13 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mcap.reader import make_reader
 
-from detune import InputError, scenarios, simulate
-from detune.rigfile.loading import load_rig
-from detune.runlog import writing
-from detune.runlog.format import Header
-from detune.runlog.reading import LogReader
-from detune.runs import realtime
-from detune.runs.timing import Pacer
+from detune import InputError, simulate
+from detune.stores import scenarios
+from detune.stores.logs import writing
+from detune.stores.logs.format import Header
+from detune.stores.logs.reading import LogReader
+from detune.stores.rigfile.loading import load_rig
+from detune.work.runs import realtime
+from detune.work.runs.timing import Pacer
 from hal.sim import SimRig
 
 TROUBLED = (

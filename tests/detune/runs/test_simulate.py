@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from detune import scenarios, simulate
-from detune.report.thinning import BUCKETS, Envelope
+from detune import simulate
+from detune.stores import scenarios
+from detune.work.runs.thinning import BUCKETS, Envelope
 
 SHORT = scenarios.text("resonance").replace("duration_s = 10", "duration_s = 4")
 EXAMPLES = Path(__file__).parents[3] / "examples"

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 from detune.errors import InputError
-from detune.rigfile.loading import parse_rig
-from detune.rigfile.world import simulated_world
+from detune.stores.rigfile.loading import parse_rig
+from detune.stores.rigfile.world import simulated_world
 from firmware_bridge import board, can_framing, serial_framing, slcan
 from firmware_bridge import messages as wire
 from firmware_bridge.emulator import Emulator

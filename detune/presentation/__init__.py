@@ -1,0 +1,1 @@
+"""What users see: terminal text, offline report pages and the live page."""

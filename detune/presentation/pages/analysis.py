@@ -1,0 +1,51 @@
+"""The page that `detune analyze --report` writes."""
+
+from pathlib import Path
+
+from detune.presentation.pages import analysis_plots as plots
+from detune.presentation.pages.page import Section, write_page
+from detune.presentation.text.analysis import number, paragraphs
+from detune.work.design.figures import Figures
+from detune.work.design.isolation import retuned
+from detune.work.design.operating_point import OperatingPoint
+from mechanics.grid import GridCoupling
+
+
+def write_report(path: Path, name: str, point: OperatingPoint, figures: Figures) -> None:
+    sections = [Section("Warnings", lines=figures["warnings"])] if figures["warnings"] else []
+    sections += [Section(heading, facts=facts) for heading, facts in paragraphs(figures)]
+    write_page(path, f"Analysis of {name}", sections + _plots(point))
+
+
+def _plots(point: OperatingPoint) -> list[Section]:
+    frequency = point.tone.frequency or point.natural_frequency
+    after = retuned(point, frequency)
+    if point.adjustable:
+        figure = plots.stiffness_against_length(point.adjustable, point, after)
+        sections = [Section("Stiffness against length", figure=figure)]
+    else:
+        sections = [Section("Torque against twist", figure=plots.torque_against_twist(point))]
+
+    note = (
+        f"The damped steady state under ±{point.tone.amplitude:g} N·m on the {point.tone.side} side. "
+        f"The dots are at {number(frequency)} rad/s"
+        + ("." if point.tone.frequency else ": no frequency was given, so this is the worst one.")
+    )
+    if isinstance(point.coupling, GridCoupling):
+        note += " Where friction locks the grid, it acts as a rigid coupling and the twist has no phase."
+    heading = "Amplitude and phase" + (", before and after a retune" if after else "")
+    sections.append(Section(heading, note, figure=plots.response_against_frequency(point, after, frequency)))
+
+    orders = sorted(set(point.rig.control.orders))
+    note = "Where an order's line is thick, it lies in the band and the speed is barred."
+    if not orders:
+        note += " control.orders lists none, so order 1 is drawn as an example."
+    sections.append(Section("Campbell diagram", note, figure=plots.campbell(point, after, orders or [1.0])))
+
+    if isinstance(point.coupling, GridCoupling):
+        note = "Friction grows with the load, so an unloaded grid loses nothing."
+        mean = abs(point.torque) or point.coupling.permissible_torque()
+        if not point.torque:
+            note += " The curves go up to the permissible torque instead."
+        sections.append(Section("Friction in the grid", note, figure=plots.grid_cycles(point.coupling, mean)))
+    return sections

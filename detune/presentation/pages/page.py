@@ -1,0 +1,72 @@
+"""One self-contained HTML file, made of sections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from detune.errors import InputError
+from detune.presentation.pages.style import TEMPLATE, space_log_ticks
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px;
+       margin: 1.5rem auto; padding: 0 1rem }
+h1 { font-size: 1.5rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margin: 1.6rem 0 .4rem }
+p { color: #555; margin: .3rem 0 } table { border-collapse: collapse }
+th, td { text-align: left; vertical-align: top; padding: .15rem 1.2rem .15rem 0 }
+th { font-weight: 600; white-space: nowrap } ul { margin: .4rem 0; padding-left: 1.2rem }
+"""
+
+
+@dataclass(frozen=True)
+class Section:
+    """All text is shown as text. Keep users' text out of figures, where plotly would obey its tags."""
+
+    heading: str
+    note: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    lines: Sequence[str] = ()
+    figure: go.Figure | None = None
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+    body = "\n".join(_section(section, number) for number, section in enumerate(sections))
+    page = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script></head>\n"
+        f"<body><h1>{escape(title)}</h1>\n{body}\n</body></html>\n"
+    )
+    try:
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
+
+
+def _section(section: Section, number: int) -> str:
+    parts = [f"<h2>{escape(section.heading)}</h2>"]
+    if section.note:
+        parts.append(f"<p>{escape(section.note)}</p>")
+    if section.facts:
+        rows = (
+            f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>" for label, value in section.facts
+        )
+        parts.append(f"<table>{''.join(rows)}</table>")
+    if section.lines:
+        parts.append(f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in section.lines)}</ul>")
+    if section.figure is not None:
+        section.figure.update_layout(template=TEMPLATE)
+        space_log_ticks(section.figure)
+        parts.append(
+            section.figure.to_html(
+                full_html=False,
+                include_plotlyjs=False,
+                div_id=f"figure-{number}",
+                default_height=f"{section.figure.layout.height or 420}px",
+                config={"displaylogo": False},
+            )
+        )
+    return f"<section>{''.join(parts)}</section>"

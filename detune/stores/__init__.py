@@ -1,0 +1,1 @@
+"""The files that users keep: rig files, run logs and recordings."""

@@ -1,0 +1,56 @@
+"""What a rig file tells the controller: every table but `[scenario]`."""
+
+import math
+from dataclasses import replace
+
+from controller import Calibration, DataSheet, ScrewSheet, SensorSheet
+from detune.stores.rigfile.calibration import CalibrationTable
+from detune.stores.rigfile.loading import LoadedRig
+from detune.stores.rigfile.table import MM, RPM
+from mechanics.adjustable import AdjustableCoupling
+
+# Braking this many lags before the target leaves the position loop almost critically damped.
+BRAKING_LAGS = 3.0
+
+
+def data_sheet(rig: LoadedRig) -> DataSheet:
+    file = rig.file
+    screw, sensors, tick = file.screw, file.sensors, 1 / file.control.tick_hz
+    measured, drivetrain, coupling = file.calibration, file.drivetrain.build(), file.coupling.build()
+    if isinstance(coupling, AdjustableCoupling):
+        coupling = replace(coupling, measured=tuple((length * MM, k) for length, k, _ in measured.stiffness))
+    return DataSheet(
+        drivetrain=replace(drivetrain, damping=_either(measured.damping_nms_rad, drivetrain.damping)),
+        coupling=coupling,
+        screw=ScrewSheet(
+            max_speed=screw.max_speed_mm_s * MM,
+            time_constant=screw.time_constant_s,
+            idle_duty=screw.no_load_current_a * screw.resistance_ohm / screw.supply_v,
+            braking_time=screw.braking_time_s or BRAKING_LAGS * (screw.time_constant_s + tick),
+            integral_time=screw.integral_time_s,
+            tolerance=screw.tolerance_mm * MM,
+        ),
+        sensors=SensorSheet(
+            noise=_either(measured.encoder_noise_rad, sensors.encoder_noise_rad),
+            eccentricity=_either(measured.encoder_eccentricity_rad, sensors.encoder_eccentricity_rad),
+            count=math.tau / sensors.encoder_counts_per_rev,
+            tachometer_ripple=sensors.tachometer_ripple,
+            tachometer_step=sensors.tachometer_step_rpm * RPM,
+        ),
+        tick=tick,
+        ratio=file.control.ratio,
+        orders=tuple(file.control.orders),
+        peak_torque=file.drivetrain.peak_torque_nm,
+        calibration=_calibration(measured),
+    )
+
+
+def _either(measured: float | None, stated: float) -> float:
+    return stated if measured is None else measured
+
+
+def _calibration(table: CalibrationTable) -> Calibration | None:
+    if table.twist_zero_rad is None:
+        return None
+    motor, machine = (complex(a, -b) for a, b in (table.motor_error_rad, table.machine_error_rad))
+    return Calibration(math.remainder(table.twist_zero_rad, math.tau), motor, machine)

@@ -1,0 +1,108 @@
+"""Reading a rig file, or a built-in scenario, into checked values."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from detune.errors import InputError
+from detune.stores import scenarios
+from detune.stores.logs import is_run_log
+from detune.stores.rigfile.couplings import COUPLING_TABLES
+from detune.stores.rigfile.scenario import ExcitationTable, FaultTable
+from detune.stores.rigfile.schema import RigFile
+from detune.stores.rigfile.table import Conflict, Table
+from detune.stores.textfile import read_text
+
+MAX_BYTES = 4_000_000
+MAX_PROBLEMS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class LoadedRig:
+    name: str  # for messages and titles
+    text: str  # as the user wrote it, for the run log
+    file: RigFile
+
+
+def load_rig(source: str | PathLike[str] | None) -> LoadedRig:
+    """`source` is a path, a built-in scenario's name, or None for the paper's rig with every default."""
+    if source is None:
+        return parse_rig("", "the default rig")
+    path = Path(source)
+    if path.is_file():
+        if is_run_log(path):
+            raise InputError(
+                f"{path} is a run log, not a rig file. `detune report` and `detune replay` read it."
+            )
+        return parse_rig(read_text(path, MAX_BYTES), str(path))
+    if str(source) in scenarios.names():
+        return parse_rig(scenarios.text(str(source)), str(source))
+    close = _closest(str(source), scenarios.names())
+    raise InputError(
+        f"{source}: there is no such rig file or built-in scenario. "
+        + (f"Did you mean {close}?" if close else "`detune simulate --help` lists the scenarios.")
+    )
+
+
+def parse_rig(text: str, name: str) -> LoadedRig:
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name}: not valid TOML: {error}. Write `key = value`, with a decimal point and text in "
+            "straight quotes; `detune init` writes an example."
+        ) from None
+    try:
+        return LoadedRig(name, text, RigFile.model_validate(tables))
+    except ValidationError as error:
+        problems = [_describe(problem, tables) for problem in error.errors()[:MAX_PROBLEMS_SHOWN]]
+        raise InputError("\n".join(f"{name}: {problem}" for problem in problems)) from None
+
+
+def _describe(problem: Mapping[str, Any], tables: Mapping[str, Any]) -> str:
+    place: list[str | int] = list(problem["loc"])
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, Conflict):
+        place += [int(part) if part.isdigit() else part for part in cause.name.split(".")]
+    name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
+    if problem["type"] == "extra_forbidden":
+        return f"{name} is not a known key. {_suggest(place, tables)}"
+    if problem["type"] == "missing":
+        return f"{name} is missing: add it."
+    if cause is not None:
+        return f"{name} {cause}."
+    if problem["type"] == "model_type":
+        return f"{name} must be a table, headed [{name}]."
+    if problem["type"] == "list_type" and isinstance(problem["input"], dict):
+        return f"{name} must be headed [[{name}]], in double brackets."
+    need = problem["msg"].replace("Input should", "must").replace("a valid", "a")
+    return f"{name} = {repr(problem['input'])[:40]}: {need}."
+
+
+def _suggest(place: Sequence[str | int], tables: Mapping[str, Any]) -> str:
+    coupling = tables.get("coupling")
+    kind = coupling.get("type") if isinstance(coupling, dict) else None
+    models: dict[str, type[Table]] = {
+        "": RigFile,
+        **{name: type(field.default) for name, field in RigFile.model_fields.items() if name != "format"},
+        "coupling": COUPLING_TABLES.get(str(kind), COUPLING_TABLES["adjustable"]),
+        "scenario.excitation": ExcitationTable,
+        "scenario.fault": FaultTable,
+    }
+    word = str(place[-1])
+    for table, model in models.items():
+        if table and word in getattr(model, "model_fields", ()):
+            return f"It belongs under [{table}]."
+    here = models.get(".".join(part for part in place[:-1] if isinstance(part, str)))
+    close = _closest(word, list(getattr(here, "model_fields", ())))
+    return f"Did you mean {close}?" if close else "Remove it; `detune init` writes a file with every key."
+
+
+def _closest(word: str, known: Sequence[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(word.lower(), known, n=1)), None)

@@ -1,0 +1,57 @@
+"""The commented rig file that `detune init` writes, made from the keys' own definitions."""
+
+import json
+
+from detune.stores.rigfile.couplings import COUPLING_TABLES
+from detune.stores.rigfile.scenario import ExcitationTable, FaultTable, ScenarioTable
+from detune.stores.rigfile.schema import FORMAT, ControlTable, DrivetrainTable, ScrewTable, SensorsTable
+from detune.stores.rigfile.table import Table
+
+_HEAD = f"""\
+# A rig file for detune. Every key is optional, and the values below are the defaults.
+# Replace them with your own rig's, then try `detune analyze` and `detune simulate` on this file.
+format = {FORMAT}
+"""
+_SCENARIO_NOTE = """\
+# The simulated world. The controller never sees it, and a real rig ignores it.
+# A profile is linear between its points, held outside them, and steps where two share a time.
+"""
+# Keys with no default are shown as comments, with a value to start from.
+_EXAMPLES = {
+    "braking_time_s": 0.12,
+    "start_length_mm": 5,
+    "order": 4,
+    "duration_s": 0.5,
+    "wires": 5,
+    "wire_diameter_mm": 3,
+}
+_COMMENT_COLUMN = 36
+
+
+def template(coupling_type: str = "adjustable") -> str:
+    tables = [
+        _HEAD,
+        _table("[drivetrain]", DrivetrainTable),
+        _table("[coupling]", COUPLING_TABLES[coupling_type]),
+        _table("[screw]", ScrewTable) if coupling_type == "adjustable" else "",
+        _table("[sensors]", SensorsTable),
+        _table("[control]", ControlTable),
+        _SCENARIO_NOTE + _table("[scenario]", ScenarioTable),
+        "# Any number of excitations; there is none by default.\n"
+        + _table("[[scenario.excitation]]", ExcitationTable),
+        "# Any number of faults.\n" + _table("[[scenario.fault]]", FaultTable, "# "),
+    ]
+    return "\n".join(table for table in tables if table)
+
+
+def _table(heading: str, model: type[Table], prefix: str = "") -> str:
+    lines = [prefix + heading]
+    for name, field in model.model_fields.items():
+        if model is ScenarioTable and name in ("excitation", "fault"):
+            continue
+        if field.default is None:
+            line = f"# {name} = {_EXAMPLES[name]}"
+        else:
+            line = f"{prefix}{name} = {json.dumps(field.default)}"
+        lines.append(f"{line:{_COMMENT_COLUMN - 1}} # {field.description}" if field.description else line)
+    return "\n".join(lines) + "\n"

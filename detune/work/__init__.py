@@ -1,0 +1,1 @@
+"""What the commands do. Work returns values, and never prints or draws."""

@@ -1,0 +1,82 @@
+"""The length, load and excitation to analyse: what the user asks for, or else what the scenario has."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from detune.errors import InputError
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import LoadedRig
+from detune.stores.rigfile.scenario import ExcitationTable
+from detune.stores.rigfile.schema import RigFile
+from detune.stores.rigfile.table import MM
+from mechanics.adjustable import AdjustableCoupling
+from mechanics.coupling import Coupling
+from mechanics.drivetrain import Drivetrain, Side
+
+
+class Tone(NamedTuple):
+    side: Side
+    amplitude: float  # N·m
+    frequency: float | None  # rad/s; None if neither the user nor the scenario gives one
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """SI units."""
+
+    rig: RigFile
+    drivetrain: Drivetrain
+    coupling: Coupling  # an adjustable one is held at `length`
+    adjustable: AdjustableCoupling | None
+    length: float | None
+    torque: float  # the mean, signed
+    tone: Tone
+    top_speed: float  # the scenario's
+
+    @property
+    def stiffness(self) -> float:
+        return self.coupling.stiffness(self.torque)
+
+    @property
+    def natural_frequency(self) -> float:
+        return self.drivetrain.natural_frequency(self.stiffness)
+
+
+def operating_point(
+    rig: LoadedRig, length_mm: float | None, torque_nm: float | None, frequency_rad_s: float | None
+) -> OperatingPoint:
+    sheet = data_sheet(rig)  # with what `detune identify` measured
+    built = sheet.coupling
+    adjustable = built if isinstance(built, AdjustableCoupling) else None
+    scenario = rig.file.scenario.build(adjustable.min_length if adjustable else 0.0)
+
+    coupling: Coupling
+    if isinstance(built, AdjustableCoupling):
+        length = scenario.start_length if length_mm is None else length_mm * MM
+        if not built.min_length <= length <= built.max_length:
+            raise InputError(
+                f"{rig.name}: --length-mm {length / MM:g} is outside the coupling's range. "
+                f"Choose from {built.min_length / MM:g} to {built.max_length / MM:g}."
+            )
+        coupling = built.at(length)
+    elif length_mm is not None:
+        raise InputError(
+            f"{rig.name}: a {rig.file.coupling.type} coupling has no length to set. Leave out --length-mm."
+        )
+    else:
+        coupling, length = built, None
+
+    # With no excitation in the scenario, the amplitude and the side are those of Kołodziej and Boryga.
+    excitation = max(scenario.excitations, key=lambda e: e.amplitude.peak, default=ExcitationTable().build())
+    if frequency_rad_s is None and scenario.excitations:
+        frequency_rad_s = excitation.top_frequency(scenario.speed) or None
+    return OperatingPoint(
+        rig.file,
+        sheet.drivetrain,
+        coupling,
+        adjustable,
+        length,
+        torque=scenario.load.peak if torque_nm is None else torque_nm,
+        tone=Tone(excitation.side, excitation.amplitude.peak, frequency_rad_s),
+        top_speed=scenario.speed.peak,
+    )

@@ -1,0 +1,187 @@
+"""Checks of a link and the device behind it, each with a remedy. Nothing here moves the screw."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller import DataSheet
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import LoadedRig
+from detune.stores.rigfile.table import MM, RPM
+from detune.work.device.connect import interruptible, make_rig
+from detune.work.device.manual import explain_faults
+from detune.work.device.shaft import speeds, wrapped
+from detune.work.device.ticker import Halted, Ticker
+from firmware_bridge.board import STANDSTILL
+from firmware_bridge.messages import DRIVEN
+from hal.rig import LinkError, Samples, Status, joined
+from hal.wired import WiredRig
+from mechanics.adjustable import AdjustableCoupling
+
+LISTEN_TIME = 2.0  # s
+# The PC's own jitter over that time is well under this share, and a wrong clock divider well over it.
+RATE_TOLERANCE = 0.05
+# A sound link loses nothing. Control bears far more, but this much is worth a look at the wires.
+LOSS_TOLERANCE = 0.001
+# The share of ticks at which the watchdog may be found expired, for the PC's hiccups.
+LAPSE_TOLERANCE = 0.2
+# Measured noise over the rig file's, beyond which the controller would take noise for tones.
+NOISE_TOLERANCE = 2.0
+# Differences of this order leave white noise, and under 0.2 % of any tone below a tenth of the sample rate.
+NOISE_ORDER = 6
+SPEED_TOLERANCE = 0.05  # a tachometer's gain error, as a share
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    found: str
+    remedy: str | None = None  # None if all is well
+
+
+def examine(link: str, rig: LoadedRig) -> list[Finding]:
+    backend, sheet = make_rig(link, rig), data_sheet(rig)
+    with interruptible():
+        try:
+            return checks(Ticker(backend, backend.open(), sheet.tick), sheet)
+        except LinkError as error:
+            return [Finding("handshake", "no connection", str(error))]
+        finally:
+            backend.close()
+
+
+def checks(ticker: Ticker, sheet: DataSheet) -> list[Finding]:
+    rig, rate = ticker.rig, ticker.device.sample_rate
+    wired = rig if isinstance(rig, WiredRig) else None
+    handshake = Finding("handshake", "connected")
+    damaged_before = wired.damaged if wired else 0
+    blocks, arrivals, lapses = [], [], []
+    try:
+        end = ticker.clock() + LISTEN_TIME
+        while ticker.clock() < end:
+            blocks.append(block := ticker.tick().samples)
+            if len(block):
+                arrivals.append((ticker.clock(), block.index.item(-1)))
+            if wired and wired.connection.status:
+                lapses.append(not wired.connection.status.flags & DRIVEN)
+    except Halted:
+        remedy = (
+            "Check the cable and the device's supply. A device also hangs up when commands take longer than "
+            "its watchdog time to reach it."
+        )
+        return [handshake, Finding("link", "lost while listening", remedy)]
+    samples = joined(blocks)
+    findings = [handshake]
+    if len(arrivals) < 4:
+        findings.append(Finding("samples", "next to none arrive", "Check the firmware's sampling timer."))
+    else:
+        findings.append(_sample_rate(arrivals, rate))
+        findings.append(_losses(samples, wired.damaged - damaged_before if wired else 0))
+        findings += _sensors(samples, rate, sheet)
+    if wired:
+        findings += [_watchdog(float(np.mean(lapses))), *_range(wired, sheet)]
+    findings += _state(ticker.status, ticker.device.zeroed or sheet.calibration is not None)
+    return findings
+
+
+def _finding(check: str, found: str, is_well: bool, remedy: str) -> Finding:
+    return Finding(check, found, None if is_well else remedy)
+
+
+def _sample_rate(arrivals: list[tuple[float, int]], stated: float) -> Finding:
+    """Between the least delayed blocks of the first and last quarters, to leave out the PC's jitter."""
+    quarter = len(arrivals) // 4
+    (start, first), (end, last) = (
+        min(part, key=lambda arrival: arrival[0] - arrival[1] / stated)
+        for part in (arrivals[:quarter], arrivals[-quarter:])
+    )
+    measured = (last - first) / (end - start)
+    return _finding(
+        "sample rate",
+        f"{stated:g} Hz stated, {measured:.0f} Hz by this PC's clock",
+        abs(measured / stated - 1) <= RATE_TOLERANCE,
+        "Every frequency would be wrong by that ratio. Check the device's clock, and that the link can carry "
+        "its samples.",
+    )
+
+
+def _losses(samples: Samples, damaged: int) -> Finding:
+    due = samples.index.item(-1) - samples.index.item(0) + 1
+    return _finding(
+        "losses",
+        f"{due - len(samples)} of {due} samples lost, {damaged} messages damaged",
+        due - len(samples) <= LOSS_TOLERANCE * due,
+        "Check the cable's shield and ground, and keep it away from the drive's. If the link is too slow for "
+        "the sample rate, raise its baud or bit rate.",
+    )
+
+
+def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Finding]:
+    if invalid := int(np.isnan(samples.motor_angle + samples.machine_angle).sum()):
+        yield Finding("encoders", f"{invalid} samples are invalid", "Check the encoders' supply and cables.")
+    if found := speeds(samples, rate):
+        yield _finding(
+            "speed",
+            ", ".join(f"{name} {speed / RPM:z.0f} rpm" for name, speed in found._asdict().items()),
+            max(found) - min(found) <= STANDSTILL + SPEED_TOLERANCE * max(map(abs, found)),
+            "The tachometer and the two encoders disagree. Check the odd one's cable, scale and direction.",
+        )
+    steps = wrapped(np.diff([samples.motor_angle, samples.machine_angle]))
+    steps[:, np.diff(samples.index) != 1] = math.nan
+    rough = np.diff(steps, NOISE_ORDER - 1)
+    rough = rough[:, np.isfinite(rough).all(axis=0)]
+    if rough.size:
+        motor, machine = np.sqrt((rough**2).mean(axis=1) / math.comb(2 * NOISE_ORDER, NOISE_ORDER))
+        expected = math.hypot(sheet.sensors.noise, sheet.sensors.count / math.sqrt(12))
+        yield _finding(
+            "noise",
+            f"motor {motor:.1e} rad, machine {machine:.1e} rad; the rig file says {expected:.1e}",
+            max(motor, machine) <= NOISE_TOLERANCE * expected,
+            "Check the encoders' mounts and shields, or raise sensors.encoder_noise_rad.",
+        )
+
+
+def _watchdog(lapsed: float) -> Finding:
+    return _finding(
+        "commands",
+        f"the watchdog was fed at {1 - lapsed:.0%} of ticks",
+        lapsed <= LAPSE_TOLERANCE,
+        "Commands are lost or late. Check the wire to the device, the adapter's latency and this PC's load.",
+    )
+
+
+def _range(rig: WiredRig, sheet: DataSheet) -> Iterator[Finding]:
+    welcome, coupling = rig.connection.welcome, sheet.coupling
+    if welcome and isinstance(coupling, AdjustableCoupling):
+        step = welcome.position_step_pm / 1e12
+        short, long = welcome.min_position * step, welcome.max_position * step
+        yield _finding(
+            "range",
+            f"the device allows {short / MM:g} to {long / MM:g} mm",
+            short - step <= coupling.min_length and coupling.max_length <= long + step,
+            "The rig file asks for more. Bring coupling.min_length_mm and max_length_mm within that.",
+        )
+
+
+def _state(status: Status, zeroed: bool) -> Iterator[Finding]:
+    if status.at_short_end and status.at_long_end:
+        yield Finding("switches", "both are closed", "The disc cannot be at both ends: check their wires.")
+    elif status.at_short_end or status.at_long_end:
+        end = "short" if status.at_short_end else "long"
+        remedy = (
+            "If the disc is there, run `detune reset` and `detune home`. If not, check the switch's wires."
+        )
+        yield Finding("switches", f"the {end} end switch is closed", remedy)
+    else:
+        yield Finding("switches", "both are open")
+    position = f"{status.length / MM:.2f} mm" if status.homed else "unknown"
+    yield _finding("position", position, status.homed, "Stop the shaft and run `detune home`.")
+    yield _finding("twist zero", "known" if zeroed else "unknown", zeroed, "Run `detune calibrate`.")
+    yield _finding(
+        "faults",
+        ", ".join(str(fault.name).lower() for fault in status.faults) or "none",
+        not status.faults,
+        f"{explain_faults(status.faults)} Then run `detune reset`.",
+    )

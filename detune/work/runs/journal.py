@@ -1,0 +1,124 @@
+"""Follows the ticks of any run, in bounded memory, and sums them up."""
+
+from collections import deque
+from collections.abc import Iterable
+
+import controller
+from controller import DataSheet, State, Tick
+from detune.stores.rigfile.table import MM
+from detune.work.runs.result import Event, Result, Tone
+from mechanics.coupling import Coupling
+
+EVENTS_KEPT = 100  # at each end of the run
+
+
+def millimetres(length: float | None) -> float | None:
+    return None if length is None else round(length / MM, 4)
+
+
+def shown_tone(tone: controller.Tone) -> Tone:
+    return Tone(
+        frequency_rad_s=tone.frequency,
+        frequency_error_rad_s=tone.error,
+        amplitude_rad_s=tone.amplitude,
+        amplitude_error_rad_s=tone.amplitude_error,
+        order=tone.order,
+        presence=tone.presence,
+    )
+
+
+def springs_at(sheet: DataSheet, tick: Tick) -> Coupling | None:
+    """None while the screw's position is not known."""
+    if isinstance(sheet.coupling, Coupling):
+        return sheet.coupling
+    return None if tick.length is None else sheet.coupling.at(tick.length)
+
+
+def natural_frequency(sheet: DataSheet, tick: Tick) -> float | None:
+    """As the controller believes it to be."""
+    springs, estimate = springs_at(sheet, tick), tick.estimate
+    if springs is None or estimate is None:
+        return None
+    return sheet.drivetrain.natural_frequency(springs.stiffness(estimate.torque) * estimate.stiffness.factor)
+
+
+def peak_torque(sheet: DataSheet, tick: Tick, twist: float) -> float | None:
+    """The largest magnitude, less the encoders' error. `twist` is the largest raw one, for sudden peaks."""
+    springs, estimate = springs_at(sheet, tick), tick.estimate
+    if springs is None or estimate is None or tick.state is State.NEEDS_CALIBRATION:
+        return None
+    sudden = springs.torque(max(abs(twist) - sheet.twist_allowance, 0.0)) * estimate.stiffness.factor
+    return max(sudden, max(abs(estimate.torque) - estimate.torque_offset, 0.0) + estimate.swing)
+
+
+class Journal:
+    def __init__(self, sheet: DataSheet, title: str) -> None:
+        self._sheet, self._title = sheet, title
+        self.last: Tick | None = None
+        self._first_events: list[Event] = []
+        self._last_events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._moves = 0
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return (*self._first_events, *self._last_events)
+
+    def note(self, tick: Tick) -> None:
+        last, self.last = self.last, tick
+        if last and tick.state is last.state and tick.target == last.target:
+            return
+        self._moves += tick.state is State.RETUNING and not (last and last.state is State.RETUNING)
+        event = Event(
+            time_s=round(tick.time, 6),
+            state=tick.state.value,
+            length_mm=millimetres(tick.length),
+            target_mm=millimetres(tick.target),
+            reason=tick.reason,
+        )
+        (self._first_events if len(self._first_events) < EVENTS_KEPT else self._last_events).append(event)
+
+    def result(self, warnings: Iterable[str] = (), tick: Tick | None = None) -> Result:
+        """As of `tick`, or of the newest, of which there must be one."""
+        tick = tick or self.last
+        assert tick is not None
+        estimate = tick.estimate
+        main = estimate.main_tone if estimate else None
+        stiffness = estimate.stiffness if estimate else controller.Stiffness()
+        torque_known = estimate is not None and tick.state not in (
+            State.NEEDS_HOMING,
+            State.NEEDS_CALIBRATION,
+        )
+        return Result(
+            title=self._title,
+            duration_s=round(tick.time, 6),
+            state=tick.state.value,
+            reason=tick.reason,
+            fault=tick.fault.name.value if tick.fault else None,
+            length_mm=millimetres(tick.length),
+            target_mm=millimetres(tick.target),
+            frequency_rad_s=main.frequency if main else None,
+            natural_frequency_rad_s=natural_frequency(self._sheet, tick),
+            tones=tuple(map(shown_tone, estimate.tones)) if estimate else (),
+            stiffness_factor=None if stiffness.error is None else stiffness.factor,
+            stiffness_factor_error=None if stiffness.error is None else stiffness.error * stiffness.factor,
+            mean_torque_nm=estimate.torque if estimate and torque_known else None,
+            mean_torque_error_nm=estimate.torque_error if estimate and torque_known else None,
+            moves=self._moves,
+            lost_samples=tick.lost_samples,
+            warnings=(*self._warnings(tick, stiffness), *warnings),
+            events=self.events,
+        )
+
+    def _warnings(self, tick: Tick, stiffness: controller.Stiffness) -> list[str]:
+        coupling = self._sheet.coupling
+        warnings = coupling.warnings() if isinstance(coupling, Coupling) else []
+        if stiffness.mismatched:
+            warnings.append(
+                f"Stiffness mismatch: the coupling is {stiffness.factor:.2f} times as stiff as the rig "
+                "file says. The controller allows for it; `detune identify` measures the whole curve."
+            )
+        if tick.command.trip:
+            warnings.append("The device had not confirmed the fault, so its drive permit may still be on.")
+        if tick.state is State.IN_BAND:
+            warnings.append("A tone lies in the resonance band, where the coupling amplifies it.")
+        return warnings

@@ -1,0 +1,64 @@
+"""The closed loop in real time."""
+
+import gc
+import math
+from contextlib import suppress
+
+from controller import Controller
+from detune.stores.logs.writing import LogWriter
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import LoadedRig
+from detune.work.runs.journal import Journal
+from detune.work.runs.result import RunResult
+from detune.work.runs.timing import Pacer
+from hal.rig import Reading, Rig
+
+
+class Run:
+    """Displays read its attributes from another thread. The loop never waits for them."""
+
+    def __init__(
+        self, rig: LoadedRig, title: str, log: LogWriter | None = None, warnings: tuple[str, ...] = ()
+    ) -> None:
+        self.sheet = data_sheet(rig)
+        self.controller = Controller(self.sheet)
+        self.journal = Journal(self.sheet, title)
+        self.pacer: Pacer | None = None
+        self._log, self._warnings = log, warnings
+        self._peak_twist = 0.0
+
+    def take_peak_twist(self) -> float:
+        """The largest twist since the last call, rad, signed."""
+        peak, self._peak_twist = self._peak_twist, 0.0
+        return peak
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self._warnings + (self._log.problems if self._log else ())
+
+    def control(self, backend: Rig, duration: float = math.inf) -> None:
+        """Until `duration` is up, or Ctrl-C. `backend` is open, and its owner stops it by closing it."""
+        controller, journal, log = self.controller, self.journal, self._log
+        gc.freeze()  # a full collection of all that has been imported takes several ticks
+        pacer = self.pacer = Pacer(self.sheet.tick)
+        try:
+            with suppress(KeyboardInterrupt):
+                while not pacer.ticks or pacer.elapsed < duration - 1e-9:
+                    pacer.wait()
+                    reading = backend.read()
+                    tick = controller.tick(reading)
+                    try:
+                        backend.write(tick.command)
+                    finally:
+                        journal.note(tick)
+                        if log:
+                            log.add(reading, tick)
+                    self._peak_twist = max(self._peak_twist, tick.twist, key=abs)
+        finally:
+            gc.unfreeze()
+
+    def result(self) -> RunResult:
+        if self.journal.last is None:  # interrupted before the first tick
+            self.journal.note(self.controller.tick(Reading(None)))
+        pacer = self.pacer or Pacer(self.sheet.tick)
+        return RunResult(**vars(self.journal.result(self.problems)), timing=pacer.timing())

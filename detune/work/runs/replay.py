@@ -1,0 +1,58 @@
+"""Going through a log: as it was recorded, or with the controller run again on its samples."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+
+from detune.errors import InputError
+from detune.stores.logs.reading import LogReader
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import LoadedRig, parse_rig
+from detune.work.runs.curves import RunCurves
+from detune.work.runs.journal import Journal
+from detune.work.runs.policies import make_controller
+from detune.work.runs.result import ReplayResult, Result
+from detune.work.runs.samples_csv import SamplesWriter
+
+
+def review(
+    path: Path,
+    rerun: bool,
+    rig: LoadedRig | None = None,
+    csv: Path | None = None,
+    draw: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> tuple[Result, RunCurves | None]:
+    """`rig` stands in for the logged rig file. A rerun gives a `ReplayResult`, and `draw` the curves."""
+    with LogReader(path) as log, SamplesWriter(csv) if csv else nullcontext() as table:
+        logged = parse_rig(log.header.rig_text, f"the rig file in {path}")
+        sheet = data_sheet(rig or logged)
+        controller = make_controller(sheet, log.header.policy, logged) if rerun else None
+        journal, curves = Journal(sheet, str(path)), RunCurves(sheet) if draw else None
+        ticks, differing, first_difference = 0, 0, None
+        for reading, recorded in log.ticks():
+            tick = controller.tick(reading) if controller else recorded
+            if tick.command != recorded.command:
+                differing, first_difference = differing + 1, first_difference or tick.time
+            journal.note(tick)
+            if table:
+                table.write(reading, tick)
+            if curves:
+                curves.add(tick)
+            ticks += 1
+            if ticks % 100 == 0:
+                progress(log.share_read)
+    if not ticks:
+        raise InputError(f"{path} holds no tick: its run ended before anything was written.")
+
+    warnings = list(log.problems)
+    if differing:
+        warnings.append(
+            "The screw moved as it did in the log, so after the first difference the loop is open."
+        )
+    result = journal.result(warnings)
+    if rerun:
+        result = ReplayResult(
+            **vars(result), ticks=ticks, differing_commands=differing, first_difference_s=first_difference
+        )
+    return result, curves

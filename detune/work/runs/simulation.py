@@ -1,0 +1,97 @@
+"""The closed loop on the simulated rig, as fast as it will go."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from controller import Tick
+from detune.stores.logs.format import Header
+from detune.stores.logs.writing import LogWriter
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import LoadedRig
+from detune.stores.rigfile.world import simulated_world
+from detune.stores.trace import TraceWriter
+from detune.work.runs.curves import RunCurves
+from detune.work.runs.journal import Journal
+from detune.work.runs.policies import make_controller
+from detune.work.runs.result import SimulationResult
+from detune.work.runs.samples_csv import CONTROLLER_COLUMNS, controller_cells
+from detune.work.runs.truth import Judge
+from hal.sim import SimRig
+from sim.bench import Bench, Trace
+
+
+def curves_for(rig: LoadedRig) -> RunCurves:
+    """For `simulate_rig` to fill."""
+    return RunCurves(data_sheet(rig), simulated_world(rig).scenario)
+
+
+def simulate_rig(
+    rig: LoadedRig,
+    policy: str = "adaptive",
+    seed: int = 0,
+    csv: Path | None = None,
+    log: Path | None = None,
+    curves: RunCurves | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> SimulationResult:
+    setup, sheet = simulated_world(rig), data_sheet(rig)
+    controller = make_controller(sheet, policy, rig)
+    journal, judge = Journal(sheet, rig.file.scenario.title or rig.name), Judge(setup)
+    ticks = max(1, round(setup.scenario.duration * rig.file.control.tick_hz))
+
+    with ExitStack() as stack:
+        logger = (
+            stack.enter_context(LogWriter(log, Header.of(rig, "sim", policy, seed), wait=True))
+            if log
+            else None
+        )
+        table = _TraceTable(stack.enter_context(TraceWriter(csv, CONTROLLER_COLUMNS))) if csv else None
+
+        def on_trace(trace: Trace) -> None:
+            judge.note(trace)
+            if table:
+                table.write(trace)
+            if curves:
+                curves.add_truth(trace)
+            progress(trace.time.item(-1) / setup.scenario.duration)
+
+        bench = Bench(setup, seed, on_trace)
+        backend = stack.enter_context(SimRig(bench, rig.file.control.tick_hz))
+        for _ in range(ticks):
+            reading = backend.read()
+            tick = controller.tick(reading)
+            backend.write(tick.command)
+            journal.note(tick)
+            if logger:
+                logger.add(reading, tick)
+            if table:
+                table.note(tick, bench.sample_count)
+            if curves:
+                curves.add(tick)
+        bench.flush()
+
+    seen = journal.result(logger.problems if logger else ())
+    return SimulationResult(**vars(seen), policy=policy, seed=seed, truth=judge.truth())
+
+
+class _TraceTable:
+    """Gives each sample of the trace the estimate and the state that were in force when it was taken."""
+
+    def __init__(self, writer: TraceWriter) -> None:
+        self._writer = writer
+        self._written = 0
+        self._changes: list[tuple[int, tuple[str, str]]] = [(0, ("", "starting"))]  # from which sample on
+
+    def note(self, tick: Tick, samples: int) -> None:
+        if (cells := controller_cells(tick)) != self._changes[-1][1]:
+            self._changes.append((samples, cells))
+
+    def write(self, trace: Trace) -> None:
+        index = np.arange(self._written, self._written + len(trace.time))
+        places = np.searchsorted([start for start, _ in self._changes], index, side="right") - 1
+        estimates, states = zip(*(self._changes[place][1] for place in places.tolist()), strict=True)
+        self._writer.write(trace, estimates, states)
+        self._written, self._changes = self._written + len(index), self._changes[places.item(-1) :]

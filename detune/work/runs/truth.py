@@ -1,0 +1,84 @@
+"""Judging a simulated run on the plant's true state."""
+
+import math
+
+import numpy as np
+
+from detune.stores.rigfile.table import MM, MPA
+from detune.work.runs.result import Truth
+from mechanics.arrays import Bools, Floats
+from mechanics.drivetrain import BAND_EDGE
+from sim.bench import Setup, Trace
+
+
+class Judge:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._rate = setup.sensors.sample_rate
+        self._last: Trace | None = None
+        self._swings: Floats = np.empty(0)  # the dynamic torque's magnitude over the last second
+        self._first_second: float | None = None
+        self._before_move: float | None = None
+        self._left_band: float | None = None
+        self._samples = self._samples_in_band = 0
+        self._squares = self._peak = self._stress = self._windup = self._travel = 0.0
+
+    def note(self, trace: Trace) -> None:
+        swing = np.abs(trace.torque - self._static_torque(trace.time))
+        self._samples += len(swing)
+        self._squares += float(swing @ swing)
+        self._peak = max(self._peak, float(swing.max()))
+        self._stress = max(self._stress, float(trace.stress.max()))
+        self._windup = max(self._windup, float(np.abs(trace.motor_angle - trace.machine_angle).max()))
+        if (in_band := self._in_band(trace).nonzero()[0]).size:
+            self._samples_in_band += len(in_band)
+            self._left_band = trace.time.item(in_band[-1])
+
+        second, swings = round(self._rate), np.concatenate((self._swings, swing))
+        if self._first_second is None:
+            self._first_second = float(swing[:second].max())
+        steps = np.abs(np.diff(trace.length, prepend=(self._last or trace).length[-1 if self._last else 0]))
+        if (travel := float(steps.sum())) > 0:  # never for a fixed coupling, whose length is NaN
+            self._travel += travel
+            if self._before_move is None:
+                start = len(self._swings) + int((steps > 0).argmax()) + 1
+                self._before_move = float(swings[max(start - second, 0) : start].max())
+        self._swings, self._last = swings[-second:], trace
+
+    def truth(self) -> Truth:
+        assert self._last is not None
+        assert self._first_second is not None
+        end = Trace(*(column[-1:] for column in self._last))
+        natural = self._setup.drivetrain.natural_frequency(end.stiffness.item())
+        scenario = self._setup.scenario
+        return Truth(
+            length_mm=None if math.isnan(end.length.item()) else end.length.item() / MM,
+            natural_frequency_rad_s=natural,
+            ratios=tuple(
+                tone.frequency_at(end.time, scenario.speed).item() / natural for tone in scenario.excitations
+            ),
+            in_band=bool(self._in_band(end).item()),
+            time_in_band_s=self._samples_in_band / self._rate,
+            left_band_s=self._left_band,
+            vibration_before_nm=self._first_second if self._before_move is None else self._before_move,
+            vibration_after_nm=float(self._swings.max()),
+            rms_dynamic_torque_nm=math.sqrt(self._squares / self._samples),
+            peak_dynamic_torque_nm=self._peak,
+            peak_stress_mpa=self._stress / MPA,
+            allowable_stress_mpa=self._setup.coupling.allowable_stress / MPA,
+            peak_windup_rad=self._windup,
+            screw_travel_mm=self._travel / MM,
+        )
+
+    def _static_torque(self, time: Floats) -> Floats:
+        scenario = self._setup.scenario
+        acceleration = (scenario.speed(time + 1 / self._rate) - scenario.speed(time)) * self._rate
+        return scenario.load(time) + self._setup.drivetrain.machine_inertia * acceleration
+
+    def _in_band(self, trace: Trace) -> Bools:
+        scenario, natural = self._setup.scenario, self._setup.drivetrain.natural_frequency(trace.stiffness)
+        inside = np.zeros(len(natural), dtype=bool)
+        for tone in scenario.excitations:
+            ratio = tone.frequency_at(trace.time, scenario.speed) / natural
+            inside |= (ratio > 1 / BAND_EDGE) & (ratio < BAND_EDGE) & (tone.amplitude(trace.time) > 0)
+        return inside

@@ -1,0 +1,1 @@
+"""Signal processing with plain values in and out. It knows no coupling, file or clock."""
