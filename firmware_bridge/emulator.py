@@ -43,6 +43,7 @@ class Emulator:
             endpoint.receive(received)
         else:
             endpoint.receive(self._adapter.feed(received))
+        self.bench.permit = endpoint.logic.permit
         sensed, elapsed_ms = self._board.advance(endpoint.logic.duty, self._step_samples)
         for sample in digitise(sensed, first, self._step_samples, self._board.speed_step):
             endpoint.sample(*sample)

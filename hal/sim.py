@@ -33,6 +33,7 @@ class SimRig(Rig):
         if not count:
             return Reading(self._device)
         self._sampled += count
+        self.bench.permit = logic.permit
         sensed, elapsed_ms = self._board.advance(logic.duty, count)
         inputs = self._board.inputs()
         logic.step(elapsed_ms, inputs)

@@ -79,6 +79,7 @@ class WiredFirmware:
             sent += self._exchange(Event.RUN, waiting=waiting)
 
         first, count = self.bench.sample_count, self._step_samples
+        self.bench.permit = self.permit
         sensed, elapsed_ms = self._board.advance(self.duty, count)
         self._time_ms += elapsed_ms
         samples = digitise(sensed, first, count, self._board.speed_step)

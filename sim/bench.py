@@ -3,21 +3,21 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from mechanics.adjustable import AdjustableCoupling
-from mechanics.arrays import Floats
+from mechanics.arrays import Bools, Floats
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
 from mechanics.grid import GridCoupling
-from sim.grid import GridPlant
-from sim.loads import Loads
-from sim.plant import LinearPlant, Plant, Twist
-from sim.scenario import Scenario
+from sim.motion import Dynamics, FreePair, Motion, joined
+from sim.scenario import Excitation, Scenario
 from sim.screw import Screw, ScrewSpec
 from sim.sensors import Sensed, Sensors, SensorSpec
+from sim.train import Train
 
 # The "overstress" fault adds this much of the permissible torque to the load.
 OVERLOAD = 1.2
@@ -26,11 +26,22 @@ MOST_STEPS_AHEAD = 1000
 
 @dataclass(frozen=True)
 class Setup:
-    drivetrain: Drivetrain
+    drivetrain: Drivetrain  # the true one, whose machine includes any third inertia
     coupling: AdjustableCoupling | Coupling
     scenario: Scenario
     screw: ScrewSpec = field(default_factory=ScrewSpec)
     sensors: SensorSpec = field(default_factory=SensorSpec)
+
+    def natural_frequency(self, stiffness: Floats) -> Floats:
+        """ω0 of the free inertias. With three, it is that of the mode that strains the coupling more."""
+        drivetrain, third = self.drivetrain, self.scenario.third
+        if third is None:
+            return drivetrain.natural_frequency(stiffness)
+        near = drivetrain.machine_inertia - third.inertia
+        own = stiffness * (1 / drivetrain.motor_inertia + 1 / near)
+        other = third.stiffness * (1 / near + 1 / third.inertia)
+        split = np.sqrt((own - other) ** 2 + 4 * stiffness * third.stiffness / near**2)
+        return np.sqrt((own + other + np.copysign(split, own - other)) / 2)
 
 
 class Trace(NamedTuple):
@@ -43,6 +54,21 @@ class Trace(NamedTuple):
     stiffness: Floats
     torque: Floats
     stress: Floats
+    speed: Floats  # of the shaft as a whole, without the excitations' ripple
+    static_torque: Floats  # of the load and the machine's acceleration
+    natural_frequency: Floats
+    permit: Bools  # the device's output
+    driven: Bools  # until the interlock has taken the drive and the load off
+
+    def rows(self, which: slice | Bools) -> "Trace":
+        return Trace._make(column[which] for column in self)
+
+    def frequency_of(self, tone: Excitation) -> Floats:
+        return tone.frequency(self.time) if tone.frequency else tone.order * np.abs(self.speed)
+
+    def feels(self, tone: Excitation) -> Bools:
+        """When it acts. A fixed tone stops with the drive."""
+        return (tone.amplitude(self.time) > 0) & (self.driven | bool(tone.order))
 
 
 class _Stretch(NamedTuple):
@@ -50,8 +76,7 @@ class _Stretch(NamedTuple):
 
     start: int
     stop: int
-    angles: Floats
-    twist: Twist
+    motion: Motion
     sensed: Sensed
 
 
@@ -62,13 +87,15 @@ class _Block(NamedTuple):
     rows: slice
     from_length: float
     to_length: float
+    permit: bool
 
 
 class Bench:
     """Seeded and repeatable. `on_trace` is given the true state, about a second of it at a time."""
 
     def __init__(self, setup: Setup, seed: int = 0, on_trace: Callable[[Trace], None] | None = None) -> None:
-        drivetrain, scenario = setup.drivetrain, setup.scenario
+        scenario = setup.scenario
+        self.permit = True  # the device sets it, and a scenario's interlock obeys it
         self.setup = setup
         self.sample_count = 0
         self._sensors = Sensors(setup.sensors, scenario, seed)
@@ -76,18 +103,9 @@ class Bench:
         if isinstance(setup.coupling, AdjustableCoupling):
             self.screw = Screw(setup.screw, setup.coupling, scenario.start_length)
 
-        self._plant: Plant = (
-            GridPlant(drivetrain, setup.coupling, scenario)
-            if isinstance(setup.coupling, GridCoupling)
-            else LinearPlant(drivetrain, setup.coupling, scenario)
-        )
-        self._substeps = _substeps(setup, self._plant.top_stiffness)
-        step = 1 / (setup.sensors.sample_rate * self._substeps)
-        self._loads = Loads(drivetrain, scenario, step)
-        self._torque = self._loads.static_torque()
-        self._plant.start(step, self._torque, self._length)
-        self._motor_share = drivetrain.rigid_share("motor")
-        self._shares = np.array([[self._motor_share], [self._motor_share - 1]])  # of the twist, in each angle
+        self._dynamics = _dynamics(setup, seed)
+        self._torque = self._dynamics.start_torque
+        self._cut: float = math.inf  # the sample at which the interlock acts
         self._stretch: _Stretch | None = None
         self._still_since = 0
 
@@ -111,16 +129,22 @@ class Bench:
             self.screw.advance(duty, samples / self.setup.sensors.sample_rate, self._torque, jammed)
         to_length = self._length
         if to_length != from_length:
-            self._still_since = self.sample_count + samples
+            self._still_since = max(self._still_since, self.sample_count + samples)
+
+        if not self.permit and scenario.interlock and self._cut == math.inf:
+            assert isinstance(self._dynamics, Train)
+            self._cut = self.sample_count + round(scenario.interlock.delay * self.setup.sensors.sample_rate)
+            self._dynamics.cut_at(self._cut)
+            self._stretch, self._still_since = None, self._cut
 
         stretch = self._stretch
         if stretch is None or to_length != from_length or self.sample_count + samples > stretch.stop:
             stretch = self._stretch = self._work_out(samples, from_length, to_length)
         rows = slice(self.sample_count - stretch.start, self.sample_count - stretch.start + samples)
-        self._torque = stretch.twist.torque.item(rows.stop - 1)
+        self._torque = stretch.motion.torque.item(rows.stop - 1)
         self.sample_count += samples
         if self._on_trace:
-            self._blocks.append(_Block(stretch, rows, from_length, to_length))
+            self._blocks.append(_Block(stretch, rows, from_length, to_length, self.permit))
             if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
                 self.flush()
         if stretch.stop - stretch.start == samples:
@@ -130,23 +154,17 @@ class Bench:
 
     def _work_out(self, samples: int, from_length: float, to_length: float) -> _Stretch:
         """While the screw rests it works far ahead, at little more cost, and goes back if it moves."""
-        scenario, start, plant, last = self.setup.scenario, self.sample_count, self._plant, self._stretch
-        if isinstance(plant, LinearPlant) and not (scenario.faults or scenario.sample_loss):
-            if last and start < last.stop:
-                plant.rewind(
-                    last.twist.angle.item(start - last.start), last.twist.rate.item(start - last.start)
-                )
-            samples *= max(1, min(start - self._still_since, MOST_STEPS_AHEAD // self._substeps) // samples)
-        force, angle, speed = self._loads.take(start * self._substeps, samples * self._substeps)
-        if scenario.faults and scenario.has_fault("overstress", self.time):
-            force = force + self._overload()
-        twist = plant.advance(force, from_length, to_length)
-        if self._substeps > 1:
-            twist = Twist(*(column[:: self._substeps] for column in twist))
-            angle, speed = angle[:: self._substeps], speed[:: self._substeps]
-        angles = self._shares * twist.angle + angle
-        sensed = self._sensors.sense(start, angles, self._motor_share * twist.rate + speed)
-        return _Stretch(start, start + samples, angles, twist, sensed)
+        scenario, start, dynamics = self.setup.scenario, self.sample_count, self._dynamics
+        if dynamics.can_go_back and not (scenario.faults or scenario.sample_loss):
+            samples *= max(
+                1, min(start - self._still_since, MOST_STEPS_AHEAD // dynamics.substeps) // samples
+            )
+        overloaded = scenario.faults and scenario.has_fault("overstress", self.time)
+        motion = dynamics.move(
+            start, samples, (from_length, to_length), self._overload() if overloaded else 0.0
+        )
+        sensed = self._sensors.sense(start, np.array(motion[:2]), motion.motor_speed)
+        return _Stretch(start, start + samples, motion, sensed)
 
     def flush(self) -> None:
         """Hand over the trace that is still held. Call it when the run ends."""
@@ -164,20 +182,33 @@ class Bench:
         index = np.arange(self._traced, self.sample_count)
         edges = np.cumsum([self._traced] + [block.rows.stop - block.rows.start for block in blocks])
         length = np.interp(index, edges, [blocks[0].from_length] + [block.to_length for block in blocks])
-        motor, machine = np.hstack([block.stretch.angles[:, block.rows] for block in blocks])
-        stiffness = np.concatenate([block.stretch.twist.stiffness[block.rows] for block in blocks])
-        torque = np.concatenate([block.stretch.twist.torque[block.rows] for block in blocks])
-        stress = self._plant.stress(torque, length)
+        # Blocks that follow one another in a stretch are cut from it in one piece.
+        runs = [list(run) for _, run in groupby(blocks, key=lambda block: id(block.stretch))]
+        pieces = [(run[0].stretch.motion, slice(run[0].rows.start, run[-1].rows.stop)) for run in runs]
+        motion = joined([Motion(*(column[rows] for column in whole)) for whole, rows in pieces])
+        stress = self._dynamics.stress(motion.torque, length)
         if not self.screw:
             length[:] = math.nan
         return Trace(
-            index / self.setup.sensors.sample_rate, motor, machine, length, stiffness, torque, stress
+            index / self.setup.sensors.sample_rate,
+            motion.motor_angle,
+            motion.machine_angle,
+            length,
+            motion.stiffness,
+            motion.torque,
+            stress,
+            motion.speed,
+            motion.static_torque,
+            self.setup.natural_frequency(motion.stiffness),
+            np.repeat([block.permit for block in blocks], np.diff(edges)),
+            index < self._cut,
         )
 
 
-def _substeps(setup: Setup, top_stiffness: float) -> int:
-    """Steps for each sample, so that the plant turns at most 1 rad in a step and an excitation 1.5 rad."""
-    drivetrain, scenario = setup.drivetrain, setup.scenario
-    plant = max(drivetrain.natural_frequency(top_stiffness), 2 * drivetrain.decay_rate)
-    forced = max((tone.top_frequency(scenario.speed) for tone in scenario.excitations), default=0.0)
-    return math.ceil(max(plant, forced / 1.5) / setup.sensors.sample_rate)
+def _dynamics(setup: Setup, seed: int) -> Dynamics:
+    """Encoders that err at many orders need the train too, whose orders stay locked to the shaft."""
+    parts = setup.drivetrain, setup.coupling, setup.scenario, setup.sensors.sample_rate
+    locked = setup.sensors.encoder_errors and any(tone.order for tone in setup.scenario.excitations)
+    if isinstance(setup.coupling, GridCoupling) or (setup.scenario.is_free_pair and not locked):
+        return FreePair(*parts)
+    return Train(*parts, np.random.default_rng([seed, 1]))

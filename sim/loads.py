@@ -3,12 +3,13 @@
 Neither depends on the coupling, so both are worked out far ahead, in large arrays.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from mechanics.arrays import Floats
 from mechanics.drivetrain import Drivetrain
+from sim.profile import Profile
 from sim.scenario import Scenario
 
 # Three-point Gauss–Legendre quadrature over one step, as shares of the step.
@@ -17,20 +18,45 @@ WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
 STEPS_AHEAD = 4000
 
 
-class Load(NamedTuple):
-    """One row for each step."""
+def at_nodes(profile: Profile, edges: Floats, nodes: Floats) -> Floats:
+    """A profile at each step's NODES. A step that holds a corner keeps its exact impulse, however short."""
+    values, corners = profile(nodes), profile.corners
+    inside = corners[np.searchsorted(corners, edges[0], "right") : np.searchsorted(corners, edges[-1])]
+    if len(inside):
+        steps = np.unique(np.searchsorted(edges, inside, "right") - 1)
+        start, end = edges[steps], edges[steps + 1]
+        mean = (profile.integral(end) - profile.integral(start)) / (end - start)
+        values[steps] += (mean - values[steps] @ WEIGHTS)[:, None]
+    return values
 
-    force: Floats  # the right side of J·φ'' + c·φ' + k·φ = force, at each of the step's NODES, N·m
-    angle: Floats  # (Js·θ1 + Jm·θ2)/(Js+Jm) at the start of the step, rad
-    speed: Floats  # its rate, rad/s
+
+class Ahead:
+    """Hands out, a block at a time, arrays that `work_out(first, steps)` makes in order and in bulk."""
+
+    def __init__(self, work_out: Callable[[int, int], tuple[Floats, ...]], first: int = 0) -> None:
+        self._work_out, self._first, self._end = work_out, first, first
+        self._columns: tuple[Floats, ...] = ()
+
+    def take(self, first: int, steps: int) -> list[Floats]:
+        """From step `first`, which may not be earlier than in the last call, nor later than its end."""
+        start = first - self._first
+        if first + steps > self._end:
+            count = max(steps, STEPS_AHEAD)
+            fresh = self._work_out(self._end, count)
+            if first < self._end:
+                pairs = zip(self._columns, fresh, strict=True)
+                fresh = tuple(np.concatenate((old[start:], new)) for old, new in pairs)
+            self._columns, self._first, self._end, start = fresh, first, self._end + count, 0
+        return [column[start : start + steps] for column in self._columns]
 
 
 class Loads:
+    """Of two free inertias."""
+
     def __init__(self, drivetrain: Drivetrain, scenario: Scenario, step: float) -> None:
         self._drivetrain, self._scenario, self._step = drivetrain, scenario, step
-        self._next_step = 0
         self._swing, self._swing_rate = 0.0, 0.0  # what the excitations add to the speed profile's motion
-        self._ahead = Load(np.empty((0, len(NODES))), np.empty(0), np.empty(0))
+        self.take = Ahead(self._work_out).take
 
     def static_torque(self) -> float:
         """What the coupling carries at the start: the load, and the torque that accelerates the machine."""
@@ -38,27 +64,21 @@ class Loads:
         acceleration = (speed.at(self._step) - speed.at(0.0)) / self._step
         return self._scenario.load.at(0.0) + self._drivetrain.machine_inertia * acceleration
 
-    def take(self, first: int, steps: int) -> Load:
-        """From step `first`, which may not be earlier than in the last call, nor later than its end."""
-        start = first - (self._next_step - len(self._ahead.angle))
-        if start + steps > len(self._ahead.angle):
-            pairs = zip(self._ahead, self._work_out(max(steps, STEPS_AHEAD)), strict=True)
-            self._ahead = Load(*(np.concatenate((old[start:], new)) for old, new in pairs))
-            start = 0
-        force, angle, speed = self._ahead
-        return Load(force[start : start + steps], angle[start : start + steps], speed[start : start + steps])
-
-    def _work_out(self, steps: int) -> Load:
+    def _work_out(self, first: int, steps: int) -> tuple[Floats, ...]:
+        """For each step: the right side of J·φ'' + c·φ' + k·φ = force at its NODES; then, at its start, the
+        angle (Js·θ1 + Jm·θ2)/(Js+Jm), that angle's rate, the profile's speed and the static torque.
+        """
         drivetrain, scenario, step = self._drivetrain, self._scenario, self._step
-        edges = (self._next_step + np.arange(steps + 1.0)) * step
-        self._next_step += steps
+        edges = (first + np.arange(steps + 1.0)) * step
         nodes = edges[:-1, None] + NODES * step
         speed = scenario.speed(edges)
 
-        force = scenario.load(nodes) + (drivetrain.machine_inertia / step * np.diff(speed))[:, None]
+        accelerating = drivetrain.machine_inertia / step * np.diff(speed)
+        force = at_nodes(scenario.load, edges, nodes) + accelerating[:, None]
         acceleration = np.zeros_like(nodes)
         for excitation in scenario.excitations:
-            torque = excitation.amplitude(nodes) * np.sin(excitation.phase(nodes, scenario.speed))
+            amplitude = at_nodes(excitation.amplitude, edges, nodes)
+            torque = amplitude * np.sin(excitation.phase(nodes, scenario.speed))
             sign = 1 if excitation.side == "motor" else -1
             force += sign * drivetrain.rigid_share(excitation.side) * torque
             acceleration += torque / drivetrain.total_inertia
@@ -67,4 +87,5 @@ class Loads:
         travel = step * rate[:-1] + step**2 * (acceleration @ (WEIGHTS * (1 - NODES)))
         swing = np.cumsum(np.append(self._swing, travel))
         self._swing, self._swing_rate = swing[-1], rate[-1]
-        return Load(force, scenario.speed.integral(edges[:-1]) + swing[:-1], (speed + rate)[:-1])
+        angle, static = scenario.speed.integral(edges[:-1]), scenario.load(edges[:-1]) + accelerating
+        return force, angle + swing[:-1], (speed + rate)[:-1], speed[:-1], static

@@ -92,15 +92,11 @@ def _transition(drivetrain: Drivetrain, stiffness: float, step: float) -> list[f
     return [0.0, 0.0, a11, a21, 0.0, a12, a22, 0.0, *gains.ravel()]
 
 
-class LinearPlant(Plant):
-    """Any coupling whose torque is proportional to its twist."""
+class Springs:
+    """The true stiffness and stress of any coupling whose torque is proportional to its twist."""
 
-    def __init__(self, drivetrain: Drivetrain, coupling: AdjustableCoupling | Coupling, scenario: Scenario):
-        self._drivetrain, self._coupling, self._scenario = drivetrain, coupling, scenario
-        self._held: tuple[int, float] | None = (
-            None  # the block and the length that the oscillator is tuned to
-        )
-        self._stiffness = self._shares = np.empty(0)
+    def __init__(self, coupling: AdjustableCoupling | Coupling, scenario: Scenario) -> None:
+        self._coupling, self._scenario = coupling, scenario
 
     def stiffness(self, length: Value) -> Value:
         """The true k, which the scenario may set apart from the formula's."""
@@ -118,6 +114,23 @@ class LinearPlant(Plant):
         return self.stiffness(
             0.9 * self._coupling.min_length if isinstance(self._coupling, AdjustableCoupling) else 0.0
         )
+
+    def stress(self, torque: Floats, length: Floats) -> Floats:
+        if isinstance(self._coupling, AdjustableCoupling):
+            return np.abs(torque) * self._coupling.stress_per_torque(length)
+        return np.abs(torque) * self._coupling.stress(1.0)
+
+
+class LinearPlant(Springs, Plant):
+    """Those springs between two free inertias."""
+
+    def __init__(self, drivetrain: Drivetrain, coupling: AdjustableCoupling | Coupling, scenario: Scenario):
+        super().__init__(coupling, scenario)
+        self._drivetrain = drivetrain
+        self._held: tuple[int, float] | None = (
+            None  # the block and the length that the oscillator is tuned to
+        )
+        self._stiffness = self._shares = np.empty(0)
 
     def start(self, step: float, torque: float, length: float) -> None:
         twist = torque / self.stiffness(length)
@@ -138,8 +151,3 @@ class LinearPlant(Plant):
     def rewind(self, angle: float, rate: float) -> None:
         """Go back to a state that `advance` gave."""
         self._oscillator.state = np.array([angle, rate])
-
-    def stress(self, torque: Floats, length: Floats) -> Floats:
-        if isinstance(self._coupling, AdjustableCoupling):
-            return np.abs(torque) * self._coupling.stress_per_torque(length)
-        return np.abs(torque) * self._coupling.stress(1.0)

@@ -23,6 +23,11 @@ class Profile:
         """The largest magnitude."""
         return float(np.abs(self._values).max())
 
+    @property
+    def corners(self) -> Floats:
+        """The times of its points."""
+        return self._times
+
     def __call__(self, time: Floats) -> Floats:
         return np.interp(time, self._times, self._values)
 

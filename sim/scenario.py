@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from mechanics.arrays import Floats
 from mechanics.drivetrain import Side
 from sim.profile import Profile
@@ -40,6 +42,43 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Drive:
+    """A motor whose torque follows, after a lag, how far its speed and angle are behind the speed profile.
+
+    An induction motor has only the damping, which is the slope of its torque against slip: behind the lag,
+    that acts as a spring of damping/lag on fast vibration. A governor's integral term is the stiffness.
+    """
+
+    damping: float  # N·m·s/rad
+    lag: float  # s
+    stiffness: float = 0.0  # N·m/rad
+
+
+@dataclass(frozen=True)
+class ThirdInertia:
+    """The far part of the machine's inertia, behind a shaft. The machine's torques act on it."""
+
+    inertia: float  # kg·m²
+    stiffness: float  # N·m/rad
+    damping: float  # N·m·s/rad
+
+
+@dataclass(frozen=True)
+class RandomTorque:
+    """Gaussian, with a flat spectrum up to a first-order corner."""
+
+    rms: float  # N·m
+    bandwidth: float  # rad/s
+    side: Side
+
+
+@dataclass(frozen=True)
+class Interlock:
+    delay: float  # from the permit's fall until the drive and the load come off, s
+    coast_time: float  # from then until rest, s
+
+
+@dataclass(frozen=True)
 class Scenario:
     duration: float
     start_length: float
@@ -51,6 +90,31 @@ class Scenario:
     twist_offset: float = 0.0  # what the encoders read as twist when there is none, rad
     sample_loss: float = 0.0  # share of samples lost at random
     faults: tuple[Fault, ...] = ()
+    drive: Drive | None = None  # with none, the motor supplies exactly what the speed profile needs
+    third: ThirdInertia | None = None
+    random_torque: RandomTorque | None = None
+    fan: float = 0.0  # a load of this times the speed squared, N·m·s²
+    interlock: Interlock | None = None
+
+    @property
+    def is_free_pair(self) -> bool:
+        """Whether it is just two inertias under prescribed torques."""
+        return not (self.drive or self.third or self.random_torque or self.fan or self.interlock)
+
+    def running_speed(self, time: Floats, torque: Floats | float) -> Floats:
+        """The speed at which the drive settles while it gives `torque` and turns the fan."""
+        speed = self.speed(time)
+        if self.drive is None or self.drive.stiffness:
+            return speed
+        # The root of damping·(speed − ω) = torque + fan·ω·|ω|.
+        unloaded = speed - torque / self.drive.damping
+        root: Floats = np.sqrt(1 + 4 * self.fan / self.drive.damping * np.abs(unloaded))
+        return 2 * unloaded / (1 + root)
+
+    def fan_torque(self, time: Floats, torque: Floats | float) -> Floats:
+        """It follows the running speed and not the vibration, so it adds no damping."""
+        speed = self.running_speed(time, torque)
+        return self.fan * speed * np.abs(speed)
 
     def has_fault(self, kind: FaultKind, time: float) -> bool:
         return any(fault.kind == kind and fault.start <= time < fault.end for fault in self.faults)

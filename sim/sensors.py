@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanics.arrays import Floats, Ints
+from sim.encoder import EncoderError, ErrorMap
 from sim.scenario import Scenario
 
 # What a failed tachometer reads, as a share of the speed.
 FAILED_TACHOMETER_GAIN = 0.5
+# Timing places a shaft between two edges only while they keep coming. Under this many lines a second, an
+# incremental encoder gives whole counts, of which its two channels make four to a line.
+SLOWEST_LINE_RATE, COUNTS_PER_LINE = 100.0, 4
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,9 @@ class SensorSpec:
     encoder_counts: int = 2**26  # per revolution
     tachometer_ripple: float = 0.002  # rms, as a share of the speed
     tachometer_step: float = 0.01  # rad/s
+    tachometer: bool = True  # without one, the speed reads zero
+    encoder_lines: int | None = None  # of incremental encoders; counts finer than their edges are timed
+    encoder_errors: tuple[EncoderError, EncoderError] | None = None  # the motor's and the machine's
 
 
 class Sensed(NamedTuple):
@@ -38,6 +45,9 @@ class Sensors:
         # An encoder's error is Re(E·exp(iθ)) at its own reading θ, which for the motor's holds the offset.
         errors = spec.encoder_eccentricity * np.exp(1j * self._random.uniform(0, math.tau, 2))
         errors += np.array(spec.known_errors) * np.exp(1j * np.array([scenario.twist_offset, 0.0]))
+        self._maps = [ErrorMap(error, spec.encoder_lines) for error in spec.encoder_errors or ()]
+        if spec.encoder_errors:
+            errors *= [error.eccentric for error in spec.encoder_errors]
         self._error_sizes, self._error_phases = np.abs(errors)[:, None], np.angle(errors)[:, None]
         self._counts_per_rad = spec.encoder_counts / math.tau
         self._noise_scale = np.array([[spec.encoder_noise], [spec.encoder_noise], [spec.tachometer_ripple]])
@@ -53,10 +63,19 @@ class Sensors:
         counts = np.cos(angles + self._error_phases)
         counts *= self._error_sizes
         counts += noise[:2]
+        for row, error in enumerate(self._maps):
+            counts[row] += error(angles[row] + self._noise_mean[row])
         counts += angles
+        if spec.encoder_lines and spec.encoder_counts > COUNTS_PER_LINE * spec.encoder_lines:
+            pitch = math.tau / spec.encoder_lines
+            if (slow := np.abs(speed) < SLOWEST_LINE_RATE * pitch).any():
+                step = pitch / COUNTS_PER_LINE
+                counts[:, slow] = np.rint(counts[:, slow] / step) * step
         counts *= self._counts_per_rad
         read = np.rint(counts, out=counts).astype(np.int64) % spec.encoder_counts / self._counts_per_rad
         tachometer = np.rint(speed * noise[2] / spec.tachometer_step) * spec.tachometer_step
+        if not spec.tachometer:
+            tachometer = np.zeros(count)
         sensed = Sensed(np.arange(first, first + count, dtype=np.int64), read[0], read[1], tachometer)
         return self._spoil(sensed) if self._scenario.faults or self._scenario.sample_loss else sensed
 

@@ -20,8 +20,9 @@ COLUMNS = (
 
 class TraceWriter(TableFile):
     def __init__(self, path: Path, extra_columns: Sequence[str] = ()) -> None:
-        super().__init__(path, (*COLUMNS, *extra_columns))
+        super().__init__(path, (*COLUMNS, *extra_columns, "permit"))
 
     def write(self, trace: Trace, *extra: Sequence[str]) -> None:
-        shown = trace._replace(length=trace.length / MM, stress=trace.stress / MPA)
-        self.write_columns((*map(cells, shown), *extra))
+        angles = trace.motor_angle, trace.machine_angle
+        shown = trace.time, *angles, trace.length / MM, trace.stiffness, trace.torque, trace.stress / MPA
+        self.write_columns((*map(cells, shown), *extra, cells(trace.permit.astype(int))))

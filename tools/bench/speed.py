@@ -44,7 +44,7 @@ def _plant(seconds: float) -> Floats:
     blocks = range(round(seconds * RATE / BLOCK))
     return np.concatenate(
         [
-            plant.advance(loads.take(n * BLOCK, BLOCK).force, lengths[n % 2], lengths[1 - n % 2]).torque
+            plant.advance(loads.take(n * BLOCK, BLOCK)[0], lengths[n % 2], lengths[1 - n % 2]).torque
             for n in blocks
         ]
     )

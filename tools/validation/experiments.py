@@ -60,7 +60,7 @@ def shaken(coupling: Keys, mean: float, amplitude: float, frequency: float, **sc
     ramp = [[time, amplitude * math.sin(math.pi * time / 4) ** 2] for time in np.linspace(0, 2, 41).tolist()]
     tone = {"side": "motor", "amplitude_nm": ramp, "frequency_rad_s": frequency}
     trace = run(coupling, 3, BLOCK, load_nm=mean, excitation=[tone], **scenario)
-    return Trace(*(column[trace.time >= 2] for column in trace))
+    return trace.rows(trace.time >= 2)
 
 
 def periodic_swing(coupling: Keys, mean: float, amplitude: float, frequency: float) -> float:

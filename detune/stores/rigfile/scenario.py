@@ -2,16 +2,27 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from detune.stores.rigfile.table import HUGE, MM, RPM, Conflict, Finite, NonNegative, Positive, Table, key
-from mechanics.drivetrain import Side
+from mechanics.drivetrain import Drivetrain, Side
 from sim.profile import Profile
-from sim.scenario import Excitation, Fault, FaultKind, Scenario
+from sim.scenario import Drive, Excitation, Fault, FaultKind, Interlock, RandomTorque, Scenario, ThirdInertia
 
 MAX_DURATION_S = 31 * 86400
+# A governor's integral term takes over this far below its bandwidth, which damps the speed critically.
+GOVERNOR_CORNER = 0.25
+# How long a motor's torque lags, s: a 5.5 kW induction motor's rotor, and an inverter's current loop.
+DRIVE_LAGS = {"mains": 0.016, "governor": 0.003}
+# The keys that mean nothing without another.
+_NEEDS = {
+    "third_inertia_share": "third_shaft_stiffness_nm_rad",
+    "third_shaft_stiffness_nm_rad": "third_inertia_share",
+}
+
+_Orders = Annotated[list[Annotated[float, Field(ge=0, le=0.1)]], Field(max_length=1000)]
 
 
 def _number(value: object) -> float:
@@ -86,11 +97,91 @@ class ScenarioTable(Table):
     root_compliance_rad_nm: NonNegative = key(0, "in series with the springs, so that k strays from 1/L^3")
     twist_offset_rad: Finite = key(0, "error of the twist's zero; the device then reports itself unzeroed")
     sample_loss: float = key(0, "share of samples lost at random", ge=0, le=1)
+    motor_inertia_factor: float = key(1.0, "true inertia over the stated one", ge=0.1, le=10)
+    machine_inertia_factor: float = key(1.0, "the same for the machine", ge=0.1, le=10)
+    drive: Literal["ideal", "mains", "governor"] = key(
+        "ideal", 'or "mains", an induction motor that slips behind speed_rpm, or "governor"'
+    )
+    mains_slope_nms_rad: Positive = key(7, "the induction motor's rated torque over its slip in rad/s")
+    governor_bandwidth_rad_s: float = key(10, "of the speed loop", ge=0.01, le=1000)
+    drive_lag_s: float | None = key(
+        None, "of the motor's torque; default: 0.016 on the mains, 0.003 with a governor", ge=1e-4, le=1
+    )
+    third_inertia_share: float | None = key(
+        None, "this share of the machine's inertia lies behind a shaft", ge=0.001, le=0.999
+    )
+    third_shaft_stiffness_nm_rad: Positive | None = key(None, "of that shaft")
+    third_shaft_damping_ratio: float = key(0.02, "of the machine's two parts on that shaft", ge=0, le=2)
+    fan_load_nm: NonNegative = key(0, "a further load at fan_speed_rpm, which goes with the speed squared")
+    fan_speed_rpm: float = key(1500, ge=1, le=HUGE)
+    random_torque_nm: NonNegative = key(0, "rms")
+    random_torque_bandwidth_rad_s: Positive = key(1000, "its spectrum is flat up to here")
+    random_torque_side: Side = key("machine", 'or "motor"')
+    encoder_harmonics_rad: float | None = key(
+        None, "each encoder errs by this over n^2 at the orders n = 2 to 8", ge=0, le=0.1
+    )
+    motor_encoder_orders_rad: _Orders | None = key(None, "or its amplitudes at orders 1, 2, 3, ...")
+    machine_encoder_orders_rad: _Orders | None = key(None, "the same for the machine's encoder")
+    encoder_line_error_rad: float | None = key(
+        None, "rms, from line to line; needs sensors.encoder_lines", ge=0, le=0.01
+    )
+    encoder_seed: int = key(0, "chooses the encoders: their errors' phases and their lines", ge=0, le=2**32)
+    interlock_delay_s: float | None = key(
+        None,
+        "the drive and the load come off this long after the permit drops; default: never",
+        ge=0,
+        le=3600,
+    )
+    coast_down_s: float = key(10, "from then until rest", ge=0.1, le=86400)
     excitation: list[ExcitationTable] = key([], max_length=100)
     fault: list[FaultTable] = key([], max_length=100)
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, other in _NEEDS.items():
+            if getattr(self, name) is not None and getattr(self, other) is None:
+                raise Conflict(name, f"needs {other} beside it")
+        lag = self.drive_lag_s or DRIVE_LAGS["governor"]
+        if self.drive == "governor" and GOVERNOR_CORNER * self.governor_bandwidth_rad_s * lag >= 1:
+            raise Conflict(
+                "governor_bandwidth_rad_s",
+                f"must be under {1 / (GOVERNOR_CORNER * lag):g} for a stable speed at this drive_lag_s",
+            )
+        return self
+
+    def true_drivetrain(self, stated: Drivetrain) -> Drivetrain:
+        return Drivetrain(
+            stated.motor_inertia * self.motor_inertia_factor,
+            stated.machine_inertia * self.machine_inertia_factor,
+            stated.damping,
+        )
+
+    def drive_of(self, drivetrain: Drivetrain) -> Drive | None:
+        if self.drive == "ideal":
+            return None
+        lag, bandwidth = self.drive_lag_s or DRIVE_LAGS[self.drive], self.governor_bandwidth_rad_s
+        if self.drive == "mains":
+            return Drive(self.mains_slope_nms_rad, lag)
+        gain = drivetrain.total_inertia * bandwidth
+        return Drive(gain, lag, gain * GOVERNOR_CORNER * bandwidth)
+
+    def third_of(self, drivetrain: Drivetrain) -> ThirdInertia | None:
+        share, stiffness = self.third_inertia_share, self.third_shaft_stiffness_nm_rad
+        if share is None or stiffness is None:
+            return None
+        inertia = share * drivetrain.machine_inertia
+        critical = 2 * math.sqrt(stiffness * inertia * (1 - share))
+        return ThirdInertia(inertia, stiffness, self.third_shaft_damping_ratio * critical)
+
     def build(self, shortest: float) -> Scenario:
-        """`shortest` is the length to start at if the table gives none, m."""
+        """`shortest` is the length to start at if the table gives none, m.
+
+        The drive and the third inertia depend on the drivetrain, and are left to `drive_of` and `third_of`.
+        """
+        random = RandomTorque(
+            self.random_torque_nm, self.random_torque_bandwidth_rad_s, self.random_torque_side
+        )
+        delay = self.interlock_delay_s
         return Scenario(
             duration=self.duration_s,
             start_length=self.start_length_mm * MM if self.start_length_mm else shortest,
@@ -102,4 +193,7 @@ class ScenarioTable(Table):
             twist_offset=self.twist_offset_rad,
             sample_loss=self.sample_loss,
             faults=tuple(table.build() for table in self.fault),
+            random_torque=random if random.rms else None,
+            fan=self.fan_load_nm / (self.fan_speed_rpm * RPM) ** 2,
+            interlock=None if delay is None else Interlock(delay, self.coast_down_s),
         )

@@ -67,7 +67,14 @@ class SensorsTable(Table):
     sample_rate_hz: float = key(4000, "a device's handshake overrides it", ge=100, le=100_000)
     encoder_noise_rad: float = key(2e-6, "rms per sample, each encoder", ge=0, le=0.1)
     encoder_eccentricity_rad: float = key(5e-5, "once per revolution, each encoder", ge=0, le=0.1)
-    encoder_counts_per_rev: int = key(2**26, "after interpolation", ge=16, le=2**32)
+    encoder_error_rad: float | None = key(
+        None, "the most that each encoder errs above order 1: its data sheet's accuracy", ge=0, le=0.1
+    )
+    encoder_lines: int | None = key(None, "of an incremental encoder", ge=4, le=2**20)
+    encoder_counts_per_rev: int = key(
+        2**26, "after interpolation or timing; 4 x encoder_lines for raw counts", ge=16, le=2**32
+    )
+    tachometer: bool = key(True, "false if there is none: the speed then comes from the motor's encoder")
     tachometer_ripple: float = key(0.002, "rms, as a share of speed", ge=0, le=0.5)
     tachometer_step_rpm: Positive = key(0.1, "its resolution")
 
@@ -127,6 +134,8 @@ class RigFile(Table):
                 )
         if self.calibration.stiffness and not isinstance(self.coupling, AdjustableTable):
             raise Conflict("calibration.stiffness", "belongs to an adjustable coupling: remove it")
+        if self.scenario.encoder_line_error_rad and not self.sensors.encoder_lines:
+            raise Conflict("scenario.encoder_line_error_rad", "needs encoder_lines under [sensors]")
         if self.control.tick_hz > rate:
             raise Conflict("control.tick_hz", f"must not exceed sample_rate_hz ({rate:g})")
         speed = Profile(self.scenario.speed_rpm, RPM)

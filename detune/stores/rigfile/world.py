@@ -6,14 +6,20 @@ from controller import Calibration
 from detune.errors import InputError
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
+from detune.stores.rigfile.schema import RigFile
 from detune.stores.rigfile.table import MM, RPM
 from mechanics.adjustable import AdjustableCoupling
+from mechanics.grid import GridCoupling
 from sim.bench import Setup
+from sim.chain import Chain
+from sim.encoder import LINE_SIGMAS, EncoderError, ordinary_orders
 from sim.screw import ScrewSpec
 from sim.sensors import SensorSpec
 
 # The plant takes a step for each radian of its fastest motion; past this many a sample it would crawl.
 MAX_RADIANS_PER_SAMPLE = 200
+# Encoders that are known only by their stated error use these shares of it: at low orders, and line by line.
+HARMONICS_SHARE, LINES_SHARE = 0.7, 0.2
 
 
 def simulated_world(rig: LoadedRig) -> Setup:
@@ -21,16 +27,29 @@ def simulated_world(rig: LoadedRig) -> Setup:
     file, sheet = rig.file, data_sheet(rig)
     screw, sensors, known = file.screw, file.sensors, sheet.calibration or Calibration(0.0)
     as_measured = file.scenario.stiffness_factor == 1 and not file.scenario.root_compliance_rad_nm
-    drivetrain, coupling = sheet.drivetrain, sheet.coupling if as_measured else file.coupling.build()
+    drivetrain = file.scenario.true_drivetrain(sheet.drivetrain)
+    coupling = sheet.coupling if as_measured else file.coupling.build()
     shortest = coupling.min_length if isinstance(coupling, AdjustableCoupling) else 0.0
     stiffest = coupling.at(shortest) if isinstance(coupling, AdjustableCoupling) else coupling
-    natural = drivetrain.natural_frequency(stiffest.stiffness() * file.scenario.stiffness_factor)
-    if (fastest := max(natural, 2 * drivetrain.decay_rate)) > MAX_RADIANS_PER_SAMPLE * sensors.sample_rate_hz:
+    scenario = replace(
+        file.scenario.build(shortest),
+        drive=file.scenario.drive_of(drivetrain),
+        third=file.scenario.third_of(drivetrain),
+    )
+    stiffness = stiffest.stiffness() * file.scenario.stiffness_factor
+    fastest = max(drivetrain.natural_frequency(stiffness), 2 * drivetrain.decay_rate)
+    if not scenario.is_free_pair:
+        if isinstance(coupling, GridCoupling):
+            raise InputError(
+                f"{rig.name}: a grid coupling is simulated only between two free inertias. Remove drive, "
+                "third_inertia_share, fan_load_nm, random_torque_nm and interlock_delay_s from [scenario]."
+            )
+        fastest = Chain(drivetrain, scenario).fastest(stiffness)
+    if fastest > MAX_RADIANS_PER_SAMPLE * sensors.sample_rate_hz:
         raise InputError(
             f"{rig.name}: this drivetrain moves at up to {fastest:.3g} rad/s, too fast to simulate at "
             "sensors.sample_rate_hz. Check the inertias, damping_nms_rad and [coupling] for a slip of units."
         )
-    scenario = file.scenario.build(shortest)
     return Setup(
         drivetrain,
         coupling,
@@ -54,5 +73,30 @@ def simulated_world(rig: LoadedRig) -> Setup:
             encoder_counts=sensors.encoder_counts_per_rev,
             tachometer_ripple=sensors.tachometer_ripple,
             tachometer_step=sensors.tachometer_step_rpm * RPM,
+            tachometer=sensors.tachometer,
+            encoder_lines=sensors.encoder_lines,
+            encoder_errors=_encoder_errors(file),
         ),
     )
+
+
+def _encoder_errors(file: RigFile) -> tuple[EncoderError, EncoderError] | None:
+    """Those that `[scenario]` gives, or else ordinary ones within the bound that `[sensors]` states."""
+    table, stated = file.scenario, file.sensors.encoder_error_rad
+    listed = table.motor_encoder_orders_rad, table.machine_encoder_orders_rad
+    scale, line_error = table.encoder_harmonics_rad, table.encoder_line_error_rad
+    if all(given is None for given in (*listed, scale, line_error)):
+        if not stated:
+            return None
+        scale = HARMONICS_SHARE * stated / sum(ordinary_orders(1.0))
+        line_error = LINES_SHARE * stated / LINE_SIGMAS
+    motor, machine = (
+        EncoderError(
+            ordinary_orders(scale or 0.0) if orders is None else tuple(orders),
+            line_error or 0.0,
+            (table.encoder_seed, side),
+            eccentric=orders is None,
+        )
+        for side, orders in enumerate(listed)
+    )
+    return motor, machine

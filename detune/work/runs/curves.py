@@ -51,7 +51,6 @@ class RunCurves:
         slow = slice(None, None, max(1, len(trace.time) // 50))
         time = trace.time[slow]
         self.curves["length"].extend(time, trace.length[slow] / MM)
-        self.curves["natural"].extend(time, self.sheet.drivetrain.natural_frequency(trace.stiffness[slow]))
+        self.curves["natural"].extend(time, trace.natural_frequency[slow])
         for curve, tone in zip(self.excitations, self.scenario.excitations, strict=True):
-            acting = tone.amplitude(time) > 0
-            curve.extend(time, np.where(acting, tone.frequency_at(time, self.scenario.speed), 0.0))
+            curve.extend(time, np.where(trace.feels(tone), trace.frequency_of(tone), 0.0)[slow])

@@ -24,7 +24,7 @@ class Judge:
         self._squares = self._peak = self._stress = self._windup = self._travel = 0.0
 
     def note(self, trace: Trace) -> None:
-        swing = np.abs(trace.torque - self._static_torque(trace.time))
+        swing = np.abs(trace.torque - trace.static_torque)
         self._samples += len(swing)
         self._squares += float(swing @ swing)
         self._peak = max(self._peak, float(swing.max()))
@@ -48,15 +48,13 @@ class Judge:
     def truth(self) -> Truth:
         assert self._last is not None
         assert self._first_second is not None
-        end = Trace(*(column[-1:] for column in self._last))
-        natural = self._setup.drivetrain.natural_frequency(end.stiffness.item())
+        end = self._last.rows(slice(-1, None))
+        natural = end.natural_frequency.item()
         scenario = self._setup.scenario
         return Truth(
             length_mm=None if math.isnan(end.length.item()) else end.length.item() / MM,
             natural_frequency_rad_s=natural,
-            ratios=tuple(
-                tone.frequency_at(end.time, scenario.speed).item() / natural for tone in scenario.excitations
-            ),
+            ratios=tuple(end.frequency_of(tone).item() / natural for tone in scenario.excitations),
             in_band=bool(self._in_band(end).item()),
             time_in_band_s=self._samples_in_band / self._rate,
             left_band_s=self._left_band,
@@ -70,15 +68,9 @@ class Judge:
             screw_travel_mm=self._travel / MM,
         )
 
-    def _static_torque(self, time: Floats) -> Floats:
-        scenario = self._setup.scenario
-        acceleration = (scenario.speed(time + 1 / self._rate) - scenario.speed(time)) * self._rate
-        return scenario.load(time) + self._setup.drivetrain.machine_inertia * acceleration
-
     def _in_band(self, trace: Trace) -> Bools:
-        scenario, natural = self._setup.scenario, self._setup.drivetrain.natural_frequency(trace.stiffness)
-        inside = np.zeros(len(natural), dtype=bool)
-        for tone in scenario.excitations:
-            ratio = tone.frequency_at(trace.time, scenario.speed) / natural
-            inside |= (ratio > 1 / BAND_EDGE) & (ratio < BAND_EDGE) & (tone.amplitude(trace.time) > 0)
+        inside = np.zeros(len(trace.time), dtype=bool)
+        for tone in self._setup.scenario.excitations:
+            ratio = trace.frequency_of(tone) / trace.natural_frequency
+            inside |= (ratio > 1 / BAND_EDGE) & (ratio < BAND_EDGE) & trace.feels(tone)
         return inside

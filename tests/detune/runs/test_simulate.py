@@ -41,13 +41,13 @@ def test_the_trace_has_a_row_for_each_sample_and_agrees_with_the_json(detune, ri
         header, *rows = csv.reader(file)
     assert ",".join(header) == (
         "time_s,motor_angle_rad,machine_angle_rad,length_mm,stiffness_nm_rad,coupling_torque_nm,stress_mpa,"
-        "estimate_rad_s,state"
+        "estimate_rad_s,state,permit"
     )
     time, motor, machine, length, stiffness, torque, stress = np.array([row[:7] for row in rows], float).T
     assert np.array_equal(time, np.arange(16_000) / 4000)
     assert stiffness == pytest.approx(35_437_500 / length**3, rel=1e-9)
     assert torque == pytest.approx(stiffness * (motor - machine), abs=1e-8)
-    assert (rows[0][7:], rows[-1][8]) == (["", "starting"], "supercritical")
+    assert (rows[0][7:], rows[-1][8]) == (["", "starting", "1"], "supercritical")
     assert float(rows[-1][7]) == pytest.approx(578.2, abs=1)
     truth = result["truth"]
     assert truth["peak_stress_mpa"] == pytest.approx(stress.max())
