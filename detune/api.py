@@ -42,10 +42,18 @@ def simulate(
     return result
 
 
-def run(rig: Rig, rig_file: File | None = None, *, duration_s: float, log: File | None = None) -> RunResult:
+def run(
+    rig: Rig,
+    rig_file: File | None = None,
+    *,
+    duration_s: float,
+    log: File | None = None,
+    realtime: bool = True,
+) -> RunResult:
     """What `detune run` does, on a `Rig` of your own. It opens the rig, and closes it on every way out.
 
     `duration_s` may be `math.inf`; Ctrl-C ends the run early. A rig that cannot be opened raises `LinkError`.
+    With `realtime=False` the rig is ticked as fast as it answers, and each tick counts as 1/tick_hz seconds.
     """
     if not duration_s > 0:
         raise InputError(f"duration_s must be greater than 0, not {duration_s}.")
@@ -57,5 +65,5 @@ def run(rig: Rig, rig_file: File | None = None, *, duration_s: float, log: File 
     ):
         running = Run(loaded, f"{loaded.name} on {link}", logger)
         with interruptible(), rig:
-            running.control(rig, duration_s)
+            running.control(rig, duration_s, realtime)
     return running.result()

@@ -43,3 +43,11 @@ def test_the_public_names_are_exactly_those_in_the_manual():
     assert [name for name in detune.__all__ if f"`{name}" not in manual or not getattr(detune, name)] == []
     with pytest.raises(AttributeError):
         _ = detune.Controller
+
+
+def test_out_of_real_time_the_duration_is_counted_in_ticks(clock):
+    example = runpy.run_path(str(EXAMPLE))
+    started = clock()
+    result = detune.run(example["CardRig"](example["Card"]()), duration_s=3, realtime=False)
+    assert (result.timing.ticks, result.timing.missed_deadlines, result.duration_s) == (300, 0, 3)
+    assert clock() == started

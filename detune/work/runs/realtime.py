@@ -10,7 +10,7 @@ from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.work.runs.journal import Journal
 from detune.work.runs.result import RunResult
-from detune.work.runs.timing import Pacer
+from detune.work.runs.timing import Pacer, Unpaced
 from hal.rig import Reading, Rig
 
 
@@ -36,11 +36,11 @@ class Run:
     def problems(self) -> tuple[str, ...]:
         return self._warnings + (self._log.problems if self._log else ())
 
-    def control(self, backend: Rig, duration: float = math.inf) -> None:
+    def control(self, backend: Rig, duration: float = math.inf, realtime: bool = True) -> None:
         """Until `duration` is up, or Ctrl-C. `backend` is open, and its owner stops it by closing it."""
         controller, journal, log = self.controller, self.journal, self._log
         gc.freeze()  # a full collection of all that has been imported takes several ticks
-        pacer = self.pacer = Pacer(self.sheet.tick)
+        pacer = self.pacer = (Pacer if realtime else Unpaced)(self.sheet.tick)
         try:
             with suppress(KeyboardInterrupt):
                 while not pacer.ticks or pacer.elapsed < duration - 1e-9:

@@ -82,3 +82,13 @@ class Pacer:
             late_max_ms=late.longest * 1e3,
             cpu_share=(time.process_time() - self._cpu_start) / max(self._clock() - self._start, 1e-9),
         )
+
+
+class Unpaced(Pacer):
+    """Never waits and never skips, so the time is the count of ticks."""
+
+    def wait(self) -> None:
+        now = self._clock()
+        if self.ticks:
+            self._work.add(now - self._woke)
+        self._woke, self._slot, self.ticks = now, self._slot + 1, self.ticks + 1
