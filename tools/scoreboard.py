@@ -1,6 +1,5 @@
 """What adapting is worth in each hard case: `python -m tools.scoreboard` writes docs/scoreboard.md."""
 
-from dataclasses import replace
 from multiprocessing import Pool
 from pathlib import Path
 
@@ -11,9 +10,8 @@ from detune.stores.rigfile.loading import load_rig
 from detune.stores.rigfile.world import simulated_world
 from detune.work.runs.result import Truth
 from detune.work.runs.simulation import simulate_rig
-from detune.work.runs.truth import Judge
+from detune.work.runs.truth import held_still
 from mechanics.adjustable import AdjustableCoupling
-from sim.bench import Bench, Setup
 
 PAGE = Path(__file__).parents[1] / "docs" / "scoreboard.md"
 FIXED_LENGTHS = 25
@@ -39,21 +37,12 @@ and breaks in every one with a load. The peak in the last second shows what is l
 """
 
 
-def _held(setup: Setup, length: float) -> Truth:
-    setup = replace(setup, scenario=replace(setup.scenario, start_length=length))
-    judge = Judge(setup)
-    bench = Bench(setup, 0, judge.note)
-    for _ in range(round(setup.scenario.duration)):
-        bench.advance(0.0, round(setup.sensors.sample_rate))
-    return judge.truth()
-
-
 def score(name: str) -> dict[str, Truth]:
     rig = load_rig(name)
     setup = simulated_world(rig)
     assert isinstance(setup.coupling, AdjustableCoupling)
     lengths = np.geomspace(setup.coupling.min_length, setup.coupling.max_length, FIXED_LENGTHS)
-    fixed = [_held(setup, length) for length in lengths.tolist()]
+    fixed = [held_still(setup, length) for length in lengths.tolist()]
     safe = (truth for truth in fixed if truth.peak_stress_mpa <= truth.allowable_stress_mpa)
     best = min(safe, key=lambda truth: truth.rms_dynamic_torque_nm)
     return {

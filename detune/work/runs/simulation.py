@@ -36,7 +36,9 @@ def simulate_rig(
     log: Path | None = None,
     curves: RunCurves | None = None,
     progress: Callable[[float], None] = lambda share: None,
+    watch: Callable[[Trace], None] = lambda trace: None,
 ) -> SimulationResult:
+    """`watch` is given the true state, about a second of it at a time."""
     setup, sheet = simulated_world(rig), data_sheet(rig)
     controller = make_controller(sheet, policy, rig)
     journal, judge = Journal(sheet, rig.file.scenario.title or rig.name), Judge(setup)
@@ -52,6 +54,7 @@ def simulate_rig(
 
         def on_trace(trace: Trace) -> None:
             judge.note(trace)
+            watch(trace)
             if table:
                 table.write(trace)
             if curves:

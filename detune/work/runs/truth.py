@@ -1,6 +1,7 @@
 """Judging a simulated run on the plant's true state."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from detune.stores.rigfile.table import MM, MPA
 from detune.work.runs.result import Truth
 from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import BAND_EDGE
-from sim.bench import Setup, Trace
+from sim.bench import Bench, Setup, Trace
 
 
 class Judge:
@@ -74,3 +75,13 @@ class Judge:
             ratio = trace.frequency_of(tone) / trace.natural_frequency
             inside |= (ratio > 1 / BAND_EDGE) & (ratio < BAND_EDGE) & trace.feels(tone)
         return inside
+
+
+def held_still(setup: Setup, length: float, seed: int = 0) -> Truth:
+    """The same scenario with no controller, and the screw at one length from the start."""
+    setup = replace(setup, scenario=replace(setup.scenario, start_length=length))
+    judge = Judge(setup)
+    bench = Bench(setup, seed, judge.note)
+    for _ in range(math.ceil(setup.scenario.duration)):
+        bench.advance(0.0, round(setup.sensors.sample_rate))
+    return judge.truth()

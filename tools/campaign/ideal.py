@@ -1,14 +1,7 @@
-"""The closed loop on seeded random rigs and excitations: `python -m tools.campaign`.
+"""The ideal world: a free pair of inertias, fixed tones, and encoders that err only once a turn."""
 
-Each case is judged on the plant's true state. Whether it could have been won is worked out here from the
-closed forms, apart from the controller.
-"""
-
-import argparse
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from multiprocessing import Pool
 
 import numpy as np
 
@@ -18,6 +11,7 @@ from detune.work.runs.simulation import simulate_rig
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import in_band
+from tools.campaign.outcome import Excuse, Miss, Outcome
 
 DURATION_S = 30
 # A tone is above the noise when it stands this many standard deviations tall in a 2 s window.
@@ -62,19 +56,6 @@ load_nm = {load:.3g}
     return text
 
 
-@dataclass(frozen=True)
-class Outcome:
-    number: int
-    safe_length: bool  # one exists outside the band
-    visible: bool  # every tone that ends in the band rises above the noise there
-    in_band: bool
-    overstressed: bool
-    overstressed_standing_still: bool
-    moves: int
-    state: str
-    reason: str
-
-
 def judge(number: int) -> Outcome:
     rig = parse_rig(random_rig(number), f"case {number}")
     result = simulate_rig(rig, seed=number)
@@ -87,16 +68,18 @@ def judge(number: int) -> Outcome:
     # A case that was won is judged by what could be seen at its start, and one that was lost by its end.
     length = truth.length_mm / 1e3 if truth.in_band else simulated_world(rig).scenario.start_length
     visible = all(_visible_in_band(rig, length))
+    excuses = (
+        [Excuse.NO_SAFE_LENGTH] if not _has_safe_length(rig) else [] if visible else [Excuse.UNDER_NOISE]
+    )
+    misses = [Miss.IN_BAND] * (truth.in_band and not excuses) + [Miss.OVERSTRESS] * (
+        overstressed and not still
+    )
+    ratios = ", ".join(f"{ratio:.2f}" for ratio in truth.ratios)
+    seen = (
+        f"{truth.length_mm:.1f} mm after {result.moves} moves, r = {ratios}; {result.state} ({result.reason})"
+    )
     return Outcome(
-        number,
-        _has_safe_length(rig),
-        visible,
-        truth.in_band,
-        overstressed,
-        still,
-        result.moves,
-        result.state,
-        result.reason,
+        number, tuple((miss, seen) for miss in misses), frozenset(excuses), overstressed, result.moves
     )
 
 
@@ -139,46 +122,3 @@ def _has_safe_length(rig: LoadedRig) -> bool:
         ):
             return True
     return False
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=300)
-    parser.add_argument("--first", type=int, default=0, help="another first case gives other rigs")
-    parser.add_argument("--show", type=int, metavar="N", help="print the rig file of case N, whose seed is N")
-    options = parser.parse_args()
-    if options.show is not None:
-        print(random_rig(options.show), end="")
-        return
-    with Pool() as pool:
-        outcomes = pool.map(judge, range(options.first, options.first + options.cases), chunksize=2)
-
-    counted = [case for case in outcomes if case.safe_length and case.visible]
-    misses = [case for case in counted if case.in_band]
-    avoidable = [case for case in outcomes if case.overstressed and not case.overstressed_standing_still]
-    print(f"{len(outcomes)} cases")
-    print(f"{sum(not case.safe_length for case in outcomes)} have no safe length outside the band")
-    print(
-        f"{sum(case.safe_length and not case.visible for case in outcomes)} have a tone in the band under "
-        "the noise"
-    )
-    print(
-        f"{len(counted) - len(misses)} of the other {len(counted)} end outside the band: "
-        f"{1 - len(misses) / len(counted):.1%}"
-    )
-    print(
-        f"{sum(case.overstressed for case in outcomes)} overstress, {len(avoidable)} of them avoidably by "
-        "standing still"
-    )
-    print(
-        f"{np.mean([case.moves for case in outcomes]):.2f} moves on average, at most "
-        f"{max(case.moves for case in outcomes)}"
-    )
-    for label, cases in (("in the band", misses), ("overstressed", avoidable)):
-        for case in cases:
-            print(f"case {case.number} {label}: {case.state} ({case.reason})")
-    raise SystemExit(len(misses) > 0.01 * len(counted) or bool(avoidable))
-
-
-if __name__ == "__main__":
-    main()
