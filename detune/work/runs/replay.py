@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from detune.errors import InputError
@@ -13,6 +14,10 @@ from detune.work.runs.journal import Journal
 from detune.work.runs.policies import make_controller
 from detune.work.runs.result import ReplayResult, Result
 from detune.work.runs.samples_csv import SamplesWriter
+from hal.rig import Reading
+
+# A duty that shows a device to be listening, and is far too small to be expected to move a screw.
+_TOKEN_DUTY = 1e-6
 
 
 def review(
@@ -30,8 +35,10 @@ def review(
         controller = make_controller(sheet, log.header.policy, logged) if rerun else None
         journal, curves = Journal(sheet, str(path)), RunCurves(sheet) if draw else None
         ticks, differing, first_difference = 0, 0, None
+        logged_duty = 0.0
         for reading, recorded in log.ticks():
-            tick = controller.tick(reading) if controller else recorded
+            shown = _open_loop(reading, logged_duty) if differing else reading
+            tick, logged_duty = controller.tick(shown) if controller else recorded, recorded.command.duty
             if tick.command != recorded.command:
                 differing, first_difference = differing + 1, first_difference or tick.time
             journal.note(tick)
@@ -56,3 +63,14 @@ def review(
             **vars(result), ticks=ticks, differing_commands=differing, first_difference_s=first_difference
         )
     return result, curves
+
+
+def _open_loop(reading: Reading, logged_duty: float) -> Reading:
+    """The screw answers the log's commands and not the rerun's, so it is judged by the log's.
+
+    A stall or a deaf device that the log holds is still found. A screw that the log left alone is no fault.
+    """
+    if (status := reading.status) is None:
+        return reading
+    duty = logged_duty if status.duty is None else status.duty
+    return replace(reading, status=replace(status, duty=duty if duty or logged_duty else _TOKEN_DUTY))
