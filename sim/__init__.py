@@ -1,1 +1,1 @@
-"""The simulated rig: two-mass plant, lead screw, sensors and load profiles."""
+"""The simulated rig: drivetrain, lead screw, sensors and load profiles."""

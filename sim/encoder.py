@@ -22,11 +22,6 @@ class EncoderError:
     seed: tuple[int, ...] = (0,)  # of the orders' phases and of the lines' displacements
     eccentric: bool = True  # whether the data sheet's once-per-revolution error comes on top
 
-    @property
-    def bound(self) -> float:
-        """On all of the error above order 1, rad."""
-        return sum(self.orders[1:]) + LINE_SIGMAS * self.line_error
-
 
 def ordinary_orders(scale: float) -> tuple[float, ...]:
     """Amplitudes of scale/n², with nothing at order 1."""

@@ -48,7 +48,8 @@ def simulated_world(rig: LoadedRig) -> Setup:
     if fastest > MAX_RADIANS_PER_SAMPLE * sensors.sample_rate_hz:
         raise InputError(
             f"{rig.name}: this drivetrain moves at up to {fastest:.3g} rad/s, too fast to simulate at "
-            "sensors.sample_rate_hz. Check the inertias, damping_nms_rad and [coupling] for a slip of units."
+            "sensors.sample_rate_hz. Check the inertias, damping_nms_rad, [coupling] and any drive or third "
+            "inertia in [scenario] for a slip of units."
         )
     return Setup(
         drivetrain,

@@ -8,6 +8,7 @@ from controller import Controller, DataSheet, Estimate, Tone
 from controller.estimator.sweep import Sweep
 from detune.errors import InputError
 from detune.stores.rigfile.loading import LoadedRig
+from detune.stores.rigfile.world import simulated_world
 from mechanics.drivetrain import Drivetrain
 
 
@@ -24,13 +25,14 @@ class _Informer:
     """Puts the scenario's true tones in place of the estimated ones."""
 
     def __init__(self, world: LoadedRig, drivetrain: Drivetrain) -> None:
-        self._scenario, self._drivetrain = world.file.scenario.build(0.0), drivetrain
+        self._scenario, self._drivetrain = simulated_world(world).scenario, drivetrain
         self._sweeps = [Sweep() for _ in self._scenario.excitations]
 
     def __call__(self, estimate: Estimate) -> Estimate:
         now, tones = estimate.time, []
+        speed = abs(self._scenario.running_speed(np.array([now]), self._scenario.load.at(now)).item())
         for excitation, sweep in zip(self._scenario.excitations, self._sweeps, strict=True):
-            frequency = excitation.frequency_at(np.array([now]), self._scenario.speed).item()
+            frequency = excitation.frequency.at(now) if excitation.frequency else excitation.order * speed
             rate = sweep.rate(now, frequency)
             if (amplitude := excitation.amplitude.at(now)) > 0:
                 torque = amplitude * self._drivetrain.rigid_share(excitation.side)

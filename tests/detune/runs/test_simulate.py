@@ -106,3 +106,18 @@ def test_thinning_keeps_the_peaks_in_bounded_room():
     assert len(kept) <= 2 * BUCKETS + 2
     assert (time[kept.argmax()], kept.max(), time[kept.argmin()], kept.min()) == (123_456, 50, 999_000, -60)
     assert np.array_equal(kept, values[time.astype(int)])
+
+
+def test_a_trip_drops_the_permit_and_the_interlock_stops_the_machine(detune, rig_file, tmp_path):
+    text = "[scenario]\nduration_s = 3\nstart_length_mm = 30\nload_nm = 5\ninterlock_delay_s = 0.05\n"
+    text += 'coast_down_s = 1.5\n[[scenario.fault]]\nkind = "overstress"\ntime_s = 1\n'
+    assert detune("simulate", rig_file(text), "--csv", tmp_path / "t.csv").exit_code == 1
+    time, angle, torque, permit = np.loadtxt(
+        tmp_path / "t.csv", delimiter=",", skiprows=1, usecols=(0, 2, 5, -1), unpack=True
+    )
+    dropped = time[permit == 0][0]
+    assert 1 < dropped < 1.1
+    assert not permit[time > dropped].any()
+    assert torque[(time > dropped) & (time < dropped + 0.05)].mean() > 40
+    assert np.abs(torque[-400:]).max() < 0.5
+    assert abs(angle[-1] - angle[-400]) < 1e-3
