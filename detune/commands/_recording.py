@@ -27,6 +27,14 @@ _OPTIONS = (
         type=click.Choice(list(ANGLE_UNITS), case_sensitive=False),
         help="Default: the header's unit, or rad.",
     ),
+    click.option(
+        "--counts-per-rev",
+        type=Number(min=1),
+        metavar="N",
+        help="The angles are raw counts, N to a turn. They may wrap at a turn or at the counter's width.",
+    ),
+    click.option("--gear-ratio", type=POSITIVE, metavar="X", help="Motor turns for one of the machine."),
+    click.option("--torque", metavar="COL", help="A torque transducer or strain gauge, as the signal."),
     click.option("--speed", metavar="COL", help="The tachometer."),
     click.option(
         "--speed-unit",
@@ -34,7 +42,9 @@ _OPTIONS = (
         help="Default: the header's unit, or rad/s.",
     ),
     click.option("--speed-scale", type=Number(), metavar="X", help="Multiply the speed column by X first."),
-    click.option("--edges", metavar="COL", help="A toothed wheel: its 0/1 levels, or its edges' times."),
+    click.option(
+        "--edges", metavar="COL", help="A toothed wheel: its levels, or its edges' times or periods."
+    ),
     click.option(
         "--teeth",
         type=click.IntRange(1, _MAX_TEETH),
@@ -43,6 +53,7 @@ _OPTIONS = (
     ),
     click.option("--start", type=Number(), metavar="S", help="Read from here, in the file's own seconds."),
     click.option("--end", type=Number(), metavar="S", help="Read up to here."),
+    click.option("--sheet", metavar="NAME", help="A workbook's sheet. Default: the first with numbers."),
     click.option(
         "--encoding", metavar="NAME", help="A text file's encoding, such as cp1250. Default: detected."
     ),

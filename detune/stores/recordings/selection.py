@@ -31,6 +31,10 @@ class Selection:
     end: float | None = None
     encoding: str | None = None
     decimal: str | None = None  # "point" or "comma"
+    counts_per_rev: float | None = None
+    gear_ratio: float | None = None  # motor turns for one of the machine
+    torque: str | None = None  # a transducer in the shaft
+    sheet: str | None = None  # of a workbook
 
     def __post_init__(self) -> None:
         if self.time is not None and self.rate is not None:
@@ -39,6 +43,10 @@ class Selection:
             raise InputError("--edges needs --teeth N: the number of teeth, counting missing ones too.")
         if self.teeth is not None and self.speed is not None:
             raise InputError("--speed and a toothed wheel both give the speed. Give one of them.")
+        if self.counts_per_rev is not None and self.angle_unit is not None:
+            raise InputError(
+                "--counts-per-rev and --angle-unit both give the angle's unit. Give one of them."
+            )
         if self.speed_scale == 0:
             raise InputError("--speed-scale 0 would erase the speed. Give the column's worth per unit.")
         if self.start is not None and self.end is not None and self.start >= self.end:

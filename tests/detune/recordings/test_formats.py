@@ -56,7 +56,13 @@ def test_a_binary_format_is_known_by_its_content(tmp_path, write):
 
 
 @pytest.mark.parametrize(
-    ("magic", "module", "extra"), [(b"TDSm", "nptdms", "tdms"), (b"MDF     ", "asammdf", "mdf")]
+    ("magic", "module", "extra"),
+    [
+        (b"TDSm", "nptdms", "tdms"),
+        (b"MDF     ", "asammdf", "mdf"),
+        (b"MATLAB 7.3 MAT", "h5py", "hdf5"),
+        (b"    -1\n    58\n", "pyuff", "uff"),
+    ],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, magic, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
@@ -83,12 +89,6 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, magic, module, extra):
 def test_matlab_layouts(tmp_path, content, options, flags):
     savemat(path := tmp_path / "run.mat", content, **options)
     check(path, **flags)
-
-
-def test_matlab_7_3_gets_the_remedy(tmp_path):
-    (path := tmp_path / "run.mat").write_bytes(b"MATLAB 7.3 MAT-file" + bytes(600))
-    with pytest.raises(InputError, match="-v7"):
-        read_signals(path, Selection())
 
 
 @pytest.mark.parametrize("stamped", [False, True])

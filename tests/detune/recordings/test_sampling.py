@@ -123,7 +123,8 @@ def test_sensors_are_checked_against_each_other(read):
     truth = angle(ROWS / 1000)
     signals = read({"motor_angle": truth, "load_angle": -truth, "speed": 1499 + 0 * truth}, rate=1000)
     np.testing.assert_array_equal(signals.machine_angle, truth)
-    assert "Warning: the speed gives a mean of 1499" in " ".join(signals.notes)
+    assert "The speed gives a mean of 1499" in signals.warnings[0]
+    assert "in rpm" in signals.warnings[0]
 
 
 def wheel_speed(t):

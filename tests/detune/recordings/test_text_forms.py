@@ -180,7 +180,7 @@ def test_a_number_cut_off_by_a_crash_is_left_out(read):
 
 def test_a_column_in_a_foreign_unit_is_read_only_when_named_and_with_a_warning(read):
     volts = CLEAN.replace("rpm", "V")
-    assert "Warning" in " ".join(read(volts, speed="2").notes)
+    assert "not a known unit of speed" in read(volts, speed="2").warnings[0]
     with pytest.raises(InputError, match="Found"):
         read(volts)
 

@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from detune.errors import InputError
-from detune.stores.recordings.conditioning.columns import Pick, no_time
+from detune.stores.recordings.conditioning import units
+from detune.stores.recordings.conditioning.columns import ANGLES, Pick, listing, no_time
 from detune.stores.recordings.formats.table import MIN_ROWS, Locate, Progress, Table, position_before_removal
 from detune.stores.recordings.selection import TIME_UNITS, Selection
 from mechanics.arrays import Floats
 
+MAX_RATE = 2e6  # Hz: hundreds of times any torsional mode. A wheel's levels may be sampled faster
+MIN_DURATION = 0.01  # s: less holds too few cycles of any torsional mode
 _MAX_VALUE = 1e12  # in SI. Instruments write 9.9e37 and the like for a reading out of range
+_STEADY = 0.05  # share by which one tooth's period usually differs from the next, at most
 _MAX_STEP = 0.1  # s: no torsional recording is slower, so a longer step means that time is not in seconds
 
 
@@ -22,6 +27,7 @@ class Record:
     values: dict[str, Floats]  # all finite, by their field in `Selection`
     locate: Locate
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def read_record(table: Table, picks: Mapping[str, Pick], selection: Selection, progress: Progress) -> Record:
@@ -29,6 +35,8 @@ def read_record(table: Table, picks: Mapping[str, Pick], selection: Selection, p
     untimed = "time" not in picks and rate is None and not table.timed
     if untimed and not ("edges" in picks and len(picks) == 1):
         raise no_time(table)
+    if rate is not None and "edges" not in picks and "time" not in picks:
+        check_rate(table.path, rate)
     rows = table.read([pick.index for pick in picks.values()], progress)
     values = dict(zip(picks, rows.values, strict=True))
     rows.values.clear()
@@ -38,16 +46,25 @@ def read_record(table: Table, picks: Mapping[str, Pick], selection: Selection, p
     count = len(next(iter(values.values())))
     _check_count(table, count, "has")
     notes = {role: pick.note for role, pick in picks.items()}
-    for role, pick in picks.items():
+    if "speed" in values and not picks["speed"].flagged and units.counts_rows(values["speed"]):
+        notes["speed"] = f"Not used: {picks['speed'].column}, which only counts the rows."
+        del values["speed"]
+        if not values.keys() & {*ANGLES, "torque"}:
+            raise InputError(
+                f"{table.path}: {picks['speed'].column} only counts the rows. Name the signal with --speed "
+                f"COL, --motor-angle COL or --torque COL. {listing(table)}"
+            )
+    for role, pick in ((role, picks[role]) for role in values):
         with np.errstate(over="ignore"):
             values[role] *= pick.scale
         values[role][np.abs(values[role]) > _MAX_VALUE] = np.nan
 
-    if "edges" in values and _holds_times(values["edges"]):
+    clocked = "time" in values or rate is not None or rows.time is not None
+    if "edges" in values and (kind := _edges_kind(values["edges"], picks["edges"], clocked)) != "levels":
         if values.keys() - {"edges", "time"}:
             raise InputError(f"{table.path}: a list of edge times cannot be read along with other signals.")
-        time, values = values["edges"], {}
-        notes = {"edges": notes["edges"] + " It holds the edges' times."}
+        time, values = _edge_times(table, values["edges"], kind, picks["edges"], rows.locate), {}
+        notes = {"edges": f"{notes['edges']} It holds the edges' {kind}."}
     elif "time" in values:
         time = values.pop("time")
         if picks["time"].assumed and (unit := _unstated_unit(table, time)) != "s":
@@ -62,14 +79,69 @@ def read_record(table: Table, picks: Mapping[str, Pick], selection: Selection, p
         raise no_time(table)
 
     said = [*table.notes, *notes.values(), *rows.notes]
-    record = Record(time, values, rows.locate, tuple(said))
+    record = Record(time, values, rows.locate, tuple(said), table.warnings)
     del rows, time
-    return _complete_rows(table, _window(table, record, selection))
+    record = _complete_rows(table, _window(table, record, selection))
+    if 0 < (duration := float(np.ptp(record.time))) < MIN_DURATION:
+        raise InputError(
+            f"{table.path} lasts only {duration * 1e6:.3g} µs, which is too short: a tone needs several "
+            f"cycles, and the least is {MIN_DURATION:g} s. Record for longer, or check the time's unit."
+        )
+    return _in_known_units(table, record, picks)
 
 
-def _holds_times(column: Floats) -> bool:
-    steps = np.diff(column[:1000])
-    return bool(np.count_nonzero(steps > 0) > 0.9 * len(steps))
+def check_rate(path: Path, rate: float) -> None:
+    if rate > MAX_RATE:
+        raise InputError(
+            f"{path} is sampled at {rate / 1e6:.4g} MHz, past the limit of {MAX_RATE / 1e6:g} MHz. Record "
+            "more slowly and for longer, or check the time's unit."
+        )
+
+
+def _in_known_units(table: Table, record: Record, picks: Mapping[str, Pick]) -> Record:
+    """Angles of no stated unit are tested for being counts, degrees or revolutions."""
+    doubts = {role: picks[role].warning for role in record.values}
+    for role in (role for role in ANGLES if role in record.values and picks[role].assumed):
+        pick, angle = picks[role], record.values[role]
+        try:
+            if not (units.is_whole(angle) or (pick.label.unit and pick.label.unit.quantity == "counts")):
+                doubts[role] = units.check_radians(pick.column, angle, record.time) or pick.warning
+            elif pick.flagged or "speed" not in record.values:
+                raise units.needs_counts(pick.column, angle)
+            else:
+                doubts[role] = f"Left out: {units.needs_counts(pick.column, record.values.pop(role))}"
+        except InputError as error:
+            raise InputError(f"{table.path}: {error}") from None
+    return replace(record, warnings=(*record.warnings, *filter(None, doubts.values())))
+
+
+def _edges_kind(column: Floats, pick: Pick, clocked: bool) -> str:
+    """Whether a wheel's column holds "levels", the "times" of its edges, or the "periods" between them."""
+    head = column[:1000]
+    positive = not (head <= 0).any()
+    if positive and pick.label.says("period"):
+        return "periods"
+    if np.count_nonzero(np.diff(head) > 0) > 0.9 * (len(head) - 1):
+        return "times"
+    in_time = pick.label.unit is not None and pick.label.unit.quantity == "time"
+    steady = positive and np.nanmedian(np.abs(np.diff(head)) / head[1:]) < _STEADY
+    return "periods" if positive and (in_time or (steady and not clocked)) else "levels"
+
+
+def _edge_times(table: Table, column: Floats, kind: str, pick: Pick, locate: Locate) -> Floats:
+    if kind == "periods":
+        if not (sound := column > 0).all():
+            raise InputError(
+                f"{table.path}, {locate(int(sound.argmin()))}: a period is missing or not positive, so the "
+                "later teeth cannot be placed. Mend the row, or split the file there."
+            )
+        column = np.cumsum(column)
+    if pick.assumed and (step := np.nanmedian(np.diff(column[:1000]))) > _MAX_STEP:
+        raise InputError(
+            f"{table.path}: the edges in {pick.column} come {step:.6g} apart, which is too slow to be "
+            "seconds. Give --time-unit ms, us or ns (or s, if it is)."
+        )
+    return column
 
 
 def _unstated_unit(table: Table, time: Floats) -> str:
@@ -105,7 +177,7 @@ def _window(table: Table, record: Record, selection: Selection) -> Record:
     first, stop = int(inside.argmax()), len(time) - int(inside[::-1].argmax())
     values = {role: x[first:stop] for role, x in record.values.items()}
     locate = record.locate
-    return Record(time[first:stop], values, lambda row: locate(first + row), record.notes)
+    return replace(record, time=time[first:stop], values=values, locate=lambda row: locate(first + row))
 
 
 def _complete_rows(table: Table, record: Record) -> Record:
@@ -127,6 +199,7 @@ def _complete_rows(table: Table, record: Record) -> Record:
         {role: x[:count] for role, x in record.values.items()},
         lambda row: locate(position_before_removal(row, removed)),
         (*record.notes, note),
+        record.warnings,
     )
 
 

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.ndimage import median_filter, percentile_filter
+from scipy.ndimage import median_filter
 
 from detune.errors import InputError
+from detune.stores.recordings.conditioning.pickup import transitions, without_glitches
 from detune.stores.recordings.conditioning.timebase import gap_error
 from detune.stores.recordings.formats.table import MAX_ROWS, MIN_ROWS, Locate
 from mechanics.arrays import Bools, Floats, Ints
+from vibration import pitches as wheel_pitches
 
-_GLITCH = 0.08  # share of its neighbours' width below which a pulse is interference or bounce
 _NEIGHBOURS = 9  # teeth whose median gives the local pitch: it outvotes a gap, yet follows a run-up
 _MAX_PITCHES = 6  # from one edge to the next: wheels lack up to four teeth in a row
 _MAX_MISFIT = 0.4  # pitches by which an interval may miss a whole number of them
+_ALIKE = 0.1  # pitches by which one interval may differ from turn to turn
 _BAND = 0.25  # share of the tooth rate up to which the speed is right to 1 %, on a full wheel
 _BLOCK = 1 << 14
 _MARGIN = 64
@@ -50,21 +52,26 @@ class _Edges:
     time: Floats
     rows: Ints
     pitches: Floats  # from each edge to the next, as measured
+    joints: Bools  # the intervals that are one pitch, however long or short
     dropped: int
 
     @property
+    def counts(self) -> Floats:
+        return np.where(self.joints, 1, np.maximum(np.rint(self.pitches), 1))
+
+    @property
     def misfit(self) -> Floats:
-        return np.abs(self.pitches - np.maximum(np.rint(self.pitches), 1))
+        return np.where(self.joints, 0, np.abs(self.pitches - self.counts))
 
 
 def wheel_from_levels(time: Floats, level: Floats, teeth: int, locate: Locate) -> Wheel:
-    when, rows, rising = _transitions(time, level)
+    when, rows, rising = transitions(time, level)
     _check_count(len(when) // 2, locate)
-    kept = _without_glitches(when)
+    kept = without_glitches(when)
     polarities = []
     for name, chosen in (("falling", kept[~rising[kept]]), ("rising", kept[rising[kept]])):
         _check_count(len(chosen), locate)
-        polarities.append(_measure(f"{name} edges", when[chosen], rows[chosen]))
+        polarities.append(_measure(f"{name} edges", when[chosen], rows[chosen], teeth))
     # A magnetic pickup places only one of its two edges truly, and the gap shows which.
     best = min(polarities, key=lambda edges: float(np.mean(edges.misfit**2)))
     return _wheel(best, teeth, (len(when) - len(kept)) // 2, locate)
@@ -73,7 +80,7 @@ def wheel_from_levels(time: Floats, level: Floats, teeth: int, locate: Locate) -
 def wheel_from_times(time: Floats, teeth: int, locate: Locate) -> Wheel:
     rows = np.flatnonzero(np.diff(time, prepend=-np.inf) > 0)
     _check_count(len(rows), locate)
-    return _wheel(_measure("edges", time[rows], rows), teeth, len(time) - len(rows), locate)
+    return _wheel(_measure("edges", time[rows], rows, teeth), teeth, len(time) - len(rows), locate)
 
 
 def _check_count(edges: int, locate: Locate) -> None:
@@ -84,37 +91,7 @@ def _check_count(edges: int, locate: Locate) -> None:
         )
 
 
-def _transitions(time: Floats, level: Floats) -> tuple[Floats, Ints, Bools]:
-    """The time, row and direction of each change of level, with hysteresis for an analogue signal."""
-    low, high = np.percentile(level[:: len(level) // 100_000 * 2 + 1], [0.1, 99.9])
-    low, high = (low, high) if high > low else (level.min(), level.max())
-    middle, margin = (low + high) / 2, (high - low) / 6
-    above = level > middle
-    crossings = np.flatnonzero(above[1:] != above[:-1]) + 1
-    firm = (level > middle + margin) | (level < middle - margin)
-    # A crossing counts if the signal goes on to a firm level, and the last firm level was the other one.
-    starts = np.append(0, crossings)
-    starts = starts[np.logical_or.reduceat(firm, starts)]
-    rows = starts[1:][above[starts[1:]] != above[starts[:-1]]]
-    if np.all((level == low) | (level == high)):  # a logic analyser writes a row at the change itself
-        return time[rows], rows, above[rows]
-    share = (middle - level[rows - 1]) / (level[rows] - level[rows - 1])
-    return time[rows - 1] + share * (time[rows] - time[rows - 1]), rows, above[rows]
-
-
-def _without_glitches(when: Floats) -> Ints:
-    """Which transitions are real. A burst of them counts once if it changes the level, or else not at all."""
-    widths = np.diff(when)
-    short = np.empty(len(widths), bool)
-    for level in (0, 1):  # apart, because a tooth may be far narrower than the space after it
-        usual = percentile_filter(widths[level::2], 85, size=3 * _NEIGHBOURS, mode="mirror")
-        short[level::2] = widths[level::2] <= _GLITCH * usual
-    bursts: Ints = np.flatnonzero(np.append(True, ~short))
-    odd: Bools = np.diff(bursts, append=len(when)) % 2 == 1
-    return bursts[odd]
-
-
-def _measure(name: str, time: Floats, rows: Ints) -> _Edges:
+def _measure(name: str, time: Floats, rows: Ints, teeth: int) -> _Edges:
     def pitches(time: Floats) -> Floats:
         intervals = np.diff(time)
         usual: Floats = median_filter(intervals, _NEIGHBOURS, mode="mirror")
@@ -124,15 +101,32 @@ def _measure(name: str, time: Floats, rows: Ints) -> _Edges:
     # A glitch too wide to be told by its width cuts one pitch in two.
     pair = np.pad(measured[:-1] + measured[1:], 1, constant_values=np.inf)
     false = (pair[1:-1] < 1.25) & (pair[1:-1] <= pair[:-2]) & (pair[1:-1] < pair[2:])
+    joints = _joints(measured, teeth)
+    false &= ~(joints[:-1] | joints[1:])
     kept = ~np.pad(false, 1)
-    return _Edges(name, time[kept], rows[kept], pitches(time[kept]), int(false.sum()))
+    measured = pitches(time[kept])
+    return _Edges(name, time[kept], rows[kept], measured, _joints(measured, teeth), int(false.sum()))
+
+
+def _joints(pitches: Floats, teeth: int) -> Bools:
+    """An odd pitch that comes again `teeth` edges later is a tape's joint, and no gap or glitch.
+
+    One of two whole pitches or more is a gap all the same, on a wheel whose missing teeth were not counted.
+    """
+    odd = (np.abs(pitches - 1) > 2 * _ALIKE) & (pitches < 2 - _ALIKE)
+    again = np.zeros(len(pitches), bool)
+    if teeth < len(pitches):
+        alike = np.abs(pitches[teeth:] - pitches[:-teeth]) < _ALIKE
+        again[teeth:] |= alike
+        again[:-teeth] |= alike
+    return odd & again
 
 
 def _wheel(edges: _Edges, teeth: int, glitches: int, locate: Locate) -> Wheel:
     def at_edge(edge: int) -> str:
         return locate(int(edges.rows[edge]))
 
-    counts = np.maximum(np.rint(edges.pitches), 1)
+    counts = edges.counts
     if counts.max() > _MAX_PITCHES:
         raise gap_error(edges.time, int(np.argmax(counts > _MAX_PITCHES)), at_edge)
     if edges.misfit.max() > _MAX_MISFIT:
@@ -152,7 +146,23 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, locate: Locate) -> Wheel:
         f"{bandwidth / math.tau:.4g} Hz. Missing teeth bridged: {int(slots[-1]) + 1 - len(slots)}. "
         f"Glitches removed: {glitches + edges.dropped}."
     )
-    return Wheel(edges.time, slots * (math.tau / teeth), rate, bandwidth, (note,))
+    places, learnt = _true_places(edges.time, slots.astype(np.int64), teeth)
+    return Wheel(edges.time, places * (math.tau / teeth), rate, bandwidth, (learnt, note))
+
+
+def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, str]:
+    """Where each edge lies, in even pitches from the first, and a note on it."""
+    if teeth < wheel_pitches.FEWEST_TEETH or slots[-1] < wheel_pitches.FEWEST_TURNS * teeth:
+        return slots.astype(np.float64), (
+            f"Learning the teeth's spacing takes {wheel_pitches.FEWEST_TEETH} teeth and "
+            f"{wheel_pitches.FEWEST_TURNS} turns, so its errors show as whole orders."
+        )
+    lengths = wheel_pitches.spacing(*wheel_pitches.synchronous_average(time, slots, teeth))
+    oddest = lengths[np.abs(lengths - 1).argmax()] / np.median(lengths)
+    return slots // teeth * teeth + np.append(0, np.cumsum(lengths))[slots % teeth], (
+        f"The teeth's spacing was learnt and removed: the most uneven pitch is {oddest:.3f} of the others. "
+        "A wheel's run-out stays, as order 1."
+    )
 
 
 def _check_teeth(gaps: Floats, teeth: int, locate: Locate) -> None:

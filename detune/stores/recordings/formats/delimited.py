@@ -9,7 +9,7 @@ from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 import numpy as np
 
@@ -34,7 +34,7 @@ HEAD_LINES = 1000  # the table must begin within these
 _HEAD_BYTES = 1 << 19
 _CHUNK = 1 << 17  # characters: small, so that one odd row sends few others down the slow path
 _DAY = 86_400.0  # s
-_MARKS = {None: None, "point": ".", "comma": ","}
+MARKS = {None: None, "point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def read_head(path: Path, encoding: str | None) -> Head:
         raise InputError(f"{path} cannot be read as {found}. Leave out --encoding.") from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 8 or text.startswith(("PK\3\4", "\0\0\0\0")):
         raise InputError(
-            f"{path} is not text, nor a .mat, .tdms, .mf4 or .mcap file. Unpack it if it is an archive, "
-            "or save it as CSV if it is a workbook."
+            f"{path} is not text, nor in a format that detune reads. Unpack it if it is an archive, "
+            "or save it as CSV or .xlsx if it is a workbook."
         )
     lines = io.StringIO(text, newline=None).readlines()
     for number, line in enumerate(lines, 1):
@@ -73,7 +73,7 @@ def read_head(path: Path, encoding: str | None) -> Head:
 
 def open_delimited(path: Path, head: Head, selection: Selection) -> Table:
     try:
-        layout = find_layout(path, head.lines, _MARKS[selection.decimal])
+        layout = find_layout(path, head.lines, MARKS[selection.decimal])
     except csv.Error:
         raise _open_quote(path, 1) from None
     notes = (*head.notes, "Commas are read as decimal marks.") if layout.decimal == "," else head.notes
@@ -89,14 +89,24 @@ class _Oddities:
     footer: tuple[int, str] | None = None  # text, which is harmless only if no data follows
 
 
-def read_rows(path: Path, encoding: str, layout: Layout, indices: Sequence[int], progress: Progress) -> Rows:
-    size = path.stat().st_size
-    _refuse_too_many_lines(path, size, layout.first_line)
+def read_rows(
+    path: Path,
+    encoding: str,
+    layout: Layout,
+    indices: Sequence[int],
+    progress: Progress,
+    content: bytes | None = None,
+) -> Rows:
+    """`content` stands in for the file's own, where that had to be turned into text first."""
+    size = path.stat().st_size if content is None else len(content)
+    if content is None:
+        _refuse_too_many_lines(path, size, layout.first_line)
     stores = [
         array("d") for _ in indices
     ]  # these grow in place, where joining chunks would need it all twice
     odd = _Oddities(array("q", range(layout.first_line)))
-    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, "replace") as file:
+    raw: BinaryIO = path.open("rb") if content is None else io.BytesIO(content)
+    with raw, io.TextIOWrapper(raw, encoding, "replace") as file:
         for _ in range(layout.first_line):
             file.readline()
         line = layout.first_line

@@ -10,7 +10,7 @@ from detune.stores.recordings.selection import ANGLE_UNITS, SPEED_UNITS, TIME_UN
 
 @dataclass(frozen=True)
 class Unit:
-    quantity: str  # "time", "angle", "speed" or "other"
+    quantity: str  # "time", "angle", "counts", "speed", "torque" or "other"
     name: str
     size: float  # in SI
 
@@ -36,9 +36,13 @@ _SPELLINGS = {
     Unit("speed", "krpm", 1000 * SPEED_UNITS["rpm"]): "krpm",
     Unit("speed", "Hz", SPEED_UNITS["Hz"]): "hz rps rev/s r/s obr/s об/с гц",
     Unit("speed", "deg/s", math.tau / 360): "deg/s °/s dps град/с",
-    Unit(
-        "other", "", math.nan
-    ): "v mv volts nm n*m mm m/s mm/s km/h % pu counts ticks pulses °c rad/s2 nm/rad",
+    Unit("counts", "counts", math.nan): "count counts cnt cnts ticks pulses inc incr increments imp",
+    Unit("torque", "N·m", 1.0): "nm n*m n-m нм н*м",
+    Unit("torque", "kN·m", 1e3): "knm kn*m кнм",
+    Unit("torque", "N·cm", 1e-2): "ncm n*cm",
+    Unit("torque", "lbf·ft", 1.3558179483): "lbft lbfft lb-ft lbf-ft lbf*ft ftlb ft-lb ftlbf ft-lbf ft*lbf",
+    Unit("torque", "lbf·in", 0.1129848290): "lbin lbfin lb-in lbf-in lbf*in inlb in-lb inlbf in-lbf in*lbf",
+    Unit("other", "", math.nan): "v mv volt volts mm m/s mm/s km/h % pu °c rad/s2 nm/rad",
 }
 _UNITS = {fold(spelling): unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 
@@ -47,9 +51,11 @@ _WORDS = {
     for role, words in {
         "time": "time t timestamp timestamps datetime tout elapsed seconds millis micros czas zeit время",
         "angle": "angle theta θ phi φ position pos encoder enc kąt położenie winkel угол",
-        "speed": "speed omega ω n velocity vel tacho tach tachometer rpm prędkość obroty drehzahl "
+        "speed": "speed omega ω n velocity velo vel tacho tach tachometer rpm prędkość obroty drehzahl "
         "скорость обороты",
         "edges": "edges edge tooth teeth wheel crank pulse pulses",
+        "period": "period periods interval intervals duration dt delta okres periode период",
+        "torque": "torque trq moment drehmoment момент",
         "motor": "motor drive engine silnik silnika двигатель двигателя мотор мотора",
         "machine": "machine load driven maszyna maszyny obciążenia maschine last машина машины нагрузки",
         "derived": "estimate frequency ref reference set setpoint target cmd command demand error limit "
@@ -69,8 +75,9 @@ class Label:
         return bool(self.words & _WORDS[role])
 
     def suggests(self, quantity: str) -> bool:
-        """Whether the name is that of a measured time, angle or speed, and the unit does not deny it."""
-        agrees = self.unit is None or self.unit.quantity == quantity
+        """Whether the name is that of such a measured quantity, and the unit does not deny it."""
+        stated = self.unit.quantity if self.unit else quantity
+        agrees = stated == quantity or (stated, quantity) == ("counts", "angle")
         return agrees and self.says(quantity) and not self.says("derived")
 
 
@@ -84,7 +91,7 @@ def parse_label(name: str, unit: str = "") -> Label:
     if bracket := _BRACKETED.fullmatch(stem):
         found = _stated(bracket[2]) if bracket[2] is not None else find_unit(bracket[3])
         stem = bracket[1] if found else stem
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z])", " ", stem)
+    spaced = re.sub(r"(?<=[a-z])(?!(?<=k)Nm$)(?=[A-Z][a-zA-Z])", " ", stem)
     parts = [part for part in re.split(r"[\s_,/.:-]+", fold(spaced)) if part and part != "per"]
     words = frozenset(re.findall(r"[^\W\d_]+", " ".join(parts)))
     for count in (2, 1):

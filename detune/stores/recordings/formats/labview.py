@@ -12,13 +12,17 @@ from detune.stores.recordings.formats.delimited import Head, read_rows
 from detune.stores.recordings.formats.layout import Layout, filled, split
 from detune.stores.recordings.formats.table import Column, Progress, Rows, Table, check_size
 
-SIGNATURE = "LabVIEW Measurement"
+_SIGNATURE = "LabVIEW Measurement"
 _X = "X_Value"
+
+
+def recognises(head: Head) -> bool:
+    return head.lines[0].startswith(_SIGNATURE)
 
 
 def open_labview(path: Path, head: Head) -> Table:
     """The header's count of samples is one segment's, so the rows are counted instead."""
-    separator = "," if head.lines[0].startswith(SIGNATURE + ",") else "\t"
+    separator = "," if head.lines[0].startswith(_SIGNATURE + ",") else "\t"
     records = list(split(head.lines, separator))
     at = next((n for n, (_, row) in enumerate(records) if row[0] == _X), len(records))
     if at + 1 >= len(records) or filled(records[at][1]) < 2:

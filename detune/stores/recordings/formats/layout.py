@@ -50,9 +50,9 @@ def filled(row: Sequence[str]) -> int:
     return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
 
 
-def find_layout(path: Path, lines: Sequence[str], decimal: str | None) -> Layout:
+def find_layout(path: Path, lines: Sequence[str], decimal: str | None, separator: str = "") -> Layout:
     """`lines` are the file's first; `decimal` is the user's word on the mark, "." or ","."""
-    separator = _find_separator(path, lines, decimal)
+    separator = separator or _find_separator(path, lines, decimal)
     records = list(split(lines, separator))
     body = [
         row for _, row in _without_comments(lines, records)[-_BODY_ROWS:] if any(map(cells.is_value, row))

@@ -40,4 +40,4 @@ def open_run_log(path: Path) -> Table:
             raise InputError(f"{path} holds no sensor samples. `detune report` shows what its run did.")
         return Rows([np.frombuffer(x) for x in stores], np.frombuffer(times), notes=(*log.problems, *notes))
 
-    return Table(path, columns, read, timed=True)
+    return Table(path, columns, read, timed=True, synchronous=True)

@@ -25,6 +25,7 @@ class Column:
     numeric: bool = True
     clock: bool = False  # time of day, which is read as seconds from the first row
     rising: bool = False  # seen to rise, as time does
+    alias: str = ""  # another name that it answers to, such as its place in a struct
 
 
 def _sample_number(row: int) -> str:
@@ -47,6 +48,8 @@ class Table:
     timed: bool = False  # whether `read` gives `Rows.time`
     rate: float | None = None  # Hz, where the file states it
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    synchronous: bool = False  # whether one clock is known to have sampled every column
 
 
 def check_size(path: Path, rows: int = 0, columns: int = 0) -> None:
@@ -76,7 +79,7 @@ def damaged(path: Path, kind: str) -> Iterator[None]:
     except Exception as error:
         raise InputError(
             f"{path} cannot be read as {kind} ({quoted(str(error) or type(error).__name__)}). "
-            "It may be damaged or cut short: export it again."
+            "It may be damaged or cut short: export it again, or save it as CSV."
         ) from None
 
 

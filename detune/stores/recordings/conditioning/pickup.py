@@ -1,0 +1,64 @@
+"""Where a wheel's sensor changes level: a logic analyser's 0 and 1, or a pickup's sampled voltage."""
+
+import numpy as np
+from scipy.ndimage import median_filter, percentile_filter
+
+from mechanics.arrays import Bools, Floats, Ints
+
+_HYSTERESIS = 1 / 3  # of the swing from the middle to a peak
+_GLITCH = 0.08  # share of its neighbours' width below which a pulse is interference or bounce
+_PULSES = 27  # neighbours
+_PIECES = 9  # whose median gives the local swing: it outvotes the large one at a gap
+_FAINTEST = 0.03  # of the largest swing: less is noise at standstill
+_PASSES = 3  # each finds fainter, slower teeth, and so a better length for the pieces
+
+
+def transitions(time: Floats, level: Floats) -> tuple[Floats, Ints, Bools]:
+    """The time, row and direction of each change of level."""
+    low, high = np.percentile(level[:: len(level) // 100_000 * 2 + 1], [0.1, 99.9])
+    low, high = (low, high) if high > low else (level.min(), level.max())
+    if np.all((level == low) | (level == high)):  # a logic analyser writes a row at the change itself
+        rows = np.flatnonzero(level[1:] != level[:-1]) + 1
+        return time[rows], rows, level[rows] == high
+    # A magnetic pickup's swing grows with the speed, varies round the wheel, and leaps at a gap.
+    lower, upper = np.percentile(level[:: len(level) // 100_000 * 2 + 1], [10, 90])
+    low, high = (lower, upper) if upper - lower > (high - low) / 10 else (low, high)
+    centred = level - (low + high) / 2
+    rows = _crossings(centred, _HYSTERESIS * (high - low) / 2)
+    for _ in range(_PASSES if len(rows) > 2 * _PIECES else 0):
+        size = max(int(1.5 * np.percentile(rows[2:] - rows[:-2], 90)), 4)
+        starts = np.arange(0, max(len(level) - size, 1), size)
+        top, bottom = (
+            median_filter(f.reduceat(level, starts), _PIECES, mode="mirror") for f in (np.maximum, np.minimum)
+        )
+        swing, middle = (top - bottom) / 2, (top + bottom) / 2
+        steady = np.all(np.abs(middle - np.median(middle)) < _HYSTERESIS * swing)
+        sizes = np.diff(starts, append=len(level))
+        centred = level - (np.median(middle) if steady else np.interp(np.arange(len(level)), starts, middle))
+        found = _crossings(centred, np.repeat(_HYSTERESIS * swing.clip(_FAINTEST * swing.max()), sizes))
+        settled, rows = len(found) == len(rows), found
+        if settled or len(rows) <= 2 * _PIECES:
+            break
+    share = centred[rows - 1] / (centred[rows - 1] - centred[rows])
+    return time[rows - 1] + share * (time[rows] - time[rows - 1]), rows, centred[rows] > 0
+
+
+def _crossings(centred: Floats, margin: float | Floats) -> Ints:
+    """A crossing counts if the signal goes on to a firm level, and the last firm level was the other one."""
+    above = centred > 0
+    starts = np.append(0, np.flatnonzero(above[1:] != above[:-1]) + 1)
+    starts = starts[np.logical_or.reduceat(np.abs(centred) > margin, starts)]
+    rows: Ints = starts[1:][above[starts[1:]] != above[starts[:-1]]]
+    return rows
+
+
+def without_glitches(when: Floats) -> Ints:
+    """Which transitions are real. A burst of them counts once if it changes the level, or else not at all."""
+    widths = np.diff(when)
+    short = np.empty(len(widths), bool)
+    for level in (0, 1):  # apart, because a tooth may be far narrower than the space after it
+        usual = percentile_filter(widths[level::2], 85, size=_PULSES, mode="mirror")
+        short[level::2] = widths[level::2] <= _GLITCH * usual
+    bursts: Ints = np.flatnonzero(np.append(True, ~short))
+    odd: Bools = np.diff(bursts, append=len(when)) % 2 == 1
+    return bursts[odd]

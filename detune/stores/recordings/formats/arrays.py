@@ -1,0 +1,116 @@
+"""Files of named arrays (MATLAB, HDF5, NumPy): each vector, and each column of a matrix, is a column."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from detune.errors import InputError
+from detune.stores.recordings.formats.table import (
+    MAX_ROWS,
+    MIN_ROWS,
+    Column,
+    Progress,
+    Rows,
+    Table,
+    check_size,
+    damaged,
+)
+from mechanics.arrays import Floats
+
+MAX_VALUES = 5 * MAX_ROWS  # in one array, which can only be loaded whole
+_RATE_NAMES = ("fs", "samplerate", "samplingrate", "sampleratehz", "samplingfrequency", "rate", "ratehz")
+_STEP_NAMES = ("ts", "dt")
+# dSPACE keeps a signal in `Data` beside its `Name`; Simulink keeps it in `values` beside its `label`.
+_TITLED = re.compile(r"(.*\.)(Data|values)")
+
+
+@dataclass(frozen=True)
+class Array:
+    """Known by its shape, and loaded only when it is chosen."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Any]
+    unit: str = ""
+    title: str = ""  # a name that the file gives it, apart from its place
+    time: str | None = None  # the array that holds its time
+
+
+def table_of(path: Path, kind: str, arrays: Mapping[str, Array], facts: Mapping[str, str | float]) -> Table:
+    """`facts` are the file's single numbers and texts, named by their place as the arrays are."""
+    arrays = {name: _titled(name, array, arrays, facts) for name, array in arrays.items()}
+    sources: list[tuple[str, int]] = []
+    columns: list[Column] = []
+    for name, array in arrays.items():
+        shape = [n for n in array.shape if n != 1]
+        if len(shape) in (1, 2) and max(shape) >= MIN_ROWS:
+            count = min(shape) if len(shape) == 2 else 1
+            check_size(path, columns=len(columns) + count)
+            for k in range(count):
+                place = "" if len(shape) == 1 else f"(:,{k + 1})" if shape[0] >= shape[1] else f"({k + 1},:)"
+                columns.append(Column((array.title or name) + place, array.unit, alias=name + place))
+                sources.append((name, k))
+    if not columns:
+        raise InputError(
+            f"{path} holds no numeric vectors. Save tables, timetables and timeseries as plain arrays."
+        )
+
+    def read(indices: Sequence[int], progress: Progress) -> Rows:
+        chosen = [sources[index] for index in indices]
+        clocks = {clock for name, _ in chosen if (clock := arrays[name].time)}
+        if len(clocks) > 1:
+            raise InputError(f"{path}: the chosen signals were not sampled together. Choose ones that were.")
+        chosen += [(clock, 0) for clock in clocks]
+        for name, _ in chosen:
+            check_values(path, name, arrays[name].shape)
+        values: list[Floats] = []
+        held, matrix = None, np.empty(0)
+        for name, k in chosen:
+            if name != held:
+                with damaged(path, kind):
+                    held, matrix = name, np.atleast_2d(np.squeeze(arrays[name].load()))
+            if np.iscomplexobj(matrix) or matrix.dtype.names:
+                raise InputError(f"{path}: {name} is complex. Choose a signal in time.")
+            values.append(np.array(matrix[:, k] if len(matrix) >= len(matrix.T) else matrix[k], np.float64))
+            progress(len(values) / len(chosen))
+        time = values.pop() if clocks else None
+        return Rows(values, time)
+
+    return Table(path, columns, read, timed=any(x.time for x in arrays.values()), rate=_stated_rate(facts))
+
+
+def check_values(path: Path, name: str, shape: tuple[int, ...]) -> None:
+    check_size(path, rows=max(shape))
+    if math.prod(shape) > MAX_VALUES:
+        raise InputError(
+            f"{path}: {name} has more than the limit of {MAX_VALUES:,} values. Save fewer columns."
+        )
+
+
+def _titled(name: str, array: Array, arrays: Mapping[str, Array], facts: Mapping[str, str | float]) -> Array:
+    if not (match := _TITLED.fullmatch(name)):
+        return array
+    title = str(facts.get(f"{match[1]}Name") or facts.get(f"{match[1]}label") or "").strip("<> ")
+    time = None
+    if signal := re.fullmatch(r"(.*\.)Y(\(\d+\))?\.Data", name):  # dSPACE: one X for each sample rate
+        raster = facts.get(f"{match[1]}XIndex", 1.0)
+        places = (
+            f"{signal[1]}X({raster if isinstance(raster, str) else f'{raster:g}'}).Data",
+            f"{signal[1]}X.Data",
+        )
+        time = next((place for place in places if place in arrays), None)
+    return replace(array, title=title, unit=str(facts.get(f"{match[1]}Unit", array.unit)), time=time)
+
+
+def _stated_rate(facts: Mapping[str, str | float]) -> float | None:
+    """From a single number of a customary name, if all such agree."""
+    rates = []
+    for name, value in facts.items():
+        word = re.split(r"[./]", name)[-1].lower().replace("_", "")
+        if not isinstance(value, str) and word in _RATE_NAMES + _STEP_NAMES and 1e-12 < value < 1e12:
+            rates.append(value if word in _RATE_NAMES else 1 / value)
+    return rates[0] if rates and math.isclose(min(rates), max(rates), rel_tol=1e-6) else None

@@ -1,0 +1,91 @@
+"""Time records in Universal File Format (data sets 58 and 58b), through the optional pyuff."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from detune.errors import InputError
+from detune.stores.recordings.formats.table import (
+    Column,
+    Progress,
+    Rows,
+    Table,
+    check_size,
+    damaged,
+    needs_extra,
+)
+
+MAX_BYTES = 500_000_000  # pyuff holds the whole file, several times over
+_KIND = "UFF"
+_FUNCTION = 58
+_IN_TIME = (0, 1)  # function types: general, and time response
+_REAL = (2, 4)  # ordinate types: single and double precision
+_TIME_AXES = (0, 1, 17)  # abscissa types: unknown, general, and time
+
+
+def recognises(path: Path, magic: bytes) -> bool:
+    """A data set opens with -1 and its number, each in six columns."""
+    return re.match(rb"(\xef\xbb\xbf)?\s* {4}-1 *[\r\n]+ {2,4}\d{2,4}(b| *[\r\n])", magic) is not None
+
+
+def open_uff(path: Path) -> Table:
+    try:
+        from pyuff import UFF
+    except ImportError:
+        raise needs_extra(path, _KIND, "uff") from None
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is larger than UFF's limit of {MAX_BYTES / 1e6:g} MB. Export less of it.")
+    with damaged(path, _KIND):
+        file = UFF(str(path))
+        numbers = np.flatnonzero(np.asarray(file.get_set_types()) == _FUNCTION).tolist()
+        check_size(path, columns=len(numbers))
+        records = [(n, x) for n in numbers if _is_time_record(x := file.read_sets(n, header_only=True))]
+    if not records:
+        raise InputError(
+            f"{path} holds no whole time record (data set 58). Export the time signals, not their spectra."
+        )
+
+    def read(indices: Sequence[int], progress: Progress) -> Rows:
+        values, time = [], None
+        for number, header in (records[index] for index in indices):
+            check_size(path, rows=header["num_pts"])
+            with damaged(path, _KIND):
+                record = file.read_sets(number)
+                if len(record["data"]) < header["num_pts"]:
+                    raise EOFError("a record is shorter than its header says")
+            x, y = (np.array(record[key][: header["num_pts"]], np.float64) for key in ("x", "data"))
+            if time is not None and not np.array_equal(time, x):
+                raise InputError(
+                    f"{path}: the chosen records were not sampled together. Choose ones that were."
+                )
+            time = x
+            values.append(y)
+            progress(len(values) / len(indices))
+        in_ms = _text(records[indices[0]][1], "abscissa_axis_units_lab") == "ms"
+        return Rows(values, time / 1000 if in_ms and time is not None else time)
+
+    columns = [
+        Column(
+            _text(x, "id1") or _text(x, "ordinate_axis_lab") or _text(x, "rsp_ent_name"),
+            _text(x, "ordinate_axis_units_lab"),
+            alias=_text(x, "ordinate_axis_lab"),
+        )
+        for _, x in records
+    ]
+    return Table(path, columns, read, timed=True)
+
+
+def _is_time_record(header: dict[str, Any]) -> bool:
+    return (
+        header["func_type"] in _IN_TIME
+        and header["ord_data_type"] in _REAL
+        and header["abscissa_spec_data_type"] in _TIME_AXES
+    )
+
+
+def _text(header: dict[str, Any], key: str) -> str:
+    text = str(header.get(key) or "").strip()
+    return "" if text.upper() == "NONE" else text
