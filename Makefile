@@ -11,7 +11,7 @@ demo: .venv/.core
 	@echo "Open demo.html for the plots."
 
 test: .venv/.test
-	$(BIN)/pytest -n auto -q
+	$(BIN)/pytest -n auto -q -ra
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

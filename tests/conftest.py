@@ -26,7 +26,7 @@ def recordings():
     """The folder of measured recordings, which are other people's and not part of the project."""
     folder = Path(__file__).parents[2] / "shared" / "recordings"
     if not folder.is_dir():
-        pytest.skip("the measured recordings are not beside this checkout")
+        pytest.skip(f"the measured recordings are other people's, and not shipped: none are in {folder}")
     return folder
 
 

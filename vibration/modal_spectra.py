@@ -1,7 +1,8 @@
-"""Smoothed spectra, for plots and for finding the peaks that are worth a fit."""
+"""Smoothed spectra, for plots and for finding the peaks that are worth a fit, and the search among them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
@@ -9,11 +10,58 @@ from scipy.signal import find_peaks
 from scipy.signal.windows import tukey
 
 from mechanics.arrays import Complexes, Floats, Ints
+from vibration.modal_fits import Measured, Root
 
+SPANS = (1.4, 1.25)  # a fit reaches this factor either side. The second shows how much the choice matters
+MIN_EVIDENCE = 50.0  # χ² gained by the pole. The best of thousands of peaks in pure noise gains about 25
+_MIN_LINES = 12  # in a band, for up to eight unknowns
+_MAX_DAMPING = 0.25  # a blunter peak has no top within the band
+_MAX_ERROR = 0.05  # relative uncertainty past which a frequency is no finding
 _SMOOTHING = (0.01, 0.06)  # relative widths over which lines are averaged, to find sharp and blunt peaks
 _MIN_PROMINENCE = math.log(2.5)  # of a peak in smoothed power that is worth a fit
 _CANDIDATES = (4, 12)  # for each width. A multisine's lowest lines take several places in the coarser
 _MIN_COHERENCE = 0.25  # twice what eight lines of unrelated noise show
+
+
+@dataclass(frozen=True)
+class Peak(Root):
+    band: Floats  # rad/s
+    fitted: Floats  # over `band`: the gain, or the spectral density
+
+    @staticmethod
+    def band_of(omega: Floats, root: Root) -> Floats:
+        """Enough frequencies to draw the fit by, closest at the root."""
+        near = root.frequency.value * (1 + root.damping_ratio.value * np.linspace(-20, 20, 401))
+        return np.union1d(np.linspace(omega[0], omega[-1], 400), near.clip(omega[0], omega[-1]))
+
+
+def first_confirmed(
+    fit: Callable[[slice, float, float], tuple[Peak, bool]],
+    omega: Floats,
+    guesses: Iterable[tuple[float, float]],
+) -> Peak | None:
+    """The first guess at ω and ζ that `fit` proves over the wide span of lines, and finds over the narrow."""
+    for centre, damping in guesses:
+        peaks: list[Peak] = []
+        for span in SPANS:
+            first, stop = np.searchsorted(omega, [centre / span, centre * span])
+            if stop - first < _MIN_LINES:
+                break
+            peak, proved = fit(slice(first, stop), centre, damping)
+            centre, damping = peak.frequency.value, peak.damping_ratio.value
+            if not (
+                (proved or peaks) and damping < _MAX_DAMPING and omega[first + 1] < centre < omega[stop - 2]
+            ):
+                break
+            peaks.append(peak)
+        else:  # what the two disagree by is added to the uncertainty
+            frequency, ratio = (
+                Measured(wide.value, math.hypot(wide.uncertainty, wide.value - narrow))
+                for wide, narrow in ((peaks[0].frequency, centre), (peaks[0].damping_ratio, damping))
+            )
+            if frequency.uncertainty < _MAX_ERROR * frequency.value:
+                return replace(peaks[0], frequency=frequency, damping_ratio=ratio)
+    return None
 
 
 def spectral_lines(signal: Floats, rate: float, top: float) -> tuple[Floats, Complexes]:

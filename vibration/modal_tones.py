@@ -13,14 +13,6 @@ _MIN_TURNS = 10  # with fewer, an order cannot be told from the motion itself
 _MAX_TONES = 24
 _PARTS = 6  # of the record, in all of which a steady tone has one amplitude and phase
 _STEADY = 0.9  # share of the power that the parts have in common; a ring-down that can be fitted has 0.6
-# Between the upper and the lower quartile of a band's power in time, weighted by energy. A decay gives 3,
-# noise through a resonance 2.8, and a tone that wanders or is switched, 1.
-_MIN_SWELL = 2.0
-_MIN_SWELL_ONCE = 1.6  # the band rounds off a single, short ring-down
-_REACHES = (6, 15, 40)  # half-widths to judge that over: a weak tone shows in few, a wandering one in many
-_MIN_HEIGHT = 30.0  # of a peak over the noise, in power: lower, its skirts cannot be seen
-_MIN_SKIRT = 0.5  # share of the fitted power that the skirts must really hold
-_SMOOTH = 0.35  # scatter of the lines about the fit. Random excitation gives 1, a single ring-down 0
 
 
 def without_orders(speed: Floats, angle: Floats) -> Floats:
@@ -63,37 +55,3 @@ def without_tones(speed: Floats) -> Floats:
         if abs(np.mean(parts)) ** 2 > _STEADY * np.mean(np.abs(parts) ** 2):
             rest = rest - 2 * (np.vdot(tone, rest * window) / window.sum() * tone).real
     return rest
-
-
-def rings(offset: Floats, lines: Complexes, ratio: Floats, inner_ratio: Floats, height: Floats) -> bool:
-    """Whether a fitted peak is a mode, and not a tone that wanders, swells or is switched.
-
-    For each spectral line: `offset` is its distance from the peak in half-widths, `ratio` its power over the
-    fit's, `inner_ratio` the same with the record's ends faded out, and `height` the fit over its noise floor.
-    """
-    core = np.abs(offset) < _REACHES[0]
-    if not core.any() or height.max() < _MIN_HEIGHT:
-        return False
-    swell = min(_swell(lines[np.abs(offset) < reach]) for reach in _REACHES)
-    if np.std(ratio[core]) < _SMOOTH:  # one ring-down, which must then fall, not grow
-        envelope = _envelope(lines[core])
-        after = np.roll(envelope, -int(envelope.argmax()))
-        return swell > _MIN_SWELL_ONCE and bool(
-            after[: len(after) // 3].sum() > after[-len(after) // 3 :].sum()
-        )
-    # A mode is struck again and again, which spreads its power. A tone's skirts come from the record's ends.
-    skirt = np.abs(offset) > min(2.5, 0.7 * np.abs(offset).max())
-    skirt &= (np.abs(offset) < _REACHES[1]) & (height > 3)
-    return bool(swell > _MIN_SWELL and skirt.any() and inner_ratio[skirt].mean() > _MIN_SKIRT)
-
-
-def _envelope(band: Complexes) -> Floats:
-    """The power in these spectral lines, along the record."""
-    return np.abs(np.fft.ifft(band, 4 * len(band))) ** 2
-
-
-def _swell(band: Complexes) -> float:
-    power = np.sort(_envelope(band))
-    energy = np.cumsum(power)
-    low, high = power[np.searchsorted(energy, [0.25 * energy[-1], 0.75 * energy[-1]])]
-    return float(high / low)

@@ -1,6 +1,5 @@
 """`detune identify`, on a rig and on a recording."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import click
 
 from detune.commands._recommendation import recommend
 from detune.errors import InputError
+from detune.presentation.text import mode as mode_text
 from detune.presentation.text.terminal import print_facts, print_json, progress_bar, tell_progress
 from detune.stores.recordings.selection import Selection
 from detune.stores.recordings.signals import read_signals
@@ -106,30 +106,12 @@ def identify_recording(path: Path, selection: Selection, report: Path | None, as
         mode = find_mode(signals)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    figures: dict[str, object] = {}
-    facts = []
-    for label, key, unit, figure in (
-        ("Resonance", "resonance", "_rad_s", mode.resonance),
-        ("Damping ratio", "damping_ratio", "", mode.damping_ratio),
-        ("Antiresonance", "antiresonance", "_rad_s", mode.antiresonance),
-        ("Inertia ratio", "inertia_ratio", "", mode.inertia_ratio),
-    ):
-        figures |= {
-            f"{key}{unit}": figure and figure.value,
-            f"{key}_error{unit}": figure and figure.uncertainty,
-        }
-        if figure:
-            hertz = f" rad/s ({figure.value / math.tau:.1f} Hz)" if unit else ""
-            facts.append((label, f"{figure.value:.4g} ± {figure.uncertainty:.2g}{hertz}"))
-    notes = (*signals.notes, *mode.notes)
-    facts = (facts or [("Resonance", "none found")]) + [
-        ("" if n else "Notes", note) for n, note in enumerate(notes)
-    ]
+    mode = replace(mode, notes=(*signals.notes, *mode.notes), warnings=signals.warnings)
     if report:
         from detune.presentation.pages.identification import write_mode_report
 
-        write_mode_report(report, str(path), mode, facts)
+        write_mode_report(report, str(path), mode, mode_text.facts(mode))
     if as_json:
-        print_json(figures | {"notes": notes})
+        print_json(mode_text.as_json(mode))
     else:
-        print_facts(str(path), facts)
+        print_facts(str(path), mode_text.facts(mode))

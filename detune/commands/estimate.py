@@ -24,6 +24,7 @@ def command(
 
     With no column flags it picks the evident columns, and says which.
     """
+    from detune.presentation.text.mode import remarks, remarks_as_json
     from detune.presentation.text.survey import facts
     from detune.presentation.text.terminal import print_facts
     from detune.stores.recordings.signals import read_signals
@@ -45,6 +46,6 @@ def command(
 
         write_report(report, title, signals, found, advice, sheet)
     if as_json:
-        print_json(asdict(advice))
+        print_json(asdict(advice) | remarks_as_json(signals.warnings, advice.notes))
     else:
-        print_facts(title, facts(advice))
+        print_facts(title, facts(advice) + remarks(signals.warnings, ()))

@@ -1,26 +1,26 @@
 """A drivetrain's torsional mode, from a recording: `find_mode`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from detune.errors import InputError
 from detune.stores.recordings.signals import Signals
+from detune.stores.rigfile.table import RPM
+from detune.work.surveys.sweep import motion_of, sweep_of, top_of, varies
 from mechanics.arrays import Floats
-from vibration.modal_fits import (
-    Measured,
-    Root,
-    fit_antiresonance,
-    fit_driven,
-    fit_free,
-)
-from vibration.modal_spectra import smoothed_gain, smoothed_power
-from vibration.modal_tones import without_orders
+from vibration.modal_fits import Measured
+from vibration.modal_free import fit_free
+from vibration.modal_response import fit_antiresonance, fit_driven
+from vibration.modal_spectra import Peak, smoothed_gain, smoothed_power
+from vibration.modal_tones import without_orders, without_tones
+from vibration.shaft_motion import ShaftMotion
+from vibration.sweep_resonance import fit_sweep
 
 MIN_SAMPLES = 256
 MAX_SAMPLES = 1 << 20  # four minutes at 4 kHz: more adds time, and no accuracy that a real rig can use
-_TOP = 0.45  # share of the sample rate above which anti-alias filters shape the spectrum
+_PLOT_POINTS = 2000
 _RIGID_BINS = slice(2, 14)  # the slowest motion that a record resolves, which both discs share
 
 
@@ -47,6 +47,7 @@ class Mode:
     opposite_sign: bool  # the machine's encoder was found to count backwards, and was turned
     curves: tuple[Curve, ...]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def find_mode(signals: Signals) -> Mode:
@@ -55,6 +56,43 @@ def find_mode(signals: Signals) -> Mode:
         raise InputError(
             f"The recording has {len(signals)} samples, and a mode needs {MIN_SAMPLES}. Record for longer."
         )
+    motion = motion_of(signals) if signals.input is None else None
+    if motion is None or not varies(motion):
+        return _from_spectra(signals)
+    return _from_sweep(signals, motion)
+
+
+def _from_sweep(signals: Signals, motion: ShaftMotion) -> Mode:
+    """From the orders of a run-up or a coast-down."""
+    rate, top = signals.rate, top_of(signals)
+    angles = [np.gradient(x) * rate for x in (signals.motor_angle, signals.machine_angle) if x is not None]
+    unit, name, signal = "rad/s", "Speed", angles[0] if angles else signals.speed
+    if signals.torque is not None:
+        unit, name, signal = "N·m", "Torque", signals.torque
+    elif len(angles) == 2:
+        name, signal = "Twist rate", angles[0] - np.sign(angles[0] @ angles[1]) * angles[1]
+    assert signal is not None
+    sweep = sweep_of(signal, rate, top, motion)
+    if not sweep.tracks:
+        return _from_spectra(signals)
+    if not (found := fit_sweep(sweep.vibration, sweep.angle, rate, top, sweep.tracks)):
+        rest = {"torque" if signals.torque is not None else "speed": sweep.without_orders(signal)}
+        mode = _from_spectra(Signals(rate, signals.start, bandwidth=signals.bandwidth).with_arrays(rest))
+        crossed = "No order passes through a resonance. Sweep to at least a quarter either side of it."
+        return replace(mode, notes=(crossed, *mode.notes))
+    peak, track = found
+    rows = np.flatnonzero(track.valid)[:: len(track.valid) // _PLOT_POINTS + 1]
+    measured = track.order * track.speed[rows], np.abs(track.phasor[rows])
+    curve = Curve(f"{name}: amplitude of order {track.order:.4g}", unit, *measured, peak.band, peak.fitted)
+    note = (
+        f"From order {track.order:.4g}, which passes through the resonance at "
+        f"{peak.frequency.value / track.order / RPM:.0f} rpm. The fit is the response at steady speed: a "
+        "sweep lowers the measured peak and delays it, and that is allowed for."
+    )
+    return Mode(peak.frequency, peak.damping_ratio, None, None, False, (curve,), (note,))
+
+
+def _from_spectra(signals: Signals) -> Mode:
     notes = []
     if len(signals) > MAX_SAMPLES:
         notes.append(f"Only the first {MAX_SAMPLES / signals.rate:.4g} s were used; --start moves them.")
@@ -63,10 +101,12 @@ def find_mode(signals: Signals) -> Mode:
     if drive is not None and np.ptp(drive) == 0:
         notes.append("The input is constant, so it was not used.")
         drive = None
-    top = min(math.tau * _TOP * signals.rate, signals.bandwidth or math.inf)
+    top = top_of(signals)
     motor_side = tachometer if motor is None else motor
 
-    def search(drive: Floats | None) -> tuple[int, Root | None, Curve]:
+    def search(drive: Floats | None) -> tuple[int, Peak | None, Curve]:
+        if signals.torque is not None:
+            return 1, *_resonance("Torque", signals.torque[1:MAX_SAMPLES], drive, signals.rate, top)
         if motor is not None and machine is not None:
             return _from_twist(motor, machine, drive, signals.rate, top)
         name, speed = ("Machine speed", machine) if motor_side is None else ("Motor speed", motor_side)
@@ -84,7 +124,8 @@ def find_mode(signals: Signals) -> Mode:
     if pole is None:
         notes.append(
             "No resonance stands out. Steady tones do not count, since they show the excitation. Record "
-            "ring-downs or broadband excitation, for several times as long as a ring-down lasts."
+            "a run-up through it, or ring-downs or broadband excitation for several times as long as a "
+            "ring-down lasts."
             if drive is None
             else "No resonance stands out in the response to the input. Check that the input is the motor's "
             "torque or current, and that its spectrum spans the expected resonance."
@@ -124,10 +165,10 @@ def _speeds(signals: Signals) -> list[Floats | None]:
 
 def _from_twist(
     motor: Floats, machine: Floats, drive: Floats | None, rate: float, top: float
-) -> tuple[int, Root | None, Curve]:
+) -> tuple[int, Peak | None, Curve]:
     """The discs move together when slow, and against each other at resonance. Either tells the sign."""
 
-    def attempt(sign: int) -> tuple[int, Root | None, Curve]:
+    def attempt(sign: int) -> tuple[int, Peak | None, Curve]:
         return sign, *_resonance("Twist rate", motor - sign * machine, drive, rate, top)
 
     if min(abs(motor.mean()), abs(machine.mean())) * len(motor) / rate > math.tau:
@@ -153,18 +194,23 @@ def _from_twist(
 
 def _resonance(
     name: str, speed: Floats, drive: Floats | None, rate: float, top: float
-) -> tuple[Root | None, Curve]:
-    pole = fit_free(speed, rate, top) if drive is None else fit_driven(speed, drive, rate, top)
+) -> tuple[Peak | None, Curve]:
+    pole = (
+        fit_free(without_tones(speed), speed, rate, top)
+        if drive is None
+        else fit_driven(speed, drive, rate, top)
+    )
     return pole, _curve(name, speed, drive, rate, top, pole)
 
 
 def _curve(
-    name: str, speed: Floats, drive: Floats | None, rate: float, top: float, fit: Root | None
+    name: str, speed: Floats, drive: Floats | None, rate: float, top: float, fit: Peak | None
 ) -> Curve:
     line = (fit.band, fit.fitted) if fit else (np.empty(0), np.empty(0))
+    unit = "N·m" if name == "Torque" else "rad/s"
     if drive is None:
-        return Curve(f"{name}: spectral density", "(rad/s)²/Hz", *smoothed_power(speed, rate, top), *line)
-    return Curve(f"{name} over input", "rad/s per unit", *smoothed_gain(speed, drive, rate, top), *line)
+        return Curve(f"{name}: spectral density", f"({unit})²/Hz", *smoothed_power(speed, rate, top), *line)
+    return Curve(f"{name} over input", f"{unit} per unit", *smoothed_gain(speed, drive, rate, top), *line)
 
 
 def _inertia_ratio(resonance: Measured, antiresonance: Measured) -> Measured:

@@ -1,0 +1,113 @@
+"""A resonance from a response alone: ring-downs, or broadband excitation that was not measured."""
+
+import math
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.signal.windows import tukey
+
+from mechanics.arrays import Complexes, Floats
+from vibration.modal_fits import fit_ring_down, quadratic, root_of
+from vibration.modal_spectra import (
+    MIN_EVIDENCE,
+    Peak,
+    averaged,
+    candidate_peaks,
+    first_confirmed,
+    spectral_lines,
+)
+
+_MIN_DECAY = 4.0  # time constants in the record; with fewer, a free mode cannot be told from a tone
+_MIN_HEIGHT = 30.0  # of a peak over the noise, in power: lower, its skirts cannot be seen
+_REACHES = (6, 15, 40)  # half-widths of a peak: a weak tone shows in few, a wandering one in many
+# Between the upper and the lower quartile of a band's power in time, weighted by energy. A decay gives 3,
+# noise through a resonance 2.8, and a tone that wanders or is switched, 1.
+_MIN_FLUCTUATION = 2.0
+_MIN_SKIRT = 0.5  # share of the fitted power that the skirts must hold with the record's ends faded out
+_SMOOTH = 0.35  # scatter of the lines about the fit. Random excitation gives 1, a single ring-down 0
+_MOST_MISFIT = 0.5  # share of a single ring-down's rms that a damped sine may leave
+
+
+def fit_free(signal: Floats, with_tones: Floats, rate: float, top: float) -> Peak | None:
+    """The most prominent mode below `top` rad/s. `signal` is `with_tones` less its steady tones."""
+    (omega, lines), (_, before) = spectral_lines(signal, rate, top), spectral_lines(with_tones, rate, top)
+    density, taper = np.abs(lines) ** 2 * 2 / (rate * len(signal)), tukey(len(signal), 0.3)
+    faded = np.abs(spectral_lines(signal * taper, rate, top)[1]) ** 2 * 2 / (rate * (taper @ taper))
+
+    def fit(band: slice, *guess: float) -> tuple[Peak, bool]:
+        peak, floor, significant = fit_periodogram(omega[band], density[band], *guess)
+        decay = peak.frequency.value * peak.damping_ratio.value
+        offset = np.abs(omega[band] - peak.frequency.value) / decay  # in half-widths
+        model = np.interp(omega[band], peak.band, peak.fitted)
+        left, whole = (np.linalg.norm(x[band][offset < 2]) for x in (lines, before))
+        if not (
+            significant
+            and left > whole / math.sqrt(2)  # or else the peak is only the foot of a tone
+            and decay * len(signal) / rate > _MIN_DECAY
+            and model.max() > max(2 * model[0], 2 * model[-1], _MIN_HEIGHT * floor)
+        ):
+            return peak, False
+        if np.std((density[band] / model)[offset < _REACHES[0]]) < _SMOOTH:
+            return peak, _rings_down(lines[band], omega[band], decay)
+        # A mode is struck again and again, which spreads its power. A tone's skirts come from the ends.
+        skirt = (offset > min(2.5, 0.7 * offset.max())) & (offset < _REACHES[1]) & (model > 3 * floor)
+        struck = min(fluctuation(lines[band][offset < reach]) for reach in _REACHES) > _MIN_FLUCTUATION
+        return peak, bool(struck and skirt.any() and (faded[band] / model)[skirt].mean() > _MIN_SKIRT)
+
+    candidates = candidate_peaks(lambda width: averaged(omega, density, width))
+    return first_confirmed(fit, omega, candidates) if density.any() else None
+
+
+def fit_periodogram(
+    omega: Floats, density: Floats, centre: float, damping: float
+) -> tuple[Peak, float, bool]:
+    """By Whittle's likelihood: the peak, its noise floor, and whether it beats a plain slope."""
+    scale = float(density.mean())
+    log_power = np.log(np.maximum(density / scale, 1e-14))
+
+    def log_model(p: Floats, w: Floats = omega) -> Floats:
+        x = w / (centre * math.exp(p[0]))
+        # The slope lets a nearby antiresonance, or a coloured excitation, skew the peak.
+        peak = np.abs(x * (1 + p[3] * (x - 1)) / quadratic(x, math.exp(p[1]))) ** 2
+        return np.asarray(np.log(math.exp(p[2]) * peak + math.exp(p[4])))
+
+    def deviance(model: Floats) -> Floats:
+        """Residuals whose squares sum to twice the negative log-likelihood, less a constant."""
+        ratio = log_power - model
+        return np.asarray(np.copysign(np.sqrt(2 * np.maximum(np.expm1(ratio) - ratio, 0)), ratio))
+
+    first = [0, math.log(damping), math.log(damping), 0, np.quantile(log_power, 0.2)]
+    bounds = ([-1, -16, -40, -100, -40], [1, 1, 10, 100, 10])
+    best = least_squares(lambda p: deviance(log_model(p)), first, bounds=bounds, max_nfev=100)
+    trend = np.vander(np.linspace(-1, 1, len(omega)), 2)
+    plain = least_squares(lambda p: deviance(np.clip(trend @ p, -60, 60)), np.zeros(2), max_nfev=50)
+    p, scatter = best.x, np.expm1(log_power - log_model(best.x))
+    slopes = np.column_stack([(log_model(p + h) - log_model(p - h)) / 2e-7 for h in 1e-7 * np.eye(5)])
+    root = root_of(centre * math.exp(p[0]), math.exp(p[1]), slopes, scatter)
+    # Judged over groups of lines, the scatter forgives a multisine's comb, but not a wrong shape.
+    group = np.hanning(len(omega) // 12 + 3)
+    dispersion = float(np.mean(np.convolve(scatter, group, "valid") ** 2) / (group @ group))
+    band = Peak.band_of(omega, root)
+    peak = Peak(root.frequency, root.damping_ratio, band, np.exp(log_model(p, band)) * scale)
+    return peak, math.exp(p[4]) * scale, 2 * (plain.cost - best.cost) > MIN_EVIDENCE * max(dispersion, 0.2)
+
+
+def fluctuation(lines: Complexes) -> float:
+    """How the power in these spectral lines varies along the record: see `_MIN_FLUCTUATION`."""
+    power = np.sort(np.abs(np.fft.ifft(lines, 4 * len(lines))) ** 2)
+    low, high = power[np.searchsorted(np.cumsum(power) / power.sum(), [0.25, 0.75])]
+    return float(high / low)
+
+
+def _rings_down(lines: Complexes, omega: Floats, decay: float) -> bool:
+    """Whether what these lines hold dies away from its highest point, for three time constants."""
+    size = 4 * round(omega[-1] / (spacing := omega[1] - omega[0]))
+    wave = np.fft.ifft(np.pad(lines, (round(omega[0] / spacing), 0)), size)
+    time = np.arange(size) * math.tau / (spacing * size)
+    time = time[: max(int(np.searchsorted(time, 3 / decay)), 64)]
+    after = np.roll(wave.real, -int(np.abs(wave).argmax()))[: len(time)]
+    found = fit_ring_down(after, time, np.ones((len(time), 1)))
+    if found is None:
+        return False
+    root, left, whole = found
+    return left < _MOST_MISFIT * whole and root.damping_ratio.value * root.frequency.value > decay / 2
