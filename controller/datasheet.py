@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
+from mechanics.twist_limit import TwistLimit, twist_limit
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class DataSheet:
     orders: tuple[float, ...] = ()
     peak_torque: float = 0.0  # N·m
     calibration: Calibration | None = None
+    grace: float = 1.0  # for which the device lets the screw be left where it is not safe to stay, s
 
     @property
     def twist_allowance(self) -> float:
@@ -54,6 +56,13 @@ class DataSheet:
         sensors, known = self.sensors, self.calibration or Calibration(0.0)
         errors = 2 * sensors.eccentricity + abs(known.motor_error) + abs(known.machine_error)
         return errors + 5 * math.sqrt(2) * sensors.noise + sensors.count
+
+    def twist_limit(self, zeroed: bool) -> TwistLimit:
+        """For a device, which says whether it is `zeroed`. With the zero unknown, there is none."""
+        if self.calibration is None and not zeroed:
+            return TwistLimit(self.grace)
+        zero = self.calibration.twist_zero if self.calibration else 0.0
+        return twist_limit(self.coupling, self.twist_allowance, zero, self.grace)
 
     def springs(self, length: float) -> Coupling:
         """The coupling as it stands at `length`, which a fixed one ignores."""

@@ -5,9 +5,13 @@ from controller.detectors.link import DISCONNECTED, LinkDetector
 from controller.detectors.screw import StallDetector, latched
 from controller.detectors.sensors import SensorDetector
 from controller.supervisor import Event, Fault, FaultName, Mode, Supervisor
-from hal.rig import Device, Reading, Status
+from hal.rig import Device, DeviceFault, Reading, Status
 from mechanics.adjustable import AdjustableCoupling
+from mechanics.twist_limit import TwistLimit
 
+# A dead encoder trips the device as an overload does. The samples can tell the two apart, and the device's
+# report of the twist comes every 50 ms, so the name waits this long. The device has stopped the motor.
+NAMING_S = 0.06
 _BAD_SENSORS = (FaultName.ENCODER, FaultName.TACHOMETER, FaultName.NAN)
 
 
@@ -21,6 +25,7 @@ class _Connection:
         self.stall = StallDetector(sheet.screw)
         self.broken = False
         self.latched = False  # the device has shown a fault
+        self.overloaded: tuple[float, Status] | None = None  # since when, and the newest that shows it
         self.epoch: float | None = None  # the run's time at which the device's count was zero
 
 
@@ -32,6 +37,7 @@ class Guard:
         self.time = 0.0
         self.length: float | None = None  # zero for a fixed coupling
         self.zeroed = False
+        self.limit: TwistLimit | None = None  # for the device; None while the twist's zero is not known
         self.twist = 0.0
         self.lost = 0
         self.fresh_connection = False
@@ -78,10 +84,13 @@ class Guard:
         if self.fresh_connection:
             if self._connection and (unsettled := self._connection.sensors.unsettled()):
                 self.supervisor.report(unsettled)
+            if self._connection and self._connection.overloaded:
+                self.supervisor.report(latched(self._connection.overloaded[1], self._sheet))
             self._connection = _Connection(self._sheet, device) if device else None
             self.length = None
             if device:
                 self.zeroed = device.zeroed or self._sheet.calibration is not None
+                self.limit = (self.limit or self._sheet.twist_limit(True)) if self.zeroed else None
                 self.supervisor.notice(Event.HANDSHAKE)
         return self._connection
 
@@ -93,11 +102,21 @@ class Guard:
                 connection.epoch = self.time - now
             self.time = max(connection.epoch + now, self.time - self._sheet.tick)
 
+    def _name_fault(self, connection: _Connection, status: Status) -> None:
+        if DeviceFault.OVERLOAD in status.faults and self.supervisor.mode is Mode.ACTIVE:
+            since = connection.overloaded[0] if connection.overloaded else self.time
+            connection.overloaded = since, status
+            if self.time - since < NAMING_S:
+                return
+        if self.supervisor.mode is not Mode.LATCHED:
+            self.supervisor.report(latched(status, self._sheet))
+
     def _read_status(self, connection: _Connection, status: Status, duty: float) -> None:
         supervisor, coupling = self.supervisor, self._sheet.coupling
         if status.faults:
-            supervisor.report(latched(status))
+            self._name_fault(connection, status)
         elif connection.latched:
+            connection.overloaded = None
             supervisor.notice(Event.RESET)
         connection.latched = bool(status.faults)
 

@@ -1,8 +1,10 @@
 """A board wired to the simulated rig: its configuration, and its inputs as integers."""
 
 import math
+from collections.abc import Callable
 
 from firmware_bridge.device import FULL_DUTY, Config, Inputs
+from firmware_bridge.limit import limit_words
 from mechanics.adjustable import AdjustableCoupling
 from sim.bench import Bench
 from sim.sensors import Sensed
@@ -36,9 +38,11 @@ class SimulatedBoard:
         counter = round(screw.position / self._position_step)
         return Inputs(counter, round(screw.current * 1e3), self._speed, screw.at_short_end, screw.at_long_end)
 
-    def advance(self, duty: int, samples: int) -> tuple[Sensed, int]:
+    def advance(
+        self, duty: int, samples: int, guard: Callable[[Sensed], int | None] | None = None
+    ) -> tuple[Sensed, int]:
         """Hold the device's `duty`. Returns what was sensed, and the milliseconds that the clock gained."""
-        sensed = self.bench.advance(duty / FULL_DUTY, samples)
+        sensed = self.bench.advance(duty / FULL_DUTY, samples, guard)
         if len(sensed.speed):
             self._speed = round(sensed.speed.item(-1) / self.speed_step)
         before, self._now_ms = self._now_ms, int(self.bench.sample_count * 1000 / self._rate)
@@ -81,4 +85,5 @@ def _configure(bench: Bench) -> Config:
         creep_duty=duty(CREEP_SHARE),
         seek_timeout_ms=timeout_ms(long - switch, SEEK_SHARE),
         creep_timeout_ms=timeout_ms(2 * (short - switch), CREEP_SHARE),
+        limit=limit_words(setup.twist_limit, round(screw.position_step * 1e12)),
     )

@@ -1,15 +1,18 @@
 """The device's safety logic, as docs/protocol.md defines it: integers only, no I/O, no clock."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from enum import Enum, auto
 from typing import NamedTuple
+
+from firmware_bridge.limit import GRACE_MS, NO_LIMIT, UNIT, ZERO, Words, limit_at
 
 FULL_DUTY = 10_000
 # A homing screw that gives no count for this long is jammed, or its motor or encoder is unplugged.
 HOMING_STALL_MS = 1000
+MAX_UNDRIVEN_MS = 2**16 - 1
 
 # Latched faults, as bits.
-OVERCURRENT, END_SWITCH, HOMING_FAILED, TRIPPED = 1, 2, 4, 8
+OVERCURRENT, END_SWITCH, HOMING_FAILED, TRIPPED, OVERLOAD = 1, 2, 4, 8, 16
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class Config:
     seek_timeout_ms: int
     creep_timeout_ms: int
     watchdog_ms: int = 100
+    limit: Words = NO_LIMIT  # in force until a host gives another
+
+    def flattened(self) -> tuple[int, ...]:
+        """Every number, in the order above."""
+        return (*astuple(self)[:-1], *self.limit)
 
 
 class Inputs(NamedTuple):
@@ -41,6 +49,14 @@ class Inputs(NamedTuple):
     speed: int = 0  # tachometer counts
     short_switch: bool = False
     long_switch: bool = False
+
+
+class Peak(NamedTuple):
+    """The twist that came nearest to its limit, or went furthest past it."""
+
+    twist: int = 0
+    allowed: int = 0
+    position: int = 0
 
 
 class _Homing(Enum):
@@ -65,6 +81,10 @@ class DeviceLogic:
         self._homing: _Homing | None = None
         self._homing_ms = 0
         self._stalled_ms = 0
+        self.unsafe = False  # the host's mark: the screw must not be left here
+        self.undriven_ms = 0
+        self.peak = Peak()
+        self.set_limit(config.limit)
 
     @property
     def homing(self) -> bool:
@@ -72,7 +92,8 @@ class DeviceLogic:
 
     @property
     def permit(self) -> bool:
-        return self.homed and not self.faults
+        unattended = self.unsafe and not self.lease_ms and self.undriven_ms >= self.limit[GRACE_MS]
+        return self.homed and not self.faults and not unattended
 
     @property
     def duty(self) -> int:
@@ -90,12 +111,28 @@ class DeviceLogic:
                 return 0
         return 0 if (inputs.short_switch if duty < 0 else inputs.long_switch) else duty
 
-    def drive(self, duty: int, age_ms: int = 0) -> None:
+    def drive(self, duty: int, age_ms: int = 0, unsafe: bool = False) -> None:
         """`age_ms`, under the watchdog time, is the age of the status on which the host decided."""
         self.lease_ms = self.config.watchdog_ms - age_ms
+        self.unsafe, self.undriven_ms = unsafe, 0
         self._demand = max(-FULL_DUTY, min(FULL_DUTY, duty))
         if duty == 0:
             self._held = False
+
+    def set_limit(self, limit: Words) -> None:
+        self.limit = limit
+        self._update_allowed()
+
+    def twist(self, difference: int) -> None:
+        """`difference` is a good sample's motor angle less its machine angle."""
+        allowed, peak = self.allowed, self.peak
+        if not (allowed and self.homed):
+            return
+        twist = abs((difference - self.limit[ZERO] + 2**31) % 2**32 - 2**31)
+        if not peak.allowed or twist * peak.allowed > peak.twist * allowed:
+            self.peak = Peak(twist, allowed, self.position)
+        if twist > allowed:
+            self._latch(OVERLOAD)
 
     def stop(self) -> None:
         self.lease_ms = self._demand = 0
@@ -107,7 +144,7 @@ class DeviceLogic:
     def reset(self) -> None:
         if self.faults:
             self.faults = self._demand = self._overcurrent_ms = 0
-            self._held = True
+            self._held, self.peak = True, Peak()
 
     def home(self) -> None:
         """A refusal latches nothing: it must not drop the permit of a running machine."""
@@ -118,11 +155,12 @@ class DeviceLogic:
             self._homing_ms = self._stalled_ms = 0
 
     def step(self, elapsed_ms: int, inputs: Inputs) -> None:
-        config, before = self.config, self.inputs
+        config, before, position = self.config, self.inputs, self.position
         self.inputs = inputs
         travel = inputs.counter - before.counter
         self.position = (self.position + travel + 2**31) % 2**32 - 2**31
 
+        self.undriven_ms = min(self.undriven_ms + elapsed_ms, MAX_UNDRIVEN_MS)
         if self.lease_ms > elapsed_ms:
             self.lease_ms -= elapsed_ms
         else:
@@ -139,6 +177,11 @@ class DeviceLogic:
             self._check_switches(before)
         if self._homing is not None:
             self._go_on_homing(elapsed_ms, moved=travel != 0)
+        if self.position != position:
+            self._update_allowed()
+
+    def _update_allowed(self) -> None:
+        self.allowed = limit_at(self.limit, self.position) if self.limit[UNIT] else 0
 
     def _check_switches(self, before: Inputs) -> None:
         """A switch latches as it closes, so that after a reset the screw can be driven off it."""

@@ -38,17 +38,26 @@ class Emulator:
 
     def step(self, received: bytes) -> bytes:
         """Take what the host has sent, let `step_time` pass, and return what the device sends."""
-        endpoint, first = self.endpoint, self.bench.sample_count
+        endpoint = self.endpoint
         if isinstance(endpoint, SerialEndpoint):
             endpoint.receive(received)
         else:
             endpoint.receive(self._adapter.feed(received))
         self.bench.permit = endpoint.logic.permit
-        sensed, elapsed_ms = self._board.advance(endpoint.logic.duty, self._step_samples)
-        for sample in digitise(sensed, first, self._step_samples, self._board.speed_step):
-            endpoint.sample(*sample)
+        _, elapsed_ms = self._board.advance(endpoint.logic.duty, self._step_samples, self._sample)
         endpoint.step(elapsed_ms, self._board.inputs())
         return endpoint.take() if isinstance(endpoint, SerialEndpoint) else slcan.encode(endpoint.take())
+
+    def _sample(self, sensed: Sensed) -> int | None:
+        """Returns the sample at which a fault latched, if one did."""
+        endpoint, first, latched = self.endpoint, self.bench.sample_count - self._step_samples, None
+        for index, sample in enumerate(
+            digitise(sensed, first, self._step_samples, self._board.speed_step), first
+        ):
+            endpoint.sample(*sample)
+            if latched is None and endpoint.logic.faults:
+                latched = index
+        return latched
 
     def _power_up(self, position: int | None, index: int) -> None:
         if self.bench.screw is None:

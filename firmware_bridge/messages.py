@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-VERSION = 1
+OLDEST_VERSION, VERSION = 1, 2
+MAX_DIVIDER = 16  # of the sample rate
 BLOCK = 4  # samples in a message: at 1 % of CAN frames lost, a longer block would cost too many
 ANGLE_COUNTS = 2**32  # per revolution
 
@@ -25,16 +26,28 @@ class Kind(IntEnum):
     STATUS = 7
     SAMPLES = 9
     WELCOME = 15
+    DRIVE_UNSAFE = 19
+    LIMIT = 20
+    REPORT = 21
 
 
 # Bytes in each message's body, with its CRC.
-TO_DEVICE: dict[int, int] = dict.fromkeys(range(Kind.STOP, Kind.HELLO + 1), 8)
-TO_HOST: dict[int, int] = {Kind.REFUSE: 8, Kind.STATUS: 16, Kind.SAMPLES: 48, Kind.WELCOME: 32}
+TO_DEVICE: dict[int, int] = dict.fromkeys([*range(Kind.HELLO + 1), Kind.DRIVE_UNSAFE, Kind.LIMIT], 8)
+TO_HOST: dict[int, int] = {
+    Kind.REFUSE: 8,
+    Kind.STATUS: 16,
+    Kind.SAMPLES: 48,
+    Kind.WELCOME: 32,
+    Kind.REPORT: 32,
+}
 
 COMMAND = struct.Struct("<HHh")  # sequence, stamp, duty
 HELLO = struct.Struct("<HH2x")  # version, connection
+HELLO_2 = struct.Struct("<HHBx")  # and, from version 2, the divider of the sample rate
+LIMIT = struct.Struct("<HI")  # a word's place, and the word
 REFUSE = struct.Struct("<H4x")  # the device's version
 STATUS = struct.Struct("<ihhHHBB")
+REPORT = struct.Struct("<2xIiI?x")  # what follows the fields of a STATUS
 WELCOME = struct.Struct("<HHIIIiiHI")
 SAMPLES = struct.Struct(f"<{2 * BLOCK}I{BLOCK}hIBB")
 SAMPLES_DTYPE = np.dtype(
@@ -49,8 +62,9 @@ SAMPLES_DTYPE = np.dtype(
 )
 
 # The bits of `Status.flags` and of `Welcome.flags`.
-HOMED, HOMING, SHORT_SWITCH, LONG_SWITCH, PERMIT, DRIVEN = 1, 2, 4, 8, 16, 32
+HOMED, HOMING, SHORT_SWITCH, LONG_SWITCH, PERMIT, DRIVEN, UNSAFE = 1, 2, 4, 8, 16, 32, 64
 ZEROED = 1
+RETURNING = 1  # in place of a STOP's duty: the host will connect again, and keeps its claim
 
 
 class Status(NamedTuple):
@@ -61,6 +75,13 @@ class Status(NamedTuple):
     acknowledged: int  # the sequence number of the last TRIP, HOME or RESET taken
     flags: int
     faults: int
+
+
+class Report(NamedTuple):
+    peak_twist: int
+    peak_position: int
+    checksum: int  # of the limit in force
+    limited: bool  # whether that limits the twist
 
 
 class Welcome(NamedTuple):

@@ -7,12 +7,15 @@ import numpy as np
 
 from firmware_bridge import messages as wire
 from firmware_bridge.device import FULL_DUTY
-from firmware_bridge.messages import BLOCK, VERSION, Kind, Packet
+from firmware_bridge.limit import COUNTS_PER_RAD, Words, checksum
+from firmware_bridge.messages import BLOCK, OLDEST_VERSION, VERSION, Kind, Packet
 from hal.counts import FAULTS
-from hal.rig import NO_SAMPLES, Samples, Status
+from hal.rig import NO_SAMPLES, Protection, Samples, Status
 
 # No connection outlives a gap this long, so a block further ahead is damage that passed the CRC, s.
 MAX_GAP = 10
+# A limit goes a few words to a tick, since a CAN controller's queue may hold only a few frames.
+WORDS_PER_TICK = 3
 
 _PLACES = np.arange(BLOCK)
 _RAD_PER_COUNT = math.tau / wire.ANGLE_COUNTS
@@ -21,8 +24,11 @@ _RAD_PER_COUNT = math.tau / wire.ANGLE_COUNTS
 class Connection:
     """From HELLO to STOP. Nothing of it, and so no command or sequence number, passes to the next."""
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, divider: int = 1) -> None:
         self.number = number  # 1 to 65535
+        self.version = VERSION  # until the device asks for an older one
+        self.report: wire.Report | None = None  # the newest
+        self._divider, self._next_word = divider, 0
         self.welcome: wire.Welcome | None = None
         self.refusal: str | None = None  # why the device would not connect, for the user
         self.status: wire.Status | None = None  # the newest
@@ -31,7 +37,17 @@ class Connection:
         self._last_block: int | None = None  # the index of its first sample, with the wraps counted
 
     def hello(self) -> Packet:
-        return wire.seal(Kind.HELLO, 0, wire.HELLO.pack(VERSION, self.number))
+        divider = self._divider if self.version == VERSION else 0
+        return wire.seal(Kind.HELLO, 0, wire.HELLO_2.pack(self.version, self.number, divider))
+
+    def give(self, limit: Words) -> list[Packet]:
+        """The next few words, and last their checksum, round and round until the device has it in force."""
+        words = (*limit, checksum(limit))
+        if self.report is None or self.report.checksum == words[-1]:
+            return []
+        places = range(self._next_word, min(self._next_word + WORDS_PER_TICK, len(words)))
+        self._next_word = places.stop % len(words)
+        return [wire.seal(Kind.LIMIT, self.number, wire.LIMIT.pack(at, words[at])) for at in places]
 
     def command(self, kind: Kind, duty: int = 0) -> Packet:
         """It quotes the newest status, by which the device tells how stale it is."""
@@ -51,22 +67,26 @@ class Connection:
                 if (first := self._place_block(body, self.welcome)) is not None:
                     bodies.append(body)
                     firsts.append(first)
-            elif kind == Kind.STATUS:
+            elif kind in (Kind.STATUS, Kind.REPORT):
                 status = wire.Status(*wire.STATUS.unpack_from(body))
                 if self.status is None or wire.is_after(status.stamp, self.status.stamp):
                     self.status = status
+                    if kind == Kind.REPORT:
+                        self.report = wire.Report(*wire.REPORT.unpack_from(body, wire.STATUS.size))
         if self.welcome is None:
             return NO_SAMPLES, None
         samples = _samples(bodies, firsts, self.welcome) if bodies else NO_SAMPLES
-        return samples, _status(
-            self.status, self.welcome
-        ) if self.status and self.status is not known else None
+        if self.status is None or self.status is known or (self.version == VERSION and self.report is None):
+            return samples, None
+        return samples, _status(self.status, self.report, self.welcome)
 
     def _answer(self, kind: int, body: bytes) -> None:
         if kind not in (Kind.WELCOME, Kind.REFUSE):
             return
         (version,) = wire.REFUSE.unpack_from(body)  # both begin with it
-        if version != VERSION:
+        if kind == Kind.REFUSE and OLDEST_VERSION <= version < self.version:
+            self.version = version
+        elif not OLDEST_VERSION <= version <= VERSION:
             older = "its firmware" if version < VERSION else "detune"
             self.refusal = (
                 f"The device speaks protocol version {version}, and this detune version {VERSION}. "
@@ -77,7 +97,7 @@ class Connection:
         else:
             welcome = wire.Welcome(*wire.WELCOME.unpack_from(body))
             if welcome.sample_rate_mhz and welcome.speed_step_nrad_s and welcome.position_step_pm:
-                self.welcome = welcome
+                self.welcome, self.version = welcome, version
             else:
                 self.refusal = "The device states a sample rate or a scale of zero. Correct its firmware."
 
@@ -105,7 +125,11 @@ def _samples(bodies: list[bytes], firsts: list[int], welcome: wire.Welcome) -> S
     return Samples(index[kept], motor[kept], machine[kept], speed[kept])
 
 
-def _status(status: wire.Status, welcome: wire.Welcome) -> Status:
+def _status(status: wire.Status, report: wire.Report | None, welcome: wire.Welcome) -> Status:
+    protection = None
+    if report is not None:
+        peak = report.peak_twist / COUNTS_PER_RAD, report.peak_position * welcome.position_step_pm / 1e12
+        protection = Protection(report.limited, bool(status.flags & wire.UNSAFE), *peak)
     return Status(
         length=status.position * welcome.position_step_pm / 1e12,
         current=status.current_ma / 1e3,
@@ -116,4 +140,5 @@ def _status(status: wire.Status, welcome: wire.Welcome) -> Status:
         at_long_end=bool(status.flags & wire.LONG_SWITCH),
         permit=bool(status.flags & wire.PERMIT),
         faults=FAULTS[status.faults % len(FAULTS)],
+        protection=protection,
     )

@@ -5,8 +5,8 @@ import math
 from firmware_bridge.device import FULL_DUTY
 from hal.rig import DeviceFault
 
-# By the device's four fault bits. A look-up is far quicker than a Flag's constructor.
-FAULTS = tuple(DeviceFault(bits) for bits in range(16))
+# By the device's five fault bits. A look-up is far quicker than a Flag's constructor.
+FAULTS = tuple(DeviceFault(bits) for bits in range(32))
 
 
 def duty_count(duty: float) -> int:

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from firmware_bridge.can_framing import DEFAULT_BASE_ID, ID_SPAN
+from firmware_bridge.messages import MAX_DIVIDER
 
 _FORMS = "Write sim, serial:PORT or can:INTERFACE:CHANNEL, as in serial:/dev/ttyACM0 or can:socketcan:can0."
-_MAXIMA = {"baud": 100_000_000, "bitrate": 1_000_000}  # beyond any serial port, and classic CAN's limit
+# Beyond any serial port, classic CAN's limit, and the protocol's.
+_MAXIMA = {"baud": 100_000_000, "bitrate": 1_000_000, "divider": MAX_DIVIDER}
 _MAX_STANDARD_ID = 0x7FF
 
 
@@ -18,6 +20,7 @@ class Link:
     baud: int = 2_000_000  # of a serial port, an slcan adapter's included
     bitrate: int = 1_000_000
     base_id: int = DEFAULT_BASE_ID
+    divider: int = 1  # the device is asked to send one sample in this many
 
 
 def parse_link(text: str) -> Link:
@@ -30,10 +33,10 @@ def parse_link(text: str) -> Link:
     if address == "sim":
         raise ValueError("sim takes no options.")
     if kind == "serial" and rest:
-        return Link("serial", rest, "", **_options(query, ("baud",)))
+        return Link("serial", rest, "", **_options(query, ("baud", "divider")))
     if kind == "can" and interface and channel:
         known = ("bitrate", "base_id", "baud") if interface == "slcan" else ("bitrate", "base_id")
-        return Link("can", channel, interface, **_options(query, known))
+        return Link("can", channel, interface, **_options(query, (*known, "divider")))
     if text.startswith(("/dev/", "COM")):
         raise ValueError(f"a port needs its kind in front. Write serial:{text}.")
     raise ValueError(f"this is not a LINK. {_FORMS}")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Flag, auto
 from types import TracebackType
 from typing import Self
@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from mechanics.arrays import Floats, Ints
+from mechanics.twist_limit import TwistLimit
 
 
 class LinkError(Exception):
@@ -24,6 +25,7 @@ class DeviceFault(Flag):
     END_SWITCH = auto()
     HOMING_FAILED = auto()
     TRIPPED = auto()  # by the host, through `Command.trip`
+    OVERLOAD = auto()  # the twist passed the device's own limit
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +35,7 @@ class Device:
     connection: int  # differs after every fresh handshake
     sample_rate: float  # Hz
     zeroed: bool  # whether equal encoder readings mean no twist
+    protocol: int | None = None  # its version, if the device speaks detune's
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +67,16 @@ def joined(blocks: Sequence[Samples]) -> Samples:
 
 
 @dataclass(frozen=True, slots=True)
+class Protection:
+    """What a device does for the springs by itself, and what it has seen since it started or was reset."""
+
+    limited: bool  # whether it holds a twist limit
+    unsafe: bool  # whether it holds the mark of `Command.unsafe`
+    peak_twist: float  # the one that was largest for its length, rad, never negative
+    peak_length: float  # m
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     """The screw and the device's own safety logic."""
 
@@ -76,6 +89,7 @@ class Status:
     at_long_end: bool = False
     permit: bool = True  # the output to the rig's interlock
     faults: DeviceFault = DeviceFault.NONE
+    protection: Protection | None = None  # None if the device offers none
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +108,9 @@ class Command:
     duty: float = 0.0  # −1 to 1; positive lengthens the springs
     trip: bool = False  # latch a fault in the device
     handshake: bool = False  # give up this connection and make a fresh one; ignored while there is none
+    # The device keeps these two when the link dies, and None leaves each as it is. A rig may ignore both.
+    unsafe: bool | None = field(default=None, compare=False)  # the screw must not be left where it is
+    limit: TwistLimit | None = field(default=None, compare=False, repr=False)
 
 
 class Rig(ABC):

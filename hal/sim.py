@@ -1,10 +1,19 @@
 """The simulated rig, behind the same safety logic as a real device, with no wire between."""
 
+import math
+
+import numpy as np
+from scipy.linalg.blas import idamax
+
 from firmware_bridge.board import SimulatedBoard
 from firmware_bridge.device import FULL_DUTY, DeviceLogic
+from firmware_bridge.limit import COUNTS_PER_RAD, UNIT, ZERO, limit_words
+from firmware_bridge.messages import VERSION
 from hal.counts import FAULTS, duty_count
-from hal.rig import Command, Device, Reading, Rig, Samples, Status
+from hal.rig import Command, Device, Protection, Reading, Rig, Samples, Status
+from mechanics.twist_limit import TwistLimit
 from sim.bench import Bench
+from sim.sensors import Sensed
 
 
 class SimRig(Rig):
@@ -19,11 +28,14 @@ class SimRig(Rig):
         self._sample_rate, self._tick_hz = bench.setup.sensors.sample_rate, tick_hz
         self._ticks = self._sampled = self._connections = 0
         self._device: Device | None = None
+        self._limit: TwistLimit | None = None  # the last that the host gave
+        self._may_be_invalid = bool(bench.setup.scenario.faults)  # BLAS does not say what it makes of NaN
+        self._note_protection()
 
     def open(self) -> Device:
         self._logic.stop()
         self._connections += 1
-        self._device = Device(self._connections, self._sample_rate, self._board.config.zeroed)
+        self._device = Device(self._connections, self._sample_rate, self._board.config.zeroed, VERSION)
         return self._device
 
     def read(self) -> Reading:
@@ -34,7 +46,7 @@ class SimRig(Rig):
             return Reading(self._device)
         self._sampled += count
         self.bench.permit = logic.permit
-        sensed, elapsed_ms = self._board.advance(logic.duty, count)
+        sensed, elapsed_ms = self._board.advance(logic.duty, count, self._check_twist)
         inputs = self._board.inputs()
         logic.step(elapsed_ms, inputs)
         if self._device is None or not len(sensed.speed):
@@ -49,28 +61,62 @@ class SimRig(Rig):
             inputs.long_switch,
             logic.permit,
             FAULTS[logic.faults],
+            self._protection,
         )
         return Reading(self._device, Samples(*sensed), status)
 
     def write(self, command: Command) -> None:
         if self._device is None:
             return
+        logic, marked = self._logic, self._logic.unsafe
+        if command.limit is not self._limit and command.limit:
+            self._limit = command.limit
+            logic.set_limit(limit_words(command.limit, logic.config.position_step_pm))
+            self._note_protection()
         if command.trip:
-            self._logic.trip()
+            logic.trip()
+        logic.drive(duty_count(command.duty), 0, marked if command.unsafe is None else command.unsafe)
+        if logic.unsafe != marked:
+            self._note_protection()
         if command.handshake:
             self.open()
-        else:
-            self._logic.drive(duty_count(command.duty))
 
     def home(self) -> None:
         if self._device is not None:
-            self._logic.drive(0)
+            self._logic.drive(0, 0, self._logic.unsafe)
             self._logic.home()
 
     def reset(self) -> None:
         if self._device is not None:
             self._logic.reset()
+            self._note_protection()
 
     def close(self) -> None:
         self._logic.stop()
         self._device = None
+
+    def _check_twist(self, sensed: Sensed) -> int | None:
+        """Only a block's largest twist can change the logic. Returns the sample at which it trips, if any."""
+        logic, twists = self._logic, sensed.motor_angle - sensed.machine_angle
+        if not len(twists):
+            return None
+        if self._zero:
+            twists -= self._zero
+        largest = abs(twists.item(idamax(twists)))
+        if not largest <= math.pi or self._may_be_invalid:
+            twists = (twists + math.pi) % math.tau - math.pi
+            twists[np.isnan(twists)] = 0.0
+            largest = abs(twists.item(idamax(twists)))
+        peak, twist = logic.peak, round(largest * COUNTS_PER_RAD)
+        logic.twist(twist + logic.limit[ZERO])
+        if logic.peak is not peak:
+            self._note_protection()
+        if twist <= logic.allowed or logic.permit:
+            return None
+        return int(sensed.index[(np.abs(twists) * COUNTS_PER_RAD > logic.allowed).argmax()])
+
+    def _note_protection(self) -> None:
+        logic = self._logic
+        self._zero = math.remainder(logic.limit[ZERO] / COUNTS_PER_RAD, math.tau)
+        peak = logic.peak.twist / COUNTS_PER_RAD, logic.peak.position * self._position_step
+        self._protection = Protection(logic.limit[UNIT] != 0, logic.unsafe, *peak)

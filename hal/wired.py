@@ -5,7 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from firmware_bridge.messages import ZEROED, Kind, Packet, Welcome
+from firmware_bridge.limit import Words, limit_words
+from firmware_bridge.messages import MAX_DIVIDER, RETURNING, UNSAFE, VERSION, ZEROED, Kind, Packet, Welcome
 from hal.can_port import CanPort
 from hal.connection import Connection
 from hal.counts import duty_count
@@ -13,6 +14,7 @@ from hal.link import Link
 from hal.port import Port
 from hal.rig import Command, Device, LinkError, Reading, Rig
 from hal.serial_port import SerialPort
+from mechanics.twist_limit import TwistLimit
 
 # All in seconds.
 OPEN_TIMEOUT = 3.0  # opening a port restarts some boards, whose boot loaders then wait for up to 2 s
@@ -41,7 +43,11 @@ class WiredRig(Rig):
         self._is_open = False
         self._port: Port | None = None
         # A random start, so that what an earlier run left in a queue fails its CRC.
-        self.connection = Connection(random.SystemRandom().randrange(1, 2**16))
+        self.connection = Connection(random.SystemRandom().randrange(1, 2**16), link.divider)
+        self._divider = link.divider
+        self._unsafe: bool | None = None  # the last mark that was asked for
+        self._limit: TwistLimit | None = None  # and the last limit
+        self._words: Words | None = None  # of that limit, for this connection's device
         self._device: Device | None = None
         self._handshakes = 0
         self._problem: LinkError | None = None  # why the port was last dropped
@@ -53,6 +59,16 @@ class WiredRig(Rig):
     def damaged(self) -> int:
         """Messages dropped for their framing or their CRC. Only its rise within a connection has meaning."""
         return self.connection.corrupt + (self._port.rejected if self._port else 0)
+
+    def divide_sample_rate(self, divider: int) -> None:
+        """Connect afresh, and ask for one sample in `divider`. A protocol 1 device sends them all regardless.
+
+        The next `Device` states the rate that was granted. The device still checks the twist of every sample.
+        """
+        if not 1 <= divider <= MAX_DIVIDER:
+            raise ValueError(f"The divider must be from 1 to {MAX_DIVIDER}, not {divider}.")
+        self._divider = divider
+        self._hang_up()
 
     def open(self) -> Device:
         self.close()
@@ -72,10 +88,12 @@ class WiredRig(Rig):
     def read(self) -> Reading:
         if not self._is_open:
             return Reading(None)
-        now, connection = self._clock(), self.connection
+        now, connection, version = self._clock(), self.connection, self.connection.version
         samples, status = connection.receive(self._receive())
         if connection is not self.connection:
             return Reading(None)
+        if connection.version != version:
+            self._next_hello = now
         if status is not None and connection.welcome:
             self._heard, self._next_open = now, now + REOPEN_SILENT
             self._note_acknowledgement()
@@ -93,10 +111,15 @@ class WiredRig(Rig):
         if command.trip and self._is_open and Kind.TRIP not in self._requests:
             self._withdraw(Kind.HOME, Kind.RESET)
             self._requests.append(Kind.TRIP)
+        if command.unsafe is not None:
+            self._unsafe = command.unsafe
+        if command.limit is not None and command.limit is not self._limit:
+            self._limit, self._words = command.limit, None
         if self._device is None:
             return
         halt = command.handshake or Kind.TRIP in self._requests
-        packets = [self.connection.command(Kind.DRIVE, 0 if halt else duty_count(command.duty))]
+        packets = [self.connection.command(self._drive_kind(), 0 if halt else duty_count(command.duty))]
+        packets += self._limit_packets()
         if self._requests:
             packets.append(self.connection.command(self._requests[0]))
             self._copies.append(self.connection.sequence)
@@ -122,7 +145,20 @@ class WiredRig(Rig):
             self._is_open = False
             self._withdraw(Kind.TRIP)
             self._hang_up()
+            self._unsafe = self._limit = None
             self._close_port()
+
+    def _drive_kind(self) -> Kind:
+        """Until this host has judged the screw's place, an earlier host's mark stands."""
+        status = self.connection.status
+        unsafe = (status and status.flags & UNSAFE) if self._unsafe is None else self._unsafe
+        return Kind.DRIVE_UNSAFE if unsafe and self.connection.version == VERSION else Kind.DRIVE
+
+    def _limit_packets(self) -> list[Packet]:
+        if self._limit is None or self.connection.welcome is None:
+            return []
+        self._words = self._words or limit_words(self._limit, self.connection.welcome.position_step_pm)
+        return self.connection.give(self._words)
 
     def _request(self, kind: Kind) -> None:
         if self._device is not None and kind not in self._requests:
@@ -140,13 +176,13 @@ class WiredRig(Rig):
 
     def _hang_up(self) -> None:
         if self.connection.welcome:
-            self._send([self.connection.command(Kind.STOP)] * STOP_REPEATS)
+            self._send([self.connection.command(Kind.STOP, RETURNING * self._is_open)] * STOP_REPEATS)
         self._forget_connection()
 
     def _forget_connection(self) -> None:
-        """Only a trip outlives its connection."""
-        self.connection = Connection(self.connection.number % (2**16 - 1) + 1)
-        self._device = None
+        """Only a trip, the mark and the limit outlive their connection."""
+        self.connection = Connection(self.connection.number % (2**16 - 1) + 1, self._divider)
+        self._device = self._words = None
         self._withdraw(Kind.HOME, Kind.RESET)
         self._copies.clear()
         self._next_hello = 0.0
@@ -202,4 +238,4 @@ class WiredRig(Rig):
 
 
 def _device(handshakes: int, welcome: Welcome) -> Device:
-    return Device(handshakes, welcome.sample_rate_mhz / 1e3, bool(welcome.flags & ZEROED))
+    return Device(handshakes, welcome.sample_rate_mhz / 1e3, bool(welcome.flags & ZEROED), welcome.version)

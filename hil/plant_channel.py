@@ -12,7 +12,6 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import astuple
 from enum import IntEnum
 from pathlib import Path
 
@@ -20,12 +19,13 @@ from firmware_bridge import slcan
 from firmware_bridge.board import SimulatedBoard
 from firmware_bridge.emulator import Framing, digitise
 from firmware_bridge.endpoint import STATUS_PERIOD_MS
+from firmware_bridge.limit import WORDS
 from hil.benches import PATIENCE
 from sim.bench import Bench
 
 # The event, the samples that follow it, the bytes waiting on the link, time in ms, and the inputs.
 EVENT = struct.Struct("<BHIIIiiB")
-CONFIG = struct.Struct("<IIIiii?IIIhhIIH")  # the fields of `Config`, after any event but RUN
+CONFIG = struct.Struct(f"<IIIiii?IIIhhIIH{WORDS}I")  # the fields of `Config`, after any event but RUN
 SAMPLE = struct.Struct("<IIhB")
 OUTPUTS = struct.Struct("<h?")  # duty, permit
 CAN_FRAME = struct.Struct("<IB3x8s")  # identifier, size, data
@@ -91,7 +91,7 @@ class WiredFirmware:
     def _power_up(self, event: Event) -> None:
         if self.bench.screw is None:
             event = Event.POWER_UP_AT_COUNTER  # there is nothing to home
-        self._exchange(event, CONFIG.pack(*astuple(self._board.config)))
+        self._exchange(event, CONFIG.pack(*self._board.config.flattened()))
 
     def _exchange(self, event: Event, records: bytes = b"", samples: int = 0, waiting: int = 0) -> bytes:
         """Returns what the board has sent on the link, all of which it does before it answers."""

@@ -121,7 +121,7 @@ class Relay:
         for kind, body in self._from_device(sent):
             if kind == Kind.WELCOME:
                 self.welcome = wire.Welcome(*wire.WELCOME.unpack_from(body))
-            elif kind == Kind.STATUS:
+            elif kind in (Kind.STATUS, Kind.REPORT):
                 self.status = wire.Status(*wire.STATUS.unpack_from(body))
             elif kind == Kind.SAMPLES and self.welcome:
                 index = wire.SAMPLES.unpack_from(body)[-3]
@@ -129,5 +129,5 @@ class Relay:
                 self.time = (index + wire.BLOCK) * 1e3 / self.welcome.sample_rate_mhz
         for kind, _ in self._from_host(commands):
             self.last_command = kind
-            if self.first_drive is None and kind == Kind.DRIVE:
+            if self.first_drive is None and kind in (Kind.DRIVE, Kind.DRIVE_UNSAFE):
                 self.first_drive = self.time

@@ -13,6 +13,7 @@ from mechanics.arrays import Bools, Floats
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
 from mechanics.grid import GridCoupling
+from mechanics.twist_limit import TwistLimit
 from sim.motion import Dynamics, FreePair, Motion, joined
 from sim.scenario import Excitation, Scenario
 from sim.screw import Screw, ScrewSpec
@@ -31,6 +32,7 @@ class Setup:
     scenario: Scenario
     screw: ScrewSpec = field(default_factory=ScrewSpec)
     sensors: SensorSpec = field(default_factory=SensorSpec)
+    twist_limit: TwistLimit = field(default=TwistLimit(grace=1.0))  # the device is configured with it
 
     def natural_frequency(self, stiffness: Floats) -> Floats:
         """ω0 of the free inertias. With three, it is that of the mode that strains the coupling more."""
@@ -87,7 +89,7 @@ class _Block(NamedTuple):
     rows: slice
     from_length: float
     to_length: float
-    permit: bool
+    permitted_until: int  # the first sample without the permit, or else the next block's first
 
 
 class Bench:
@@ -121,8 +123,13 @@ class Bench:
     def _length(self) -> float:
         return self.screw.length if self.screw else 0.0
 
-    def advance(self, duty: float, samples: int) -> Sensed:
-        """Hold `duty` on the screw's motor for one or more samples."""
+    def advance(
+        self, duty: float, samples: int, guard: Callable[[Sensed], int | None] | None = None
+    ) -> Sensed:
+        """Hold `duty` on the screw's motor for one or more samples.
+
+        `guard` is the device's check of each sample. It returns the one at which it drops the permit, if any.
+        """
         scenario, from_length = self.setup.scenario, self._length
         if self.screw:
             jammed = bool(scenario.faults) and scenario.has_fault("jammed_screw", self.time)
@@ -131,11 +138,8 @@ class Bench:
         if to_length != from_length:
             self._still_since = max(self._still_since, self.sample_count + samples)
 
-        if not self.permit and scenario.interlock and self._cut == math.inf:
-            assert isinstance(self._dynamics, Train)
-            self._cut = self.sample_count + round(scenario.interlock.delay * self.setup.sensors.sample_rate)
-            self._dynamics.cut_at(self._cut)
-            self._stretch, self._still_since = None, self._cut
+        if not self.permit:
+            self._start_interlock(self.sample_count)
 
         stretch = self._stretch
         if stretch is None or to_length != from_length or self.sample_count + samples > stretch.stop:
@@ -143,14 +147,27 @@ class Bench:
         rows = slice(self.sample_count - stretch.start, self.sample_count - stretch.start + samples)
         self._torque = stretch.motion.torque.item(rows.stop - 1)
         self.sample_count += samples
+        sensed = stretch.sensed
+        if stretch.stop - stretch.start != samples:
+            index, motor, machine, speed = sensed
+            sensed = Sensed(index[rows], motor[rows], machine[rows], speed[rows])
+        until = self.sample_count if self.permit else 0
+        if guard and (dropped := guard(sensed)) is not None and self.permit:
+            until, self.permit = dropped, False
+            self._start_interlock(dropped)
         if self._on_trace:
-            self._blocks.append(_Block(stretch, rows, from_length, to_length, self.permit))
+            self._blocks.append(_Block(stretch, rows, from_length, to_length, until))
             if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
                 self.flush()
-        if stretch.stop - stretch.start == samples:
-            return stretch.sensed
-        index, motor, machine, speed = stretch.sensed
-        return Sensed(index[rows], motor[rows], machine[rows], speed[rows])
+        return sensed
+
+    def _start_interlock(self, dropped: int) -> None:
+        if (interlock := self.setup.scenario.interlock) and self._cut == math.inf:
+            assert isinstance(self._dynamics, Train)
+            delay = round(interlock.delay * self.setup.sensors.sample_rate)
+            self._cut = self._still_since = max(self.sample_count, dropped + delay)
+            self._dynamics.cut_at(self._cut)
+            self._stretch = None
 
     def _work_out(self, samples: int, from_length: float, to_length: float) -> _Stretch:
         """While the screw rests it works far ahead, at little more cost, and goes back if it moves."""
@@ -200,7 +217,7 @@ class Bench:
             motion.speed,
             motion.static_torque,
             self.setup.natural_frequency(motion.stiffness),
-            np.repeat([block.permit for block in blocks], np.diff(edges)),
+            index < np.repeat([block.permitted_until for block in blocks], np.diff(edges)),
             index < self._cut,
         )
 

@@ -1,8 +1,10 @@
 """A screw that does not follow its motor, and what the device has latched."""
 
-from controller.datasheet import ScrewSheet
+from controller.datasheet import DataSheet, ScrewSheet
+from controller.detectors.sensors import IMPOSSIBLE_TWISTS
 from controller.supervisor import Fault, FaultName
 from hal.rig import DeviceFault, Status
+from mechanics.adjustable import AdjustableCoupling
 
 # Driven this hard for this long, beyond its lag, the screw must cover this share of its free travel.
 HARD_DUTY, STALL_S, LEAST_PROGRESS = 0.8, 0.3, 0.1
@@ -30,9 +32,33 @@ _LATCHED = {
 }
 
 
-def latched(status: Status) -> Fault:
+def latched(status: Status, sheet: DataSheet) -> Fault:
     """For a status that shows a fault."""
+    if DeviceFault.OVERLOAD in status.faults:
+        return _overload(status, sheet)
     return next(fault for flag, fault in _LATCHED.items() if flag in status.faults)
+
+
+def _overload(status: Status, sheet: DataSheet) -> Fault:
+    tripped, seen = "the device dropped the drive permit at its twist limit", status.protection
+    if seen is None or (isinstance(sheet.coupling, AdjustableCoupling) and seen.peak_length <= 0):
+        return Fault(FaultName.OVERSTRESS, f"overstress: {tripped}. Inspect the springs.")
+    springs = sheet.springs(seen.peak_length)
+    share = seen.peak_twist / springs.twist(springs.permissible_torque())
+    where = f" at {seen.peak_length * 1e3:.1f} mm" if seen.peak_length else ""
+    largest = f"The largest twist that it saw was {seen.peak_twist:.3g} rad{where}"
+    if share > IMPOSSIBLE_TWISTS:
+        return Fault(
+            FaultName.ENCODER,
+            f"encoder: {tripped}. {largest}, which no spring survives. An encoder has slipped or stopped, or "
+            "the coupling has broken.",
+        )
+    allowable = springs.allowable_stress / 1e6
+    return Fault(
+        FaultName.OVERSTRESS,
+        f"overstress: {tripped}. {largest}: about {share * allowable:.0f} MPa, against an allowable "
+        f"{allowable:.0f}. Take the load off and inspect the springs.",
+    )
 
 
 class StallDetector:

@@ -14,7 +14,7 @@ import numpy as np
 
 from controller import Estimate, Fault, FaultName, State, Stiffness, Tick, Tone
 from detune.stores.rigfile.loading import LoadedRig
-from hal.rig import Command, Device, DeviceFault, Reading, Samples, Status
+from hal.rig import Command, Device, DeviceFault, Protection, Reading, Samples, Status
 
 FORMAT = 1
 METADATA = "detune"
@@ -23,9 +23,12 @@ READING_ENCODING = "detune.reading"
 
 # connection, sample rate, length, current, duty, flags, faults, number of samples
 _READING = struct.Struct("<QddddHHI")
+# After the samples, if the device speaks detune's protocol: its version, whether the status has a
+# `Protection`, and that one's fields. Logs of protocol 1's time lack it.
+_PROTECTION = struct.Struct("<B???dd")
 _CRC = struct.Struct("<I")
 _STATUS_FLAGS = ("homed", "homing", "at_short_end", "at_long_end", "permit")
-_CONNECTED, _ZEROED, _HAS_STATUS, _CONSECUTIVE = (1 << bit for bit in range(8, 12))
+_CONNECTED, _ZEROED, _HAS_STATUS, _CONSECUTIVE, _HAS_PROTOCOL = (1 << bit for bit in range(8, 13))
 _TONE_KEYS = {
     "frequency_rad_s": "frequency",
     "frequency_error_rad_s": "error",
@@ -69,13 +72,18 @@ def pack_reading(reading: Reading) -> bytes:
         flags |= _CONNECTED | _ZEROED * device.zeroed
     if len(index) and (index[1:] - index[:-1] == 1).all():
         flags, index = flags | _CONSECUTIVE, index[:1]
+    tail, seen = b"", status.protection
+    if seen or (device and device.protocol):
+        flags |= _HAS_PROTOCOL
+        fields = (seen.limited, seen.unsafe, seen.peak_twist, seen.peak_length) if seen else (0, 0, 0, 0)
+        tail = _PROTECTION.pack((device and device.protocol) or 0, seen is not None, *fields)
     duty = math.nan if status.duty is None else status.duty
     connection = (device.connection, device.sample_rate) if device else (0, 0.0)
     head = _READING.pack(
         *connection, status.length, status.current, duty, flags, status.faults.value, len(samples)
     )
     signals = np.concatenate((samples.motor_angle, samples.machine_angle, samples.speed), dtype="<f8")
-    body = head + index.tobytes() + signals.tobytes()
+    body = head + index.tobytes() + signals.tobytes() + tail
     return body + _CRC.pack(zlib.crc32(body))
 
 
@@ -92,10 +100,14 @@ def unpack_reading(data: bytes) -> Reading:
     signals = np.frombuffer(data, "<f8", 3 * count, _READING.size + 8 * stored).astype(np.float64)
     samples = Samples(index + np.arange(count) if flags & _CONSECUTIVE else index, *signals.reshape(3, count))
     switches = {name: bool(flags >> bit & 1) for bit, name in enumerate(_STATUS_FLAGS)}
+    protocol = protection = None
+    if flags & _HAS_PROTOCOL:
+        protocol, protected, *seen = _PROTECTION.unpack_from(data, len(data) - _CRC.size - _PROTECTION.size)
+        protection = Protection(*seen) if protected else None
     return Reading(
-        Device(connection, rate, bool(flags & _ZEROED)) if flags & _CONNECTED else None,
+        Device(connection, rate, bool(flags & _ZEROED), protocol or None) if flags & _CONNECTED else None,
         samples,
-        Status(length, current, None if math.isnan(duty) else duty, **switches, faults=DeviceFault(faults))
+        Status(length, current, None if math.isnan(duty) else duty, **switches, faults=DeviceFault(faults), protection=protection)
         if flags & _HAS_STATUS
         else None,
     )
@@ -108,6 +120,7 @@ def pack_command(tick: Tick) -> bytes:
         duty=command.duty,
         trip=command.trip,
         handshake=command.handshake,
+        unsafe=command.unsafe,
         length_m=tick.length,
         peak_twist_rad=tick.twist,
         lost_samples=tick.lost_samples,
@@ -163,7 +176,7 @@ def unpack_decision(data: bytes) -> Tick:
 def with_command(decided: Tick, data: bytes) -> Tick:
     fields = json.loads(data)
     return decided._replace(
-        command=Command(float(fields["duty"]), fields["trip"], fields["handshake"]),
+        command=Command(float(fields["duty"]), fields["trip"], fields["handshake"], fields.get("unsafe")),
         time=float(fields["time_s"]),
         length=fields["length_m"],
         twist=float(fields["peak_twist_rad"]),

@@ -42,6 +42,7 @@ def data_sheet(rig: LoadedRig) -> DataSheet:
         orders=tuple(file.control.orders),
         peak_torque=file.drivetrain.peak_torque_nm,
         calibration=_calibration(measured),
+        grace=file.control.unattended_grace_s,
     )
 
 

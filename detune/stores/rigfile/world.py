@@ -78,6 +78,7 @@ def simulated_world(rig: LoadedRig) -> Setup:
             encoder_lines=sensors.encoder_lines,
             encoder_errors=_encoder_errors(file),
         ),
+        sheet.twist_limit(zeroed=not file.scenario.twist_offset_rad),
     )
 
 

@@ -27,6 +27,7 @@ FAULT_ADVICE = {
     DeviceFault.HOMING_FAILED: "homing failed: the shaft turned, the screw did not, or the short end switch "
     "never changed",
     DeviceFault.TRIPPED: "the controller tripped the device: its summary or log says why",
+    DeviceFault.OVERLOAD: "the twist passed the device's limit: take the load off and inspect the springs",
 }
 
 

@@ -7,7 +7,8 @@
 
 enum event { RUN, POWER_UP_LOST, POWER_UP_AT_COUNTER, POWER_UP_AT_KEPT };
 
-enum { EVENT_SIZE = 24, CONFIG_SIZE = 51, SAMPLE_SIZE = 11, OUTPUTS_SIZE = 3 };
+enum { EVENT_SIZE = 24, LIMIT_AT = 51, CONFIG_SIZE = LIMIT_AT + 4 * DETUNE_LIMIT_WORDS };
+enum { SAMPLE_SIZE = 11, OUTPUTS_SIZE = 3 };
 
 uint32_t board_time_ms(struct board *board)
 {
@@ -80,7 +81,7 @@ static struct detune_config read_config(void)
 {
     uint8_t record[CONFIG_SIZE];
     plant_read(record, sizeof record);
-    return (struct detune_config){
+    struct detune_config config = {
         .sample_rate_mhz = get_u32(&record[0]),
         .speed_step_nrad_s = get_u32(&record[4]),
         .position_step_pm = get_u32(&record[8]),
@@ -97,6 +98,10 @@ static struct detune_config read_config(void)
         .creep_timeout_ms = get_u32(&record[45]),
         .watchdog_ms = get_u16(&record[49]),
     };
+    for (int i = 0; i < DETUNE_LIMIT_WORDS; i++) {
+        config.limit.words[i] = get_u32(&record[LIMIT_AT + 4 * i]);
+    }
+    return config;
 }
 
 static void write_outputs(const struct board *board)

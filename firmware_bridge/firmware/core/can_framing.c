@@ -3,7 +3,8 @@
 bool detune_can_decode(uint16_t base, const struct detune_can_frame *frame, struct detune_message *message)
 {
     const uint32_t kind = frame->identifier - base; /* wraps to a large number below the base */
-    if (frame->extended || frame->remote || frame->size != DETUNE_CAN_DATA_SIZE || kind > DETUNE_HELLO) {
+    if (frame->extended || frame->remote || frame->size != DETUNE_CAN_DATA_SIZE ||
+        !detune_kind_is_from_host(kind)) {
         return false;
     }
     detune_message_begin(message, (enum detune_kind)kind, DETUNE_COMMAND_SIZE);

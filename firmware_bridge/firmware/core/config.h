@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "limit.h"
+
 enum { DETUNE_FULL_DUTY = 10000 };
 
 struct detune_config {
@@ -23,6 +25,7 @@ struct detune_config {
     int16_t creep_duty; /* homing, away from it */
     uint16_t watchdog_ms;
     bool zeroed; /* whether equal angles mean no twist */
+    struct detune_limit limit; /* in force until a host gives another */
 };
 
 /* Whether every value is in the range that the page allows. The safety logic relies on it. */

@@ -22,14 +22,20 @@ struct detune_device {
     uint16_t clock; /* ms */
 
     uint16_t connection; /* its number; 0 is none */
+    uint16_t version;    /* that its host speaks */
+    uint16_t owner;      /* the connection that drove last, unless it has left; 0 is none */
     uint16_t sequence;
     uint16_t acknowledged;
     uint32_t quiet;       /* ms */
     uint32_t status_time; /* ms */
+    uint8_t until_report; /* statuses */
+    struct detune_limit draft; /* the words that the host has sent so far */
 
     struct detune_message block; /* the SAMPLES being filled */
     uint32_t index;              /* of its first sample */
     uint8_t filled;
+    uint8_t divider; /* one sample in this many is sent */
+    uint8_t to_skip;
 };
 
 /* `config` must be valid, and outlive `device`. `position` is NULL unless the board has kept it. */

@@ -15,7 +15,8 @@ struct detune_loop {
 bool detune_loop_start(struct detune_loop *loop, struct board *board, const struct detune_config *config,
                        const int32_t *position);
 
-/* Call it at least every 5 ms, and again at once while received data are waiting. Never from an interrupt. */
+/* Call it at least every 5 ms (the permit waits for it after an overload, so every 1 ms is better),
+ * and again at once while received data are waiting. Never from an interrupt. */
 void detune_loop_poll(struct detune_loop *loop);
 
 #endif

@@ -24,6 +24,11 @@ static uint16_t crc_of(const struct detune_message *message, uint16_t connection
     return crc;
 }
 
+bool detune_kind_is_from_host(uint32_t kind)
+{
+    return kind <= DETUNE_HELLO || kind == DETUNE_DRIVE_UNSAFE || kind == DETUNE_LIMIT;
+}
+
 void detune_message_begin(struct detune_message *message, enum detune_kind kind, uint8_t size)
 {
     *message = (struct detune_message){.kind = (uint8_t)kind, .size = size};

@@ -11,11 +11,14 @@ enum detune_kind {
     DETUNE_DRIVE = 2,
     DETUNE_HOME = 3,
     DETUNE_RESET = 4,
-    DETUNE_HELLO = 5, /* the last of the kinds that a host sends */
+    DETUNE_HELLO = 5,
     DETUNE_REFUSE = 6,
     DETUNE_STATUS = 7,
     DETUNE_SAMPLES = 9,
-    DETUNE_WELCOME = 15
+    DETUNE_WELCOME = 15,
+    DETUNE_DRIVE_UNSAFE = 19,
+    DETUNE_LIMIT = 20,
+    DETUNE_REPORT = 21
 };
 
 /* Sizes of bodies in bytes, with the CRC. */
@@ -23,6 +26,7 @@ enum {
     DETUNE_COMMAND_SIZE = 8, /* of everything that a host sends */
     DETUNE_REFUSE_SIZE = 8,
     DETUNE_STATUS_SIZE = 16,
+    DETUNE_REPORT_SIZE = 32,
     DETUNE_WELCOME_SIZE = 32,
     DETUNE_SAMPLES_SIZE = 48,
     DETUNE_MAX_BODY = DETUNE_SAMPLES_SIZE
@@ -33,6 +37,8 @@ struct detune_message {
     uint8_t size;
     uint8_t body[DETUNE_MAX_BODY];
 };
+
+bool detune_kind_is_from_host(uint32_t kind);
 
 /* Make `message` one of this kind and size, with every field zero. */
 void detune_message_begin(struct detune_message *message, enum detune_kind kind, uint8_t size);

@@ -18,6 +18,12 @@ static bool is_turning(const struct detune_safety *safety)
     return magnitude(safety->inputs.speed) > safety->config->standstill_speed;
 }
 
+static void update_allowed(struct detune_safety *safety)
+{
+    const bool limited = safety->limit.words[DETUNE_LIMIT_UNIT] != 0;
+    safety->allowed = limited ? detune_limit_at(&safety->limit, safety->position) : 0;
+}
+
 void detune_safety_start(struct detune_safety *safety, const struct detune_config *config,
                          const struct detune_inputs *inputs, const int32_t *position)
 {
@@ -27,6 +33,28 @@ void detune_safety_start(struct detune_safety *safety, const struct detune_confi
         .position = position != NULL ? *position : 0,
         .homed = position != NULL,
     };
+    detune_safety_limit(safety, &config->limit);
+}
+
+void detune_safety_limit(struct detune_safety *safety, const struct detune_limit *limit)
+{
+    safety->limit = *limit;
+    update_allowed(safety);
+}
+
+void detune_safety_twist(struct detune_safety *safety, uint32_t difference)
+{
+    const struct detune_peak *peak = &safety->peak;
+    const uint32_t twist = magnitude(as_i32(difference - safety->limit.words[DETUNE_LIMIT_ZERO]));
+    if (safety->allowed == 0 || !safety->homed) {
+        return;
+    }
+    if (peak->allowed == 0 || (uint64_t)twist * peak->allowed > (uint64_t)peak->twist * safety->allowed) {
+        safety->peak = (struct detune_peak){twist, safety->allowed, safety->position};
+    }
+    if (twist > safety->allowed) {
+        detune_safety_latch(safety, DETUNE_OVERLOAD);
+    }
 }
 
 void detune_safety_halt(struct detune_safety *safety)
@@ -36,8 +64,10 @@ void detune_safety_halt(struct detune_safety *safety)
     safety->homing = DETUNE_OFF;
 }
 
-void detune_safety_drive(struct detune_safety *safety, int16_t duty, uint16_t lease)
+void detune_safety_drive(struct detune_safety *safety, int16_t duty, uint16_t lease, bool unsafe)
 {
+    safety->unsafe = unsafe;
+    safety->undriven = 0;
     safety->lease = lease;
     safety->demand = duty;
     if (duty > DETUNE_FULL_DUTY) {
@@ -61,6 +91,7 @@ void detune_safety_reset(struct detune_safety *safety)
         safety->faults = 0;
         safety->demand = 0;
         safety->overcurrent = 0;
+        safety->peak = (struct detune_peak){.allowed = 0};
         safety->held = true;
     }
 }
@@ -79,6 +110,8 @@ void detune_safety_home(struct detune_safety *safety)
 
 static void step_watchdog(struct detune_safety *safety, uint16_t elapsed)
 {
+    const uint32_t undriven = safety->undriven + elapsed;
+    safety->undriven = undriven > UINT16_MAX ? UINT16_MAX : undriven;
     if (safety->lease > elapsed) {
         safety->lease = (uint16_t)(safety->lease - elapsed);
     } else {
@@ -152,6 +185,7 @@ void detune_safety_step(struct detune_safety *safety, const struct detune_inputs
     if (safety->homing != DETUNE_OFF) {
         step_homing(safety, travel != 0, elapsed);
     }
+    update_allowed(safety);
 }
 
 /* The duty before the end switches have their say. */
@@ -188,5 +222,6 @@ int16_t detune_safety_duty(const struct detune_safety *safety)
 
 bool detune_safety_permit(const struct detune_safety *safety)
 {
-    return safety->homed && safety->faults == 0;
+    const bool unattended = safety->lease == 0 && safety->undriven >= safety->limit.words[DETUNE_LIMIT_GRACE_MS];
+    return safety->homed && safety->faults == 0 && !(safety->unsafe && unattended);
 }

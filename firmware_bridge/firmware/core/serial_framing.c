@@ -26,7 +26,7 @@ bool detune_serial_decode(struct detune_serial_decoder *decoder, uint8_t byte, s
     }
     const bool whole = decoder->count == DETUNE_SERIAL_COMMAND_SIZE;
     decoder->count = 0;
-    if (!whole || !unstuff(decoder->frame) || decoder->frame[1] > DETUNE_HELLO) {
+    if (!whole || !unstuff(decoder->frame) || !detune_kind_is_from_host(decoder->frame[1])) {
         return false;
     }
     detune_message_begin(message, (enum detune_kind)decoder->frame[1], DETUNE_COMMAND_SIZE);

@@ -2,7 +2,6 @@
 
 import subprocess
 from array import array
-from dataclasses import astuple
 
 from firmware_bridge import can_framing, serial_framing
 from firmware_bridge.device import DeviceLogic
@@ -21,7 +20,7 @@ def start_words(config, inputs, position=None, clock=0, index=0, base=None):
     known = position is not None
     return [
         START,
-        *astuple(config),
+        *config.flattened(),
         *inputs,
         known,
         position or 0,

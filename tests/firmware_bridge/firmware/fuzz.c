@@ -31,9 +31,10 @@ static uint32_t below(uint32_t limit)
 static struct detune_message random_command(void)
 {
     struct detune_message message;
-    detune_message_begin(&message, below(2) ? DETUNE_DRIVE : (enum detune_kind)below(6), DETUNE_COMMAND_SIZE);
+    const uint32_t other = below(8) ? below(6) : DETUNE_DRIVE_UNSAFE + below(2);
+    detune_message_begin(&message, below(2) ? DETUNE_DRIVE : (enum detune_kind)other, DETUNE_COMMAND_SIZE);
     const bool hello = message.kind == DETUNE_HELLO;
-    put_u16(&message.body[0], (uint16_t)(hello ? 1 : device.sequence + 1));
+    put_u16(&message.body[0], (uint16_t)(hello ? 1 + below(2) : device.sequence + 1));
     put_u16(&message.body[2], (uint16_t)(hello ? below(65536) : device.clock - below(110)));
     put_u16(&message.body[4], (uint16_t)(below(3) ? below(65536) : 0));
     detune_message_seal(&message, hello ? 0 : device.connection);
@@ -44,7 +45,7 @@ static void deliver(const struct detune_message *in)
 {
     struct detune_device before;
     struct detune_message out;
-    assert(in->kind <= DETUNE_HELLO && in->size == DETUNE_COMMAND_SIZE);
+    assert((in->kind <= 5 || in->kind == 19 || in->kind == 20) && in->size == DETUNE_COMMAND_SIZE);
     memcpy(&before, &device, sizeof device);
     const bool answered = detune_receive(&device, in, &out);
     if (!detune_message_is_intact(in, in->kind == DETUNE_HELLO ? 0 : before.connection)) {
@@ -104,8 +105,8 @@ static void fuzz_can(void)
     case 4: frame->remote = true; break;
     case 5: frame->data[below(8)] = (uint8_t)below(256); break;
     }
-    const bool ours = frame->identifier >= base && frame->identifier <= base + 5u && frame->size == 8 &&
-                      !frame->extended && !frame->remote;
+    const uint32_t kind = frame->identifier - base;
+    const bool ours = (kind <= 5 || kind == 19 || kind == 20) && frame->size == 8 && !frame->extended && !frame->remote;
     assert(detune_can_decode(base, frame, &message) == ours);
     if (ours) {
         assert(base + message.kind == (int)frame->identifier && memcmp(message.body, frame->data, 8) == 0);

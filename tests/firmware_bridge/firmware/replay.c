@@ -75,6 +75,9 @@ static void start(void)
     config.seek_timeout_ms = (uint32_t)next();
     config.creep_timeout_ms = (uint32_t)next();
     config.watchdog_ms = (uint16_t)next();
+    for (int i = 0; i < DETUNE_LIMIT_WORDS; i++) {
+        config.limit.words[i] = (uint32_t)next();
+    }
     const struct detune_inputs inputs = read_inputs();
     const bool known = next();
     const int32_t position = (int32_t)next();

@@ -9,11 +9,25 @@ import random
 from firmware_bridge import messages as wire
 from firmware_bridge import serial_framing
 from firmware_bridge.device import Config, Inputs
+from firmware_bridge.limit import WORDS, ZERO, checksum
 from firmware_bridge.messages import Kind
 from tests.firmware_bridge.firmware.calls import Calls
 
 U32, I32 = 2**32 - 1, 2**31 - 1
 ROUNDS = 250
+
+
+def _limit(rng, short):
+    """Mostly with its points about the screw's range, and sometimes in no order at all."""
+    unit = rng.choice([0, 1, 1, 1, 3, 2**16])
+    first = min(max(short, 0) // max(unit, 1), 2**16 - 100)
+    places = sorted(first + rng.randrange(rng.choice([6, 60])) for _ in range(16))
+    points = [
+        place << 16 | rng.choice([1000, 1001, 3000, 2**16 - 1, rng.getrandbits(16)]) for place in places
+    ]
+    if rng.random() < 0.1:
+        points = [rng.getrandbits(32) for _ in points]
+    return (rng.choice([0, 5, 20, 100, 1000, 2**16 - 1, 2**16]), rng.getrandbits(32), unit, *points)
 
 
 def _config(rng):
@@ -31,6 +45,7 @@ def _config(rng):
         seek_timeout_ms=rng.choice([0, 50, 400, 3000, I32, I32]),
         creep_timeout_ms=rng.choice([20, 100, 1500, I32]),
         watchdog_ms=rng.choice([1, 10, 100, 100, 100, 1000]),
+        limit=_limit(rng, short),
     )
 
 
@@ -43,14 +58,15 @@ class Life:
         rates = [0, 0, 0.01, 0.05, 0.3] if rng.random() < 0.7 else [0, 0, 0, 0, 0.01]
         self._trouble = {
             name: rng.choice(rates)
-            for name in ("host", "wire", "time", "current", "speed", "switch", "counter")
+            for name in ("host", "wire", "time", "current", "speed", "switch", "counter", "twist")
         }
         self._presence = rng.choice([1, 1, 1, 1, 0.5, 0.02])  # the share of rounds with a DRIVE
         self._jammed = rng.random() < 0.2
         self._period = 20 if self._jammed else rng.choice([1, 5, 5, 5, 20])  # ms
         self._place = rng.randint(config.home_position - 1, config.max_position + 4)  # the disc's true one
         self._offset = rng.choice([0, 2**31, rng.getrandbits(32)]) - self._place
-        self._current = self._duty = self._sequence = 0
+        self._current = self._duty = self._sequence = self._number = 0
+        self._drive = Kind.DRIVE
         self._clock = rng.choice([0, 65500, rng.getrandbits(16)])
         position = rng.choice([None, self._place, self._place, self._place, config.min_position])
         index = rng.choice([0, 2**32 - 40, 4 * rng.getrandbits(30)])
@@ -81,22 +97,34 @@ class Life:
     def _speak(self):
         rng, device = self._rng, self.calls.device
         if (not device.connection and rng.random() < 0.5) or self._mishap("host"):
-            number = rng.choice([0, device.connection, rng.getrandbits(16), rng.getrandbits(16)])
-            fields = wire.HELLO.pack(rng.choice([1] * 6 + [0, 2, 257]), number)[:4] + rng.randbytes(2)
+            later = (self._number + rng.choice([-1, 0, 1, 1, 1, 16, 17])) % 2**16
+            number = rng.choice([0, device.connection, rng.getrandbits(16), later, later, later])
+            divider = rng.choice([0, 1, 1, 1, 2, 3, 16, 17, 255])
+            fields = wire.HELLO_2.pack(rng.choice([1, 1, 2, 2, 2, 2, 0, 3, 257]), number, divider)
+            fields = fields[:5] + rng.randbytes(1)
             before = device.connection
             self._send(wire.seal(Kind.HELLO, 0, fields))
             if device.connection != before:
-                self._sequence = 0
+                self._sequence, self._number = 0, device.connection
         if rng.random() < 0.1:
             self._duty = rng.choice([0, 0, 0, self._beside(10000) % 2**16, 1, 2**16 - 1, rng.getrandbits(16)])
+            self._drive = rng.choice([Kind.DRIVE, Kind.DRIVE_UNSAFE])
         if rng.random() < self._presence:
-            self._command(Kind.DRIVE)
+            self._command(self._drive)
+        if rng.random() < 0.005:
+            self._give_limit()
         if rng.random() < 0.015:
             self._command(Kind.HOME)
         if rng.random() < (0.1 if device.logic.faults else 0.01):
             self._command(Kind.RESET)
         if self._mishap("host"):
             self._command(rng.choice([Kind.STOP, Kind.TRIP, Kind.TRIP, Kind.HOME, Kind.RESET]))
+
+    def _give_limit(self):
+        limit = _limit(self._rng, self._config.min_position)
+        for place, word in enumerate((*limit, checksum(limit))):
+            place += self._rng.choice([0, 0, 1]) if place == WORDS else 0
+            self._send(wire.seal(Kind.LIMIT, self.calls.device.connection, wire.LIMIT.pack(place, word)))
 
     def _command(self, kind):
         rng, watchdog = self._rng, self._config.watchdog_ms
@@ -134,7 +162,7 @@ class Life:
                 frame * 2,
                 rng.randbytes(rng.randrange(30)) + frame,
                 b"\1" * rng.choice([1, 10, 11, 256]) + frame,
-                serial_framing.encode([wire.seal(rng.choice([6, 7, 255]), connection, body[:-2])]),
+                serial_framing.encode([wire.seal(rng.choice([6, 7, 18, 21, 255]), connection, body[:-2])]),
             ]
         )
         self.calls.bytes(data[:at])
@@ -142,7 +170,7 @@ class Life:
 
     def _spoil_frame(self, kind, body):
         rng, calls = self._rng, self.calls
-        identifier, foreign = calls.base + kind, rng.choice([6, 7, 31])
+        identifier, foreign = calls.base + kind, rng.choice([6, 7, 18, 21, 31])
         flipped = (int.from_bytes(body) ^ 1 << rng.randrange(64)).to_bytes(8)
         calls.frame(
             *rng.choice(
@@ -161,13 +189,19 @@ class Life:
     def _sample(self):
         rng = self._rng
         for _ in range(rng.choice([0, 0, 0, 1, 2])):
-            angles = [rng.choice([0, U32, rng.getrandbits(32)]) for _ in range(2)]
+            logic, machine = self.calls.device.logic, rng.choice([0, U32, rng.getrandbits(32)])
+            twist = rng.choice([0, logic.allowed // 2, logic.allowed])
+            if self._mishap("twist"):
+                twist = rng.choice([logic.allowed + 1, 2**31, rng.getrandbits(32)])
+            angles = (machine + logic.limit[ZERO] + rng.choice([-1, 1]) * twist) % 2**32, machine
             self.calls.sample(*angles, rng.randint(-32768, 32767), rng.choice([0, 0, 1, 2]))
 
     def _step(self):
         rng, config, elapsed = self._rng, self._config, self._period
         if self._mishap("time"):
-            elapsed = rng.choice([0, 1, 4, 6, config.watchdog_ms - 1, config.watchdog_ms, 999, 1000, 65535])
+            elapsed = rng.choice(
+                [0, 1, 4, 6, config.watchdog_ms - 1, config.watchdog_ms, 999, 1000, 2000, 65535]
+            )
         if (duty := self.calls.device.logic.duty) and not self._jammed:
             self._place += (1 if duty > 0 else -1) * rng.choice([0, 1, 1, 1, 2, 4])
         if self._mishap("counter"):

@@ -44,9 +44,9 @@ def test_the_streams_reach_every_state_and_fault(framing):
         *(("OFF", homed, held, leased) for homed in either for held in either for leased in either),
         *((homing, False, held, True) for homing in ("SEEK", "LEAVE", "ENTER") for held in either),
     }
-    # Each of the four faults alone, and each pair of them.
+    # Each of the five faults alone, and each pair of them.
     assert {faults for _, faults, *_ in seen} >= {
-        1 << one | 1 << other for one in range(4) for other in range(4)
+        1 << one | 1 << other for one in range(5) for other in range(5)
     }
 
 
@@ -64,10 +64,12 @@ CHOSEN = [
     ("serial_framing.c", "decoder->count <= DETUNE", "decoder->count < DETUNE"),
     ("serial_framing.c", "if (decoder->count <= DETUNE_SERIAL_COMMAND_SIZE)", ""),
     ("serial_framing.c", "return at ==", "return at >="),
-    ("serial_framing.c", "> DETUNE_HELLO", "> DETUNE_REFUSE"),
+    ("message.c", "<= DETUNE_HELLO", "<= DETUNE_REFUSE"),
     ("can_framing.c", "frame->extended || ", ""),
     ("can_framing.c", "frame->remote || ", ""),
-    ("can_framing.c", "> DETUNE_HELLO", "> DETUNE_REFUSE"),
+    ("limit.c", "place < before", "0 < before"),
+    ("limit.c", "place < after", "place <= after"),
+    ("limit.c", "position < 0 ? 0 : ", ""),
 ]
 # Changes that no output can show, each by a piece of its changed line.
 HARMLESS = [
@@ -79,6 +81,8 @@ HARMLESS = [
     "duty <= 0 ?",
     "current >= INT16_MAX",
     "current <= -INT16_MAX",
+    "undriven >= UINT16_MAX",
+    "asked >= MAX_DIVIDER",
     # After a halt, and after a reset, the motor waits for a DRIVE, which sets the demand anew.
     "// safety->demand = 0;",
     "// safety->demand = 0;",
