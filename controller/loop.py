@@ -14,6 +14,7 @@ from controller.estimate import Estimate
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.stream import Estimator
 from controller.guard import Guard
+from controller.mark import Mark
 from controller.policy import Policy
 from controller.reasons import watch
 from controller.servo import Servo
@@ -48,7 +49,6 @@ _HELD = {
     Mode.RECOVERING: (State.LINK_FAULT, ""),
     Mode.LATCHED: (State.FAULT, ""),
 }
-_STOP = Command()
 
 
 class Controller:
@@ -66,6 +66,8 @@ class Controller:
         self._guard = Guard(sheet)
         self._stiffness = StiffnessEstimator(sheet.drivetrain)
         self._servo = Servo(sheet.screw)
+        self._mark = Mark(sheet)
+        self._command = Command()
         self.estimator: Estimator | None = None
         self._decision: Decision | None = None
         self._raw: Estimate | None = None  # the estimator's newest, by which a new one is known
@@ -87,7 +89,11 @@ class Controller:
         if self._policy:
             self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick)
         state = decision.state if self._servo.arrived else State.RETUNING
-        return self._result(Command(self._duty) if self._duty else _STOP, state, decision.reason)
+        self._mark.judge(self._estimate, guard.length, moving=not self._servo.arrived)
+        last, unsafe = self._command, self._mark.unsafe
+        if self._duty != last.duty or unsafe is not last.unsafe or guard.limit is not last.limit:
+            self._command = Command(self._duty, unsafe=unsafe, limit=guard.limit)
+        return self._result(self._command, state, decision.reason)
 
     def _estimate_from(self, reading: Reading) -> bool:
         """Feed the estimator, and say whether it has a new estimate."""
@@ -105,6 +111,7 @@ class Controller:
     def _forget(self) -> bool:
         """Nothing learnt before a break in the samples may move the screw after it."""
         self.estimator = self._raw = self._estimate = None
+        self._mark.interrupt()
         self._drop_target()
         return False
 
@@ -123,9 +130,9 @@ class Controller:
     def _hold(self) -> Tick:
         """The safe state: motor off, position held, and no target kept for later."""
         self._drop_target()
-        supervisor = self._guard.supervisor
+        guard, supervisor = self._guard, self._guard.supervisor
         state, reason = _HELD.get(supervisor.mode, _HELD[Mode.STARTING])
-        command = Command(0.0, self._guard.must_trip, self._guard.must_handshake)
+        command = Command(0.0, guard.must_trip, guard.must_handshake, self._mark.unsafe, guard.limit)
         return self._result(command, state, supervisor.fault.reason if supervisor.fault else reason)
 
     def _result(self, command: Command, state: State, reason: str) -> Tick:

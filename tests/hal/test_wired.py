@@ -146,8 +146,9 @@ def test_a_second_host_is_told_that_the_device_is_busy(loopback):
 
 @wired
 def test_another_version_is_named(loopback, monkeypatch, backend):
-    monkeypatch.setattr(endpoint, "VERSION", 2)
-    with pytest.raises(LinkError, match=r"version 2.*version 1.*Upgrade detune"):
+    monkeypatch.setattr(endpoint, "VERSION", 3)
+    monkeypatch.setattr(endpoint, "OLDEST_VERSION", 3)
+    with pytest.raises(LinkError, match=r"version 3.*version 2.*Upgrade detune"):
         loopback(backend).rig.open()
 
 

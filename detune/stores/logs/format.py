@@ -107,7 +107,14 @@ def unpack_reading(data: bytes) -> Reading:
     return Reading(
         Device(connection, rate, bool(flags & _ZEROED), protocol or None) if flags & _CONNECTED else None,
         samples,
-        Status(length, current, None if math.isnan(duty) else duty, **switches, faults=DeviceFault(faults), protection=protection)
+        Status(
+            length,
+            current,
+            None if math.isnan(duty) else duty,
+            **switches,
+            faults=DeviceFault(faults),
+            protection=protection,
+        )
         if flags & _HAS_STATUS
         else None,
     )

@@ -52,7 +52,7 @@ def wired(monkeypatch):
         (STILL, 12, ()),
         (STILL + "start_length_mm = 9", 5, ()),
         (STILL + "start_length_mm = 100", 105, ()),
-        (STILL + "start_length_mm = 60\nload_nm = 30", 55, ()),
+        (STILL + "start_length_mm = 60\nload_nm = 19", 58, ()),
         ("", 8, ("--while-turning",)),
     ],
 )
@@ -145,7 +145,7 @@ def test_doctor_passes_a_sound_rig_in_resonance(detune):
         ("sample_loss = 1", {"link"}),
         ("twist_offset_rad = 0.001", {"twist zero"}),
         ('[[scenario.fault]]\nkind = "tachometer"\ntime_s = 0', {"speed"}),
-        ('[[scenario.fault]]\nkind = "dead_encoder"\ntime_s = 0', {"speed"}),
+        ('[[scenario.fault]]\nkind = "dead_encoder"\ntime_s = 0', {"speed", "faults"}),
         ('[[scenario.fault]]\nkind = "nan"\ntime_s = 0', {"encoders"}),
     ],
 )

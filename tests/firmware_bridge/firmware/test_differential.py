@@ -16,7 +16,7 @@ pytestmark = pytest.mark.system
 framings = pytest.mark.parametrize("framing", ["serial", "can"])
 
 CORE = SOURCE / "core"
-LIVES = 200  # on each framing
+LIVES = 300  # on each framing
 BATCH = 20  # lives for one run of a changed core: most differ in the first
 
 
