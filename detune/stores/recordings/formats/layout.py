@@ -161,7 +161,7 @@ def _header(
     rows = [
         (index, _heading_cells(lines[index], separator, width))
         for index, row in above
-        if re.search(r"\w|°", "".join(row))
+        if re.search(r"\w|°", "".join(row)) and not all(map(cells.is_missing, row))
     ]
 
     def fits(row: Sequence[str]) -> bool:

@@ -17,8 +17,10 @@ from detune.stores.recordings.formats.layout import Layout, filled, split
 from detune.stores.recordings.formats.table import Column, Progress, Rows, Table, check_size, quoted
 from mechanics.arrays import Floats
 
-_NAME = re.compile(r'"?Name"?\s*([\t;,])')
-_OWN_KEY = re.compile(r'"?(SampleTime\[ms\]|Data-Type|Starttime of export|Name\W.*\WName)"?\s*[\t;,]')
+_NAME = re.compile(r'"?Name"?\s*([\t;,])', re.IGNORECASE)
+_OWN_KEY = re.compile(
+    r'"?(SampleTime\[ms\]|Data-Type|Starttime of export|Name\W.*\WName)"?\s*[\t;,]', re.IGNORECASE
+)
 _UNSCALED = {"ScaleFactor": 1.0, "Offset": 0.0, "Unit ScaleFactor": 1.0, "Unit Offset": 0.0}
 
 
@@ -30,14 +32,14 @@ def open_twincat(path: Path, head: Head) -> Table:
     separator = [match[1] for line in head.lines if (match := _NAME.match(line))][-1]
     records = list(split(head.lines, separator))
     at = next((n for n, (_, row) in enumerate(records) if cells.is_value(row[0])), len(records))
-    keys = {row[0]: row for _, row in records[:at]}  # the channels' names replace the project's
-    if at == len(records) or "Name" not in keys:
+    keys = {row[0].lower(): row for _, row in records[:at]}  # the channels' names replace the project's
+    if at == len(records) or "name" not in keys:
         raise InputError(f"{path} has a TwinCAT Scope header but no samples. Export it again.")
-    names = keys["Name"][1 : filled(keys["Name"]) : 2]
+    names = keys["name"][1 : filled(keys["name"]) : 2]
     check_size(path, columns=2 * len(names))
 
     def stated(key: str, channel: int) -> str:
-        row = keys.get(key, [])
+        row = keys.get(key.lower(), [])
         return row[2 * channel + 1] if 2 * channel + 1 < len(row) else ""
 
     def figure(key: str, channel: int, default: float) -> float:
@@ -49,7 +51,14 @@ def open_twincat(path: Path, head: Head) -> Table:
         unit = stated("Unit", k).replace("(None)", "").strip()
         columns += [Column("", "ms"), Column(name, unit, alias=stated("SymbolName", k))]
     commas = any("," in cell for _, row in records[at:] for cell in row)
-    layout = Layout(separator, "," if commas else ".", tuple(columns), records[at][0], 2, frozenset(keys))
+    layout = Layout(
+        separator,
+        "," if commas else ".",
+        tuple(columns),
+        records[at][0],
+        2,
+        frozenset(row[0] for _, row in records[:at]),
+    )
 
     def read(indices: Sequence[int], progress: Progress) -> Rows:
         channels = [index // 2 for index in indices]
