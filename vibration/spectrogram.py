@@ -1,4 +1,4 @@
-"""A spectrogram of a signal of any length, in bounded memory: neighbouring cells merge and keep their peak."""
+"""A spectrogram of any length, in bounded memory: neighbouring cells merge and keep their peak."""
 
 import math
 
