@@ -49,11 +49,13 @@ def run(
     duration_s: float,
     log: File | None = None,
     realtime: bool = True,
+    priority: bool = True,
 ) -> RunResult:
     """What `detune run` does, on a `Rig` of your own. It opens the rig, and closes it on every way out.
 
     `duration_s` may be `math.inf`; Ctrl-C ends the run early. A rig that cannot be opened raises `LinkError`.
     With `realtime=False` the rig is ticked as fast as it answers, and each tick counts as 1/tick_hz seconds.
+    Otherwise it asks the system for real-time priority until it returns, unless `priority=False`.
     """
     if not duration_s > 0:
         raise InputError(f"duration_s must be greater than 0, not {duration_s}.")
@@ -65,5 +67,5 @@ def run(
     ):
         running = Run(loaded, f"{loaded.name} on {link}", logger)
         with interruptible(), rig:
-            running.control(rig, duration_s, realtime)
+            running.control(rig, duration_s, realtime, priority)
     return running.result()

@@ -38,6 +38,7 @@ class Truth:
     length: Floats  # mm
     stiffness: Floats  # N·m/rad
     stress: Floats  # MPa
+    permit: Floats  # 1 or 0
 
 
 class Plant:
@@ -72,6 +73,7 @@ class Plant:
         with self._trace.open() as file:
             header = file.readline().strip().split(",")
             columns = [
-                header.index(name) for name in ("time_s", "length_mm", "stiffness_nm_rad", "stress_mpa")
+                header.index(name)
+                for name in ("time_s", "length_mm", "stiffness_nm_rad", "stress_mpa", "permit")
             ]
             return Truth(*np.loadtxt(file, delimiter=",", usecols=columns, unpack=True))

@@ -13,7 +13,9 @@ from firmware_bridge.serial_framing import SerialDecoder
 from firmware_bridge.terminal import Terminal
 from hal.can_port import open_adapter
 from hal.link import Link, parse_link
+from hal.rig import LinkError
 from hal.serial_port import SerialLine
+from hal.wired import WiredRig
 from hil.benches import PATIENCE
 from hil.spoiler import Damage, Spoiler
 
@@ -55,6 +57,7 @@ class Relay:
 
         self.time = 0.0  # the device's own, since it started, s
         self.first_drive: float | None = None  # the time at which the host first took charge
+        self.last_drive = 0.0
         self.stalls: list[float] = []  # the times at which the bench or this relay was held up
         self.welcome: wire.Welcome | None = None
         self.status: wire.Status | None = None
@@ -84,6 +87,18 @@ class Relay:
         """Of the device's time, which is seen only while a host is connected."""
         end = self.time + duration
         self.wait(lambda: self.time >= end)
+
+    def listen_in(self, until: float) -> None:
+        """Until that time of the device's, be a host that connects and never drives."""
+        rig = WiredRig(parse_link(self.link))
+        deadline = time.monotonic() + PATIENCE
+        while self.time < until:
+            try:
+                with rig:
+                    self.wait(lambda: rig.read() and self.time >= until)
+            except LinkError:  # on a slow bench, the last host's claim outlasts one attempt
+                if time.monotonic() > deadline:
+                    raise
 
     def close(self) -> None:
         self._ending.set()
@@ -129,5 +144,7 @@ class Relay:
                 self.time = (index + wire.BLOCK) * 1e3 / self.welcome.sample_rate_mhz
         for kind, _ in self._from_host(commands):
             self.last_command = kind
-            if self.first_drive is None and kind in (Kind.DRIVE, Kind.DRIVE_UNSAFE):
-                self.first_drive = self.time
+            if kind in (Kind.DRIVE, Kind.DRIVE_UNSAFE):
+                self.last_drive = self.time
+                if self.first_drive is None:
+                    self.first_drive = self.time

@@ -44,6 +44,21 @@ def test_it_streams_every_sample_at_its_stated_rate(start, request):
     assert readings[-1].device.sample_rate >= (recipe.sample_rate if recipe else 100)
 
 
+def test_it_sends_fewer_samples_when_asked(start):
+    relay = start().relay
+    with WiredRig(parse_link(relay.link)) as rig:
+        full = listen(rig, relay, 0.1)[-1].device
+        rig.divide_sample_rate(4)
+        first = tick_until(rig, relay, lambda reading: len(reading.samples))[-1]
+        stamp = relay.status.stamp
+        readings = tick_until(rig, relay, lambda _: (relay.status.stamp - stamp) % 2**16 >= 1000)
+        seconds = (relay.status.stamp - stamp) % 2**16 / 1e3
+    index = joined([reading.samples for reading in readings]).index
+    assert first.device.sample_rate == full.sample_rate / 4
+    assert (np.diff(index) == 1).all()
+    assert len(index) == pytest.approx(seconds * full.sample_rate / 4, rel=0.2)
+
+
 def test_no_damaged_frame_becomes_a_sample_or_a_command(start):
     relay = start("speed_rpm = 1500\nstart_length_mm = 20").relay
     with WiredRig(parse_link(relay.link)) as rig:
@@ -85,7 +100,8 @@ def test_the_host_reconnects(start, mishap):
 
 def test_the_device_refuses_another_version(start, monkeypatch):
     relay = start().relay
-    monkeypatch.setattr("hal.connection.VERSION", wire.VERSION + 1)
+    for name in ("VERSION", "OLDEST_VERSION"):
+        monkeypatch.setattr(f"hal.connection.{name}", wire.VERSION + 1)
     with pytest.raises(LinkError, match=f"device speaks protocol version {wire.VERSION}.*its firmware"):
         WiredRig(parse_link(relay.link)).open()
 

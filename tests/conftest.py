@@ -13,6 +13,12 @@ from hal.sim import SimRig
 from sim.bench import Bench, Trace
 
 
+@pytest.fixture(autouse=True)
+def _ordinary_priority(monkeypatch):
+    """A loop on an injected clock never sleeps, so with real-time priority it would starve other tests."""
+    monkeypatch.setattr("detune.work.runs.priority._ask", lambda level, restore: "this is a test")
+
+
 @pytest.fixture
 def detune():
     """Runs the command line in this process and returns click's result."""

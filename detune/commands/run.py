@@ -17,6 +17,7 @@ _NO_RIG_FILE = "No rig file was given, so the inertias and the springs' strength
 @click.option("--duration", type=POSITIVE, metavar="S", help="Stop after this long. Default: at Ctrl-C.")
 @log_option
 @click.option("--live", is_flag=True, help="Serve a read-only page on this computer, and print its address.")
+@click.option("--no-priority", is_flag=True, help="Do not ask the system for real-time priority.")
 @seed_option
 @json_option
 def command(
@@ -25,6 +26,7 @@ def command(
     duration: float | None,
     log: Path | None,
     live: bool,
+    no_priority: bool,
     seed: int,
     as_json: bool,
 ) -> None:
@@ -47,18 +49,15 @@ def command(
     title = f"{rig.file.scenario.title or rig.name} (simulated)" if simulated else f"{rig.name} on {link}"
     with ExitStack() as stack:
         logger = stack.enter_context(LogWriter(log, Header.of(rig, link, "adaptive", seed))) if log else None
-        run = Run(
-            rig,
-            title,
-            logger,
-            () if simulated or (source and Path(source).is_file() and rig.text.strip()) else (_NO_RIG_FILE,),
-        )
+        described = simulated or bool(source and Path(source).is_file() and rig.text.strip())
+        run = Run(rig, title, logger, () if described else (_NO_RIG_FILE,))
+        run.gives_limit = described
         if live:
             click.echo(stack.enter_context(published(run)), err=True)
         stack.enter_context(status_line(run))
         # Innermost, so that the motor is stopped before anything else is wound up.
         backend, _ = stack.enter_context(connected(link, rig, seed))
-        run.control(backend, duration or math.inf)
+        run.control(backend, duration or math.inf, priority=not no_priority)
     result = run.result()
     show(result, as_json)
     if not result.ok:

@@ -1,6 +1,7 @@
 """The live page's server. It reads snapshots from standard input, and has no way to reach the rig."""
 
 import json
+import os
 import signal
 import sys
 import threading
@@ -14,6 +15,7 @@ from typing import Any
 
 HISTORY = 600  # snapshots: two minutes
 STALLED_S = 10.0  # a browser that takes no data for this long is dropped
+NICE = 5  # serving a page yields to the loop, also where that has no real-time priority
 _PLOTTED = (
     "duration_s",
     "length_mm",
@@ -101,6 +103,8 @@ def make_server(board: Board) -> ThreadingHTTPServer:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the run, which then ends this
+    if sys.platform != "win32":
+        os.nice(NICE)
     board = Board()
     server = make_server(board)
     threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -75,7 +75,9 @@ def _truth_facts(truth: Truth) -> Facts:
 
 
 def _timing_facts(timing: Timing) -> Facts:
+    refused = f"no real-time priority: {timing.priority_refusal or 'it was not asked for'}"
     return [
+        ("Priority", "real-time" if timing.realtime_priority else refused),
         (
             "Ticks",
             f"{timing.ticks}; deadlines missed: {timing.missed_deadlines}; {timing.cpu_share:.0%} of a core",

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from detune.work.runs.priority import HELPER_PREFIX
 from detune.work.runs.realtime import Run
 
 REFRESH_S = 0.25
@@ -21,7 +22,7 @@ def repeated(action: Callable[[], None], period: float) -> Iterator[None]:
             while not stop.wait(period):
                 action()
 
-    thread = threading.Thread(target=work, daemon=True)
+    thread = threading.Thread(target=work, name=f"{HELPER_PREFIX}display", daemon=True)
     thread.start()
     try:
         yield
@@ -43,6 +44,8 @@ def status_line(run: Run) -> Iterator[None]:
     def refresh() -> None:
         tick = run.journal.last
         news = {*run.problems, *([tick.reason] if tick and tick.fault else [])}
+        if terminal and run.priority_refusal:
+            news.add(f"No real-time priority: {run.priority_refusal}.")
         for line in news - told:
             overwrite(line, "\n")
         told.clear()

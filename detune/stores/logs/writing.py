@@ -49,7 +49,7 @@ class LogWriter:
         self._ticks, self._dropped = 0, False
         self._failure: str | None = None
         self._decided: Tick | None = None
-        self._thread = threading.Thread(target=self._work, name="log", daemon=True)
+        self._thread = threading.Thread(target=self._work, name="detune log", daemon=True)
 
     @property
     def problems(self) -> tuple[str, ...]:

@@ -11,14 +11,16 @@ from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
 from detune.work.device.connect import interruptible, make_rig
-from detune.work.device.manual import explain_faults
+from detune.work.device.manual import explain_faults, largest_twist
 from detune.work.device.shaft import speeds, wrapped
 from detune.work.device.ticker import Halted, Ticker
+from detune.work.runs.protection import OLD_PROTOCOL
 from firmware_bridge.board import STANDSTILL
 from firmware_bridge.messages import DRIVEN
 from hal.rig import LinkError, Samples, Status, joined
 from hal.wired import WiredRig
 from mechanics.adjustable import AdjustableCoupling
+from mechanics.twist_limit import widened_below
 
 LISTEN_TIME = 2.0  # s
 # The PC's own jitter over that time is well under this share, and a wrong clock divider well over it.
@@ -82,6 +84,7 @@ def checks(ticker: Ticker, sheet: DataSheet) -> list[Finding]:
         findings += _sensors(samples, rate, sheet)
     if wired:
         findings += [_watchdog(float(np.mean(lapses))), *_range(wired, sheet)]
+    findings += _protection(ticker.status, sheet)
     findings += _state(ticker.status, ticker.device.zeroed or sheet.calibration is not None)
     return findings
 
@@ -162,6 +165,32 @@ def _range(rig: WiredRig, sheet: DataSheet) -> Iterator[Finding]:
             f"the device allows {short / MM:g} to {long / MM:g} mm",
             short - step <= coupling.min_length and coupling.max_length <= long + step,
             "The rig file asks for more. Bring coupling.min_length_mm and max_length_mm within that.",
+        )
+
+
+def _protection(status: Status, sheet: DataSheet) -> Iterator[Finding]:
+    """A device with no limit still works as it always has, so that is said and is no failure."""
+    if (seen := status.protection) is None:
+        yield Finding("twist limit", OLD_PROTOCOL)
+        return
+    held = f"held by the device; the largest twist so far is {largest_twist(seen)}"
+    yield Finding("twist limit", held if seen.limited else "none until `detune run` gives it the rig file's")
+    coupling, error = sheet.coupling, sheet.twist_allowance
+    if (length := widened_below(coupling, error)) is None:
+        yield Finding("widening", "none: the device trips before the allowable stress at every length")
+    else:
+        partly = isinstance(coupling, AdjustableCoupling) and length < coupling.max_length
+        where = f"below {length / MM:.1f} mm" if partly else "at every length"
+        yield Finding(
+            "widening",
+            f"{where} the limit is widened by the encoders' error of {error:.1e} rad, so the springs can "
+            "pass their allowable stress before the device trips",
+        )
+    if seen.unsafe:
+        yield Finding(
+            "last run",
+            "it left the screw in the band or mid-move, so the drive permit is off while no host drives",
+            "Run `detune run`, or stop the shaft and run `detune reset`.",
         )
 
 

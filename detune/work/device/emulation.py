@@ -15,6 +15,7 @@ from detune.errors import InputError
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.world import simulated_world
 from detune.stores.trace import TraceWriter
+from detune.work.runs.priority import HELPER, real_time
 from firmware_bridge.emulator import Emulator, Framing
 from sim.bench import Bench, Setup
 
@@ -80,6 +81,8 @@ def emulate(
         terminal = stack.enter_context(closing(Terminal()))
         gc.freeze()  # a full collection of all that has been imported would look like a cut link
         stack.callback(gc.unfreeze)
+        # A real device has a processor of its own, and no browser can hold it up.
+        stack.enter_context(real_time(HELPER))
         announce(f"serial:{terminal.path}" if framing == "serial" else f"can:slcan:{terminal.path}")
 
         start, traced = time.monotonic(), 0.0

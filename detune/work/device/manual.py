@@ -11,7 +11,7 @@ from detune.stores.rigfile.table import MM, RPM
 from detune.work.device.shaft import speeds, wrapped
 from detune.work.device.ticker import Halted, Ticker
 from firmware_bridge.board import STANDSTILL
-from hal.rig import DeviceFault, Samples, Status, joined
+from hal.rig import DeviceFault, Protection, Samples, Status, joined
 from mechanics.adjustable import AdjustableCoupling
 
 # All in seconds.
@@ -20,6 +20,7 @@ ANSWER_TIME = 1.0  # for a request to show in the status, with many lost frames 
 STALL_TIME = 1.0  # without getting nearer: several of the position loop's integral times
 # The screw has stopped coasting after this many of its time constants.
 SETTLING_LAGS = 5
+LIMIT_TICKS = 15  # twice what it takes to give the device a twist limit
 
 FAULT_ADVICE = {
     DeviceFault.OVERCURRENT: "the motor's current stayed above its limit: look for a jam in the screw",
@@ -35,11 +36,18 @@ def explain_faults(faults: DeviceFault) -> str:
     return f"A fault is latched ({'; '.join(FAULT_ADVICE[fault] for fault in faults)})."
 
 
+def largest_twist(seen: Protection) -> str:
+    return f"{seen.peak_twist:.3g} rad" + (f" at {seen.peak_length / MM:.1f} mm" if seen.peak_length else "")
+
+
 def reset(ticker: Ticker) -> str:
     """Returns what was done, in words, as `home` and `move` do."""
-    ticker.listen(0)
+    samples = ticker.listen(LIMIT_TICKS * ticker.period)  # the old limit might trip again at once
+    seen, mark = ticker.status.protection, _lift_mark(ticker, samples)
     if not (latched := ticker.status.faults):
-        return "No fault was latched."
+        return f"No fault was latched.{mark}"
+    if seen and DeviceFault.OVERLOAD in latched:
+        mark += f" The largest twist was {largest_twist(seen)}: inspect the springs."
     ticker.rig.reset()
     deadline = ticker.clock() + ANSWER_TIME
     while ticker.status.faults and ticker.clock() < deadline:
@@ -47,7 +55,21 @@ def reset(ticker: Ticker) -> str:
     ticker.listen(WINDOW)  # a cause that is still there latches again
     if ticker.status.faults:
         raise Halted(f"{explain_faults(ticker.status.faults)} It did not clear: remove its cause first.")
-    return f"Cleared {', '.join(str(fault.name).lower() for fault in latched)}. The motor stays off."
+    return f"Cleared {', '.join(str(fault.name).lower() for fault in latched)}. The motor stays off.{mark}"
+
+
+def _lift_mark(ticker: Ticker, samples: Samples) -> str:
+    """A resonance that a run was left in has gone once the shaft stands still."""
+    if not (ticker.status.protection and ticker.status.protection.unsafe):
+        return ""
+    if _speed(samples, ticker) > STANDSTILL:
+        return (
+            " A run left the screw in the band or mid-move, so the drive permit will drop again. Run "
+            "`detune run`, or stop the shaft and reset again."
+        )
+    ticker.unsafe = False
+    ticker.listen(WINDOW)
+    return " The shaft stands still, so the drive permit no longer needs a host."
 
 
 def home(ticker: Ticker, sheet: DataSheet) -> str:
@@ -59,6 +81,7 @@ def home(ticker: Ticker, sheet: DataSheet) -> str:
             f"The shaft turns at {speed / RPM:.0f} rpm, and homing would sweep it through resonance. "
             "Stop it first."
         )
+    ticker.unsafe = False
     ticker.rig.home()
     deadline = ticker.clock() + ANSWER_TIME
     while not (ticker.status.homing or ticker.status.faults):
@@ -97,6 +120,7 @@ def move(ticker: Ticker, sheet: DataSheet, target: float, while_turning: bool) -
     while True:
         duty, now = servo.duty(target, ticker.status.length, ticker.period), ticker.clock()
         distance = abs(target - ticker.status.length)
+        ticker.unsafe = while_turning and not servo.arrived  # where it stops is its operator's choice
         if not servo.arrived:
             driven = now
         elif now - driven >= settling:

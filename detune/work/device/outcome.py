@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.work.device.connect import connected
 from detune.work.device.ticker import Halted, Ticker
@@ -16,9 +17,13 @@ class Outcome:
     status: Status
 
 
-def perform(link: str, rig: LoadedRig, work: Callable[[Ticker], str]) -> Outcome:
+def perform(link: str, rig: LoadedRig, work: Callable[[Ticker], str], may_lift: bool = False) -> Outcome:
+    """The device is given the rig file's twist limit. With `may_lift`, also that the file allows none."""
     with connected(link, rig) as (backend, device):
         ticker = Ticker(backend, device, 1 / rig.file.control.tick_hz)
+        limit = data_sheet(rig).twist_limit(device.zeroed)
+        if rig.text.strip() and (limit.lengths or may_lift):
+            ticker.limit = limit
         try:
             return Outcome(True, work(ticker), ticker.status)
         except Halted as halt:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from hal.rig import Command, Device, Reading, Rig, Samples, Status, joined
 from hal.sim import SimRig
+from mechanics.twist_limit import TwistLimit
 
 # A wired rig notices silence sooner by itself; this catches a simulated one that loses every sample, s.
 STATUS_TIMEOUT = 1.0
@@ -31,9 +32,12 @@ class Ticker:
         self._sleep = sleep
         self._due = self._heard = self.clock()
         self.status = Status(math.nan, homed=False, permit=False)  # the newest
+        # What `tick` tells the device. None leaves each as the device has it.
+        self.unsafe: bool | None = None
+        self.limit: TwistLimit | None = None
 
     def tick(self, duty: float = 0.0) -> Reading:
-        return self.exchange(Command(duty))
+        return self.exchange(Command(duty, unsafe=self.unsafe, limit=self.limit))
 
     def exchange(self, command: Command) -> Reading:
         """Send it, wait for the next tick, and read."""

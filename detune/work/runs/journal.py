@@ -6,10 +6,12 @@ from collections.abc import Iterable
 import controller
 from controller import DataSheet, State, Tick
 from detune.stores.rigfile.table import MM
+from detune.work.runs.ending import Ending, Words
 from detune.work.runs.result import Event, Result, Tone
 from mechanics.coupling import Coupling
 
 EVENTS_KEPT = 100  # at each end of the run
+_IN_BAND = "A tone lies in the resonance band, where the coupling amplifies it."
 
 
 def millimetres(length: float | None) -> float | None:
@@ -58,6 +60,7 @@ class Journal:
         self._first_events: list[Event] = []
         self._last_events: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._moves = 0
+        self._ending = Ending(sheet)
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -65,6 +68,7 @@ class Journal:
 
     def note(self, tick: Tick) -> None:
         last, self.last = self.last, tick
+        self._ending.note(tick)
         if last and tick.state is last.state and tick.target == last.target:
             return
         self._moves += tick.state is State.RETUNING and not (last and last.state is State.RETUNING)
@@ -78,9 +82,11 @@ class Journal:
         (self._first_events if len(self._first_events) < EVENTS_KEPT else self._last_events).append(event)
 
     def result(self, warnings: Iterable[str] = (), tick: Tick | None = None) -> Result:
-        """As of `tick`, or of the newest, of which there must be one."""
-        tick = tick or self.last
+        """As of `tick`, while the run goes on. With none it has ended, and there must have been a tick."""
+        ended, tick = tick is None, tick or self.last
         assert tick is not None
+        amplified = (_IN_BAND,) if tick.state is State.IN_BAND else ()
+        words = self._ending.words(tick) if ended else Words(tick.reason, amplified)
         estimate = tick.estimate
         main = estimate.main_tone if estimate else None
         stiffness = estimate.stiffness if estimate else controller.Stiffness()
@@ -92,7 +98,7 @@ class Journal:
             title=self._title,
             duration_s=round(tick.time, 6),
             state=tick.state.value,
-            reason=tick.reason,
+            reason=words.reason,
             fault=tick.fault.name.value if tick.fault else None,
             length_mm=millimetres(tick.length),
             target_mm=millimetres(tick.target),
@@ -105,7 +111,7 @@ class Journal:
             mean_torque_error_nm=estimate.torque_error if estimate and torque_known else None,
             moves=self._moves,
             lost_samples=tick.lost_samples,
-            warnings=(*self._warnings(tick, stiffness), *warnings),
+            warnings=(*self._warnings(tick, stiffness), *warnings, *words.warnings),
             events=self.events,
         )
 
@@ -119,6 +125,4 @@ class Journal:
             )
         if tick.command.trip:
             warnings.append("The device had not confirmed the fault, so its drive permit may still be on.")
-        if tick.state is State.IN_BAND:
-            warnings.append("A tone lies in the resonance band, where the coupling amplifies it.")
         return warnings

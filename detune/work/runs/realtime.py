@@ -2,13 +2,16 @@
 
 import gc
 import math
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 
 from controller import Controller
 from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.work.runs.journal import Journal
+from detune.work.runs.priority import real_time
+from detune.work.runs.protection import ProtectionWatch
 from detune.work.runs.result import RunResult
 from detune.work.runs.timing import Pacer, Unpaced
 from hal.rig import Reading, Rig
@@ -26,6 +29,11 @@ class Run:
         self.pacer: Pacer | None = None
         self._log, self._warnings = log, warnings
         self._peak_twist = 0.0
+        self._protection = ProtectionWatch()
+        # Without a rig file the springs are only a guess, which must not replace the device's own limit.
+        self.gives_limit = bool(rig.text.strip())
+        self.priority_refusal: str | None = None
+        self._has_priority = False
 
     def take_peak_twist(self) -> float:
         """The largest twist since the last call, rad, signed."""
@@ -34,31 +42,39 @@ class Run:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        return self._warnings + (self._log.problems if self._log else ())
+        return self._warnings + self._protection.warnings + (self._log.problems if self._log else ())
 
-    def control(self, backend: Rig, duration: float = math.inf, realtime: bool = True) -> None:
+    def control(
+        self, backend: Rig, duration: float = math.inf, realtime: bool = True, priority: bool = True
+    ) -> None:
         """Until `duration` is up, or Ctrl-C. `backend` is open, and its owner stops it by closing it."""
         controller, journal, log = self.controller, self.journal, self._log
         gc.freeze()  # a full collection of all that has been imported takes several ticks
-        pacer = self.pacer = (Pacer if realtime else Unpaced)(self.sheet.tick)
-        try:
+        with ExitStack() as stack:
+            stack.callback(gc.unfreeze)
+            if realtime and priority:
+                self.priority_refusal = stack.enter_context(real_time())
+                self._has_priority = self.priority_refusal is None
+            pacer = self.pacer = (Pacer if realtime else Unpaced)(self.sheet.tick)
             with suppress(KeyboardInterrupt):
                 while not pacer.ticks or pacer.elapsed < duration - 1e-9:
                     pacer.wait()
                     reading = backend.read()
                     tick = controller.tick(reading)
                     try:
-                        backend.write(tick.command)
+                        backend.write(tick.command if self.gives_limit else replace(tick.command, limit=None))
                     finally:
                         journal.note(tick)
+                        self._protection.note(reading)
                         if log:
                             log.add(reading, tick)
                     self._peak_twist = max(self._peak_twist, tick.twist, key=abs)
-        finally:
-            gc.unfreeze()
 
     def result(self) -> RunResult:
         if self.journal.last is None:  # interrupted before the first tick
             self.journal.note(self.controller.tick(Reading(None)))
         pacer = self.pacer or Pacer(self.sheet.tick)
-        return RunResult(**vars(self.journal.result(self.problems)), timing=pacer.timing())
+        timing = replace(
+            pacer.timing(), realtime_priority=self._has_priority, priority_refusal=self.priority_refusal
+        )
+        return RunResult(**vars(self.journal.result(self.problems)), timing=timing)

@@ -12,6 +12,7 @@ from detune.stores.rigfile.loading import LoadedRig, parse_rig
 from detune.work.runs.curves import RunCurves
 from detune.work.runs.journal import Journal
 from detune.work.runs.policies import make_controller
+from detune.work.runs.protection import ProtectionWatch
 from detune.work.runs.result import ReplayResult, Result
 from detune.work.runs.samples_csv import SamplesWriter
 from hal.rig import Reading
@@ -36,12 +37,14 @@ def review(
         journal, curves = Journal(sheet, str(path)), RunCurves(sheet) if draw else None
         ticks, differing, first_difference = 0, 0, None
         logged_duty = 0.0
+        protection = ProtectionWatch()
         for reading, recorded in log.ticks():
             shown = _open_loop(reading, logged_duty) if differing else reading
             tick, logged_duty = controller.tick(shown) if controller else recorded, recorded.command.duty
             if tick.command != recorded.command:
                 differing, first_difference = differing + 1, first_difference or tick.time
             journal.note(tick)
+            protection.note(reading)
             if table:
                 table.write(reading, tick)
             if curves:
@@ -52,7 +55,7 @@ def review(
     if not ticks:
         raise InputError(f"{path} holds no tick: its run ended before anything was written.")
 
-    warnings = list(log.problems)
+    warnings = [*protection.warnings, *log.problems]
     if differing:
         warnings.append(
             "The screw moved as it did in the log, so after the first difference the loop is open."

@@ -93,6 +93,8 @@ class Timing:
     late_p99_ms: float
     late_max_ms: float
     cpu_share: float  # of one core, for the whole process
+    realtime_priority: bool = False  # whether the system granted it
+    priority_refusal: str | None = None  # why not, if it was wanted
 
 
 @dataclass(frozen=True, kw_only=True)

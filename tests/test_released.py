@@ -1,0 +1,79 @@
+"""The released host and device, from the repository's history, each against today's other half."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.system
+framings = pytest.mark.parametrize("framing", ["serial", "can"])
+
+RELEASE = "1c44ae8ef9014853c3bc56caa7494f332b80ad82"  # it speaks protocol 1
+TODAY = Path(__file__).parents[1]
+RESONANCE = "[scenario]\nduration_s = 120\nstart_length_mm = 15.246\n[[scenario.excitation]]"
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=TODAY, stdout=subprocess.PIPE, check=True
+    ).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder)
+    version = ["-c", "from firmware_bridge.messages import VERSION; print(VERSION)"]
+    assert python(folder, *version).communicate()[0] == "1\n"
+    return folder
+
+
+def python(tree, *args):
+    line, environment = [sys.executable, *map(str, args)], os.environ | {"PYTHONPATH": str(tree)}
+    return subprocess.Popen(line, cwd=tree, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+@contextmanager
+def device(tree, rig, framing):
+    """Yields a function that runs a command of some tree on it, for its exit status and its JSON."""
+    with python(tree, "-m", "detune", "emulate", rig, "--link", framing) as process:
+        link = process.stdout.readline().strip()
+
+        def host(tree, command, *args):
+            running = python(tree, "-m", "detune", command, rig, "--link", link, "--json", *args)
+            answer = json.loads(running.communicate(timeout=60)[0])
+            return running.returncode, answer
+
+        try:
+            yield host
+        finally:
+            process.kill()
+
+
+@framings
+def test_the_released_host_drives_todays_device(released, rig_file, framing):
+    with device(TODAY, rig_file(RESONANCE), framing) as host:
+        status, summary = host(released, "run", "--duration", 5)
+    assert (status, summary["state"]) == (0, "supercritical")
+
+
+def test_the_released_host_sees_todays_device_trip(released, rig_file):
+    rig = rig_file("[scenario]\nduration_s = 120\nstart_length_mm = 54\nload_nm = [[0, 30], [0.2, 0]]")
+    with device(TODAY, rig, "serial") as host:
+        status, summary = host(released, "run", "--duration", 1)
+        assert (status, summary["fault"]) == (1, "device")
+        assert host(released, "reset")[1]["permit"]
+
+
+@framings
+def test_todays_host_drives_the_released_device_and_says_what_is_missing(released, rig_file, framing):
+    with device(released, rig_file(RESONANCE), framing) as host:
+        status, summary = host(TODAY, "run", "--duration", 5)
+        _, report = host(TODAY, "doctor")
+    assert (status, summary["state"]) == (0, "supercritical")
+    assert any("protocol 1" in warning and "twist limit" in warning for warning in summary["warnings"])
+    assert any("protocol 1" in finding["found"] and not finding["remedy"] for finding in report["findings"])
