@@ -1,6 +1,9 @@
 """The campaign's judge, on runs whose right verdict is plain, and its closed forms against the plant."""
 
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -136,8 +139,12 @@ def test_a_drawn_rig_states_true_bounds(kind, number):
         assert np.abs(np.fft.irfft(spectrum)).max() < sensors.encoder_error_rad
 
 
-def test_the_command_shows_a_rig_and_runs_a_case(capsys):
+def test_the_command_shows_a_rig(capsys):
     assert main(["quiet", "--show", "3"]) == 0
     assert parse_rig(capsys.readouterr().out, "shown").file.scenario.title == "quiet 3"
-    assert main(["ideal", "--only", "0", "--jobs", "1"]) == 0
-    assert "ideal, 1 cases: passed" in capsys.readouterr().out
+
+
+def test_the_command_runs_a_case_in_a_worker_process():
+    command = [sys.executable, "-m", "tools.campaign", "ideal", "--only", "0", "--jobs", "2"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, "ideal, 1 cases: passed")

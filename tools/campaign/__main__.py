@@ -2,35 +2,14 @@
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
-from functools import partial
-from multiprocessing import get_context
+from collections.abc import Sequence
 
 # Threads only slow matrices this small. numpy reads this when it is first imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import tools.campaign
-from tools.campaign import ideal, rigs
-from tools.campaign.judge import judge
-from tools.campaign.outcome import Outcome, summary
-
-CASES = {"ideal": 300, "steady": 300, "quiet": 100, "day": 100}
-
-
-def rig_text(kind: str, number: int) -> str:
-    return ideal.random_rig(number) if kind == "ideal" else rigs.draw(kind, number).text
-
-
-def outcome(kind: str, number: int) -> Outcome:
-    return ideal.judge(number) if kind == "ideal" else judge(rigs.draw(kind, number), number)
-
-
-def outcomes(kind: str, numbers: Sequence[int], jobs: int) -> Iterator[Outcome]:
-    if jobs == 1:
-        yield from map(partial(outcome, kind), numbers)
-    else:
-        with get_context("spawn").Pool(jobs) as pool:
-            yield from pool.imap(partial(outcome, kind), numbers)
+from tools.campaign.kinds import CASES, outcomes, rig_text
+from tools.campaign.outcome import summary
 
 
 def _number(text: str) -> int:
