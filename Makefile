@@ -4,7 +4,7 @@ BENCH ?= serial
 SEEDS ?= 20
 BIN := .venv/bin
 
-.PHONY: demo test lint system hil hard-cases campaign scoreboard validation picture bench
+.PHONY: demo test lint system hil hard-cases campaign safety-campaign scoreboard validation picture bench
 
 demo: .venv/.core
 	$(BIN)/detune simulate --report demo.html
@@ -31,6 +31,9 @@ hard-cases: .venv/.test
 
 campaign scoreboard: .venv/.core
 	$(BIN)/python -m tools.$@ $(ARGS)
+
+safety-campaign: .venv/.core
+	$(BIN)/python -m tools.safety_campaign $(ARGS)
 
 validation picture bench: .venv/.dev
 	$(BIN)/python -m tools.$@ $(ARGS)

@@ -1,6 +1,8 @@
 """The device's side of a pseudo-terminal. POSIX only."""
 
+import fcntl
 import os
+import termios
 import tty
 from contextlib import suppress
 
@@ -20,6 +22,9 @@ class Terminal:
         self._backlog = bytearray()
 
     def read(self) -> bytes:
+        # Linux makes a read of nothing wait for a kernel worker, which a busy PC can hold up for 0.1 s.
+        if not any(fcntl.ioctl(self._ours, termios.FIONREAD, bytes(4))):
+            return b""
         try:
             return os.read(self._ours, BACKLOG_BYTES)
         except BlockingIOError:

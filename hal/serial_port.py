@@ -1,6 +1,7 @@
 """The serial transport, on pyserial."""
 
 import errno
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -44,8 +45,13 @@ class SerialLine:
 
     def write(self, data: bytes) -> None:
         try:
-            self._serial.write(data)
-        except serial.SerialTimeoutException:
+            # On POSIX pyserial polls the port after a write. Linux makes a poll wait for the worker that
+            # passes on received bytes, which has no priority, and beside a browser that took up to 140 ms.
+            if isinstance(descriptor := getattr(self._serial, "fd", None), int):
+                os.write(descriptor, data)
+            else:
+                self._serial.write(data)
+        except (BlockingIOError, serial.SerialTimeoutException):
             pass
         except Exception as error:
             raise self._lost(error) from error

@@ -88,8 +88,9 @@ class WiredRig(Rig):
     def read(self) -> Reading:
         if not self._is_open:
             return Reading(None)
-        now, connection, version = self._clock(), self.connection, self.connection.version
+        connection, version = self.connection, self.connection.version
         samples, status = connection.receive(self._receive())
+        now = self._clock()  # after the read, or a busy system's delay in it would count as silence
         if connection is not self.connection:
             return Reading(None)
         if connection.version != version:

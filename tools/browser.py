@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from playwright.sync_api import Browser, sync_playwright
 
@@ -17,14 +18,19 @@ _QUIET = (
 )
 
 
-@contextmanager
-def chromium() -> Iterator[Browser]:
-    """From the CHROMIUM variable, or from PATH."""
+def launch_options() -> dict[str, Any]:
+    """The program comes from the CHROMIUM variable, or from PATH."""
     path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:
         raise RuntimeError("Chromium is needed: install it, or set CHROMIUM to its path.")
+    return {"executable_path": path, "args": _QUIET}
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    options = launch_options()
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
+        browser = playwright.chromium.launch(**options)
         try:
             yield browser
         finally:

@@ -12,6 +12,7 @@ from detune.stores.rigfile.world import simulated_world
 from firmware_bridge.board import SimulatedBoard
 from firmware_bridge.device import Config, DeviceLogic, Inputs
 from firmware_bridge.endpoint import CanEndpoint, SerialEndpoint
+from firmware_bridge.messages import HELLO_2, Kind, seal
 from sim.bench import Bench
 
 ROOT = Path(__file__).parents[2]
@@ -74,9 +75,23 @@ def test_the_example_follows_from_the_words_alone(entry):
     assert b"".join(bytes([len(piece) + 1]) + piece for piece in pieces) + b"\0" == serial_bytes(entry)
 
 
+def test_cantools_reads_a_report_through_the_dbc_file():
+    database = cantools.database.load_file(ROOT / "firmware_bridge" / "detune.dbc", strict=True)
+    device = CanEndpoint(DeviceLogic(Config(**CONFIG, limit=(0, 0, 1, *[100] * 16)), Inputs(), 15246))
+    device.receive_packet(*seal(Kind.HELLO, 0, HELLO_2.pack(2, 7, 1)))
+    device.take()
+    device.sample(2**28, 0, 0)
+    device.step(5, Inputs())
+    signals = {}
+    for number, data in device.take():
+        signals |= database.decode_message(number, data)
+    expected = {"PeakTwist": 1 / 16, "PeakPosition": 15246, "Limited": 1, "Overload": 1, "Permit": 0}
+    assert {name: signals[name] for name in expected} == expected
+
+
 def test_cantools_reads_the_example_through_the_dbc_file():
     database = cantools.database.load_file(ROOT / "firmware_bridge" / "detune.dbc", strict=True)
-    assert [(m.frame_id, m.length) for m in database.messages] == [(0x300 + n, 8) for n in range(19)]
+    assert [(m.frame_id, m.length) for m in database.messages] == [(0x300 + n, 8) for n in range(25)]
     latest = {
         database.get_message_by_frame_id(number).name: database.decode_message(number, data)
         for entry in MESSAGES

@@ -23,6 +23,7 @@ def main() -> None:
         "recording": footprint.recording,
         "realtime": lambda: realtime.links(options.seconds),
         "browsers": lambda: realtime.browsers(options.seconds / 5),
+        "crowded": lambda: realtime.crowded(options.seconds),
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no part {', '.join(unknown)}: choose from {', '.join(parts)}")

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
 from tools.bench.footprint import DETUNE
-from tools.browser import chromium
+from tools.browser import chromium, launch_options
 
 _HEADER = (
     "Samples lost",
@@ -21,6 +21,7 @@ _HEADER = (
     "Tick's work p50, p99, ms",
     "Woke late p50, p99, ms",
     "Share of a core",
+    "Real-time priority",
 )
 
 
@@ -34,7 +35,10 @@ def _process(*command: str | Path) -> Iterator[subprocess.Popen[str]]:
 
 
 def _run(
-    link: str, seconds: float, watch: Callable[[str], AbstractContextManager[object]] | None = None
+    link: str,
+    seconds: float,
+    watch: Callable[[str], AbstractContextManager[object]] | None = None,
+    priority: bool = True,
 ) -> Sequence[str]:
     """With a log. The tone jumps every 30 s, so the screw moves. `watch` is given the page's address."""
     jumps = [
@@ -52,6 +56,7 @@ def _run(
         assert emulator.stdout is not None
         options = ["--link", emulator.stdout.readline().strip(), "--duration", str(seconds), "--json"]
         options += ["--log", str(Path(folder, "run.mcap"))] + ["--live"] * bool(watch)
+        options += ["--no-priority"] * (not priority)
         run = stack.enter_context(_process(*DETUNE, "run", rig, *options))
         assert run.stderr is not None
         with watch(run.stderr.readline().strip()) if watch else nullcontext():
@@ -64,6 +69,7 @@ def _run(
         f"{timing['work_p50_ms']:.2f}, {timing['work_p99_ms']:.2f}",
         f"{timing['late_p50_ms']:.2f}, {timing['late_p99_ms']:.2f}",
         f"{timing['cpu_share']:.1%}",
+        "yes" if timing["realtime_priority"] else timing["priority_refusal"] or "not asked for",
     )
 
 
@@ -95,6 +101,26 @@ def _two_browsers(address: str) -> Iterator[None]:
             yield
         finally:
             stop.set()
+
+
+@contextmanager
+def _crowd(address: str) -> Iterator[None]:
+    """A process that never rests, and two browsers that start and load the page while the loop runs."""
+    with (
+        _process(sys.executable, "-c", "while True: pass"),
+        chromium() as first,
+        first.browser_type.launch(**launch_options()) as second,
+    ):
+        for browser in (first, second):
+            browser.new_page().goto(address, timeout=0)
+        yield
+
+
+def crowded(seconds: float) -> Iterator[Sequence[str]]:
+    """The emulator asks for priority both times, since a real device does not share the PC's cores."""
+    yield f"{seconds:g} s over serial with `--log --live`, two browsers and a busy process", *_HEADER
+    yield "With priority", *_run("serial", seconds, _crowd)
+    yield "With `--no-priority`", *_run("serial", seconds, _crowd, priority=False)
 
 
 @contextmanager
