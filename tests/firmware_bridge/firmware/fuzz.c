@@ -34,7 +34,7 @@ static struct detune_message random_command(void)
     const uint32_t other = below(8) ? below(6) : DETUNE_DRIVE_UNSAFE + below(2);
     detune_message_begin(&message, below(2) ? DETUNE_DRIVE : (enum detune_kind)other, DETUNE_COMMAND_SIZE);
     const bool hello = message.kind == DETUNE_HELLO;
-    put_u16(&message.body[0], (uint16_t)(hello ? 1 + below(2) : device.sequence + 1));
+    put_u16(&message.body[0], (uint16_t)(hello ? 1 + below(2) : device.sequence + 1u));
     put_u16(&message.body[2], (uint16_t)(hello ? below(65536) : device.clock - below(110)));
     put_u16(&message.body[4], (uint16_t)(below(3) ? below(65536) : 0));
     detune_message_seal(&message, hello ? 0 : device.connection);

@@ -113,7 +113,7 @@ class Life:
             self._command(self._drive)
         if rng.random() < 0.005:
             self._give_limit()
-        if rng.random() < 0.015:
+        if rng.random() < 0.03:
             self._command(Kind.HOME)
         if rng.random() < (0.1 if device.logic.faults else 0.01):
             self._command(Kind.RESET)
@@ -206,7 +206,8 @@ class Life:
             self._place += (1 if duty > 0 else -1) * rng.choice([0, 1, 1, 1, 2, 4])
         if self._mishap("counter"):
             self._offset += rng.choice([-1, 1, -9, 9, 2**31, rng.getrandbits(32)])
-        if self._mishap("current") or (self._current and rng.random() < 0.1):
+        troubled = self._current or self.calls.device.logic.faults  # so that faults also come in pairs
+        if self._mishap("current") or (troubled and rng.random() < 0.1):
             self._current = rng.choice([0, self._beside(config.current_limit_ma)])
         self._clock += elapsed
         self.calls.step(elapsed, self._inputs())

@@ -21,7 +21,10 @@ pytestmark = pytest.mark.system
 
 BOARDS = [("sanitized", "serial"), ("sanitized", "can"), ("lm3s6965", "serial")]
 RIG = """
+[drivetrain]
+machine_inertia_kgm2 = 0.1
 [scenario]
+load_nm = [[4.5, 0], [4.6, 400], [4.7, 0]]
 speed_rpm = [[1.5, 0], [2, -900]]
 start_length_mm = 5.5
 sample_loss = 0.01
@@ -78,7 +81,7 @@ def test_a_board_matches_the_emulator(start, name, framing):
             outputs.append((device.duty, device.permit))
     seek, creep = (-5250, False), (1925, False)
     assert set(outputs) == {(0, False), seek, creep, (0, True), (9000, True), (-6000, True)}
-    assert (outputs[500][1], outputs[1000][1]) == (True, False)
+    assert [outputs[step][1] for step in (500, 890, 950, 1000)] == [True, True, False, False]
 
 
 def test_a_rig_with_no_screw_is_permitted_without_homing(start):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from firmware_bridge.device import HOMING_FAILED, OVERLOAD
 from hil.firmware import SOURCE
 from tests.firmware_bridge.firmware.calls import run
 from tests.firmware_bridge.firmware.streams import Life
@@ -44,10 +45,10 @@ def test_the_streams_reach_every_state_and_fault(framing):
         *(("OFF", homed, held, leased) for homed in either for held in either for leased in either),
         *((homing, False, held, True) for homing in ("SEEK", "LEAVE", "ENTER") for held in either),
     }
-    # Each of the five faults alone, and each pair of them.
+    # Each of the five faults alone, and each pair but one: a screw that is homing has no twist limit.
     assert {faults for _, faults, *_ in seen} >= {
         1 << one | 1 << other for one in range(5) for other in range(5)
-    }
+    } - {HOMING_FAILED | OVERLOAD}
 
 
 # Every place where one of these fits in safety.c or device.c gives one changed core.

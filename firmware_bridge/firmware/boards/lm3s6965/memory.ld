@@ -12,7 +12,7 @@ SECTIONS
     .text : { KEEP(*(.vectors)) *(.text*) *(.rodata*) . = ALIGN(4); } > FLASH
 
     /* First in RAM, so that an overflow runs off the memory instead of into the data. */
-    .stack (NOLOAD) : { . += 1K; stack_top = .; } > RAM
+    .stack (NOLOAD) : { . += 2K; stack_top = .; } > RAM
 
     .data : ALIGN(4) { data_start = .; *(.data*) . = ALIGN(4); data_end = .; } > RAM AT > FLASH
     data_image = LOADADDR(.data);
