@@ -3,6 +3,7 @@
 import json
 
 from detune.stores.rigfile.couplings import COUPLING_TABLES
+from detune.stores.rigfile.pico import PicoTable
 from detune.stores.rigfile.scenario import ExcitationTable, FaultTable, ScenarioTable
 from detune.stores.rigfile.schema import FORMAT, ControlTable, DrivetrainTable, ScrewTable, SensorsTable
 from detune.stores.rigfile.table import Table
@@ -32,6 +33,7 @@ _EXAMPLES = {
     "machine_encoder_orders_rad": [2e-4, 4e-5, 2e-5],
     "encoder_line_error_rad": 1e-5,
     "interlock_delay_s": 0.05,
+    "short_switch_mm": 4.8,
     "wires": 5,
     "wire_diameter_mm": 3,
 }
@@ -46,6 +48,7 @@ def template(coupling_type: str = "adjustable") -> str:
         _table("[screw]", ScrewTable) if coupling_type == "adjustable" else "",
         _table("[sensors]", SensorsTable),
         _table("[control]", ControlTable),
+        "# Only `make firmware` and `detune doctor` read this table.\n" + _table("[pico]", PicoTable),
         _SCENARIO_NOTE + _table("[scenario]", ScenarioTable),
         "# Any number of excitations; there is none by default.\n"
         + _table("[[scenario.excitation]]", ExcitationTable),

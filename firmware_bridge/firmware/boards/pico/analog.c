@@ -1,0 +1,62 @@
+#include "analog.h"
+
+#include "hardware/adc.h"
+#include "pins.h"
+#include "settings.h"
+
+enum { CURRENT, TACHOMETER, INPUTS };
+
+static_assert(PIN_CURRENT == ADC_BASE_PIN + CURRENT && PIN_TACHOMETER == ADC_BASE_PIN + TACHOMETER, "");
+
+enum {
+    FRACTION = 256,   /* levels are kept in this many parts of the converter's count */
+    SMOOTHING = 8,    /* conversions, or about 4 ms: the converter's noise of a few counts falls under one */
+    ZERO_SAMPLES = 32, /* over which the tachometer's zero follows a shaft that stands still */
+    /* 50 mV covers the converter's offset and 1 % resistors. More is a turning shaft with dead encoders. */
+    MOST_DRIFT = 62 * FRACTION
+};
+
+static volatile int32_t levels[INPUTS];
+static unsigned converting;
+static int32_t drift; /* of the tachometer's zero */
+
+static int32_t scaled(int32_t level, int32_t gain)
+{
+    return (int32_t)((int64_t)level * gain / (FRACTION << 16));
+}
+
+static int32_t within(int32_t value, int32_t most)
+{
+    return value > most ? most : value < -most ? -most : value;
+}
+
+void analog_start(void)
+{
+    adc_init();
+    for (unsigned input = 0; input < INPUTS; input++) {
+        adc_gpio_init(ADC_BASE_PIN + input);
+        adc_select_input(converting = input);
+        levels[input] = adc_read() * FRACTION;
+    }
+}
+
+void analog_tick(void)
+{
+    levels[converting] += ((int32_t)adc_hw->result * FRACTION - levels[converting]) / SMOOTHING;
+    adc_select_input(converting = (converting + 1) % INPUTS);
+    hw_set_bits(&adc_hw->cs, ADC_CS_START_ONCE_BITS);
+}
+
+int32_t analog_current_ma(void)
+{
+    return scaled(levels[CURRENT] - settings.current_zero, settings.current_gain);
+}
+
+int32_t analog_speed(bool still)
+{
+    const int32_t level = levels[TACHOMETER] - settings.tachometer_zero;
+    if (still) {
+        drift = within(drift + (level - drift) / ZERO_SAMPLES, MOST_DRIFT);
+    }
+    return within(scaled(level - drift, settings.tachometer_gain), INT16_MAX);
+}

@@ -1,0 +1,30 @@
+/* Turns the ticks of capture.h into the core's samples: "How it measures" in docs/pico.md. */
+#ifndef DETUNE_PICO_SAMPLER_H
+#define DETUNE_PICO_SAMPLER_H
+
+#include "capture.h"
+#include "device.h"
+
+/* Starts as all zeros. */
+struct sampler {
+    struct shaft shafts[SHAFTS];
+    uint32_t number;       /* of the next tick */
+    uint32_t until_sample; /* ticks */
+    bool broken;           /* the last tick was lost */
+    bool advanced;         /* the shafts have taken the oldest tick, whose sample waits for an edge */
+
+    bool referenced;    /* both index pulses have been seen, and the angles count from them */
+    uint32_t twist;     /* the last that was timed on both shafts */
+    bool erred;         /* a count has been wrong since power-up */
+    bool untold;        /* no host has heard of that yet */
+    uint32_t invalid;   /* ticks for which samples are still marked so */
+    uint32_t withheld;  /* likewise, as missed */
+    bool has_speed;
+    int16_t speed;
+};
+
+/* As board_take_sample(). `zero` is the twist with no torque, or NULL if that is not known. */
+bool sampler_take(struct sampler *sampler, const uint32_t *zero, bool host_listens,
+                  struct detune_sample *sample);
+
+#endif

@@ -1,0 +1,1 @@
+"""Building the Raspberry Pi Pico's image, and checking its pins."""

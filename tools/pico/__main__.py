@@ -1,0 +1,54 @@
+"""`make firmware` and `make pins`."""
+
+from pathlib import Path
+
+import click
+
+from detune.errors import InputError
+from detune.stores.rigfile.loading import load_rig
+from detune.stores.rigfile.table import RPM
+from detune.work.device.pico import plan
+from hal.link import Link
+from tools.pico.image import build
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+@click.group()
+def main() -> None:
+    """The Raspberry Pi Pico as detune's device: docs/pico.md."""
+
+
+@main.command()
+@click.argument("source")
+@click.argument("out", type=click.Path(dir_okay=False, path_type=Path))
+def firmware(source: str, out: Path) -> None:
+    """Build the image for the rig file SOURCE, and write it to OUT."""
+    if not source:
+        raise _Refusal("Name the rig file: make firmware RIG=rig.toml OUT=rig.uf2")
+    if out.suffix.lower() != ".uf2":
+        raise _Refusal(f"OUT={out} must end in .uf2.")
+    if not out.parent.is_dir():
+        raise _Refusal(f"OUT={out}: there is no folder {out.parent}.")
+    try:
+        planned = plan(load_rig(source))
+        out.write_bytes(build(planned).uf2)
+    except InputError as error:
+        raise _Refusal(str(error)) from None
+    except OSError as error:
+        raise _Refusal(f"{error.filename} cannot be written: {error.strerror}.") from None
+    settings = planned.settings
+    options = "" if settings.baud == Link.baud else f"?baud={settings.baud}"
+    click.echo(
+        f"Wrote {out}: {settings.lines} lines, up to {planned.top_speed / RPM:.0f} rpm, "
+        f"{planned.config.sample_rate_mhz / 1e3:g} samples a second, speed from the "
+        f"{'tachometer' if settings.tachometer else 'motor encoder'}.\n"
+        "Hold BOOTSEL while you plug the Pico in, and copy the file to its drive. Then:\n"
+        f"  detune doctor {source} --link 'serial:PORT{options}'"
+    )
+
+
+if __name__ == "__main__":
+    main()
