@@ -2,17 +2,19 @@
 
 import subprocess
 import sys
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import tomlkit
 
 from mechanics.arrays import Floats
 
 DETUNE = (sys.executable, "-m", "detune")
 FIRMWARE = (sys.executable, "-m", "hil.firmware")
 # How long a process gets to answer or to end, s. It only ends a test that has already gone wrong.
-PATIENCE = 60
+PATIENCE = 300
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,22 @@ class Recipe:
 
     command: tuple[str, ...]
     sample_rate: float  # the least that its device must state, Hz
+    lockstep: bool = False  # whether it keeps the time for its hosts: hil/lockstep/device_clock.py
+    rig: str = ""  # keys that its rig file needs, unless a test gives them
 
+    def completed(self, rig: str) -> str:
+        document = tomlkit.parse(rig)
+        for name, keys in tomllib.loads(self.rig).items():
+            table = document.setdefault(name, tomlkit.table())
+            table.update({key: value for key, value in keys.items() if key not in table})
+        return tomlkit.dumps(document)
+
+
+# Encoders of ordinary accuracy, whose index pulses were lined up.
+PICO_RIG = """
+sensors = { encoder_lines = 1024, encoder_error_rad = 2e-4 }
+calibration = { twist_zero_rad = 0.0 }
+"""
 
 RECIPES = {
     "serial": Recipe((*DETUNE, "emulate", "--link", "serial"), 4000),
@@ -29,6 +46,7 @@ RECIPES = {
     "firmware": Recipe((*FIRMWARE, "--board", "host", "--link", "serial"), 4000),
     "firmware-can": Recipe((*FIRMWARE, "--board", "host", "--link", "can"), 2000),
     "qemu": Recipe((*FIRMWARE, "--board", "lm3s6965", "--link", "serial"), 2000),
+    "pico": Recipe((sys.executable, "-m", "hil.pico"), 4000, lockstep=True, rig=PICO_RIG),
 }
 
 

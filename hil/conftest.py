@@ -12,6 +12,7 @@ import pytest
 
 from hal.link import parse_link
 from hil.benches import DETUNE, PATIENCE, RECIPES, Plant
+from hil.lockstep.joining import join, prepare
 from hil.relay import Relay
 
 
@@ -82,20 +83,24 @@ class Bench:
 
 
 @pytest.fixture
-def start(request, tmp_path):
+def start(request, tmp_path, monkeypatch):
     """Starts the bench on a `[scenario]`, which a real rig ignores."""
     name = request.config.getoption("bench")
     gc.freeze()  # a full collection would hold up the relay's thread
     with ExitStack() as stack:
 
         def start(scenario="speed_rpm = 0", homed=True):
-            plant, rig_file = None, request.config.getoption("rig_file")
+            plant, clock, rig_file = None, None, request.config.getoption("rig_file")
             if name in RECIPES:
                 rig_file = tmp_path / "rig.toml"
-                rig_file.write_text(f"[scenario]\nduration_s = {3 * PATIENCE}\n{scenario}")
+                rig_file.write_text(
+                    RECIPES[name].completed(f"[scenario]\nduration_s = {3 * PATIENCE}\n{scenario}")
+                )
+                folder = prepare(stack, monkeypatch) if RECIPES[name].lockstep else None
                 plant = Plant(RECIPES[name], rig_file, homed)
                 stack.callback(plant.stop)
-            relay = stack.enter_context(closing(Relay(plant.link if plant else name, tmp_path / "port")))
-            return Bench(relay, plant, rig_file, stack)
+                clock = join(folder, stack) if folder else None
+            relay = Relay(plant.link if plant else name, tmp_path / "port", clock)
+            return Bench(stack.enter_context(closing(relay)), plant, rig_file, stack)
 
         yield start

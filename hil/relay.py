@@ -17,6 +17,7 @@ from hal.rig import LinkError
 from hal.serial_port import SerialLine
 from hal.wired import WiredRig
 from hil.benches import PATIENCE
+from hil.lockstep.device_clock import DeviceClock
 from hil.spoiler import Damage, Spoiler
 
 POLL_PERIOD = 0.002  # s
@@ -48,7 +49,8 @@ def _tap(link: Link, sizes: dict[int, int]) -> Callable[[bytes], list[Packet]]:
 class Relay:
     """The host connects to `link`. What is watched is watched before it is spoiled."""
 
-    def __init__(self, device_link: str, path: Path) -> None:
+    def __init__(self, device_link: str, path: Path, clock: DeviceClock | None = None) -> None:
+        """`clock` is that of a bench which keeps the time for its hosts."""
         link = parse_link(device_link)
         is_serial = link.kind == "serial"
         self.link = f"serial:{path}" if is_serial else f"can:slcan:{path}?base_id={link.base_id}"
@@ -64,7 +66,7 @@ class Relay:
         self.blocks: dict[int, bytes] = {}  # the bodies of SAMPLES, by index
         self.last_command: int | None = None  # its kind
 
-        self._path = path
+        self._path, self._clock = path, clock
         self._terminal: Terminal | None = None
         self._device = SerialLine(link.channel, link.baud) if is_serial else _CanLine(link)
         self._from_device, self._from_host = _tap(link, wire.TO_HOST), _tap(link, wire.TO_DEVICE)
@@ -77,9 +79,9 @@ class Relay:
         self.to_device.damage = self.to_host.damage = damage
 
     def wait(self, condition: Callable[[], object]) -> None:
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.time() + PATIENCE  # the PC's own, on every bench
         while not condition():
-            if time.monotonic() > deadline or not self._thread.is_alive():
+            if time.time() > deadline or not self._thread.is_alive():
                 raise TimeoutError(f"It never happened. At {self.time:.2f} s the device said {self.status}.")
             time.sleep(POLL_PERIOD)
 
@@ -102,6 +104,8 @@ class Relay:
 
     def close(self) -> None:
         self._ending.set()
+        if self._clock:
+            self._clock.close()
         self._thread.join()
         self.plugged = False
         self._plug()
@@ -117,18 +121,20 @@ class Relay:
             self._terminal = None
 
     def _run(self) -> None:
-        heard = time.monotonic()
-        while not self._ending.wait(POLL_PERIOD):
+        now, sleep = (self._clock.now, self._clock.sleep) if self._clock else (time.monotonic, time.sleep)
+        heard = now()
+        while not self._ending.is_set():
+            sleep(POLL_PERIOD)
             self._plug()
             sent, commands = self._device.read(), self._terminal.read() if self._terminal else b""
             self._watch(sent, commands)
             if sent:
-                heard, before = time.monotonic(), heard
+                heard, before = now(), heard
                 if heard - before > STALL and self.first_drive is not None:
                     self.stalls.append(self.time)
-            if due := self.to_device.feed(commands, time.monotonic()):
+            if due := self.to_device.feed(commands, now()):
                 self._device.write(due)
-            due = self.to_host.feed(sent, time.monotonic())
+            due = self.to_host.feed(sent, now())
             if self._terminal:
                 self._terminal.write(due)
 

@@ -23,8 +23,8 @@ class Board {
     this.screw = new Encoder([pins.screw_a, pins.screw_b], screw);
   }
 
-  // A `position` is handed to the core as a debugger would, in place of the null pointer that the image passes.
-  reset(position) {
+  // If `homed`, the core is handed the position as a debugger would, in place of the image's null pointer.
+  reset(homed) {
     const chip = (this.chip = new Chip(this.rom, this.flash));
     this.time = 0;
     for (const encoder of this.shafts) {
@@ -36,8 +36,8 @@ class Board {
     this.started = false;
     chip.breakOnce(this.symbols.detune_loop_start, (core) => {
       this.started = true;
-      if (position !== null) {
-        chip.mcu.writeUint32(SPARE_RAM, position);
+      if (homed) {
+        chip.mcu.writeUint32(SPARE_RAM, this.screw.count);
         core.registers[3] = SPARE_RAM;
       }
     });
@@ -90,7 +90,7 @@ class Board {
       if (this.chip.resetDue) {
         sent = sent.concat(this.chip.line.sent);
         this.resets++;
-        this.reset(null);
+        this.reset(false);
       }
     }
     const { chip, driver, pins } = this;

@@ -64,7 +64,7 @@ class Chip:
         angles: Sequence[float],
         screw_count: int,
         inputs: Inputs,
-        position: int | None = None,
+        homed: bool = False,
         edge_errors: Floats | None = None,
     ) -> None:
         image.require({"node": "nodejs"})
@@ -93,7 +93,7 @@ class Chip:
             "inputs": asdict(inputs),
         }
         self._ask("wire", wiring)
-        self.reset(position)
+        self.reset(homed)
         self.baud: int = self._ask("boot")["baud"]
 
     def step(
@@ -110,9 +110,9 @@ class Chip:
         answer = self._ask("step", request)
         return Outputs(**answer | {"sent": bytes.fromhex(answer["sent"])})
 
-    def reset(self, position: int | None) -> None:
-        """The image never keeps a position. One that is given here is put into its core, to spare a homing."""
-        self._ask("reset", position)
+    def reset(self, homed: bool) -> None:
+        """The image never keeps its position. If `homed`, the true one is put into its core as it starts."""
+        self._ask("reset", homed)
 
     def hang(self) -> None:
         """The main loop spins from its next pass on. Interrupts still run."""

@@ -18,6 +18,10 @@ export class Encoder {
     while (this.#edge(this.#quarter) > position) this.#quarter--;
   }
 
+  get count() {
+    return this.#quarter;
+  }
+
   #place(quarter) {
     const { length } = this.errors;
     return ((quarter % length) + length) % length;
