@@ -2,9 +2,10 @@
 PYTHON ?= python3
 BENCH ?= serial
 SEEDS ?= 20
+OUT ?= rig.uf2
 BIN := .venv/bin
 
-.PHONY: demo test lint system hil hard-cases campaign safety-campaign scoreboard validation picture bench
+.PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign scoreboard validation picture bench
 
 demo: .venv/.core
 	$(BIN)/detune simulate --report demo.html
@@ -28,6 +29,13 @@ hil: .venv/.test
 
 hard-cases: .venv/.test
 	$(BIN)/pytest -n auto -q tests/controller/test_hard_cases.py --seeds $(SEEDS)
+
+# Both are for the Raspberry Pi Pico: docs/pico.md.
+firmware: .venv/.core
+	@$(BIN)/python -m tools.pico firmware -- '$(RIG)' '$(OUT)'
+
+pins: .venv/.core
+	@$(BIN)/python -m tools.pico pins -- '$(LINK)'
 
 campaign scoreboard: .venv/.core
 	$(BIN)/python -m tools.$@ $(ARGS)

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,21 +24,19 @@ class Recipe:
     command: tuple[str, ...]
     sample_rate: float  # the least that its device must state, Hz
     lockstep: bool = False  # whether it keeps the time for its hosts: hil/lockstep/device_clock.py
-    rig: str = ""  # keys that its rig file needs, unless a test gives them
-
-    def completed(self, rig: str) -> str:
-        document = tomlkit.parse(rig)
-        for name, keys in tomllib.loads(self.rig).items():
-            table = document.setdefault(name, tomlkit.table())
-            table.update({key: value for key, value in keys.items() if key not in table})
-        return tomlkit.dumps(document)
+    complete: Callable[[str], str] = str  # adds to a test's rig file what this bench needs
 
 
-# Encoders of ordinary accuracy, whose index pulses were lined up.
-PICO_RIG = """
-sensors = { encoder_lines = 1024, encoder_error_rad = 2e-4 }
-calibration = { twist_zero_rad = 0.0 }
-"""
+def with_encoders(rig: str) -> str:
+    """Of ordinary accuracy. A Pico is never zeroed, so a rig that has no offset gets a calibration to say so."""
+    document = tomlkit.parse(rig)
+    sensors = document.setdefault("sensors", tomlkit.table())
+    sensors.setdefault("encoder_lines", 1024)
+    sensors.setdefault("encoder_error_rad", 2e-4)
+    if "twist_offset_rad" not in document["scenario"]:
+        document.setdefault("calibration", tomlkit.table()).setdefault("twist_zero_rad", 0.0)
+    return tomlkit.dumps(document)
+
 
 RECIPES = {
     "serial": Recipe((*DETUNE, "emulate", "--link", "serial"), 4000),
@@ -46,7 +44,7 @@ RECIPES = {
     "firmware": Recipe((*FIRMWARE, "--board", "host", "--link", "serial"), 4000),
     "firmware-can": Recipe((*FIRMWARE, "--board", "host", "--link", "can"), 2000),
     "qemu": Recipe((*FIRMWARE, "--board", "lm3s6965", "--link", "serial"), 2000),
-    "pico": Recipe((sys.executable, "-m", "hil.pico"), 4000, lockstep=True, rig=PICO_RIG),
+    "pico": Recipe((sys.executable, "-m", "hil.pico"), 4000, lockstep=True, complete=with_encoders),
 }
 
 

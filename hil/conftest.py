@@ -94,7 +94,7 @@ def start(request, tmp_path, monkeypatch):
             if name in RECIPES:
                 rig_file = tmp_path / "rig.toml"
                 rig_file.write_text(
-                    RECIPES[name].completed(f"[scenario]\nduration_s = {3 * PATIENCE}\n{scenario}")
+                    RECIPES[name].complete(f"[scenario]\nduration_s = {3 * PATIENCE}\n{scenario}")
                 )
                 folder = prepare(stack, monkeypatch) if RECIPES[name].lockstep else None
                 plant = Plant(RECIPES[name], rig_file, homed)

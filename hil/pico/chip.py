@@ -4,6 +4,7 @@ import base64
 import json
 import math
 import os
+import select
 import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -15,6 +16,7 @@ import numpy as np
 from rp2040py.device.bootrom import BOOTROM_B1
 
 from detune.work.device.pico import PicoPlan
+from hil.benches import PATIENCE
 from mechanics.arrays import Floats
 from tools.pico import image
 
@@ -131,6 +133,8 @@ class Chip:
         assert self._process.stdout
         self._process.stdin.write(json.dumps([verb, argument]).encode() + b"\n")
         self._process.stdin.flush()
+        if not select.select([self._process.stdout], [], [], PATIENCE)[0]:
+            raise TimeoutError("The emulator has hung.")
         if not (answer := self._process.stdout.readline()):
             raise RuntimeError(f"The emulated chip ended with status {self._process.wait()}.")
         return json.loads(answer)

@@ -115,7 +115,11 @@ export class Chip {
     mcu.loadBootrom(rom);
     mcu.flash.set(flash);
     attachFlash(mcu);
-    mcu.peripherals[0x40058].onWatchdogTrigger = () => (this.resetDue = true);
+    const watchdog = mcu.peripherals[0x40058];
+    watchdog.onWatchdogTrigger = () => {
+      this.resetDue = true;
+      watchdog.alarm.enable = false; // or it would ring for ever, with no time passing
+    };
     // The emulator would step its PIO by the PC's clock. Here it steps when a pin changes.
     for (const pio of mcu.pio) pio.run = ignore;
     this.clock = mcu.clock;

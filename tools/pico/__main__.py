@@ -8,8 +8,11 @@ from detune.errors import InputError
 from detune.stores.rigfile.loading import load_rig
 from detune.stores.rigfile.table import RPM
 from detune.work.device.pico import plan
+from detune.work.device.ticker import Halted
+from firmware_bridge.limit import UNIT
 from hal.link import Link
 from tools.pico.image import build
+from tools.pico.pins import watch
 
 
 class _Refusal(click.ClickException):
@@ -40,14 +43,32 @@ def firmware(source: str, out: Path) -> None:
     except OSError as error:
         raise _Refusal(f"{error.filename} cannot be written: {error.strerror}.") from None
     settings = planned.settings
+    limit = (
+        "It holds the twist limit"
+        if planned.config.limit[UNIT]
+        else "It has no twist limit until you calibrate and build it again"
+    )
     options = "" if settings.baud == Link.baud else f"?baud={settings.baud}"
     click.echo(
         f"Wrote {out}: {settings.lines} lines, up to {planned.top_speed / RPM:.0f} rpm, "
         f"{planned.config.sample_rate_mhz / 1e3:g} samples a second, speed from the "
-        f"{'tachometer' if settings.tachometer else 'motor encoder'}.\n"
+        f"{'tachometer' if settings.tachometer else 'motor encoder'}.\n{limit}.\n"
         "Hold BOOTSEL while you plug the Pico in, and copy the file to its drive. Then:\n"
         f"  detune doctor {source} --link 'serial:PORT{options}'"
     )
+
+
+@main.command()
+@click.argument("link")
+def pins(link: str) -> None:
+    """Show what the device on LINK reads at its inputs, until Ctrl-C. The motor stays off."""
+    try:
+        for line in watch(link):
+            click.echo(line)
+    except (InputError, Halted) as error:
+        raise _Refusal(str(error)) from None
+    except KeyboardInterrupt:
+        pass
 
 
 if __name__ == "__main__":

@@ -95,15 +95,15 @@ def _as_c(plan: PicoPlan) -> str:
         lines = "".join(f"    .{name} = {_literal(field)},\n" for name, field in fields.items())
         return f"const struct {declaration} = {{\n{lines}}};\n"
 
-    config = value("detune_config config", asdict(plan.config))
+    config = value("detune_config config", asdict(plan.config) | {"limit": {"words": plan.config.limit}})
     return f'#include "settings.h"\n\n{config}\n{value("pico_settings settings", asdict(plan.settings))}'
 
 
 def _literal(value: object) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f".{name} = {_literal(field)}" for name, field in value.items()) + "}"
-    if isinstance(value, tuple | list):
-        return "{" + ", ".join(map(_literal, value or [0])) + "}"
+    if isinstance(value, tuple):
+        return "{" + ", ".join(map(_literal, value)) + "}"
     return str(value).lower()
 
 

@@ -1,10 +1,12 @@
 """What a rig file puts into a Raspberry Pi Pico's image: firmware_bridge/firmware/boards/pico/settings.h."""
 
 import math
-from dataclasses import dataclass, replace
+import zlib
+from dataclasses import astuple, dataclass, replace
 
 from detune.errors import InputError
 from detune.stores.rigfile.couplings import AdjustableTable
+from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.pico import SUPPLY_V
 from detune.stores.rigfile.scenario import ScenarioTable
@@ -12,6 +14,7 @@ from detune.stores.rigfile.table import MM, RPM
 from detune.stores.rigfile.world import simulated_world
 from firmware_bridge.board import MAX_SPEED_COUNT, STANDSTILL, SimulatedBoard
 from firmware_bridge.device import FULL_DUTY, Config
+from firmware_bridge.limit import limit_words
 from sim.bench import Bench
 
 CLOCK = 125_000_000  # Hz
@@ -25,6 +28,7 @@ TOP_COUNT_RATE = {"dc": 200_000, "stepper": 50_000}
 # A stepper's interrupt runs this often for each step at full speed, which bounds the steps' jitter; but its
 # period is also the pulse's width, of which opto-isolated drivers need up to 10 µs.
 RUNS_PER_STEP, SHORTEST_PULSE = 4, 10e-6
+FINGERPRINTS = 2**15 - 1  # 0 is left to devices that have none
 CONVERTER_COUNTS = 2**12
 # The firmware's fixed-point units.
 ZERO_UNIT, GAIN_UNIT = 2**8, 2**16
@@ -36,6 +40,7 @@ BITS_PER_SAMPLE, BITS_PER_SECOND, LINE_SHARE = 127.5, 38_000, 0.8
 class Settings:
     """The fields of `struct pico_settings`."""
 
+    fingerprint: int
     baud: int
     tick_cycles: int
     ticks_per_sample: int
@@ -78,8 +83,10 @@ def plan(rig: LoadedRig) -> PicoPlan:
         swing = max(board.tachometer_zero_v, SUPPLY_V - board.tachometer_zero_v)
         top_speed = min(top_speed, swing * abs(board.tachometer_rpm_per_v) * RPM)
     speed_step = max(sensors.tachometer_step_rpm * RPM, top_speed / MAX_SPEED_COUNT)
+    config = _screw_config(rig)
     config = replace(
-        _screw_config(rig),
+        config,
+        limit=limit_words(data_sheet(rig).twist_limit(zeroed=False), config.position_step_pm),
         sample_rate_mhz=round(sample_rate * 1e3),
         speed_step_nrad_s=math.ceil(speed_step * 1e9),
         standstill_speed=int(STANDSTILL / speed_step),
@@ -91,6 +98,7 @@ def plan(rig: LoadedRig) -> PicoPlan:
     step_cycles = round(min(max(1 / (RUNS_PER_STEP * step_rate), SHORTEST_PULSE) * CLOCK, LONGEST_TICK))
     tachometer_gain = count_v * board.tachometer_rpm_per_v * RPM / speed_step if sensors.tachometer else 0
     settings = Settings(
+        fingerprint=0,
         baud=board.baud,
         tick_cycles=tick_cycles,
         ticks_per_sample=ticks_per_sample,
@@ -109,7 +117,8 @@ def plan(rig: LoadedRig) -> PicoPlan:
         step_lag=round(-math.expm1(-1e-3 / screw.time_constant_s) * GAIN_UNIT),
         idle_duty=int(FULL_DUTY * screw.no_load_current_a * screw.resistance_ohm / screw.supply_v),
     )
-    return PicoPlan(config, settings, top_speed)
+    fingerprint = zlib.crc32(repr((astuple(config), astuple(settings))).encode()) % FINGERPRINTS + 1
+    return PicoPlan(config, replace(settings, fingerprint=fingerprint), top_speed)
 
 
 def place_switch(bench: Bench, rig: LoadedRig) -> Bench:

@@ -1,6 +1,6 @@
 #include "link.h"
 
-#include "board.h"
+#include "bytes.h"
 #include "hardware/gpio.h"
 #include "hardware/irq.h"
 #include "hardware/uart.h"
@@ -58,9 +58,8 @@ bool link_has_input(void)
     return input.taken != input.put;
 }
 
-bool board_receive(struct board *board, struct detune_message *message)
+bool link_receive(struct detune_message *message)
 {
-    (void)board;
     while (link_has_input()) {
         const uint8_t byte = input.bytes[input.taken % QUEUE];
         input.taken++;
@@ -71,9 +70,8 @@ bool board_receive(struct board *board, struct detune_message *message)
     return false;
 }
 
-void board_send(struct board *board, const struct detune_message *message)
+static void enqueue(const struct detune_message *message)
 {
-    (void)board;
     uint8_t frame[DETUNE_SERIAL_MAX_FRAME];
     const size_t size = detune_serial_encode(message, frame);
     const uint32_t put = output.put;
@@ -83,4 +81,17 @@ void board_send(struct board *board, const struct detune_message *message)
         }
         output.put = put + size;
     }
+}
+
+/* A WELCOME's flags leave 15 bits to the board, by which `detune doctor` knows the image's rig file. */
+void link_send(const struct detune_message *message, uint16_t connection)
+{
+    if (message->kind != DETUNE_WELCOME) {
+        enqueue(message);
+        return;
+    }
+    struct detune_message welcome = *message;
+    put_u16(&welcome.body[2], (uint16_t)(get_u16(&welcome.body[2]) | settings.fingerprint << 1));
+    detune_message_seal(&welcome, connection);
+    enqueue(&welcome);
 }

@@ -27,6 +27,7 @@ struct board {
     uint32_t time_ms, counted_us, driven_ms;
     unsigned switches;
     uint32_t agreed_ms; /* when the pins last read as `switches` */
+    bool miscounted;    /* by any encoder, since power-up */
 };
 
 static bool has_screw(void)
@@ -45,8 +46,22 @@ uint32_t board_time_ms(struct board *board)
 
 bool board_take_sample(struct board *board, struct detune_sample *sample)
 {
-    const struct detune_device *device = &board->loop.device;
-    return sampler_take(&board->sampler, NULL, device->connection != 0, sample);
+    struct detune_safety *safety = &board->loop.device.safety;
+    const uint32_t *limit = safety->limit.words;
+    const uint32_t *zero = limit[DETUNE_LIMIT_UNIT] != 0 ? &limit[DETUNE_LIMIT_ZERO] : NULL;
+    if (!sampler_take(&board->sampler, zero, board->loop.device.connection != 0, sample)) {
+        return false;
+    }
+    if (sample->quality == DETUNE_INVALID) {
+        board->miscounted = true;
+        if (safety->homed) { /* the twist limit is blind, and there may be no host to notice */
+            detune_safety_latch(safety, DETUNE_TRIPPED);
+        }
+    } else if (sample->quality == DETUNE_GOOD && board->sampler.withheld > 0) {
+        detune_safety_twist(safety, sample->motor_angle - sample->machine_angle);
+        sample->quality = DETUNE_MISSED;
+    }
+    return true;
 }
 
 int32_t board_tachometer(struct board *board)
@@ -93,6 +108,17 @@ void board_set_permit(struct board *board, bool permit)
     gpio_put(PIN_PERMIT, permit);
 }
 
+bool board_receive(struct board *board, struct detune_message *message)
+{
+    (void)board;
+    return link_receive(message);
+}
+
+void board_send(struct board *board, const struct detune_message *message)
+{
+    link_send(message, board->loop.device.connection);
+}
+
 static void start_pins(void)
 {
     const uint32_t outputs =
@@ -106,8 +132,7 @@ static void start_pins(void)
 
 static void show_state(const struct board *board)
 {
-    const struct sampler *sampler = &board->sampler;
-    const uint32_t blink = sampler->erred ? FAST_BLINK_MS : sampler->referenced ? 0 : SLOW_BLINK_MS;
+    const uint32_t blink = board->miscounted ? FAST_BLINK_MS : board->sampler.referenced ? 0 : SLOW_BLINK_MS;
     gpio_put(PIN_LED, (board->time_ms & blink) == 0);
 }
 
@@ -131,6 +156,7 @@ int main(void)
 
     for (uint32_t ticks = 0;;) {
         if (board.motor->lost_count() && has_screw()) {
+            board.miscounted = true;
             board.loop.device.safety.homed = false; /* which stops the motor and drops the permit */
         }
         detune_loop_poll(&board.loop);

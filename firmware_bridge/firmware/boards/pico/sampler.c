@@ -53,13 +53,8 @@ static void advance(struct sampler *sampler, const struct tick *tick, bool host_
     for (unsigned side = 0; side < SHAFTS; side++) {
         if (!shaft_advance(&shafts[side], &tick->shafts[side], tick->time, sampler->broken) ||
             shaft_lacks_index(&shafts[side])) {
-            sampler->erred = sampler->untold = true;
-            sampler->invalid = 1;
+            sampler->invalid = ticks_in(INVALID_MS);
         }
-    }
-    if (sampler->untold && host_listens) {
-        sampler->untold = false;
-        sampler->invalid = ticks_in(INVALID_MS);
     }
     if (!sampler->referenced && shafts[MOTOR].indexed && shafts[MACHINE].indexed) {
         sampler->referenced = true;
@@ -109,7 +104,7 @@ static bool measure(struct sampler *sampler, uint32_t now, const uint32_t *zero,
     sampler->speed = (int16_t)(settings.tachometer ? analog_speed(still) : shaft_speed(&shafts[MOTOR], now));
     sampler->has_speed = true;
     sample->tachometer = sampler->speed;
-    sample->quality = sampler->invalid > 0 ? DETUNE_INVALID : sampler->withheld > 0 ? DETUNE_MISSED : DETUNE_GOOD;
+    sample->quality = sampler->invalid > 0 ? DETUNE_INVALID : DETUNE_GOOD;
     return true;
 }
 

@@ -13,12 +13,10 @@ struct sampler {
     bool broken;           /* the last tick was lost */
     bool advanced;         /* the shafts have taken the oldest tick, whose sample waits for an edge */
 
-    bool referenced;    /* both index pulses have been seen, and the angles count from them */
-    uint32_t twist;     /* the last that was timed on both shafts */
-    bool erred;         /* a count has been wrong since power-up */
-    bool untold;        /* no host has heard of that yet */
-    uint32_t invalid;   /* ticks for which samples are still marked so */
-    uint32_t withheld;  /* likewise, as missed */
+    bool referenced;   /* both index pulses have been seen, and the angles count from them */
+    uint32_t withheld; /* ticks for which a host must still be sent no sample, because of that new origin */
+    uint32_t invalid;  /* ticks for which samples are still marked so */
+    uint32_t twist;    /* the last that was timed on both shafts */
     bool has_speed;
     int16_t speed;
 };

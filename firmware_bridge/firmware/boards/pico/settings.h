@@ -1,4 +1,4 @@
-/* What the image knows of its rig. tools/pico/settings.py works both values out from the rig file. */
+/* What the image knows of its rig. detune/work/device/pico.py works both values out from the rig file. */
 #ifndef DETUNE_PICO_SETTINGS_H
 #define DETUNE_PICO_SETTINGS_H
 
@@ -7,6 +7,7 @@
 enum { CYCLES_PER_US = 125, CYCLES_PER_MS = 1000 * CYCLES_PER_US };
 
 struct pico_settings {
+    uint16_t fingerprint; /* of all the rest, and of `config`; 15 bits */
     uint32_t baud;
     uint32_t tick_cycles; /* at most 2^15, so that the 16 bits of an edge's stamp span two ticks */
     uint32_t ticks_per_sample;

@@ -1,0 +1,119 @@
+"""The motor's, the switches' and the permit's pins, on the simulated plant."""
+
+import numpy as np
+import pytest
+
+from detune.stores.rigfile.loading import parse_rig
+from detune.stores.rigfile.table import MM, RPM
+from detune.stores.rigfile.world import simulated_world
+from firmware_bridge.messages import Kind
+from hal.rig import DeviceFault
+from hil.benches import with_encoders
+from hil.pico.chip import Pin
+from hil.pico.host import STEP, Host
+from hil.pico.plant import PicoOnPlant, plant_of
+from sim.bench import Bench
+
+STEPPER = '[pico]\nscrew_motor = "stepper"'
+MOTORS = pytest.mark.parametrize("motor", ["", STEPPER], ids=["dc", "stepper"])
+
+
+def power_up(stack, scenario="speed_rpm = 0\nstart_length_mm = 20", tables="", homed=True, on_trace=None):
+    rig = parse_rig(with_encoders(f"[scenario]\n{scenario}\n{tables}"), "rig")
+    pico = PicoOnPlant(rig, Bench(simulated_world(plant_of(rig)), on_trace=on_trace), homed)
+    stack.callback(pico.chip.close)
+    return pico, Host(pico.run)
+
+
+@MOTORS
+def test_nothing_moves_or_is_permitted_at_power_up(stack, motor):
+    pico, host = power_up(stack, tables=motor, homed=False)
+    host.drive(0.1, duty=1)
+    assert (pico.outputs.duty, pico.outputs.steps, pico.outputs.permit) == (0, 0, False)
+    assert not host.status.homed
+
+
+@MOTORS
+def test_the_count_follows_the_screw_through_hard_reversals(stack, motor):
+    pico, host = power_up(stack, tables=motor)
+    host.drive(0.25, duty=1)
+    before = pico.bench.screw.length
+    host.drive(0.1, duty=1)
+    assert (pico.bench.screw.length - before) / 0.1 == pytest.approx(10 * MM, rel=0.01)
+    for duty in -1, 1, -0.3, 0.08, -1, 0:
+        host.drive(0.15, duty)
+    assert host.status.length == pytest.approx(pico.bench.screw.position, abs=1e-9)
+    assert (host.status.homed, host.status.faults) == (True, DeviceFault.NONE)
+
+
+def test_the_pwm_and_the_current_are_to_scale(stack):
+    """A jammed motor of 4 Ω draws 6 A at the full 24 V, against a limit of 4."""
+    jam = '[[scenario.fault]]\nkind = "jammed_screw"\ntime_s = 0'
+    pico, host = power_up(stack, tables=f"{jam}\n[pico]\ncurrent_v_per_a = 0.2\ncurrent_zero_v = 1.5")
+    host.drive(0.1, duty=-0.4)
+    assert (pico.outputs.duty, host.status.current) == pytest.approx((-0.4, -2.4), rel=0.01)
+    host.drive(0.15, duty=1)
+    assert (host.status.faults, pico.outputs.duty, pico.outputs.permit) == (DeviceFault.OVERCURRENT, 0, False)
+
+
+def test_a_skip_of_the_screws_encoder_asks_for_homing(stack):
+    pico, host = power_up(stack)
+    pico.stuck = {Pin.SCREW_A: False, Pin.SCREW_B: True}  # the two were the other way round
+    host.drive(0.05, duty=1)
+    assert (host.status.homed, pico.outputs.duty, pico.outputs.permit) == (False, 0, False)
+
+
+@MOTORS
+def test_a_hung_main_loop_is_reset_with_everything_off(stack, motor):
+    pico, host = power_up(stack, "speed_rpm = 1500\nstart_length_mm = 20", motor)
+    host.drive(0.15, duty=1)
+    pico.chip.hang()
+    host.drive(0.015, duty=1)
+    assert (pico.outputs.resets, pico.outputs.permit, pico.outputs.enabled) == (0, True, True)
+    host.drive(0.01, duty=1)
+    stopped = pico.outputs
+    assert (stopped.resets, stopped.permit, stopped.duty) == (1, False, 0)
+
+    again = Host(pico.run)
+    again.stay_away(0.1)
+    samples = again.drive(0.1, duty=1)
+    assert samples.speed.mean() == pytest.approx(1500 * RPM, rel=0.03)
+    assert not again.status.homed
+    assert (pico.outputs.resets, pico.outputs.permit, pico.outputs.steps) == (1, False, stopped.steps)
+
+
+def test_an_overload_drops_the_permit_though_no_host_ever_came(stack, record_property):
+    """At 54 mm the springs reach 800 MPa at 22 N·m."""
+    traces = []
+    scenario = "speed_rpm = 1500\nstart_length_mm = 54\nload_nm = [[0.2, 19], [1.2, 24]]"
+    pico, host = power_up(stack, scenario, on_trace=traces.append)
+    host.stay_away(1.0)
+    pico.bench.flush()
+    stress, permit = (np.concatenate([getattr(t, name) for t in traces]) for name in ("stress", "permit"))
+    record_property("stress_mpa", stress[permit].max() / 1e6)
+    assert 0.94 * 800e6 < stress[permit].max() < 800e6
+    host.drive(0.1)
+    assert (host.status.faults, host.status.permit) == (DeviceFault.OVERLOAD, False)
+
+
+@pytest.mark.parametrize("rpm_per_v", [2000, -1200])
+def test_the_tachometer_loses_its_offset_at_standstill(stack, rpm_per_v):
+    scenario = "speed_rpm = [[0.3, 0], [0.35, -900]]\nstart_length_mm = 5"
+    _, host = power_up(stack, scenario, f"[pico]\ntachometer_rpm_per_v = {rpm_per_v}")
+    assert np.abs(host.drive(0.1).speed).max() < 1 * RPM
+    host.drive(0.3)
+    assert host.drive(0.1).speed.mean() == pytest.approx(-900 * RPM, abs=2 * RPM)
+
+
+def test_the_tachometer_forbids_homing_though_both_encoders_are_dead(stack):
+    pico, host = power_up(stack, "speed_rpm = 400\nstart_length_mm = 105", homed=False)
+    pico.stuck = dict.fromkeys([Pin.MOTOR_A, Pin.MACHINE_A], False)
+    host.drive(0.3)
+    host.drive(4 * STEP, request=Kind.HOME)
+    assert (host.status.homing, pico.outputs.duty) == (False, 0)
+
+
+def test_a_fixed_coupling_needs_neither_switches_nor_homing(stack):
+    pico, host = power_up(stack, "speed_rpm = 600", '[coupling]\ntype = "sleeve"', homed=False)
+    host.drive(0.1, duty=1)
+    assert (pico.outputs.permit, pico.outputs.enabled, host.status.faults) == (True, False, DeviceFault.NONE)
