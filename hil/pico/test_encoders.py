@@ -147,8 +147,11 @@ def test_a_lost_count_is_reported_and_mended_at_the_next_index(stack, pin):
     shafts.inputs.stuck = {pin: True}
     shafts.drive(STEP)
     shafts.inputs.stuck = {}
-    samples = shafts.drive(0.3)
-    assert np.isnan(samples.motor_angle).sum() >= 60
+    while not np.isnan(shafts.drive(STEP).motor_angle).any():
+        assert shafts.time < 0.3
+    assert np.isnan(shafts.drive(2 * STEP).motor_angle).all()
+    assert not shafts.status.faults, "a host's next tick is to see the cause before the trip"
+    samples = shafts.drive(0.06)
     assert twist_of(samples)[-100:] == pytest.approx(0, abs=2e-6)
     assert (shafts.status.faults, shafts.outputs.permit) == (DeviceFault.TRIPPED, False)
 

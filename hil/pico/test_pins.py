@@ -98,15 +98,15 @@ def test_an_overload_drops_the_permit_though_no_host_ever_came(stack, record_pro
 
 @pytest.mark.parametrize("rpm_per_v", [2000, -1200])
 def test_the_tachometer_loses_its_offset_at_standstill(stack, rpm_per_v):
-    scenario = "speed_rpm = [[0.3, 0], [0.35, -900]]\nstart_length_mm = 5"
-    _, host = power_up(stack, scenario, f"[pico]\ntachometer_rpm_per_v = {rpm_per_v}")
+    tables = f"[drivetrain]\nmachine_inertia_kgm2 = 0.1\n[pico]\ntachometer_rpm_per_v = {rpm_per_v}"
+    _, host = power_up(stack, "speed_rpm = [[0.3, 0], [0.6, -900]]", tables)
     assert np.abs(host.drive(0.1).speed).max() < 1 * RPM
-    host.drive(0.3)
+    host.drive(0.4)
     assert host.drive(0.1).speed.mean() == pytest.approx(-900 * RPM, abs=2 * RPM)
 
 
 def test_the_tachometer_forbids_homing_though_both_encoders_are_dead(stack):
-    pico, host = power_up(stack, "speed_rpm = 400\nstart_length_mm = 105", homed=False)
+    pico, host = power_up(stack, "speed_rpm = 400", homed=False)
     pico.stuck = dict.fromkeys([Pin.MOTOR_A, Pin.MACHINE_A], False)
     host.drive(0.3)
     host.drive(4 * STEP, request=Kind.HOME)

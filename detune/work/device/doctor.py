@@ -10,6 +10,7 @@ from controller import DataSheet
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
+from detune.work.device.agreement import compare
 from detune.work.device.connect import interruptible, make_rig
 from detune.work.device.manual import explain_faults, largest_twist
 from detune.work.device.shaft import speeds, wrapped
@@ -47,7 +48,10 @@ def examine(link: str, rig: LoadedRig) -> list[Finding]:
     backend, sheet = make_rig(link, rig), data_sheet(rig)
     with interruptible():
         try:
-            return checks(Ticker(backend, backend.open(), sheet.tick), sheet)
+            ticker = Ticker(backend, backend.open(), sheet.tick)
+            welcome = backend.connection.welcome if isinstance(backend, WiredRig) else None
+            image = compare(welcome, rig) if welcome else None
+            return checks(ticker, sheet) + ([Finding("image", *image)] if image else [])
         except LinkError as error:
             return [Finding("handshake", "no connection", str(error))]
         finally:

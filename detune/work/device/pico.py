@@ -29,6 +29,7 @@ TOP_COUNT_RATE = {"dc": 200_000, "stepper": 50_000}
 # period is also the pulse's width, of which opto-isolated drivers need up to 10 µs.
 RUNS_PER_STEP, SHORTEST_PULSE = 4, 10e-6
 FINGERPRINTS = 2**15 - 1  # 0 is left to devices that have none
+COARSEST_SPEED_STEP_RPM = 40  # that the handshake can state
 CONVERTER_COUNTS = 2**12
 # The firmware's fixed-point units.
 ZERO_UNIT, GAIN_UNIT = 2**8, 2**16
@@ -156,6 +157,8 @@ def _problems(rig: LoadedRig) -> list[str]:
             "pico.tachometer_rpm_per_v must be at least 1 in size. With no tachometer, set "
             "sensors.tachometer = false."
         )
+    if sensors.tachometer_step_rpm > COARSEST_SPEED_STEP_RPM:
+        problems.append(f"sensors.tachometer_step_rpm must be at most {COARSEST_SPEED_STEP_RPM} for the Pico.")
     if isinstance(rig.file.coupling, AdjustableTable):
         problems += _screw_problems(rig, rig.file.coupling)
     return problems
@@ -169,6 +172,8 @@ def _screw_problems(rig: LoadedRig, coupling: AdjustableTable) -> list[str]:
             f"at screw.max_speed_mm_s the {board.screw_motor} motor makes {rate:.0f} counts a second, and the "
             f"Pico can follow {top}. Lower that speed, or screw.motor_counts_per_rev."
         )
+    if coupling.max_length_mm * MM / screw.position_step >= 2**31:
+        problems.append("the screw's travel does not fit 32 bits of its counts. Check screw.lead_mm and gear_ratio.")
     if board.short_switch_mm and (coupling.min_length_mm - board.short_switch_mm) * MM < screw.position_step:
         problems.append(
             f"pico.short_switch_mm must be under coupling.min_length_mm ({coupling.min_length_mm:g}): the "

@@ -9,16 +9,19 @@ enum { CURRENT, TACHOMETER, INPUTS };
 static_assert(PIN_CURRENT == ADC_BASE_PIN + CURRENT && PIN_TACHOMETER == ADC_BASE_PIN + TACHOMETER, "");
 
 enum {
-    FRACTION = 256,   /* levels are kept in this many parts of the converter's count */
-    SMOOTHING = 8,    /* conversions, or about 4 ms: the converter's noise of a few counts falls under one */
-    ZERO_SAMPLES = 32, /* over which the tachometer's zero follows a shaft that stands still */
+    FRACTION = 256, /* levels are kept in this many parts of the converter's count */
+    SMOOTHING = 8,  /* conversions, or about 4 ms: the converter's noise of a few counts falls under one */
+    /* The tachometer's zero is the mean over this many samples at standstill: so many that the moment in which a
+     * shaft starts, before its first edge, hardly counts. */
+    ZERO_SAMPLES = 4096,
     /* 50 mV covers the converter's offset and 1 % resistors. More is a turning shaft with dead encoders. */
     MOST_DRIFT = 62 * FRACTION
 };
 
 static volatile int32_t levels[INPUTS];
 static unsigned converting;
-static int32_t drift; /* of the tachometer's zero */
+static int32_t drift;    /* of the tachometer's zero, times ZERO_SAMPLES */
+static int32_t averaged; /* samples */
 
 static int32_t scaled(int32_t level, int32_t gain)
 {
@@ -56,7 +59,8 @@ int32_t analog_speed(bool still)
 {
     const int32_t level = levels[TACHOMETER] - settings.tachometer_zero;
     if (still) {
-        drift = within(drift + (level - drift) / ZERO_SAMPLES, MOST_DRIFT);
+        averaged += averaged < ZERO_SAMPLES;
+        drift += (within(level, MOST_DRIFT) * ZERO_SAMPLES - drift) / averaged;
     }
-    return within(scaled(level - drift, settings.tachometer_gain), INT16_MAX);
+    return within(scaled(level - drift / ZERO_SAMPLES, settings.tachometer_gain), INT16_MAX);
 }

@@ -15,6 +15,8 @@ enum {
     /* A pass of the loop takes well under 1 ms. A reset lets every output float, which turns it off. */
     HARDWARE_WATCHDOG_MS = 20,
     DEBOUNCE_MS = 3,
+    /* From an invalid sample to the trip: time for a host to see it first, and so name the cause. */
+    NAMING_MS = 30,
     SETTLING_US = 200, /* for the switches' pull-ups */
     SLOW_BLINK_MS = 512,
     FAST_BLINK_MS = 64
@@ -28,6 +30,8 @@ struct board {
     unsigned switches;
     uint32_t agreed_ms; /* when the pins last read as `switches` */
     bool miscounted;    /* by any encoder, since power-up */
+    bool trip_due;
+    uint32_t invalid_ms; /* when it fell due */
 };
 
 static bool has_screw(void)
@@ -54,8 +58,9 @@ bool board_take_sample(struct board *board, struct detune_sample *sample)
     }
     if (sample->quality == DETUNE_INVALID) {
         board->miscounted = true;
-        if (safety->homed) { /* the twist limit is blind, and there may be no host to notice */
-            detune_safety_latch(safety, DETUNE_TRIPPED);
+        if (!board->trip_due && safety->homed) {
+            board->trip_due = true;
+            board->invalid_ms = board->time_ms;
         }
     } else if (sample->quality == DETUNE_GOOD && board->sampler.withheld > 0) {
         detune_safety_twist(safety, sample->motor_angle - sample->machine_angle);
@@ -130,6 +135,20 @@ static void start_pins(void)
     busy_wait_us_32(SETTLING_US);
 }
 
+/* Both drop the permit: with a wrong angle or length the twist limit guards nothing. */
+static void act_on_wrong_counts(struct board *board)
+{
+    struct detune_safety *safety = &board->loop.device.safety;
+    if (board->motor->lost_count() && has_screw()) {
+        board->miscounted = true;
+        safety->homed = false;
+    }
+    if (board->trip_due && board->time_ms - board->invalid_ms >= NAMING_MS) {
+        board->trip_due = false;
+        detune_safety_latch(safety, DETUNE_TRIPPED);
+    }
+}
+
 static void show_state(const struct board *board)
 {
     const uint32_t blink = board->miscounted ? FAST_BLINK_MS : board->sampler.referenced ? 0 : SLOW_BLINK_MS;
@@ -155,10 +174,7 @@ int main(void)
     gpio_put(PIN_ENABLE, has_screw());
 
     for (uint32_t ticks = 0;;) {
-        if (board.motor->lost_count() && has_screw()) {
-            board.miscounted = true;
-            board.loop.device.safety.homed = false; /* which stops the motor and drops the permit */
-        }
+        act_on_wrong_counts(&board);
         detune_loop_poll(&board.loop);
         link_flush();
         if (ticks != capture_ticks()) { /* so it takes both the loop and the tick to hold off a reset */

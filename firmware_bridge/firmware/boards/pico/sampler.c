@@ -51,7 +51,7 @@ static void advance(struct sampler *sampler, const struct tick *tick, bool host_
 {
     struct shaft *shafts = sampler->shafts;
     for (unsigned side = 0; side < SHAFTS; side++) {
-        if (!shaft_advance(&shafts[side], &tick->shafts[side], tick->time, sampler->broken) ||
+        if (!shaft_advance(&shafts[side], &tick->shafts[side], sampler->broken) ||
             shaft_lacks_index(&shafts[side])) {
             sampler->invalid = ticks_in(INVALID_MS);
         }
@@ -100,7 +100,7 @@ static bool measure(struct sampler *sampler, uint32_t now, const uint32_t *zero,
         bearings[side] = shaft_bearing(&shafts[side], now, next[side]);
     }
     place(sampler, bearings, zero, sample);
-    const bool still = !shafts[MOTOR].timed && !shafts[MACHINE].timed;
+    const bool still = shaft_is_still(&shafts[MOTOR]) && shaft_is_still(&shafts[MACHINE]);
     sampler->speed = (int16_t)(settings.tachometer ? analog_speed(still) : shaft_speed(&shafts[MOTOR], now));
     sampler->has_speed = true;
     sample->tachometer = sampler->speed;

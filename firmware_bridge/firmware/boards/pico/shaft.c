@@ -49,12 +49,17 @@ static bool take_index(struct shaft *shaft, const struct passage *passage)
     return agrees;
 }
 
-bool shaft_advance(struct shaft *shaft, const struct passage *passage, uint32_t now, bool broken)
+bool shaft_advance(struct shaft *shaft, const struct passage *passage, bool broken)
 {
     const uint32_t moved = (uint32_t)abs((int32_t)(passage->count - shaft->count));
     bool sound = !passage->overrun && (broken || moved <= settings.most_lines);
-    if (broken || now - shaft->edge.time > STANDSTILL_GAP) {
+    if (broken || shaft_is_still(shaft)) {
         shaft->timed = false;
+    }
+    if (passage->any || broken) {
+        shaft->quiet = 0;
+    } else if (!shaft_is_still(shaft)) {
+        shaft->quiet += settings.tick_cycles;
     }
     if (moved != 0) {
         shaft->line = line_at(shaft, passage->count);
@@ -70,6 +75,11 @@ bool shaft_advance(struct shaft *shaft, const struct passage *passage, uint32_t 
         sound = false;
     }
     return sound;
+}
+
+bool shaft_is_still(const struct shaft *shaft)
+{
+    return shaft->quiet >= STANDSTILL_GAP;
 }
 
 bool shaft_lacks_index(const struct shaft *shaft)

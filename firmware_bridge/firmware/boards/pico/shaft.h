@@ -28,7 +28,8 @@ struct shaft {
     uint32_t count;
     uint32_t line; /* the count within one turn */
 
-    bool timed; /* whether `edge` is the last one, and recent enough to give a speed */
+    uint32_t quiet; /* cycles without an edge, until they amount to standstill */
+    bool timed;     /* whether `edge` is the last one, and recent enough to give a speed */
     struct edge edge;
     int32_t travel; /* lines, from the last edge of an earlier tick to `edge` */
     uint32_t span;  /* the time that took */
@@ -49,7 +50,9 @@ struct bearing {
 
 /* Takes a tick. `broken` if the one before it was lost. False if the count has been found wrong, or the
  * shaft is over its top speed. */
-bool shaft_advance(struct shaft *shaft, const struct passage *passage, uint32_t now, bool broken);
+bool shaft_advance(struct shaft *shaft, const struct passage *passage, bool broken);
+
+bool shaft_is_still(const struct shaft *shaft);
 
 /* Whether more than a turn has passed without an index pulse. */
 bool shaft_lacks_index(const struct shaft *shaft);
