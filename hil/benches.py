@@ -28,7 +28,7 @@ class Recipe:
 
 
 def with_encoders(rig: str) -> str:
-    """Of ordinary accuracy. A Pico is never zeroed, so a rig that has no offset gets a calibration to say so."""
+    """Of ordinary accuracy. A Pico is never zeroed, so a rig with no offset gets a calibration."""
     document = tomlkit.parse(rig)
     sensors = document.setdefault("sensors", tomlkit.table())
     sensors.setdefault("encoder_lines", 1024)

@@ -1,4 +1,4 @@
-// The emulated Pico with its wiring, as a process. It answers each line of JSON with one: chip.py is the far end.
+// The emulated Pico with its wiring, as a process. It answers each line of JSON from chip.py with one.
 import { createInterface } from 'node:readline';
 
 import { Chip, flashOf } from './rp2040.mjs';
@@ -46,11 +46,13 @@ class Board {
   // With the plant at rest, so that the first sample is the plant's first.
   boot() {
     while (!this.started) {
-      if (this.time > LONGEST_BOOT_NS) throw new Error(`It did not boot: PC is ${this.chip.mcu.core.PC.toString(16)}.`);
+      if (this.time > LONGEST_BOOT_NS) {
+        throw new Error(`It did not boot: PC is ${this.chip.mcu.core.PC.toString(16)}.`);
+      }
       this.chip.runUntil((this.time += 10e3));
     }
     this.chip.busyNs = 0;
-    return { boot_s: this.time / 1e9, baud: this.chip.line.uart.baudRate };
+    return { baud: this.chip.line.uart.baudRate };
   }
 
   hang() {

@@ -1,4 +1,4 @@
-"""The emulated Pico on the simulated plant: its encoders' edges, its analogue inputs and its screw's motor."""
+"""The emulated Pico on the simulated plant: its encoders, its analogue inputs and its screw's motor."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from sim.encoder import EncoderError, ErrorMap
 from sim.screw import Screw
 from sim.sensors import Sensed
 
-# Of a line's four edges, in quarters: B is 5° electrical late, and A is high for 190°. A data sheet's figures.
+# Of a line's four edges, in quarters: B is 5° electrical late, and A is high for 190°, as is usual.
 EDGE_SKEW = np.array([0, 5, 10, 5]) / 90
 TACHOMETER_OFFSET_V = 0.012  # 24 rpm at the default scale, as 1 % resistors give
 # Before a host may connect, s: for the index pulses of a turning shaft, or the tachometer's zero.
@@ -28,7 +28,7 @@ PULL_IN_SHARE = 0.4
 
 
 def plant_of(rig: LoadedRig) -> LoadedRig:
-    """The same rig, but with sensors that give smooth angles: the edges, and so the counting, are made here."""
+    """The same rig, with sensors that give smooth angles: here the counting is the chip's."""
     file, scenario = rig.file, rig.file.scenario
     if scenario.sample_loss or any(fault.kind in ("gap", "nan") for fault in scenario.fault):
         raise InputError(

@@ -7,7 +7,7 @@ const CYCLE_NS = 8;
 const FLASH_START = 0x10000000;
 const RP2040_FAMILY = 0xe48bff56;
 const PAD_INPUT_ENABLE = 0x40;
-// A PIO machine that is not waiting after this many instructions is polling pins, which cannot change meanwhile.
+// A PIO machine that is not waiting after this many instructions is polling pins, to no effect.
 const MOST_PIO_STEPS = 16;
 
 // The flash's contents, by the boot ROM's rules for a UF2 file: blocks that break them are ignored.

@@ -63,8 +63,9 @@ def test_home_calibrate_build_again_and_leave_a_resonance(start):
 
 def test_a_stepper_homes_and_moves(start):
     """Its switch is not in the default place, so only the rig file can have told the image."""
-    pico = '[pico]\nscrew_motor = "stepper"\nshort_switch_mm = 4.9\n[screw]\ngear_ratio = 1\nmotor_counts_per_rev = 3200'
-    bench = start(f"speed_rpm = 0\nstart_length_mm = 7\n{pico}", homed=False)
+    pico = '[pico]\nscrew_motor = "stepper"\nshort_switch_mm = 4.9'
+    screw = "[screw]\ngear_ratio = 1\nmotor_counts_per_rev = 3200"
+    bench = start(f"speed_rpm = 0\nstart_length_mm = 7\n{pico}\n{screw}", homed=False)
     status, homed = bench.detune("home")
     assert (status, homed["permit"]) == (0, True)
     status, moved = bench.detune("move", "--length-mm", 9)

@@ -11,7 +11,7 @@ export class Encoder {
   #levels = [false, false, false];
   #segment = null;
 
-  // `errors` displace the edges, and repeat. `indexQuarter` is the one in each turn of them for which Z is high.
+  // `errors` displace the edges, and repeat. Z is high for `indexQuarter` in each round of them.
   constructor(pins, position, errors = [0], indexQuarter = -1) {
     Object.assign(this, { pins, position, errors, indexQuarter, stuck: {} });
     this.#quarter = Math.floor(position) + 2;
@@ -46,7 +46,8 @@ export class Encoder {
     const state = this.#quarter & 3;
     const indexed = this.#place(this.#quarter) === this.indexQuarter;
     for (let n = 0; n < this.pins.length; n++) {
-      const level = this.stuck[this.pins[n]] ?? (n === 0 ? state < 2 : n === 1 ? state === 1 || state === 2 : indexed);
+      const due = n === 0 ? state < 2 : n === 1 ? state === 1 || state === 2 : indexed;
+      const level = this.stuck[this.pins[n]] ?? due;
       if (level !== this.#levels[n]) this.setPin(this.pins[n], (this.#levels[n] = level));
     }
   }
@@ -54,7 +55,8 @@ export class Encoder {
   // At a steady speed, from where it was sent last.
   moveTo(position, start, duration) {
     const travel = position - this.position;
-    this.#segment = { from: this.position, to: position, start, pace: duration / travel, way: Math.sign(travel) };
+    const [pace, way] = [duration / travel, Math.sign(travel)];
+    this.#segment = { from: this.position, to: position, start, pace, way };
     this.position = position;
     this.alarm.cancel();
     if (travel) this.#schedule();

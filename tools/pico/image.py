@@ -67,9 +67,8 @@ def fetch(name: str, version: str) -> Path:
 
 def require(tools: dict[str, str]) -> None:
     if missing := [program for program in tools if not shutil.which(program)]:
-        raise InputError(
-            f"This needs {', '.join(missing)}. On Debian: apt-get install {' '.join(map(tools.__getitem__, missing))}"
-        )
+        packages = " ".join(tools[program] for program in missing)
+        raise InputError(f"This needs {', '.join(missing)}. On Debian: apt-get install {packages}")
 
 
 def _check_tools() -> None:

@@ -132,7 +132,13 @@ def place_switch(bench: Bench, rig: LoadedRig) -> Bench:
 def _screw_config(rig: LoadedRig) -> Config:
     """The range, the homing and the limits are those of the emulated device on the same rig."""
     bare = replace(rig, file=rig.file.model_copy(update={"scenario": ScenarioTable()}))
-    return SimulatedBoard(place_switch(Bench(simulated_world(bare)), rig)).config
+    config = SimulatedBoard(place_switch(Bench(simulated_world(bare)), rig)).config
+    if config.max_position and config.home_position >= config.min_position:
+        raise InputError(
+            f"{rig.name}: pico.short_switch_mm must be under coupling.min_length_mm by one of the screw's "
+            "counts or more, since the switch lies outside the working range."
+        )
+    return config
 
 
 def _problems(rig: LoadedRig) -> list[str]:
@@ -158,7 +164,9 @@ def _problems(rig: LoadedRig) -> list[str]:
             "sensors.tachometer = false."
         )
     if sensors.tachometer_step_rpm > COARSEST_SPEED_STEP_RPM:
-        problems.append(f"sensors.tachometer_step_rpm must be at most {COARSEST_SPEED_STEP_RPM} for the Pico.")
+        problems.append(
+            f"sensors.tachometer_step_rpm must be at most {COARSEST_SPEED_STEP_RPM} for the Pico."
+        )
     if isinstance(rig.file.coupling, AdjustableTable):
         problems += _screw_problems(rig, rig.file.coupling)
     return problems
@@ -169,22 +177,19 @@ def _screw_problems(rig: LoadedRig, coupling: AdjustableTable) -> list[str]:
     rate, top = screw.max_speed_mm_s * MM / screw.position_step, TOP_COUNT_RATE[board.screw_motor]
     if round(rate) > top:
         problems.append(
-            f"at screw.max_speed_mm_s the {board.screw_motor} motor makes {rate:.0f} counts a second, and the "
-            f"Pico can follow {top}. Lower that speed, or screw.motor_counts_per_rev."
+            f"at screw.max_speed_mm_s the {board.screw_motor} motor makes {rate:.0f} counts a second, "
+            f"and the Pico can follow {top}. Lower that speed, or screw.motor_counts_per_rev."
         )
     if coupling.max_length_mm * MM / screw.position_step >= 2**31:
-        problems.append("the screw's travel does not fit 32 bits of its counts. Check screw.lead_mm and gear_ratio.")
-    if board.short_switch_mm and (coupling.min_length_mm - board.short_switch_mm) * MM < screw.position_step:
         problems.append(
-            f"pico.short_switch_mm must be under coupling.min_length_mm ({coupling.min_length_mm:g}): the "
-            "switch lies outside the working range."
+            "the screw's travel does not fit 32 bits of its counts. Check screw.lead_mm and gear_ratio."
         )
     # A sensor that rests at 0 V gives the current's size alone. Any other must reach the limit both ways.
     zero = board.current_zero_v
     reach = (min(zero, SUPPLY_V - zero) if zero else SUPPLY_V) / board.current_v_per_a
     if board.screw_motor == "dc" and reach <= screw.current_limit_a:
         problems.append(
-            f"the current sensor reads only up to {reach:.3g} A, so it would never pass screw.current_limit_a. "
-            "Check pico.current_v_per_a and current_zero_v, or fit a smaller shunt."
+            f"the current sensor reads only up to {reach:.3g} A, so it would never pass "
+            "screw.current_limit_a. Check pico.current_v_per_a and current_zero_v, or fit a smaller shunt."
         )
     return problems

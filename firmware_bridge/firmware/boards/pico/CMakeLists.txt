@@ -7,7 +7,7 @@ set(PICO_NO_PICOTOOL 1)
 include(${PICO_SDK_PATH}/pico_sdk_init.cmake)
 project(detune C CXX ASM)
 if (PICO_SDK_VERSION_MAJOR LESS 2)
-    message(FATAL_ERROR "PICO_SDK_PATH has SDK ${PICO_SDK_VERSION_STRING}. Unset it, or use version 2 or later.")
+    message(FATAL_ERROR "PICO_SDK_PATH has SDK ${PICO_SDK_VERSION_STRING}. Unset it, or use 2 or later.")
 endif()
 pico_sdk_init()
 # The image has no C++. Leaving out the SDK's `new` and `delete` spares users a C++ library of 1.5 GB.

@@ -11,8 +11,8 @@ static_assert(PIN_CURRENT == ADC_BASE_PIN + CURRENT && PIN_TACHOMETER == ADC_BAS
 enum {
     FRACTION = 256, /* levels are kept in this many parts of the converter's count */
     SMOOTHING = 8,  /* conversions, or about 4 ms: the converter's noise of a few counts falls under one */
-    /* The tachometer's zero is the mean over this many samples at standstill: so many that the moment in which a
-     * shaft starts, before its first edge, hardly counts. */
+    /* The tachometer's zero is the mean over this many samples at standstill: so many that the moment in which
+     * a shaft starts, before its first edge, hardly counts. */
     ZERO_SAMPLES = 4096,
     /* 50 mV covers the converter's offset and 1 % resistors. More is a turning shaft with dead encoders. */
     MOST_DRIFT = 62 * FRACTION
