@@ -13,6 +13,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.bench", description=__doc__)
     parser.add_argument("parts", nargs="*", help="default: all")
     parser.add_argument("--seconds", type=float, default=600, help="of each real-time run")
+    parser.add_argument("--rows", type=int, default=10**7, help="of the longer recording")
     options = parser.parse_args()
     parts: dict[str, Callable[[], Iterable[Sequence[str]]]] = {
         "simulation": speed.simulation,
@@ -20,7 +21,7 @@ def main() -> None:
         "accuracy": accuracy.against_the_bound,
         "start": footprint.start,
         "memory": footprint.memory,
-        "recording": footprint.recording,
+        "recording": lambda: footprint.recording(options.rows),
         "realtime": lambda: realtime.links(options.seconds),
         "browsers": lambda: realtime.browsers(options.seconds / 5),
         "crowded": lambda: realtime.crowded(options.seconds),

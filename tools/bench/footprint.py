@@ -17,12 +17,16 @@ _METER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+_READER = (
+    "import pathlib, sys; from detune.stores.recordings import selection, signals; "
+    "signals.read_signals(pathlib.Path(sys.argv[1]), selection.Selection())"
+)
 
 
-def _measure(*arguments: str | os.PathLike[str]) -> tuple[float, float]:
+def _measure(*arguments: str | os.PathLike[str], command: Sequence[str] = DETUNE) -> tuple[float, float]:
     """Seconds, and peak resident megabytes."""
     start = time.perf_counter()
-    kibibytes = int(subprocess.check_output([sys.executable, "-c", _METER, *DETUNE, *arguments]))
+    kibibytes = int(subprocess.check_output([sys.executable, "-c", _METER, *command, *arguments]))
     return time.perf_counter() - start, kibibytes * 1024 / 1e6
 
 
@@ -51,16 +55,25 @@ def memory() -> Iterator[Sequence[str]]:
         yield label, f"{peaks[0]:.0f}", f"{peaks[1]:.0f}", f"{peaks[1] / peaks[0] - 1:z.0%}"
 
 
-def recording() -> Iterator[Sequence[str]]:
-    yield "`detune estimate`, CSV of time and two angles", "Seconds", "Peak, MB"
+def recording(most_rows: int) -> Iterator[Sequence[str]]:
+    """A tenth of `most_rows`, and then all. Start-up is in both the reader's time and the command's."""
+    yield (
+        "CSV of time and two angles",
+        "Reading alone, s",
+        "`detune estimate`, s",
+        "Over reading",
+        "Over a tenth of the rows",
+        "Peak, MB",
+    )
+    earlier = None
     random = np.random.default_rng(0)
-    for millions in (1, 10):
+    for rows in (most_rows // 10, most_rows):
         with TemporaryDirectory() as folder:
             path = Path(folder, "long.csv")
             with path.open("w") as file:
                 file.write("time_s,motor_angle_rad,machine_angle_rad\n")
-                for start in range(0, millions * 10**6, 10**5):
-                    times = np.arange(start, start + 10**5) / 4000
+                for start in range(0, rows, 10**5):
+                    times = np.arange(start, min(start + 10**5, rows)) / 4000
                     motor, machine = 157 * times + random.normal(0, 2e-6, (2, len(times)))
                     np.savetxt(
                         file,
@@ -68,5 +81,14 @@ def recording() -> Iterator[Sequence[str]]:
                         "%.8f",
                         ",",
                     )
+            reading = _measure(path, command=(sys.executable, "-c", _READER))[0]
             seconds, peak = _measure("estimate", path)
-        yield f"{millions} million rows", f"{seconds:.0f}", f"{peak:.0f}"
+        growth, earlier = f"{seconds / earlier:.1f}" if earlier else "", seconds
+        yield (
+            f"{rows:,} rows",
+            f"{reading:.1f}",
+            f"{seconds:.1f}",
+            f"{seconds / reading:.2f}",
+            growth,
+            f"{peak:.0f}",
+        )

@@ -8,6 +8,8 @@ from controller import DataSheet, Estimate, Tick
 from detune.stores.rigfile.table import MM, MPA
 from detune.work.runs.journal import millimetres, natural_frequency, peak_torque, springs_at
 from detune.work.runs.thinning import Envelope, Scatter
+from detune.work.runs.vibration_record import VibrationRecord
+from hal.rig import Reading
 from sim.bench import Trace
 from sim.scenario import Scenario
 
@@ -23,12 +25,16 @@ class RunCurves:
         self.curves: defaultdict[str, Envelope] = defaultdict(Envelope)
         self.tones: defaultdict[str, Scatter] = defaultdict(Scatter)  # by their presence
         self.excitations = [Envelope() for _ in (scenario.excitations if scenario else ())]
+        self.vibration = VibrationRecord()
         self._estimate: Estimate | None = None
 
-    def add(self, tick: Tick) -> None:
+    def add(self, tick: Tick, reading: Reading) -> None:
         time, estimate, curves = tick.time, tick.estimate, self.curves
+        self.vibration.add_samples(reading, time)
         if estimate is not None and estimate is not self._estimate:
             self._estimate = estimate
+            self.vibration.add_estimate(estimate)
+            curves["speed"].add(time, estimate.speed)
             for presence in ("seen", "hidden", "expected"):
                 self.tones[presence].add(
                     time, [t.frequency for t in estimate.tones if t.presence == presence]

@@ -48,7 +48,7 @@ def review(
             if table:
                 table.write(reading, tick)
             if curves:
-                curves.add(tick)
+                curves.add(tick, reading)
             ticks += 1
             if ticks % 100 == 0:
                 progress(log.share_read)

@@ -73,7 +73,7 @@ def simulate_rig(
             if table:
                 table.note(tick, bench.sample_count)
             if curves:
-                curves.add(tick)
+                curves.add(tick, reading)
         bench.flush()
 
     seen = journal.result(logger.problems if logger else ())
