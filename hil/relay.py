@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from detune.work.runs.priority import HELPER, real_time
 from firmware_bridge import messages as wire
 from firmware_bridge import slcan
 from firmware_bridge.can_framing import CanDecoder
@@ -72,7 +73,7 @@ class Relay:
         self._from_device, self._from_host = _tap(link, wire.TO_HOST), _tap(link, wire.TO_DEVICE)
         self._plug()
         self._ending = threading.Event()
-        self._thread = threading.Thread(target=self._run)
+        self._thread = threading.Thread(target=self._run_promptly)
         self._thread.start()
 
     def damage(self, damage: Damage) -> None:
@@ -119,6 +120,11 @@ class Relay:
             self._path.unlink()
             self._terminal.close()
             self._terminal = None
+
+    def _run_promptly(self) -> None:
+        """It stands for a wire. A host with priority would take a relay that is held up for a cut link."""
+        with real_time(HELPER):
+            self._run()
 
     def _run(self) -> None:
         now, sleep = (self._clock.now, self._clock.sleep) if self._clock else (time.monotonic, time.sleep)

@@ -37,7 +37,7 @@ def review(
         journal, curves = Journal(sheet, str(path)), RunCurves(sheet) if draw else None
         ticks, differing, first_difference = 0, 0, None
         logged_duty = 0.0
-        protection = ProtectionWatch()
+        protection, is_marked = ProtectionWatch(), False
         for reading, recorded in log.ticks():
             shown = _open_loop(reading, logged_duty) if differing else reading
             tick, logged_duty = controller.tick(shown) if controller else recorded, recorded.command.duty
@@ -45,6 +45,9 @@ def review(
                 differing, first_difference = differing + 1, first_difference or tick.time
             journal.note(tick)
             protection.note(reading)
+            is_marked |= recorded.command.unsafe is not None or bool(
+                reading.device and reading.device.protocol
+            )
             if table:
                 table.write(reading, tick)
             if curves:
@@ -60,7 +63,8 @@ def review(
         warnings.append(
             "The screw moved as it did in the log, so after the first difference the loop is open."
         )
-    result = journal.result(warnings)
+    # A log from before protocol 2 does not say where it was safe to stay, so it ends as its own run said.
+    result = journal.result(warnings, None if is_marked else journal.last)
     if rerun:
         result = ReplayResult(
             **vars(result), ticks=ticks, differing_commands=differing, first_difference_s=first_difference

@@ -215,3 +215,14 @@ def test_emulate_refuses_a_tone_that_can_would_alias(detune, tmp_path):
     result = detune("emulate", tmp_path / "rig.toml", "--link", "can")
     assert result.exit_code == 2
     assert "--link serial" in result.stderr
+
+
+@pytest.mark.parametrize(("rpm", "permit"), [(0, True), (1500, False)])
+def test_reset_lifts_a_runs_mark_only_at_standstill(monkeypatch, rpm, permit):
+    loop = Loopback(monkeypatch, "sim", f"speed_rpm = {rpm}")
+    ticker = Ticker(loop.rig, loop.rig.open(), 0.01)
+    ticker.exchange(Command(unsafe=True))
+    assert ("stop the shaft" in manual.reset(ticker)) != permit
+    loop.rig.close()
+    loop.sleep(1.1)
+    assert loop.bench.permit == permit
