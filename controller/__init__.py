@@ -3,14 +3,35 @@
 from controller.datasheet import Calibration, DataSheet, ScrewSheet, SensorSheet
 from controller.decision import Decision, State
 from controller.estimate import Estimate, Stiffness, Tone
+from controller.estimator.history import MEAN, TWIST, channel_bounds, frame_of, mixing
+from controller.estimator.ringing import other_modes_decay
+from controller.estimator.stiffness import dynamic_stiffness
 from controller.loop import Controller, Tick
-from controller.policy import Policy
-from controller.reasons import watch
+from controller.policy.policy import Policy
+from controller.policy.reasons import watch
+from controller.policy.response import Response, longest_length
 from controller.servo import Servo
-from controller.strength import longest_length
 from controller.supervisor import Fault, FaultName
+from controller.tuning import (
+    DAMPING_RANGE,
+    FACTOR_RANGE,
+    FRAMES_S,
+    LENGTHS,
+    LOWEST_RAD_S,
+    RESERVE,
+    STIFF_RATIO,
+)
 
 __all__ = [
+    "DAMPING_RANGE",
+    "FACTOR_RANGE",
+    "FRAMES_S",
+    "LENGTHS",
+    "LOWEST_RAD_S",
+    "MEAN",
+    "RESERVE",
+    "STIFF_RATIO",
+    "TWIST",
     "Calibration",
     "Controller",
     "DataSheet",
@@ -19,6 +40,7 @@ __all__ = [
     "Fault",
     "FaultName",
     "Policy",
+    "Response",
     "ScrewSheet",
     "SensorSheet",
     "Servo",
@@ -26,6 +48,11 @@ __all__ = [
     "Stiffness",
     "Tick",
     "Tone",
+    "channel_bounds",
+    "dynamic_stiffness",
+    "frame_of",
     "longest_length",
+    "mixing",
+    "other_modes_decay",
     "watch",
 ]

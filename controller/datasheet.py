@@ -1,12 +1,15 @@
 """All that the controller is told about the rig. SI units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
+from controller.tuning import LEAST_NOISE_SHARE
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
 from mechanics.twist_limit import TwistLimit, twist_limit
+from vibration.encoder_error import SMEARED_SHARE, ErrorBounds, ErrorMap
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,34 @@ class SensorSheet:
     count: float  # an encoder's step, rad
     tachometer_ripple: float  # rms, as a share of the speed
     tachometer_step: float  # rad/s
+    error: float = 0.0  # the most that is left of an encoder's error above order 1, all orders together, rad
+    order_errors: tuple[float, ...] = ()  # tighter bounds on orders 2, 3, ..., where calibration gave them
+    lines: int | None = None  # of an incremental encoder
+    tachometer: bool = True
+
+    @property
+    def angle_error(self) -> float:
+        """The most by which one encoder's reading can be out, noise aside, rad."""
+        return self.eccentricity + self.error + self.count / 2
+
+    def bounds(self, gains: tuple[float, ...], noise_gains: tuple[float, ...]) -> ErrorBounds:
+        """For channels that hold these multiples of one encoder's error and of its noise."""
+        second, *higher = self.order_errors or (self.error,)
+        # The fit follows the measured angle, whose own eccentricity leaves its square at order 2.
+        orders = (self.eccentricity, second + self.eccentricity**2, *higher)
+        count = self.count if self.noise < self.count / 3 else 0.0  # more noise spreads the rounding evenly
+        dithered = noise_gains[0] * math.sqrt(self.noise**2 + SMEARED_SHARE * count**2 / 12)
+        least = tuple(gain * (LEAST_NOISE_SHARE * self.noise + 1e-10) for gain in noise_gains)
+        return ErrorBounds(gains, least, orders, self.error, count, self.lines, dithered)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The encoders' measured errors. An encoder at angle θ reads Re(error·exp(iθ)) too much."""
+    """The encoders' measured errors."""
 
     twist_zero: float  # what θ1 − θ2 reads with no torque, rad
-    motor_error: complex = 0j
-    machine_error: complex = 0j
+    motor_error: ErrorMap = field(default_factory=ErrorMap)
+    machine_error: ErrorMap = field(default_factory=ErrorMap)
 
 
 @dataclass(frozen=True)
@@ -50,12 +72,12 @@ class DataSheet:
     calibration: Calibration | None = None
     grace: float = 1.0  # for which the device lets the screw be left where it is not safe to stay, s
 
-    @property
+    @cached_property
     def twist_allowance(self) -> float:
         """The most that the encoders can add to one raw sample of the twist, rad."""
         sensors, known = self.sensors, self.calibration or Calibration(0.0)
-        errors = 2 * sensors.eccentricity + abs(known.motor_error) + abs(known.machine_error)
-        return errors + 5 * math.sqrt(2) * sensors.noise + sensors.count
+        errors = 2 * sensors.angle_error + known.motor_error.peak + known.machine_error.peak
+        return errors + 5 * math.sqrt(2) * sensors.noise
 
     def twist_limit(self, zeroed: bool) -> TwistLimit:
         """For a device, which says whether it is `zeroed`. With the zero unknown, there is none."""

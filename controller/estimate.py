@@ -1,15 +1,13 @@
-"""What the estimator believes, and the policy acts on. Every `error` is one standard deviation."""
+"""What the estimator believes, and the policy acts on. Every `error` is one standard error."""
 
 import math
 from dataclasses import dataclass
 from typing import Literal
 
+from controller.tuning import FACTOR_RANGE, FORMULA_ERROR, INERTIA_ERROR, MISMATCH
+
 # seen: in the signals now. hidden: too faint at this setting, but remembered. expected: a declared order.
 Presence = Literal["seen", "hidden", "expected"]
-
-# A stiffness this share off the data sheet's, and well beyond its own error, is worth telling the operator.
-MISMATCH = 0.15
-UNMEASURED_DOUBT = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,28 +16,36 @@ class Tone:
     error: float = 0.0
     amplitude: float = 0.0  # of the speed of the disc that swings most, when last seen, rad/s
     amplitude_error: float = 0.0
-    torque: float = 0.0  # the amplitude that a rigid coupling would carry, at most, N·m
+    torque: float = 0.0  # the amplitude that a rigid coupling would carry, with a margin, N·m
     order: float | None = None  # None for a frequency that does not follow the shaft
     rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
     presence: Presence = "seen"
-    since: float = 0.0  # when it was first seen, s
 
 
 @dataclass(frozen=True, slots=True)
 class Stiffness:
-    """The true stiffness over the data sheet's."""
+    """The true stiffness over the data sheet's, at the present length."""
 
     factor: float = 1.0
-    error: float | None = None  # as a share; None until it has been measured
+    error: float | None = None  # as a share, with the inertias' own; None until it has been measured
+    plausible: tuple[float, float] = FACTOR_RANGE  # all that the measurements allow
+    spread: float = 0.0  # the standard error of ω0², which an error common to both inertias does not touch
 
     @property
-    def doubt(self) -> float:
-        """How far it may be out, as a share: two errors."""
-        return UNMEASURED_DOUBT if self.error is None else min(2 * self.error, UNMEASURED_DOUBT)
+    def margin(self) -> float:
+        """Two standard errors, as a share, and no more than for the formula alone."""
+        return 2 * (FORMULA_ERROR if self.error is None else min(self.error, FORMULA_ERROR))
+
+    @property
+    def certain_factor(self) -> float:
+        """The plausible factor that is nearest to the formula. Only this may trip the machine."""
+        return min(max(1.0, self.plausible[0]), self.plausible[1])
 
     @property
     def mismatched(self) -> bool:
-        return self.error is not None and abs(math.log(self.factor)) > max(MISMATCH, 2.5 * self.error)
+        return self.error is not None and abs(math.log(self.factor)) > max(
+            MISMATCH, 2 * max(self.error, INERTIA_ERROR)
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,10 +57,13 @@ class Estimate:
     stiffness: Stiffness = Stiffness()
     torque: float = 0.0  # the mean through the coupling, N·m, signed
     torque_error: float = 0.0
-    torque_offset: float = (
-        0.0  # the most of `torque` that can be the encoders' error, on a shaft that hardly turns
+    torque_offset: float = 0.0  # the most of `torque` that can be the encoders' error, near standstill
+    swing: float = 0.0  # the amplitude of the torque about its mean, from all causes
+    torque_rate: float = 0.0  # of a steady ramp, N·m/s, signed; a step reads as zero
+    swing_rate: float = 0.0  # likewise
+    confirmed: bool = (
+        False  # measurement puts each tone on its side of the band, and leaves room for no other
     )
-    swing: float = 0.0  # the amplitude of the torque about its mean, from all lines, ringing too
 
     @property
     def main_tone(self) -> Tone | None:

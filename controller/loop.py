@@ -15,8 +15,8 @@ from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.stream import Estimator
 from controller.guard import Guard
 from controller.mark import Mark
-from controller.policy import Policy
-from controller.reasons import watch
+from controller.policy.policy import Policy
+from controller.policy.reasons import watch
 from controller.servo import Servo
 from controller.supervisor import Event, Fault, Mode
 from hal.rig import Command, Reading
@@ -64,7 +64,7 @@ class Controller:
         self._adjustable = isinstance(sheet.coupling, AdjustableCoupling)
         self._policy = policy(sheet) if policy and self._adjustable else None
         self._guard = Guard(sheet)
-        self._stiffness = StiffnessEstimator(sheet.drivetrain)
+        self._stiffness = StiffnessEstimator(sheet)
         self._servo = Servo(sheet.screw)
         self._mark = Mark(sheet)
         self._command = Command()
@@ -76,7 +76,7 @@ class Controller:
 
     def tick(self, reading: Reading) -> Tick:
         guard = self._guard
-        trusted = guard.check(reading, self._duty, self._stiffness.adopted.factor)
+        trusted = guard.check(reading, self._duty, self._stiffness.belief.certain_factor)
         fresh = self._estimate_from(reading) if trusted else self._forget()
         if fresh:
             guard.supervisor.notice(Event.ESTIMATE)

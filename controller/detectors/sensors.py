@@ -62,7 +62,8 @@ class SensorDetector:
         if abs(self.twist) > math.pi:
             twists = (twists + math.pi) % math.tau - math.pi
             self.twist = twists.item(idamax(twists))
-        return self._check_tachometer(samples) or self._check_twist(samples, length, factor)
+        tachometer = self._check_tachometer(samples) if self._sheet.sensors.tachometer else None
+        return tachometer or self._check_twist(samples, length, factor)
 
     def unsettled(self) -> Fault | None:
         """The verdict on a twist that was still waiting for one, when no more samples will come."""

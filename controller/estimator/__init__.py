@@ -1,4 +1,5 @@
-"""From samples to tones, stiffness and torque. `stream.Estimator` joins the steps:
+"""From samples to tones, stiffness and load. `stream.Estimator` joins these stages:
 
-history → spectrum → least_squares → lines → evidence → candidates → tones, and beside them `stiffness`.
+history → vibration.lines → ringing → vibration.tracker → excitation, with `stiffness` and `load` beside them.
+`frames` says which frames are due, and `scheduler` spreads their analysis over ticks.
 """

@@ -1,176 +1,247 @@
-"""The coupling's true stiffness, from the phasors of the twist φ and of the mean angle Θ.
+"""The coupling's true stiffness, from the phasors of the twist φ and of the mean angle.
 
-With a torque on one side only, the other disc's equation of motion holds no unknown but k:
+With a torque on one side only, the other disc's equation of motion gives k + i·c·ω:
 
-    J·φ'' + c·φ' + k·φ = −Js·Θ''   (torque on the machine)
-                       = +Jm·Θ''   (torque on the motor)
-                       = 0         (free ringing)
+    (k + i·c·ω)·φ = −Js·θ1'' − Z·θ1   (torque on the machine, or free ringing)
+                  = +Jm·θ2''          (torque on the motor)
 
-The side is not known, and the two can give very different answers, so the belief is kept as a likelihood
-over a grid of factors, for each tone and each side, and not as one number.
+Z is the drive's own dynamic stiffness. Neither it nor the side is known, and each choice gives another k. So
+the belief is a likelihood over a grid of factors, in which a choice counts only if its damping is possible.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Hashable
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
+from controller.datasheet import DataSheet
 from controller.estimate import Stiffness
-from controller.estimator.evidence import CLEAN_FIT, FAIR_FIT, Evidence, fits, struck
-from controller.estimator.history import Window
-from controller.estimator.lines import Line, Phasor
-from mechanics.arrays import Floats
+from controller.estimator.history import mixing
+from controller.tuning import (
+    DAMPING_RANGE,
+    DRIVE_CHANCE,
+    DRIVE_LAGS_S,
+    DRIVE_RAD_S,
+    FACTOR_DRIFT,
+    FACTOR_RANGE,
+    FACTOR_SPREAD,
+    FORMULA_ERROR,
+    IDENTIFIED_ERROR,
+    INERTIA_ERROR,
+    MODEL_ERRORS,
+    MOST_EVIDENCE,
+)
+from mechanics.adjustable import AdjustableCoupling
+from mechanics.arrays import Complexes, Floats
 from mechanics.drivetrain import Drivetrain, Side
+from vibration.lines import Line, Phasor
+from vibration.tuning import SIGNIFICANT
 
-FACTOR_RANGE = (0.2, 8.0)  # of the true stiffness over the formula's
-_LOGS = np.arange(math.log(FACTOR_RANGE[0]), math.log(FACTOR_RANGE[1]), 0.01)
+_STEP = 0.02
+_LOGS = _STEP * np.arange(
+    round(math.log(FACTOR_RANGE[0]) / _STEP), round(math.log(FACTOR_RANGE[1]) / _STEP) + 1
+)
 _FACTORS = np.exp(_LOGS)
-PRIOR_SPREAD = 0.7  # of the factor's logarithm: clamped ends would make it 4, two of these away
-MODEL_ERROR = 0.02  # of k in one window: backlash, and the envelope's curvature
-DAMPING_RANGE = (0.5, 6.0)  # the true damping over the data sheet's
-# One look rules a factor out by at most this log-likelihood, and all of one tone's looks by the second.
-LOOK_DEPTH, TONE_DEPTH = 8.0, 30.0
-CHANCE_MISFIT = 4.0  # χ² with two degrees of freedom is under this in seven looks of eight
-LOOK_WEIGHT = 0.5  # looks overlap, so each counts for less than a whole
-MEMORY = 0.98  # for each look at the same tone
-DRIFT = 0.15  # how far the factor may change, in logarithms, for each of the length
-# A figure is adopted when it is this certain, or when it contradicts the present one by three of its errors.
-# A rough one that agrees only narrows the error: to follow its noise would make the screw hunt.
-PRECISE, ROUGH = 0.03, 0.15
-PLAUSIBLE_DEPTH = 6.0
-MOST_SOURCES = 8
-SAME_ROOT = 0.1  # of the decay rate
+_TAIL = math.erfc(SIGNIFICANT / math.sqrt(2)) / 2
+# A drive is a damper behind a lag τ: Z = K·iωτ/(1 + iωτ). The lags that are tried, and half the step between
+# them:
+_LAGS = np.geomspace(*DRIVE_LAGS_S, 12)[:, None]
+_LAG_STEP = math.log(_LAGS.item(1) / _LAGS.item(0)) / 2
 
 
-class Setting(NamedTuple):
-    """The coupling during one window."""
-
-    length: float  # m
-    moving: bool
-    formula: float  # the data sheet's stiffness there, N·m/rad
-    stiffness: float  # the best figure for the true one
-    doubt: float  # how far that may be out, as a share
-    ringing: tuple[float, float]  # the range that the natural frequency can have been in, rad/s
-
-    def may_ring(self, frequency: float, window: Window) -> bool:
-        """A blow within the window can shift a ringing's line by most of a bin."""
-        margin = window.resolution + MODEL_ERROR * frequency
-        return self.ringing[0] - margin < frequency < self.ringing[1] + margin
+def second_derivative(phasor: Phasor, carrier: float) -> complex:
+    """Of (a + b·t)·exp(iωt), at the frame's centre."""
+    return carrier * (2j * phasor.slope - carrier * phasor.value)
 
 
-def inertial_torque(phasor: Phasor, carrier: float, inertia: float) -> complex:
-    """The inertia times the second derivative of (a + b·t)·exp(iωt), at the window's centre."""
-    return inertia * carrier * (2j * phasor.slope - carrier * phasor.value)
-
-
-def _balance(line: Line, drivetrain: Drivetrain, side: Side | None) -> tuple[complex, float]:
-    """k + i·c·ω if the torque acts on `side`, or on neither; and the variance that no k changes."""
-    carrier, (twist, mean) = line.carrier, line.phasors
-    inertia = {"machine": -drivetrain.motor_inertia, "motor": drivetrain.machine_inertia, None: 0.0}[side]
-    own = inertial_torque(twist, carrier, drivetrain.inertia) + drivetrain.damping * twist.slope
-    noise = math.hypot(
-        inertia * carrier**2 * mean.error, 2 * drivetrain.inertia * carrier * twist.slope_error
-    )
-    return (inertial_torque(mean, carrier, inertia) - own) / twist.value, (noise / abs(twist.value)) ** 2
+def standard_error(phasor: Phasor) -> float:
+    """With the encoders' error, of unknown phase and of any size up to its bound."""
+    return math.hypot(phasor.error, phasor.bound / math.sqrt(3))
 
 
 def dynamic_stiffness(line: Line, drivetrain: Drivetrain, side: Side) -> tuple[complex, float]:
-    """k + i·c·ω if the line's torque acts on `side`, and the error of each part."""
-    (link, variance), twist = _balance(line, drivetrain, side), line.phasors[0]
-    of_twist = abs(link - drivetrain.inertia * line.carrier**2) * twist.error / abs(twist.value)
-    return link, math.sqrt(variance + of_twist**2)
+    """k + i·c·ω if the torque acts on `side` and there is no drive, and the error that no k changes."""
+    carrier, (twist, mean) = line.carrier.frequency, line.phasors
+    inertia = _other_inertia(drivetrain, side)
+    torque = inertia * second_derivative(mean, carrier) - drivetrain.inertia * second_derivative(
+        twist, carrier
+    )
+    error = carrier * math.hypot(
+        inertia * carrier * standard_error(mean),
+        2 * inertia * mean.slope_error,
+        2 * drivetrain.inertia * twist.slope_error,
+    )
+    return torque / twist.value, error / abs(twist.value)
+
+
+def likelihood(line: Line, drivetrain: Drivetrain, formula: float, sides: tuple[Side, ...]) -> Floats:
+    """Of each factor on the stiffness `formula`, for the best of the sides that the torque may act on."""
+    frequency, (twist, mean) = line.frequency, line.phasors
+    stiffness, damping = formula * _FACTORS, drivetrain.damping * frequency
+    best = np.full(len(_LOGS), math.exp(-MOST_EVIDENCE))
+    for side in sides:
+        link, error = dynamic_stiffness(line, drivetrain, side)
+        # The twist and the mean angle are made of the same two encoders, so their noise is correlated.
+        of_twist = (drivetrain.inertia * frequency**2 - stiffness) * (
+            standard_error(twist) / abs(twist.value)
+        )
+        of_mean = -_other_inertia(drivetrain, side) * frequency**2 * mean.error / abs(twist.value)
+        shared = 2 * _correlation(drivetrain) * of_mean * of_twist * (twist.error / standard_error(twist))
+        # What each factor leaves unexplained, in k and in c·ω, and the variances of the two.
+        left, noise, model = (
+            link - stiffness - 1j * damping,
+            error**2 + of_twist**2 + shared,
+            MODEL_ERRORS[side] * stiffness,
+        )
+        of_damping = damping * (DAMPING_RANGE[link.imag > damping] - 1) / 2  # the range is two errors
+        variances = noise + model**2, noise + of_damping**2 + (model / 10) ** 2
+        fit = _fit(left, variances)
+        if side == "machine":
+            motor = mean.value / twist.value + drivetrain.rigid_share("motor")
+            lag = 1j * frequency * _LAGS
+            strongest = drivetrain.motor_inertia * DRIVE_RAD_S**2 * lag / (1 + lag) * motor
+            driven = _fit_with_drive(left, variances, np.asarray(strongest))
+            fit = np.maximum(fit, DRIVE_CHANCE * driven)
+            fit *= driven.max() / fit.max()  # the side as a whole is as good as its best fit
+        best = np.maximum(best, fit)
+    return best
+
+
+def _other_inertia(drivetrain: Drivetrain, side: Side) -> float:
+    """Of the disc on which no torque acts, with the sign that it has in its equation."""
+    return -drivetrain.motor_inertia if side == "machine" else drivetrain.machine_inertia
+
+
+def _correlation(drivetrain: Drivetrain) -> float:
+    twist, mean = mixing(drivetrain)
+    return float(twist @ mean / np.hypot(*twist) / np.hypot(*mean))
+
+
+def _fit(left: Complexes, variances: tuple[Floats, Floats]) -> Floats:
+    misfit = left.real**2 / variances[0] + left.imag**2 / variances[1]
+    return np.asarray(np.exp(-np.minimum(misfit / 2, 2 * MOST_EVIDENCE)))
+
+
+def _fit_with_drive(left: Complexes, variances: tuple[Floats, Floats], strongest: Complexes) -> Floats:
+    """For the best of all drives. `strongest` is the most that one of each lag can add to `left`."""
+    weights = strongest.real / variances[0], strongest.imag / variances[1]
+    share = (left.real * weights[0] + left.imag * weights[1]) / (
+        strongest.real * weights[0] + strongest.imag * weights[1] + 1e-300
+    )
+    drives = strongest * share.clip(0, 1)
+    between = (_LAG_STEP * drives.real) ** 2 / 4, (_LAG_STEP * drives.imag) ** 2 / 4
+    return np.asarray(_fit(left - drives, (variances[0] + between[0], variances[1] + between[1])).max(axis=0))
 
 
 class StiffnessEstimator:
-    def __init__(self, drivetrain: Drivetrain) -> None:
-        self._drivetrain = drivetrain
-        self.adopted = Stiffness()
-        self.plausible = (_FACTORS.item(0), _FACTORS.item(-1))
-        self._earlier = np.zeros_like(_LOGS)  # log-likelihood carried from other lengths
-        self._sources: list[tuple[float, Floats]] = []  # a frequency, and a log-likelihood for each side
-        self._length = 0.0  # at which the sources were seen; it stays zero for a fixed coupling
-        self._last_root = 0j  # growth + i·frequency of the last line that faded cleanly
-        self._belief: tuple[float, float] | None = None  # mean and spread of the logarithm
+    """What was measured at another length still counts, blurred by how far the factor may have drifted."""
 
-    def observe(self, line: Line, evidence: Evidence, setting: Setting) -> None:
-        if setting.moving or line.at_order_one or evidence is Evidence.DISTURBED:
-            return
-        twist = line.phasors[0]
-        if evidence is Evidence.FADING and not self._rings_freely(line):
-            return
-        if not twist.visible and abs(twist.value) < 3 * twist.error:
-            return
-        if twist.visible and not fits(twist, FAIR_FIT):
-            return
-        self._move_to(setting.length)
-        likelihood = self._likelihood(line, setting.formula, free=evidence is Evidence.FADING)
-        key = -1.0 if evidence is Evidence.FADING else line.frequency
-        for place, (frequency, earlier) in enumerate(self._sources):
-            if math.isclose(frequency, key, rel_tol=0.1):
-                likelihood += MEMORY * earlier
-                del self._sources[place]
-                break
-        likelihood -= likelihood.max()
-        self._sources = [(key, np.maximum(likelihood, -TONE_DEPTH)), *self._sources][:MOST_SOURCES]
-        self._belief = None
+    def __init__(self, sheet: DataSheet) -> None:
+        self._sheet = sheet
+        self.belief = Stiffness(spread=FORMULA_ERROR)
+        self._length = math.nan  # at which `_sources` were measured
+        self._sources: dict[Hashable, tuple[float, Floats]] = {}  # a frame's duration, and its likelihood
+        self._earlier: tuple[float, Floats] | None = None  # a length, and the likelihood there
+        self._believed_at = math.nan
 
-    def conclude(self) -> None:
-        """Bring `adopted` and `plausible` up to date with what was observed."""
-        if self._belief is not None or not self._sources:
-            return
-        likelihood = sum((sides.max(axis=0) for _, sides in self._sources), self._earlier)
-        likelihood -= likelihood.max()
-        plausible = _FACTORS[likelihood > -PLAUSIBLE_DEPTH]
-        self.plausible = plausible.item(0), plausible.item(-1)
-        weights = np.exp(likelihood - _LOGS**2 / (2 * PRIOR_SPREAD**2))
-        weights /= weights.sum()
-        mean = float(weights @ _LOGS)
-        spread = math.hypot(math.sqrt(float(weights @ (_LOGS - mean) ** 2)), MODEL_ERROR / 2)
-        self._belief = mean, spread
-        change = abs(mean - math.log(self.adopted.factor))
-        if spread < PRECISE or change > 3 * spread:
-            self.adopted = Stiffness(math.exp(mean), spread)
-        elif spread < ROUGH and (error := math.hypot(spread, change)) < (self.adopted.error or math.inf):
-            self.adopted = Stiffness(self.adopted.factor, error)
+    @property
+    def supported(self) -> bool:
+        """Whether the belief rests on any measurement, now or by `identify`."""
+        coupling = self._sheet.coupling
+        identified = isinstance(coupling, AdjustableCoupling) and coupling.measured
+        return bool(self._sources or self._earlier or identified)
 
-    def _rings_freely(self, line: Line) -> bool:
-        """A tone that beats or fades decays too, but not at one rate and one frequency from look to look."""
-        (twist, mean), decay = line.phasors, self._drivetrain.decay_rate
-        clean = twist.visible and fits(twist, CLEAN_FIT) and not mean.visible
-        if not clean or (struck(twist) and twist.skirt > 0.01 * abs(twist.value)):
-            return False
-        root, earlier = complex(twist.growth, line.frequency), self._last_root
-        self._last_root = root
-        return (
-            abs(root - earlier) < SAME_ROOT * decay + 2 * twist.rate_error
-            and 0.6 * decay < -twist.growth < 1.6 * decay
-        )
+    def observe(
+        self, source: Hashable, line: Line, duration: float, length: float, formula: float, free: bool
+    ) -> None:
+        """A line of a frame in which the screw rested. Each source counts once, by its longest frame."""
+        self._move_to(length)
+        if duration >= self._sources.get(source, (0.0,))[0] and not line.change_only:
+            sides: tuple[Side, ...] = ("machine",) if free else ("machine", "motor")
+            self._sources[source] = duration, likelihood(line, self._sheet.drivetrain, formula, sides)
+            self._believed_at = math.nan
+
+    def keep(self, sources: set[Hashable]) -> None:
+        """What the others showed becomes part of the past, so that their number stays bounded."""
+        if self._sources.keys() - sources:
+            self._retire()
+
+    def at(self, length: float) -> Stiffness:
+        if length != self._believed_at:
+            self._move_to(length)
+            self._believed_at = length
+            self.belief = (
+                _belief(self._prior(length) * self._evidence(length)) if self.supported else self.belief
+            )
+        return self.belief
 
     def _move_to(self, length: float) -> None:
-        """What was learnt at another length still counts, but with its uncertainty widened."""
-        if self._length and (moved := abs(math.log(length / self._length))) > 0.02:
-            self.conclude()
-            self._earlier = np.zeros_like(_LOGS)
-            if self.adopted.error is not None:
-                self.adopted = Stiffness(self.adopted.factor, math.hypot(self.adopted.error, DRIFT * moved))
-                distance = (_LOGS - math.log(self.adopted.factor)) / self.adopted.error
-                self._earlier = np.maximum(-(distance**2) / 2, -1.5 * LOOK_DEPTH)
-            self._sources, self._length = [], 0.0
-        self._length = self._length or length
+        if not math.isclose(length, self._length, rel_tol=_STEP):
+            self._retire()
+            self._length = length
 
-    def _likelihood(self, line: Line, formula: float, free: bool) -> Floats:
-        """One row for each side."""
-        drivetrain, carrier, twist = self._drivetrain, line.carrier, line.phasors[0]
-        sides: tuple[Side | None, ...] = (None,) if free else ("machine", "motor")
-        balances = np.array([_balance(line, drivetrain, side) for side in sides])
-        link, stiffness, damping = balances[:, :1], formula * _FACTORS, drivetrain.damping * carrier
-        of_twist = (stiffness - drivetrain.inertia * carrier**2) * (twist.error / abs(twist.value))
-        variance = balances[:, 1:].real + of_twist**2
-        beyond = link.imag - link.imag.clip(DAMPING_RANGE[0] * damping, DAMPING_RANGE[1] * damping)
-        misfit = (link.real - stiffness) ** 2 / (variance + (MODEL_ERROR * stiffness) ** 2)
-        misfit += beyond**2 / (variance + (0.1 * damping) ** 2 + (1e-4 * formula) ** 2)
-        # A side that fits as well as noise allows is as good as the other. Without this the one whose errors
-        # are the wider would win, look by look, and bring its own k.
-        misfit -= np.minimum(misfit.min(axis=1, keepdims=True), CHANCE_MISFIT)
-        likelihood: Floats = -LOOK_WEIGHT * np.minimum(misfit / 2, LOOK_DEPTH)
-        return likelihood
+    def _retire(self) -> None:
+        if self._sources:
+            prior, before, after = (
+                self._prior(self._length),
+                self._carried(self._length),
+                self._evidence(self._length),
+            )
+            if _spread(prior * after) < _spread(prior * before) or self._earlier is None:
+                self._earlier = self._length, after
+            self._sources, self._believed_at = {}, math.nan
+
+    def _carried(self, length: float) -> Floats:
+        if self._earlier is None:
+            return np.ones(len(_LOGS))
+        measured_at, earlier = self._earlier
+        drift = FACTOR_DRIFT * abs(math.log(length / measured_at)) if length else 0.0
+        return np.asarray(gaussian_filter1d(earlier, drift / _STEP + 0.1, mode="nearest"))
+
+    def _evidence(self, length: float) -> Floats:
+        evidence = self._carried(length)
+        for _, source in self._sources.values():
+            evidence = evidence * source
+        return np.asarray(np.maximum(evidence / evidence.max(), math.exp(-MOST_EVIDENCE)))
+
+    def _prior(self, length: float) -> Floats:
+        coupling, near, chance = self._sheet.coupling, FORMULA_ERROR, 0.5
+        if isinstance(coupling, AdjustableCoupling) and coupling.measured:
+            nearest = min(max(length, coupling.measured[0][0]), coupling.measured[-1][0])
+            near, chance = math.hypot(IDENTIFIED_ERROR, FACTOR_DRIFT * math.log(length / nearest)), 1 - _TAIL
+        return chance * _bell(near) + (1 - chance) * _bell(FACTOR_SPREAD)
+
+
+def _bell(spread: float) -> Floats:
+    return np.asarray(np.exp(-((_LOGS / spread) ** 2) / 2) / spread)
+
+
+def _quantiles(density: Floats, errors: float) -> tuple[float, float]:
+    """The logarithms of the factor between which a normal density would span so many errors either way."""
+    cumulative, tail = density.cumsum(), math.erfc(errors / math.sqrt(2)) / 2
+    low, high = np.interp(
+        np.array([tail, 1 - tail]) * cumulative.item(-1), cumulative - density / 2, _LOGS
+    ).tolist()
+    return low, high
+
+
+def _spread(density: Floats) -> float:
+    low, high = _quantiles(density, 2)
+    return (high - low) / 4
+
+
+def _belief(density: Floats) -> Stiffness:
+    """The factor is measured once it is better known than the formula is trusted, or is clearly not 1.
+
+    Until then the formula stands, as far as the measurements let it.
+    """
+    spread, (low, high) = _spread(density), _quantiles(density, SIGNIFICANT)
+    error = math.hypot(spread, INERTIA_ERROR)
+    as_stated = density[np.abs(_LOGS) < 2 * FORMULA_ERROR].sum() / density.sum()
+    measured = error < FORMULA_ERROR or as_stated < math.erfc(math.sqrt(2))  # the chance beyond two errors
+    first, last = _quantiles(density, 0 if measured else 2)
+    half = math.hypot((high - low) / 2, SIGNIFICANT * INERTIA_ERROR)
+    plausible = math.exp((low + high) / 2 - half), math.exp((low + high) / 2 + half)
+    factor = math.exp(min(max(0.0, first), last))
+    return Stiffness(factor, error if measured else None, plausible, min(spread, FORMULA_ERROR))

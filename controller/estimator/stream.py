@@ -1,69 +1,47 @@
-"""The streaming estimator: blocks of samples in, an `Estimate` out ten times a second."""
+"""The streaming estimator: blocks of samples in, and an `Estimate` out after each frame that is analysed."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
-
-import numpy as np
+from dataclasses import replace
 
 from controller.datasheet import DataSheet
-from controller.estimate import Estimate, Tone
-from controller.estimator.candidates import Probation
-from controller.estimator.crosscheck import CrossCheck
-from controller.estimator.evidence import Evidence, Sighting, weigh
-from controller.estimator.history import FEWEST_SAMPLES, RESPONSE, History, Source, Window
-from controller.estimator.lines import Look, fit_lines
-from controller.estimator.lookout import Lookout
-from controller.estimator.spectrum import analyse, find_peaks, frame
-from controller.estimator.stiffness import Setting, StiffnessEstimator
-from controller.estimator.sweep import Sweep
-from controller.estimator.tones import SAME_TONE, ToneBook
+from controller.estimate import Estimate
+from controller.estimator import load
+from controller.estimator.frames import FramePlan, Kind, has_changed
+from controller.estimator.history import History, channel_bounds
+from controller.estimator.scheduler import Scheduler
+from controller.estimator.setting import Setting, Trail
+from controller.estimator.stiffness import StiffnessEstimator
+from controller.estimator.tones import Tones
+from controller.tuning import LONG_S, LOWEST_RAD_S, ONSET_S
 from hal.rig import Samples
+from vibration.frame import FEWEST_SAMPLES, Frame
+from vibration.lines import Analysis, find_lines
 
-# The short window is quick enough to leave a resonance within a second. The long one reaches 20 rad/s,
-# and tones half as tall. Each is looked at five and four times in its own length.
-SHORT_S, LONG_S = 0.5, 2.0
-HOPS_IN_SHORT, HOPS_PER_LONG_LOOK = 5, 5
-# A look is spread over ticks, so that none is slow: one step for this much time, or for this many samples.
-STEP_S, STEP_SAMPLES = 0.01, 40
-LENGTH_POINTS = 16  # at which the length is taken within a window
-STILL = 0.01  # the screw counts as still if the length changes by less than this share in a window
+_TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
+_MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 
 class Estimator:
     def __init__(
-        self,
-        sheet: DataSheet,
-        sample_rate: float,
-        source: Source = Source.ENCODERS,
-        stiffness: StiffnessEstimator | None = None,
+        self, sheet: DataSheet, sample_rate: float, stiffness: StiffnessEstimator | None = None
     ) -> None:
         """`stiffness` carries what an earlier estimator learnt about the same coupling."""
-        self._sheet, self._rate = sheet, sample_rate
-        short = max(round(SHORT_S * sample_rate), 2 * FEWEST_SAMPLES)
-        self._hop = short // HOPS_IN_SHORT
-        self._short, self._long = (
-            Lookout(samples, Probation(samples / sample_rate, sheet.drivetrain.decay_rate))
-            for samples in (short, round(short * LONG_S / SHORT_S))
-        )
-        self._history = History(sheet, sample_rate, self._long.samples, source)
-        self._crosscheck = CrossCheck()
-        self._book = ToneBook(sheet, source)
-        self._stiffness = stiffness or StiffnessEstimator(sheet.drivetrain)
-        self._expected = {order: Sweep() for order in sheet.orders}
+        self._sheet, self._rate, self._bounds = sheet, sample_rate, channel_bounds(sheet)
+        stretch = max(1.0, FEWEST_SAMPLES / (2.5 * ONSET_S[0] * sample_rate))
+        self._history = History(sheet, sample_rate, min(round(LONG_S * stretch * sample_rate), _MOST_SAMPLES))
+        self._plan, self._scheduler = FramePlan(stretch), Scheduler()
+        self._trail = Trail(LONG_S * stretch)
+        self._stiffness = stiffness or StiffnessEstimator(sheet)
+        self._tones = Tones(sheet, self._stiffness)
         self._blocks: list[Samples] = []
-        self._next_hop: int | None = None
-        self._hops = 0
-        # Time, length and the tachometer's speed at each hop.
-        self._trail: deque[tuple[float, float | None, float]] = deque(
-            maxlen=self._long.samples // self._hop + 2
-        )
+        self._first: int | None = None  # the first sample's index
+        self._hopped = self._next_hop = self._steps = 0.0  # s since then
+        self._length: float | None = None
+        self._load = Estimate(0.0)  # its fields about speed and torque
+        self._level = 0.0  # the mean twist in `analysis`
+        self.analysis: Analysis | None = None  # of the newest short frame
         self.estimate: Estimate | None = None
-
-    @property
-    def look(self) -> Look | None:
-        """The newest through the short window."""
-        return self._short.look
 
     def update(self, samples: Samples, length: float | None) -> Estimate | None:
         """Take a block of finite samples and the springs' length at its end, if that is known.
@@ -72,146 +50,92 @@ class Estimator:
         """
         if not len(samples):
             return self.estimate
+        if self._first is None:
+            self._first, self._next_hop = samples.index.item(0), self._plan.hop(0.0)
         self._blocks.append(samples)
-        end = samples.index.item(-1) + 1
-        if self._next_hop is None:
-            self._next_hop = samples.index.item(0) + self._hop
-        steps = max(1, round(len(samples) / min(STEP_S * self._rate, STEP_SAMPLES)))
-        if end >= self._next_hop:
-            self._next_hop += self._hop * ((end - self._next_hop) // self._hop + 1)
-            self._long.step()  # once a hop at least, however busy the short window is
-            self._take_in(end / self._rate, length)
+        now, self._length = (samples.index.item(-1) + 1 - self._first) / self._rate, length
+        steps = int((now - self._steps) / _TICK_S + 1e-6)
+        self._steps += steps * _TICK_S
+        if now >= self._next_hop - 1e-9:
+            self._hop(now)
             steps -= 1
-        while steps and (self._short.step() or self._long.step()):
-            steps -= 1
+        self._scheduler.run(steps)
         return self.estimate
 
-    def _take_in(self, now: float, length: float | None) -> None:
-        self._trail.append((now, length, self._history.extend(self._blocks)))
-        self._blocks = []
-        self._hops += 1
-        stored = len(self._history)
-        if stored >= max(FEWEST_SAMPLES, 2 * self._hop):
-            self._start(self._short)
-        if stored >= 2 * self._short.samples and self._hops % HOPS_PER_LONG_LOOK == 0 and not self._long.work:
-            self._start(self._long)
+    def _hop(self, now: float) -> None:
+        """Store the new samples, see whether anything has changed, and start the frames that are due."""
+        history, plan = self._history, self._plan
+        history.extend(self._blocks)
+        newest = history.frame(min(max(round((now - self._hopped) * self._rate), 2), len(history)))
+        if self._trail.add(newest.end, self._length):
+            plan.note_move(now)
+        elif self.analysis and has_changed(self.analysis.fit, self._level, newest):
+            plan.note_change(self._hopped, now)
+        self._blocks, self._hopped, self._next_hop = [], now, now + plan.hop(now)
+        for kind, duration in plan.due(now):
+            samples = min(round(duration * self._rate), len(history))
+            if samples >= FEWEST_SAMPLES and not self._scheduler.busy(kind):
+                plan.started(kind, now)
+                frame = history.frame(samples)
+                # Until the first short frame, the growing one stands in for it.
+                leads = kind is Kind.SHORT or (kind is Kind.ONSET and not plan.has_started(Kind.SHORT))
+                self._scheduler.start(kind, self._analyse(kind, frame, self._trail.setting(frame), leads))
 
-    def _start(self, lookout: Lookout) -> None:
-        while lookout.step():  # finish a look that has fallen behind
-            pass
-        window = self._history.window(min(lookout.samples, len(self._history)))
-        lookout.work = self._work(lookout, window, self._setting(window))
-
-    def _work(self, lookout: Lookout, window: Window, setting: Setting | None) -> Iterator[None]:
-        spectrum = yield from analyse(window)
-        peaks = find_peaks(spectrum)
-        if lookout.nothing_new(spectrum, peaks, setting):
-            return
-        lookout.peaks = peaks
-        look = yield from fit_lines(spectrum, peaks)
-        if look.lines:
+    def _analyse(self, kind: Kind, frame: Frame, setting: Setting | None, leads: bool) -> Iterator[None]:
+        """One frame, from its samples to a new estimate. Each `yield` ends a tick's work."""
+        known, learnt = self._tones.known(frame), self._tones.learnt_error(frame)
+        analysis = yield from find_lines(frame, self._bounds, known, LOWEST_RAD_S, learnt)
+        if analysis.lines:
             yield
-        check = self._crosscheck.short if lookout is self._short else self._crosscheck.long
-        sightings = check(self._weigh(look, setting), window)
-        if setting is not None:
-            self._measure_stiffness(lookout, window, sightings, setting)
-            setting = self._believed(setting)
-        strangers = self._book.follow(look, sightings, setting)
-        step = abs(spectrum.level - lookout.look.spectrum.level) if setting and lookout.look else 0.0
-        natural = self._sheet.drivetrain.natural_frequency(setting.formula) if setting else 1.0
-        for line, since in lookout.probation.review(window, strangers, step, natural):
-            self._book.admit(line, since, look, setting)
-        lookout.look, lookout.setting = look, setting
-        if lookout is self._short:
-            if look.lines:
-                yield  # the policy runs in the tick that brings an estimate
-            self.estimate = self._sum_up(look, setting)
+        if self._tones.update(analysis, kind, setting) and kind is Kind.MEDIUM:
+            self._plan.note_unconfirmed(self._hopped)
+        if leads:
+            self._plan.note_speed(frame.speed, self._hopped)
+            twist = load.measure_twist(analysis, self._sheet)
+            self.analysis, self._level = analysis, twist.mean
+            self._load = self._measure_load(frame, twist, setting)
+        if self.analysis and (
+            leads or self._tones.count != len(self.estimate.tones if self.estimate else ())
+        ):
+            yield
+            self.estimate = self._sum_up()
 
-    def _weigh(self, look: Look, setting: Setting | None) -> list[Sighting]:
-        window, drivetrain, moving = look.window, self._sheet.drivetrain, bool(setting and setting.moving)
-        sightings = []
-        for line in look.lines:
-            may_ring = setting is None or setting.may_ring(line.frequency, window)
-            sightings.append(Sighting(line, weigh(line, window, drivetrain, may_ring, moving)))
-        return sightings
-
-    def _measure_stiffness(
-        self, lookout: Lookout, window: Window, sightings: list[Sighting], setting: Setting
-    ) -> None:
-        short = self._short.look
-        counted = [line.frequency for line in short.lines] if short and lookout is self._long else []
-        for line, evidence in sightings:
-            # A tone that fades or beats decays just as ringing does, and would pass for the natural
-            # frequency.
-            if evidence is Evidence.FADING and (
-                self._book.track_of(line, window) or not setting.may_ring(line.frequency, window)
-            ):
-                continue
-            if not any(math.isclose(line.frequency, other, rel_tol=0.1) for other in counted):
-                self._stiffness.observe(line, evidence, setting)
-        self._stiffness.conclude()
-
-    def _setting(self, window: Window) -> Setting | None:
-        start = window.end - window.duration - 1.01 * self._hop / self._rate
-        trail = [(time, length) for time, length, _ in self._trail if time > start and length is not None]
-        if not trail:
-            return None
-        times, lengths = zip(*trail, strict=True)
-        shortest, longest = min(lengths), max(lengths)
-        length = longest
-        if shortest < longest:  # the one whose compliance, which goes as L³, is the window's tapered mean
-            shares, _, taper = frame(LENGTH_POINTS)
-            cubes = np.interp(window.centre + shares * window.duration, times, lengths) ** 3
-            length = float(cubes @ taper / taper.sum()) ** (1 / 3)
-        torque = self.estimate.torque if self.estimate else 0.0
-        formula, softest, stiffest = (
-            self._sheet.springs(x).stiffness(torque) for x in (length, longest, shortest)
+    def _measure_load(self, frame: Frame, twist: load.Twist, setting: Setting | None) -> Estimate:
+        sheet = self._sheet
+        acceleration = frame.acceleration(sheet.sensors.angle_error + 3 * sheet.sensors.noise)
+        estimate = Estimate(
+            frame.end, speed=frame.velocity + acceleration * frame.duration / 2, acceleration=acceleration
         )
-        low, high = self._stiffness.plausible
-        natural = self._sheet.drivetrain.natural_frequency
-        ringing = natural(low * softest), natural(high * stiffest)
-        return self._believed(
-            Setting(length, longest - shortest > STILL * length, formula, 0.0, 0.0, ringing)
+        if setting is None or self._length is None:
+            return estimate
+        belief, springs = self._stiffness.at(setting.length), sheet.springs(setting.length)
+        torque = belief.factor * springs.torque(twist.mean)
+        stiffness = belief.factor * springs.stiffness(torque)
+
+        parts = [
+            belief.factor * sheet.springs(x).torque(mean)
+            for x, mean in zip(setting.parts, twist.part_means.tolist(), strict=True)
+        ]
+        rate = load.steady_rate(parts, frame.duration / (load.PARTS + 1), stiffness * twist.part_margin)
+        torque += rate * frame.duration / 2
+
+        recent = self._history.frame(min(round(1.5 * len(frame)), len(self._history)))
+        swings = (stiffness * load.swings(recent, sheet.twist_allowance)).tolist()
+        offset = stiffness * twist.offset
+        return replace(
+            estimate,
+            torque=torque,
+            torque_error=math.hypot(stiffness * twist.noise, offset / 2, torque * belief.margin / 2),
+            torque_offset=offset,
+            torque_rate=rate,
+            swing=max(stiffness * twist.lines, swings[-1]),
+            swing_rate=0.0 if setting.moving else load.steady_rate(swings, recent.duration / load.STRETCHES),
         )
 
-    def _believed(self, setting: Setting) -> Setting:
-        adopted = self._stiffness.adopted
-        return setting._replace(stiffness=setting.formula * adopted.factor, doubt=adopted.doubt)
-
-    def _sum_up(self, look: Look, setting: Setting | None) -> Estimate:
-        now, _, speed = self._trail[-1]
-        tones = self._book.tones(now, speed)
-        for order, sweep in self._expected.items():
-            frequency = order * abs(speed)
-            rate = sweep.rate(now, frequency)
-            alike = (t for t in tones if math.isclose(t.frequency, frequency, rel_tol=SAME_TONE / 2))
-            if not any(tone.order or tone.presence == "seen" for tone in alike):
-                torque = self._unseen_torque(frequency)
-                tones.append(Tone(frequency, torque=torque, order=order, rate=rate, presence="expected"))
-        tones.sort(key=lambda tone: tone.frequency)
-        torques = self._torques(look, setting) if setting else (0.0, 0.0, 0.0, 0.0)
-        return Estimate(now, tuple(tones), speed, look.window.acceleration, self._stiffness.adopted, *torques)
-
-    def _unseen_torque(self, frequency: float) -> float:
-        """The most that a tone can carry and still lie within two standard deviations of the noise."""
-        lookout = self._long if self._long.look else self._short
-        if lookout.look is None or lookout.setting is None:
-            return 0.0
-        drivetrain, (twist, mean) = self._sheet.drivetrain, lookout.look.spectrum.noise
-        link = complex(
-            lookout.setting.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency
-        )
-        heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
-        return 2 * min(abs(link) * twist, heavier * frequency**2 * mean)
-
-    def _torques(self, look: Look, setting: Setting) -> tuple[float, float, float, float]:
-        """The mean, its error and offset, and the swing. Encoder error averages out as the shaft turns."""
-        window, spectrum = look.window, look.spectrum
-        torque = self._stiffness.adopted.factor * self._sheet.springs(setting.length).torque(spectrum.level)
-        turns = window.speed / window.resolution
-        leak = 1 / max(1.0, math.pi * turns * (turns**2 - 1))  # the envelope of the Hann taper's side lobes
-        offset = setting.stiffness * leak * window.eccentricity[RESPONSE]
-        noise = setting.stiffness * spectrum.noise[RESPONSE]
-        twists = (line.phasors[RESPONSE] for line in look.lines)
-        swing = setting.stiffness * sum(abs(twist.value) for twist in twists if twist.visible)
-        return torque, math.hypot(noise, offset / 2, torque * setting.doubt / 2), offset, swing
+    def _sum_up(self) -> Estimate:
+        estimate, length = self._load, self._length
+        tones = self._tones.tones(estimate.time, estimate.speed)
+        if length is None:
+            return replace(estimate, tones=tones)
+        confirmed = self._tones.confirmed(tones, estimate, length)
+        return replace(estimate, tones=tones, stiffness=self._stiffness.at(length), confirmed=confirmed)

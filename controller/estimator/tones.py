@@ -1,167 +1,180 @@
-"""The tones that are believed in: taking new ones on, keeping faint ones, and dropping those that stop."""
+"""The tones of a drivetrain: the tracker, told what can ring and how strong each tone should be."""
 
 import math
+from collections import defaultdict, deque
 
 from controller.datasheet import DataSheet
-from controller.estimate import Tone
-from controller.estimator.candidates import gate
-from controller.estimator.evidence import Evidence, Sighting
-from controller.estimator.history import MEAN, RESPONSE, Source, Window
-from controller.estimator.lines import LINE_SIGMAS, Line, Look
-from controller.estimator.spectrum import FEWEST_CYCLES, HIGHEST_SHARE, LOWEST_RAD_S
-from controller.estimator.stiffness import Setting, inertial_torque
-from controller.estimator.track import Strength, Track
+from controller.estimate import Estimate, Tone
+from controller.estimator import ringing
+from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, unseen_torque
+from controller.estimator.frames import Kind
+from controller.estimator.history import mixing
+from controller.estimator.load import mean_twist
+from controller.estimator.setting import Setting
+from controller.estimator.stiffness import StiffnessEstimator
+from mechanics.drivetrain import BAND_EDGE
+from vibration.error_learning import ErrorLearner
+from vibration.forcing import forced
+from vibration.frame import Frame
+from vibration.lines import Analysis, LearntError, Line
+from vibration.sine_fit import Sinusoid
+from vibration.sweep import Sweep
+from vibration.tracker import Track, Tracker
+from vibration.tuning import SAME_TONE
 
-MOST_TONES = 12
-# Tones closer than this share of their frequency are one to the policy, whose band is ±41 %.
-SAME_TONE = 0.035
-# A line farther from its tone than these may be passing ringing, and must go through probation again.
-LEAP_BINS, LEAP_SHARE = 0.6, 0.03
-# A tone has stopped when it should be twice as tall as is visible, and for this long shows under this share.
-MISSING_S, MISSING_SHARE = 0.9, 0.4
+_RINGING = "ringing"  # the source of what free decays show about the stiffness
 
 
-class ToneBook:
-    def __init__(self, sheet: DataSheet, source: Source) -> None:
-        self._sheet, self._source = sheet, source
-        self._tracks: list[Track] = []
+class Tones:
+    def __init__(self, sheet: DataSheet, stiffness: StiffnessEstimator) -> None:
+        self._sheet, self._drivetrain, self._stiffness = sheet, sheet.drivetrain, stiffness
+        self._tracker = Tracker(sheet.orders)
+        self._learner = ErrorLearner(mixing(sheet.drivetrain))
+        self._excitations: dict[
+            Track, deque[tuple[float, Excitation]]
+        ] = {}  # the newest, and a frame's worth before
+        self._sweeps: defaultdict[Track | None, Sweep] = defaultdict(Sweep)  # None is the shaft
+        self._decaying: list[Line] = []  # in the last short frame, and of no tone
+        self._finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
 
-    def track_of(self, line: Line, window: Window) -> Track | None:
-        track = min(self._tracks, key=lambda t: t.distance(line.frequency, window), default=None)
-        return (
-            track
-            if track and track.distance(line.frequency, window) <= gate(line.frequency, window)
-            else None
+    @property
+    def count(self) -> int:
+        return len(self._tracker.tracks)
+
+    def known(self, frame: Frame) -> list[Sinusoid]:
+        return self._tracker.known(frame)
+
+    def learnt_error(self, frame: Frame) -> LearntError:
+        return self._learner.expected(mean_twist(frame), frame.velocity)
+
+    def update(self, analysis: Analysis, kind: Kind, setting: Setting | None) -> bool:
+        """Returns whether the frame has a line that is neither a tone nor dying away."""
+        frame, drivetrain = analysis.frame, self._drivetrain
+        natural, moving = self._natural_range(frame, setting), setting is not None and setting.moving
+        paired = self._tracker.update(
+            analysis,
+            lambda line: forced(analysis, line, ringing.slowest_decays(line, drivetrain, natural, moving)),
         )
-
-    def follow(self, look: Look, sightings: list[Sighting], setting: Setting | None) -> list[Sighting]:
-        """Update the known tones from a look, and return the sightings that are of none of them."""
-        window, strangers, present = look.window, [], set()
-        for sighting in sightings:
-            line = sighting.line
-            if (track := self.track_of(line, window)) is None:
-                strangers.append(sighting)
-            elif track not in present:
-                present.add(track)
-                # A long window lags, so it speaks only for tones that the short one cannot see.
-                outranked = track.seen_over < window.duration / 1.5 and window.end - track.last_seen < 0.5
-                if outranked:
-                    continue
-                if track.distance(line.frequency, window) > max(
-                    LEAP_BINS * window.resolution, LEAP_SHARE * line.frequency
-                ):
-                    strangers.append(sighting)
-                elif sighting.evidence >= Evidence.WEAK:
-                    self._sight(track, line, look, setting)
-        for track in self._tracks:
-            if track not in present and track.missing_since is None and self._missing(track, look, setting):
-                track.missing_since = window.end
-            elif track in present:
-                track.missing_since = None
-        self._tracks = [t for t in self._tracks if not self._stopped(t, look, setting)]
-        return strangers
-
-    def admit(self, line: Line, since: float, look: Look, setting: Setting | None) -> None:
-        if (track := self.track_of(line, look.window)) and track.last_seen < look.window.end:
-            self._sight(track, line, look, setting)  # it did leap
-            return
-        track = Track(since, self._sheet.orders)
-        self._sight(track, line, look, setting)
-        self._tracks = sorted([track, *self._tracks], key=lambda t: -t.last_seen)[:MOST_TONES]
-
-    def tones(self, now: float, speed: float) -> list[Tone]:
-        kept: list[Track] = []
-        for track in sorted(self._tracks, key=lambda t: -t.last_seen):
-            if not any(self._same(track, other, now, speed) for other in kept):
-                kept.append(track)
-        self._tracks = kept
-        return [track.tone(now, speed) for track in kept]
-
-    def describe(self, line: Line, look: Look) -> Tone:
-        """The tone that a line would be, without taking it on."""
-        track = Track(look.window.end, self._sheet.orders)
-        self._sight(track, line, look, None)
-        return track.tone(look.window.end, look.window.speed)
-
-    @staticmethod
-    def _same(track: Track, other: Track, now: float, speed: float) -> bool:
-        """`other` was seen more lately. A tone that has gone unseen may be where it used to be."""
-        if track.order is not None and other.order is not None:
-            return math.isclose(track.order, other.order, rel_tol=SAME_TONE / 2)
-        if (track.order is None) != (other.order is None):
-            return False  # a sweep may only be carrying one past the other
-        tolerance = SAME_TONE / 2 if track.seen(now) else 2 * SAME_TONE
-        return math.isclose(track.frequency(speed), other.frequency(speed), rel_tol=tolerance)
-
-    def _sight(self, track: Track, line: Line, look: Look, setting: Setting | None) -> None:
-        strength = self._strength(line, setting)
-        unsettled = setting and setting.moving and setting.may_ring(line.frequency, look.window)
-        if unsettled and track.last_seen > -math.inf:  # the torque cannot be told from the ringing
-            strength = track.strength._replace(amplitude=strength.amplitude)
-        track.sight(line, look.window, strength)
-
-    def _strength(self, line: Line, setting: Setting | None) -> Strength:
-        drivetrain, frequency, twist = self._sheet.drivetrain, line.frequency, line.phasors[RESPONSE]
-        if self._source is not Source.ENCODERS:
-            to_speed = 1.0 if self._source is Source.TACHOMETER else frequency
-            return Strength(abs(twist.value) * to_speed, twist.error * to_speed, 0.0, 0.0, 0.0)
-        mean, share = line.phasors[MEAN], drivetrain.rigid_share("motor")
-        swing = max(abs(mean.value + share * twist.value), abs(mean.value + (share - 1) * twist.value))
-        speeds = swing * frequency, math.hypot(mean.error, twist.error) * frequency
-        # At order 1 the phasors hold the encoders' error too, and no less than none can be vouched for.
-        acceleration = 0.0 if line.at_order_one else max(abs(mean.value) - 2 * mean.error, 0.0) * frequency**2
-        if setting is None:
-            return Strength(*speeds, 0.0, 0.0, acceleration)
-        stiffness = setting.stiffness
-        link = complex(stiffness, drivetrain.damping * line.carrier)
-        torque = abs(inertial_torque(twist, line.carrier, drivetrain.inertia) + link * twist.value)
-        noise = 2 * twist.error * abs(link - drivetrain.inertia * frequency**2)
-        doubt = abs(twist.value) * stiffness * setting.doubt
-        heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
-        most = min(torque + noise + doubt / 2, heavier * frequency**2 * (abs(mean.value) + 2 * mean.error))
-        return Strength(
-            *speeds, most, 0.0 if line.at_order_one else max(torque - noise - doubt, 0.0), acceleration
-        )
-
-    def _stopped(self, track: Track, look: Look, setting: Setting | None) -> bool:
-        overdue = track.missing_since is not None and look.window.end - track.missing_since >= MISSING_S
-        return overdue and self._missing(track, look, setting)
-
-    def _missing(self, track: Track, look: Look, setting: Setting | None) -> bool:
-        """Whether the look should have shown this tone clearly, and shows next to nothing there."""
-        window, spectrum = look.window, look.spectrum
-        frequency = track.frequency(window.speed)
-        lowest = 1.1 * max(LOWEST_RAD_S, FEWEST_CYCLES * window.resolution)
-        if (
-            not lowest < frequency < HIGHEST_SHARE * math.tau * window.rate
-            or window.end - track.last_seen < 0.15
-        ):
-            return False
-        if (track.order or 0.0) * abs(
-            window.acceleration
-        ) * window.duration > 4 * window.resolution:  # smeared
-            return False
-        reach = gate(frequency, window)
-        bins = slice(
-            int((frequency - reach) / window.resolution), int((frequency + reach) / window.resolution) + 2
-        )
-        by_order_one = abs(frequency - window.speed) < 2 * window.resolution
-        for channel, expected in enumerate(self._expected(track, frequency, setting)):
-            visible = LINE_SIGMAS * spectrum.noise[channel] + window.least_amplitude
-            visible += 2 * window.eccentricity[channel] * by_order_one
-            if expected > 2 * visible and spectrum.amplitudes[channel, bins].max() < MISSING_SHARE * expected:
-                return True
-        return False
-
-    def _expected(self, track: Track, frequency: float, setting: Setting | None) -> tuple[float, ...]:
-        """The least amplitude that the tone would give each channel at this setting."""
-        strength, drivetrain = track.settled, self._sheet.drivetrain
-        if self._source is not Source.ENCODERS:
-            return (strength.amplitude / (1.0 if self._source is Source.TACHOMETER else frequency),)
-        twist = 0.0
-        if setting is not None and not setting.moving:
-            link = complex(
-                setting.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency
+        springs, believed = None, math.inf
+        if setting is not None:
+            level, coupling = mean_twist(frame), self._sheet.springs(setting.length)
+            formula = coupling.stiffness(coupling.torque(level))
+            if not setting.moving:
+                self._measure_stiffness(paired, frame, kind, setting.length, formula)
+            belief = self._stiffness.at(setting.length)
+            springs = Springs(formula * belief.factor, formula * belief.factor * 2 * belief.spread)
+            believed = drivetrain.natural_frequency(springs.stiffness)
+            condition = math.log(max(frame.speed, 1e-9) / drivetrain.natural_frequency(formula))
+            self._learner.learn(
+                analysis, level, ringing.slowest_decay(sum(natural) / 2, drivetrain, natural), condition
             )
-            twist = strength.least_torque / (abs(link) + setting.doubt * setting.stiffness)
-        return twist, strength.mean_acceleration / frequency**2
+            if (
+                not self._finest
+                or frame.centre + frame.duration > self._finest[0].frame.end + self._finest[0].frame.duration
+            ):
+                self._finest = analysis, springs
+        for line, track in paired:
+            if track:
+                # While the screw sweeps past a tone, its torque cannot be told from the ringing.
+                unsettled = moving and 1 / 2 < line.frequency / believed < 2
+                self._note(track, excitation(line, drivetrain, springs), frame, unsettled)
+        resting = None if moving else springs
+        self._tracker.drop_stopped(
+            analysis,
+            lambda track: least_amplitudes(
+                self._excitations[track][0][1], track.frequency(frame.speed), drivetrain, resting
+            ),
+        )
+        self._forget_dropped()
+        return any(track is None and line.lasts for line, track in paired)
+
+    def tones(self, now: float, speed: float) -> tuple[Tone, ...]:
+        """By rising frequency. It also notes the frequencies, to see a sweep."""
+        tones, shaft_rate = [], self._sweeps[None].rate(now, abs(speed))
+        for track in self._tracker.tracks:
+            frequency, strength = track.frequency(speed), self._excitations[track][-1][1]
+            rate = self._sweeps[track].rate(now, frequency)
+            tones.append(
+                Tone(
+                    frequency,
+                    track.best.error,
+                    strength.amplitude,
+                    strength.amplitude_error,
+                    strength.torque,
+                    track.order,
+                    track.order * shaft_rate if track.order else rate,
+                    "seen" if track.seen(now) else "hidden",
+                )
+            )
+        for order in self._sheet.orders:
+            frequency = order * abs(speed)
+            alike = (t for t in tones if math.isclose(t.frequency, frequency, rel_tol=SAME_TONE / 2))
+            if not any(tone.order or tone.presence == "seen" for tone in alike):
+                torque = (
+                    unseen_torque(frequency, self._finest[0], self._drivetrain, self._finest[1])
+                    if self._finest
+                    else 0.0
+                )
+                tones.append(
+                    Tone(frequency, torque=torque, order=order, rate=order * shaft_rate, presence="expected")
+                )
+        return tuple(sorted(tones, key=lambda tone: tone.frequency))
+
+    def confirmed(self, tones: tuple[Tone, ...], load: Estimate, length: float) -> bool:
+        """Every plausible stiffness leaves each tone on its side, and no order can hide in the band."""
+        belief, formula = self._stiffness.at(length), self._sheet.springs(length).stiffness(load.torque)
+        if not tones or not self._stiffness.supported:
+            return False
+        low, high = (self._drivetrain.natural_frequency(formula * factor) for factor in belief.plausible)
+        edges = (low / BAND_EDGE, high / BAND_EDGE), (low * BAND_EDGE, high * BAND_EDGE)
+        if any(start <= tone.frequency <= stop for tone in tones for start, stop in edges):
+            return False
+        if self._sheet.sensors.order_errors:  # calibration has parted the error from the vibration
+            return True
+        natural, speed = self._drivetrain.natural_frequency(formula * belief.factor), abs(load.speed)
+        masked = self._learner.unchanged_over[: None if self._sheet.sensors.error else 1] < math.log(
+            BAND_EDGE
+        )
+        hiding = set((masked.nonzero()[0] + 1).tolist()) - {tone.order for tone in tones}
+        return not any(1 / BAND_EDGE < order * speed / natural < BAND_EDGE for order in hiding)
+
+    def _natural_range(self, frame: Frame, setting: Setting | None) -> tuple[float, float]:
+        """Where the coupling may have rung during the frame. A blow shifts its line by up to a bin."""
+        if setting is None:
+            return 0.0, math.inf
+        low, high = self._stiffness.belief.plausible
+        natural, springs = self._drivetrain.natural_frequency, self._sheet.springs
+        return (
+            natural(low * springs(max(setting.parts)).stiffness()) - frame.resolution,
+            natural(high * springs(min(setting.parts)).stiffness()) + frame.resolution,
+        )
+
+    def _measure_stiffness(
+        self, paired: list[tuple[Line, Track | None]], frame: Frame, kind: Kind, length: float, formula: float
+    ) -> None:
+        for line, track in paired:
+            if track:
+                self._stiffness.observe(track, line, frame.duration, length, formula, free=False)
+        if kind is Kind.SHORT:
+            earlier, self._decaying = self._decaying, [line for line, track in paired if track is None]
+            for line in self._decaying:
+                if any(ringing.rings_freely(line, before, self._drivetrain) for before in earlier):
+                    self._stiffness.observe(_RINGING, line, frame.duration, length, formula, free=True)
+
+    def _note(self, track: Track, strength: Excitation, frame: Frame, unsettled: bool) -> None:
+        """One is kept from before the newest frame, which may have held only the tone's end."""
+        past = self._excitations.setdefault(track, deque())
+        if past and track.seen_at > frame.centre:
+            return
+        if past:
+            strength = strength.with_torque_of(past[-1][1]) if unsettled else strength.after(past[-1][1])
+        past.append((frame.end, strength))
+        while len(past) > 1 and past[1][0] <= frame.end - frame.duration:
+            past.popleft()
+
+    def _forget_dropped(self) -> None:
+        if dropped := self._excitations.keys() - set(self._tracker.tracks):
+            for track in dropped:
+                del self._excitations[track]
+                self._sweeps.pop(track, None)
+            self._stiffness.keep({_RINGING, *self._tracker.tracks})

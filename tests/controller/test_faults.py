@@ -55,7 +55,7 @@ def test_a_long_gap_stops_the_motor_and_clears_after_a_fresh_estimate(loop):
     run = loop(with_fault("gap", "duration_s = 0.5", RESONANCE.replace("duration_s = 4", "duration_s = 5")))
     faulted = [tick for tick in run.ticks if tick.state == "link_fault"]
     assert faulted[0].time < 1.13
-    assert faulted[-1].time > 1.7  # samples came back at 1.5 s
+    assert faulted[-1].time > 1.6  # samples came back at 1.5 s, and the first frame takes 0.1 s
     assert {(tick.fault.name, tick.command.duty) for tick in faulted} == {("link", 0)}
     assert any(tick.command.handshake for tick in faulted)
     assert run.last.state == "supercritical"

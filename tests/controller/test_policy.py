@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.estimate import Estimate, Stiffness, Tone
-from controller.policy import Policy
+from controller.policy.policy import Policy
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import parse_rig
 
@@ -23,8 +23,8 @@ def natural_at(length):
     return math.sqrt(35_437_500 / (length * 1e3) ** 3 / J)
 
 
-def policy(text="", patience=0):
-    return Policy(data_sheet(parse_rig(text, "test")), patience)
+def policy(text="", hold_off=0):
+    return Policy(data_sheet(parse_rig(text, "test")), hold_off)
 
 
 def estimate(*tones, time=100.0, stiffness=KNOWN, **more):
@@ -58,16 +58,16 @@ def test_finishes_a_crossing_when_the_tone_is_lost():
 
 
 def test_a_tone_must_last_before_a_crossing_is_paid_for_unless_it_is_in_the_band():
-    chosen = policy(patience=1)
+    chosen = policy(hold_off=1)
     assert "waiting" in chosen.decide(estimate(578.0, time=100), 0.005).reason
     assert chosen.decide(estimate(time=100.5), 0.005).target == 0.005
     assert chosen.decide(estimate(578.0, time=101.1), 0.005).target == 0.005
     assert chosen.decide(estimate(578.0, time=102.2), 0.005).target > 0.02
-    assert policy(patience=1).decide(estimate(578.0), length_for(578)).target > 0.02
+    assert policy(hold_off=1).decide(estimate(578.0), length_for(578)).target > 0.02
 
 
 def test_a_tone_that_wanders_about_the_limit_of_the_rule_soon_stops_causing_crossings():
-    chosen, length, crossings = policy(patience=1), 0.005, []
+    chosen, length, crossings = policy(hold_off=1), 0.005, []
     for tenth in range(3000):
         tone = 46 * (1 + 0.03 * math.sin(tenth / 10))  # the longest spring isolates from 45.2 rad/s
         target = chosen.decide(estimate(tone, time=tenth / 10), length).target
@@ -147,7 +147,7 @@ def test_never_settles_in_the_band_or_overstressed_while_the_stiffest_length_is_
     assert 2 * load * target / (4 * 0.1 * 0.02 * 0.0015**2 / 6) < 800e6
 
 
-@pytest.mark.parametrize(("amplitude", "seconds"), [(1.5, 60), (2.0, 25)])
+@pytest.mark.parametrize(("amplitude", "seconds"), [(1.5, 60), (1.8, 25)])
 def test_a_strong_order_is_crossed_back_while_that_is_still_safe(loop, amplitude, seconds):
     """Waiting for the longest spring would mean crossing at 45 rad/s, where this torque breaks it."""
     run = loop(

@@ -7,21 +7,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pyestimate import sin_param_estimate
 
-from controller.estimator.glance import look_once
-from controller.estimator.history import History, Source
-from controller.estimator.stream import SHORT_S
+from controller import FRAMES_S
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import load_rig
-from hal.rig import Samples
+from vibration.frame import Frame
+from vibration.lines import find_lines, finish, sharpened
 
 RATE, NOISE, SPEED = 4000, 2e-6, 157.08
-SAMPLES = round(SHORT_S * RATE)
+SAMPLES = round(FRAMES_S[0] * RATE)
 TRIALS, PEER_TRIALS = 1000, 100
 
 
 def against_the_bound() -> Iterator[Sequence[str]]:
     """One tone from 300 rad/s to 0.4 of the sample rate. Ours gets it on a turning, eccentric shaft."""
-    sheet, random = data_sheet(load_rig(None)), np.random.default_rng(0)
+    bounds, random = data_sheet(load_rig(None)).sensors.bounds((1.0,), (1.0,)), np.random.default_rng(0)
     index = np.arange(SAMPLES)
     times = index / RATE
     yield (
@@ -41,11 +40,9 @@ def against_the_bound() -> Iterator[Sequence[str]]:
             signal = NOISE * (
                 math.sqrt(2 * ratio) * np.sin(frequency * times + phases[0]) + random.normal(size=SAMPLES)
             )
-            angle = (SPEED * times + 5e-5 * np.sin(SPEED * times + phases[1]) + signal) % math.tau
-            history = History(sheet, RATE, SAMPLES, Source.ONE_ENCODER)
-            history.extend([Samples(index, angle, angle, np.full(SAMPLES, SPEED))])
+            angle = SPEED * times + 5e-5 * np.sin(SPEED * times + phases[1]) + signal
             start = time.perf_counter()
-            lines = look_once(history.window(SAMPLES)).lines
+            lines = sharpened(finish(find_lines(Frame(angle[None], angle, RATE), bounds))).lines
             our_cost.append(time.perf_counter() - start)
             ours.append(max(lines, key=lambda line: abs(line.phasors[0].value)).frequency - frequency)
             if trial >= TRIALS - PEER_TRIALS:

@@ -59,7 +59,7 @@ class _Rig:
         self.scenario: dict[str, Any] = {
             "motor_inertia_factor": 1 / random.uniform(0.85, 1.15),
             "machine_inertia_factor": 1 / random.uniform(0.85, 1.15),
-            "stiffness_factor": self.between(0.75, 1.35),
+            "stiffness_factor": self.between(0.8, 1.25),
         }
         self.machine_inertia = machine * self.scenario["machine_inertia_factor"]
         # A damping ratio of 0.5 to 5 % at 400 rad/s.

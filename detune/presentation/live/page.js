@@ -9,10 +9,10 @@ const PURPLE = "#cc79a7", GREY = "#666", BAND = "rgba(213, 94, 0, 0.15)";
 
 const VERDICTS = {
   starting: ["busy", "Starting"],
-  watching: ["good", "Safe: no lasting tone"],
-  supercritical: ["good", "Safe: every tone is isolated (supercritical)"],
-  straddling: ["good", "Safe: between the tones (straddling)"],
-  subcritical: ["good", "Safe: stiff, below resonance (subcritical)"],
+  watching: ["busy", "Holding: no lasting tone"],
+  supercritical: ["good", "Safe, confirmed: every tone is isolated (supercritical)"],
+  straddling: ["good", "Safe, confirmed: between the tones (straddling)"],
+  subcritical: ["good", "Safe, confirmed: stiff, below resonance (subcritical)"],
   retuning: ["busy", "Retuning"],
   in_band: ["warn", "In the resonance band"],
   needs_homing: ["warn", "Not in control: needs homing"],
@@ -20,6 +20,12 @@ const VERDICTS = {
   link_fault: ["bad", "Link lost: the motor is off, and the data below is stale"],
   fault: ["bad", "Fault: the motor is off, and the drive permit dropped"],
 };
+
+// A state that only the stiffness formula supports is not called safe.
+function verdict({ state, confirmed }) {
+  const [kind, words] = VERDICTS[state];
+  return kind === "good" && !confirmed ? ["warn", words.replace("Safe, confirmed", "Not confirmed by measurement")] : [kind, words];
+}
 
 const byId = (id) => document.getElementById(id);
 const say = (id, text) => { byId(id).textContent = text; };
@@ -126,7 +132,7 @@ async function poll() {
     if (now !== null) {
       tiles(now);
       if (age_s > STALE_S) markStale("The controller has stopped ticking.");
-      else banner(...VERDICTS[now.state], now.reason, now.state === "link_fault");
+      else banner(...verdict(now), now.reason, now.state === "link_fault");
       plots(now, history);
     }
   } catch {

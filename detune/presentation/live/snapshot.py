@@ -4,10 +4,10 @@ from dataclasses import asdict
 
 import numpy as np
 
-from controller.estimator.lines import Look
 from detune.stores.rigfile.table import MPA, RPM
 from detune.work.runs.journal import peak_torque, springs_at
 from detune.work.runs.realtime import Run
+from vibration.lines import Analysis
 
 SPECTRUM_POINTS = 250
 EVENTS_SHOWN = 30
@@ -32,20 +32,22 @@ def snapshot(run: Run) -> dict[str, object] | None:
         "allowable_stress_mpa": run.sheet.coupling.allowable_stress / MPA,
         "ticks": pacer.ticks,
         "missed_deadlines": pacer.missed,
-        "spectrum": _spectrum(estimator.look if estimator else None),
+        "spectrum": _spectrum(estimator.analysis if estimator else None),
     }
 
 
-def _spectrum(look: Look | None) -> dict[str, list[float]] | None:
+def _spectrum(analysis: Analysis | None) -> dict[str, list[float]] | None:
     """Thinned in even steps of the frequency's logarithm, keeping the tallest bin of each."""
-    if look is None:
+    if analysis is None:
         return None
-    amplitudes = look.spectrum.amplitudes
+    amplitudes = analysis.amplitudes()
     starts = np.unique(np.geomspace(2, amplitudes.shape[1] - 1, SPECTRUM_POINTS).astype(int))
-    twist, mean = np.maximum.reduceat(amplitudes, starts, axis=1).clip(min(look.spectrum.noise) / 10).tolist()
+    twist, mean = (
+        np.maximum.reduceat(amplitudes, starts, axis=1).clip(min(analysis.spectrum.white) / 10).tolist()
+    )
     centres = (starts + np.append(starts[1:] - 1, starts[-1])) / 2
     return {
-        "frequency_rad_s": (centres * look.window.resolution).tolist(),
+        "frequency_rad_s": (centres * analysis.frame.resolution).tolist(),
         "twist_rad": twist,
         "mean_rad": mean,
     }

@@ -152,6 +152,8 @@ def pack_decision(tick: Tick) -> bytes:
             "mean_torque_error_nm": estimate.torque_error,
             "torque_offset_nm": estimate.torque_offset,
             "torque_swing_nm": estimate.swing,
+            "torque_rate_nm_s": estimate.torque_rate,
+            "confirmed": estimate.confirmed,
             "tones": [
                 {key: getattr(tone, name) for key, name in _TONE_KEYS.items()} for tone in estimate.tones
             ],
@@ -173,6 +175,8 @@ def unpack_decision(data: bytes) -> Tick:
         torque_error=found["mean_torque_error_nm"],
         torque_offset=found["torque_offset_nm"],
         swing=found["torque_swing_nm"],
+        torque_rate=found.get("torque_rate_nm_s", 0.0),
+        confirmed=found.get("confirmed", False),
     )
     fault = Fault(FaultName(fields["fault"]), reason) if fields["fault"] else None
     return Tick(

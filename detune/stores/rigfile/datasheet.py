@@ -8,6 +8,7 @@ from detune.stores.rigfile.calibration import CalibrationTable
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
 from mechanics.adjustable import AdjustableCoupling
+from vibration.encoder_error import ErrorMap
 
 # Braking this many lags before the target leaves the position loop almost critically damped.
 BRAKING_LAGS = 3.0
@@ -36,6 +37,9 @@ def data_sheet(rig: LoadedRig) -> DataSheet:
             count=math.tau / sensors.encoder_counts_per_rev,
             tachometer_ripple=sensors.tachometer_ripple,
             tachometer_step=sensors.tachometer_step_rpm * RPM,
+            error=sensors.encoder_error_rad or 0.0,
+            lines=sensors.encoder_lines,
+            tachometer=sensors.tachometer,
         ),
         tick=tick,
         ratio=file.control.ratio,
@@ -53,5 +57,7 @@ def _either(measured: float | None, stated: float) -> float:
 def _calibration(table: CalibrationTable) -> Calibration | None:
     if table.twist_zero_rad is None:
         return None
-    motor, machine = (complex(a, -b) for a, b in (table.motor_error_rad, table.machine_error_rad))
+    motor, machine = (
+        ErrorMap((complex(a, -b),)) for a, b in (table.motor_error_rad, table.machine_error_rad)
+    )
     return Calibration(math.remainder(table.twist_zero_rad, math.tau), motor, machine)

@@ -70,7 +70,7 @@ def simulated_world(rig: LoadedRig) -> Setup:
             sample_rate=sensors.sample_rate_hz,
             encoder_noise=sheet.sensors.noise,
             encoder_eccentricity=sheet.sensors.eccentricity,
-            known_errors=(known.motor_error, known.machine_error),
+            known_errors=(sum(known.motor_error.harmonics, 0j), sum(known.machine_error.harmonics, 0j)),
             encoder_counts=sensors.encoder_counts_per_rev,
             tachometer_ripple=sensors.tachometer_ripple,
             tachometer_step=sensors.tachometer_step_rpm * RPM,

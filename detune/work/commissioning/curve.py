@@ -6,25 +6,31 @@ from dataclasses import dataclass
 from statistics import median_low
 from typing import NamedTuple
 
-from controller import DataSheet
-from controller.estimator.evidence import CLEAN_FIT, fits
-from controller.estimator.glance import look_once
-from controller.estimator.history import RESPONSE, Window
-from controller.estimator.lines import Look
-from controller.estimator.stiffness import DAMPING_RANGE, FACTOR_RANGE, dynamic_stiffness
+from controller import (
+    DAMPING_RANGE,
+    FACTOR_RANGE,
+    LOWEST_RAD_S,
+    TWIST,
+    DataSheet,
+    channel_bounds,
+    dynamic_stiffness,
+    frame_of,
+)
 from detune.stores.recordings.signals import Signals
 from detune.stores.rigfile.table import MM
-from detune.work.commissioning.dwell import window_of
 from detune.work.commissioning.ringdown import ring_downs
 from detune.work.commissioning.stepping import Stop
 from detune.work.surveys.modal import MIN_SAMPLES, find_mode
 from mechanics.adjustable import AdjustableCoupling
+from vibration.frame import Frame
+from vibration.lines import Analysis, find_lines, finish
 from vibration.modal_fits import Measured
 
 # A point is kept if it is this certain, so that three errors are within 3 %.
 MOST_ERROR = 0.01
 MOST_DAMPING_ERROR = 0.3
 SOFTEST_EXPECTED = 0.5  # of the formula; it only sets how long a piece of a ring-down is fitted
+CLEAN_FIT = 10.0  # a line this many of its errors tall is one steady tone
 AGREEMENT = 0.02  # most of a dwell's ring-downs must have the same frequency, within this share
 
 
@@ -96,11 +102,11 @@ def fit_curve(stops: Sequence[Stop], sheet: DataSheet, sample_rate: float, backl
         if stop.skipped or sum(map(len, stop.blocks)) < MIN_SAMPLES:
             points.append(Point(length, formula, note=stop.skipped or "the run ended before it"))
             continue
-        window = window_of(sheet, sample_rate, stop.blocks)
-        look = look_once(window)
-        found = [*_from_tones(look, sheet, formula), *_from_ring_downs(look, sheet, formula)]
+        frame = frame_of(sheet, sample_rate, stop.blocks)
+        analysis = finish(find_lines(frame, channel_bounds(sheet), lowest=LOWEST_RAD_S))
+        found = [*_from_tones(analysis, sheet, formula), *_from_ring_downs(analysis, sheet, formula)]
         if not any(finding.share <= MOST_ERROR for finding in found):
-            found += _from_noise(window, sheet, formula)
+            found += _from_noise(frame, sheet, formula)
         best = min(found, key=lambda finding: finding.share, default=None)
         if best is None:
             points.append(Point(length, formula, note="no ring-down, and no tone that reveals it"))
@@ -126,14 +132,14 @@ def _plausible(stiffness: float, formula: float) -> bool:
     return FACTOR_RANGE[0] < stiffness / formula < FACTOR_RANGE[1]
 
 
-def _from_tones(look: Look, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
+def _from_tones(analysis: Analysis, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
     """From each steady tone for which only one side gives a possible stiffness and damping."""
     drivetrain = sheet.drivetrain
-    for line in look.lines:
+    for line in analysis.lines:
         twist = line.phasors[0]
-        if line.at_order_one or not (twist.visible and fits(twist, 2 * CLEAN_FIT)):
+        if not (twist.visible and abs(twist.value) > 2 * CLEAN_FIT * twist.error):
             continue
-        least = DAMPING_RANGE[0] / 2 * drivetrain.damping * line.carrier
+        least = DAMPING_RANGE[0] * drivetrain.damping * line.frequency
         sides = [dynamic_stiffness(line, drivetrain, side) for side in ("machine", "motor")]
         possible = [
             (link, error)
@@ -144,20 +150,23 @@ def _from_tones(look: Look, sheet: DataSheet, formula: float) -> Iterator[_Findi
         ]
         if len(possible) == 1 and _plausible((link := possible[0][0]).real, formula):
             error = possible[0][1]
-            damping = Measured(link.imag / line.carrier, error / line.carrier)
+            damping = Measured(link.imag / line.frequency, error / line.frequency)
             yield _Finding(Measured(link.real, error), damping, f"the tone at {line.frequency:.0f} rad/s")
 
 
-def _from_ring_downs(look: Look, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
-    drivetrain, window = sheet.drivetrain, look.window
+def _from_ring_downs(analysis: Analysis, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
+    drivetrain, frame = sheet.drivetrain, analysis.frame
     steady = [
         line.frequency
-        for line in look.lines
-        if any(p.visible and fits(p, CLEAN_FIT) and abs(p.growth) * window.duration < 1 for p in line.phasors)
+        for line in analysis.lines
+        if any(
+            p.visible and abs(p.value) > CLEAN_FIT * p.error and abs(p.growth) * frame.duration < 1
+            for p in line.phasors
+        )
     ]
     slowest = drivetrain.natural_frequency(SOFTEST_EXPECTED * formula)
     found = list(
-        ring_downs(window, steady, slowest, look.spectrum.noise[RESPONSE] / look.spectrum.noise_gain)
+        ring_downs(frame, steady, slowest, analysis.spectrum.white[TWIST] / analysis.spectrum.noise_gain)
     )
     if found:
         middle = median_low(ring.frequency.value for ring in found)
@@ -173,10 +182,10 @@ def _of_mode(natural: Measured, decay: Measured, inertia: float, method: str) ->
     return _Finding(stiffness, Measured(2 * inertia * decay.value, 2 * inertia * decay.uncertainty), method)
 
 
-def _from_noise(window: Window, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
+def _from_noise(frame: Frame, sheet: DataSheet, formula: float) -> Iterator[_Finding]:
     """From the resonance that broadband excitation raises."""
-    (twist, mean), share = window.channels, sheet.drivetrain.rigid_share("motor")
-    mode = find_mode(Signals(window.rate, 0.0, mean + share * twist, mean + (share - 1) * twist))
+    (twist, mean), share = frame.channels, sheet.drivetrain.rigid_share("motor")
+    mode = find_mode(Signals(frame.rate, 0.0, mean + share * twist, mean + (share - 1) * twist))
     if mode.resonance is None or mode.damping_ratio is None:
         return
     natural, ratio = mode.resonance, mode.damping_ratio

@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller import DataSheet
-from controller.estimator.history import Window
-from controller.estimator.spectrum import MEDIAN_PER_SIGMA, SKIRT_BINS, around, frame, median
+from controller import DataSheet, frame_of, mixing
 from detune.errors import InputError
 from detune.stores.rigfile.table import MM, RPM
-from detune.work.commissioning.dwell import window_of
 from detune.work.device.shaft import speeds
 from detune.work.device.ticker import Halted, Ticker
 from hal.rig import Samples
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Complexes, Floats
 from mechanics.drivetrain import Side
+from vibration.frame import Frame
+from vibration.sine_fit import background, fit_sinusoids
+from vibration.spectrum import residual_spectrum
 
 # A speed is held for a dwell. Its first pieces are left out: the end of the ramp rings the coupling.
 DWELL_S, PIECE_S, SETTLING_PIECES = 5.0, 0.5, 3
@@ -120,10 +120,10 @@ def calibrate(
             len(pieces) == round(DWELL_S / PIECE_S) and low >= SLOWEST_RAD_S and high < low * (1 + STEADY)
         )
         if steady and all(max(low / dwell.speed, dwell.speed / low) >= APART for dwell in dwells):
-            window = window_of(
+            frame = frame_of(
                 sheet, ticker.device.sample_rate, [block for _, block in pieces[SETTLING_PIECES:]]
             )
-            dwells.append(measure(window, sheet))
+            dwells.append(measure(frame, sheet))
             more = f" Now hold one above {APART * high / RPM:.0f} or below {low / APART / RPM:.0f} rpm."
             say(f"Measured at {low / RPM:.0f} rpm." + more * (len(dwells) < 2))
     return separate(dwells, sheet, sheet.springs(length).stiffness())
@@ -156,21 +156,14 @@ def _speed(samples: Samples, ticker: Ticker) -> float:
     return abs(found.machine)
 
 
-def measure(window: Window, sheet: DataSheet) -> Dwell:
-    _, trend, taper = frame(len(window.shaft))
-    weights = taper if window.present is None else taper * window.present
-    basis = np.vstack((trend, np.cos(window.shaft), np.sin(window.shaft)))
-    root = np.sqrt(weights)
-    fit = np.linalg.lstsq((basis * root).T, (window.channels * root).T)[0]
-    twist, mean = window.channels - fit.T @ basis
-    share = sheet.drivetrain.rigid_share("motor")
-    residuals = np.array([twist, mean, mean + share * twist, mean + (share - 1) * twist])
-    spectra = np.abs(np.fft.rfft(residuals * weights)) * (2 / weights.sum()) / MEDIAN_PER_SIGMA
-    floors = np.median(spectra, axis=1)
-    beside = median(around(spectra, np.array([round(window.speed / window.resolution)]), SKIRT_BINS))[:, 0]
-    noise = floors[2:] * weights.sum() / math.sqrt(2 * float(weights @ weights))
-    level = float(window.channels[0] @ weights / weights.sum())
-    return Dwell(window.speed, level, fit[-2] - 1j * fit[-1], np.maximum(floors, beside)[:2] + 1e-12, noise)
+def measure(frame: Frame, sheet: DataSheet) -> Dwell:
+    fit = fit_sinusoids(background(frame, orders=1))
+    spectrum = residual_spectrum(fit, (1e-12, 1e-12))
+    own = replace(fit, residual=np.linalg.solve(mixing(sheet.drivetrain), fit.residual).astype(float))
+    noise = np.array(residual_spectrum(own, (0.0, 0.0)).white) / spectrum.noise_gain
+    phasors = fit.orders[:, 0] if frame.velocity > 0 else fit.orders[:, 0].conj()
+    level = float(np.average(frame.channels[0], weights=fit.background.root**2))
+    return Dwell(frame.speed, level, phasors, spectrum.floor(np.array([frame.turns]))[:, 0], noise)
 
 
 def separate(dwells: Sequence[Dwell], sheet: DataSheet, stiffness: float) -> EncoderCalibration:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimator.history import RESPONSE, Window
+from controller import TWIST
+from vibration.frame import Frame
 from vibration.modal_fits import Measured, fit_ring_down
 
 SHORTEST_PIECE_S, PIECE_CYCLES = 0.4, 3.0
@@ -20,20 +21,20 @@ class RingDown(NamedTuple):
     decay: Measured  # 1/s
 
 
-def ring_downs(window: Window, tones: Sequence[float], slowest: float, noise: float) -> Iterator[RingDown]:
+def ring_downs(frame: Frame, tones: Sequence[float], slowest: float, noise: float) -> Iterator[RingDown]:
     """`tones` are frequencies to leave out, and `slowest` the lowest natural one to expect, in rad/s.
 
     `noise` is the twist's, rms per sample.
     """
-    size = round(max(SHORTEST_PIECE_S, PIECE_CYCLES * math.tau / slowest) * window.rate)
-    time = np.arange(size) / window.rate
+    size = round(max(SHORTEST_PIECE_S, PIECE_CYCLES * math.tau / slowest) * frame.rate)
+    time = np.arange(size) / frame.rate
     steady = [np.ones(size), time, *(wave(tone * time) for tone in tones for wave in (np.cos, np.sin))]
-    for start in range(0, len(window.shaft) - size + 1, size // OVERLAP):
+    for start in range(0, len(frame.shaft) - size + 1, size // OVERLAP):
         rows = slice(start, start + size)
-        kept = np.ones(size, bool) if window.present is None else window.present[rows] > 0
-        turning = window.speed * size / window.rate > math.pi
-        errors = [wave(window.shaft[rows]) for wave in (np.cos, np.sin)] if turning else []
-        twist, others = window.channels[RESPONSE, rows][kept], np.array(steady + errors).T[kept]
+        kept = np.ones(size, bool) if frame.present is None else frame.present[rows] > 0
+        turning = frame.speed * size / frame.rate > math.pi
+        errors = [wave(frame.shaft[rows]) for wave in (np.cos, np.sin)] if turning else []
+        twist, others = frame.channels[TWIST, rows][kept], np.array(steady + errors).T[kept]
         if 2 * len(twist) > size and (found := fit_ring_down(twist, time[kept], others)):
             root, left, whole = found
             if left < math.hypot(NOISE_MARGIN * noise, MOST_MISFIT * whole):

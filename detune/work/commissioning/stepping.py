@@ -6,9 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controller import Controller, DataSheet, Decision, Estimate, State, Tick
-from controller.policy import LENGTHS
-from controller.strength import Outlook
+from controller import LENGTHS, Controller, DataSheet, Decision, Estimate, Response, State, Tick
 from detune.stores.rigfile.table import MM
 from detune.work.device.ticker import Halted, Ticker
 from hal.rig import Command, Samples
@@ -140,9 +138,8 @@ class Stepper:
         return None
 
     def _resonates(self, estimate: Estimate, length: float, most_torque: float) -> bool:
-        stiffness = np.array([self._coupling.stiffness(length) * estimate.stiffness.factor])
-        outlook = Outlook(self._sheet, estimate, np.array([length]), stiffness)
-        return any(map(in_band, outlook.ratios.ravel())) and outlook.dynamic_torque.item() > most_torque
+        response = Response(self._sheet, estimate, np.array([length]))
+        return any(map(in_band, response.ratios.ravel())) and response.dynamic_torque.item() > most_torque
 
     def _overload(self, length: float, share: float) -> str | None:
         torque = self._peak * (1.0 if self._measured else max(POSSIBLE_FACTORS))
@@ -167,10 +164,8 @@ class Stepper:
             scale = factor / estimate.stiffness.factor
             tones = tuple(replace(tone, torque=tone.torque * max(scale, 1.0)) for tone in estimate.tones)
             supposed = replace(estimate, tones=tones, stiffness=replace(estimate.stiffness, factor=factor))
-            outlook = Outlook(
-                self._sheet, supposed, self._grid, self._coupling.stiffness(self._grid) * factor
-            )
-            passage = outlook.passage(max(abs(estimate.torque) - estimate.torque_offset, 0.0) * scale, here)
+            response = Response(self._sheet, supposed, self._grid)
+            passage = response.passage(max(abs(estimate.torque) - estimate.torque_offset, 0.0) * scale, here)
             if passage[there] > max(MOST_STRESS, passage[here]):
                 return "crossing a resonance on the way could overstress the springs"
             swing = vibration * self._coupling.at(length).permissible_torque()

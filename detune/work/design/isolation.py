@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.policy import STIFF_RATIO
-from controller.strength import RESERVE
+from controller import RESERVE, STIFF_RATIO
 from detune.work.design.operating_point import OperatingPoint
 from mechanics.drivetrain import BAND_EDGE
 

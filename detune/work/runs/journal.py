@@ -12,6 +12,7 @@ from mechanics.coupling import Coupling
 
 EVENTS_KEPT = 100  # at each end of the run
 _IN_BAND = "A tone lies in the resonance band, where the coupling amplifies it."
+_SETTLED = (State.SUPERCRITICAL, State.STRADDLING, State.SUBCRITICAL, State.IN_BAND)
 
 
 def millimetres(length: float | None) -> float | None:
@@ -113,6 +114,7 @@ class Journal:
             lost_samples=tick.lost_samples,
             warnings=(*self._warnings(tick, stiffness), *warnings, *words.warnings),
             events=self.events,
+            confirmed=estimate is not None and estimate.confirmed and tick.state in _SETTLED,
         )
 
     def _warnings(self, tick: Tick, stiffness: controller.Stiffness) -> list[str]:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from controller import Controller, DataSheet, Estimate, Tone
-from controller.estimator.sweep import Sweep
 from detune.errors import InputError
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.world import simulated_world
 from mechanics.drivetrain import Drivetrain
+from vibration.sweep import Sweep
 
 
 def make_controller(sheet: DataSheet, policy: str, world: LoadedRig) -> Controller:

@@ -46,6 +46,7 @@ class Result:
     lost_samples: int
     warnings: tuple[str, ...]
     events: tuple[Event, ...]  # the first and the last hundred
+    confirmed: bool = False  # measurement, and not only the formula, supports the state
 
     @property
     def ok(self) -> bool:

@@ -36,7 +36,7 @@ def advise(survey: Survey, sheet: DataSheet, notes: tuple[str, ...]) -> Advice:
     if len(major) < len(survey.tones):
         notes += (f"Tones under {MINOR_SHARE:.0%} of the strongest are not planned for.",)
     if isinstance(sheet.coupling, AdjustableCoupling):
-        decision = Policy(sheet, patience=0).decide(Estimate(0.0, tones), sheet.coupling.min_length)
+        decision = Policy(sheet, hold_off=0).decide(Estimate(0.0, tones), sheet.coupling.min_length)
         length = decision.target if main else None
         notes += (
             "A recording does not show the load: check the length's strength with `detune analyze`.",

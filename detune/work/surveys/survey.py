@@ -1,52 +1,64 @@
-"""Streaming a recording through the estimator, and keeping the tones that persist."""
+"""Passing a recording through the loop's own tone test and tracker, and keeping the tones that persist."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from statistics import median
 
-from controller import DataSheet, Estimate, Tone
-from controller.estimator.crosscheck import MAIN_LOBE_BINS
-from controller.estimator.glance import glance
-from controller.estimator.stream import Estimator
-from controller.estimator.tones import SAME_TONE, ToneBook
+from controller import FRAMES_S, LOWEST_RAD_S, DataSheet, Tone, other_modes_decay
 from detune.stores.recordings.signals import Signals
 from detune.work.surveys.feed import Feed
-from detune.work.surveys.rough import RoughLines
+from vibration.forcing import forced
+from vibration.frame import FEWEST_SAMPLES
+from vibration.lines import Analysis, Line, find_lines, finish, sharpened
+from vibration.tracker import Track, Tracker
+from vibration.tuning import FALSE_ALARM, SAME_TONE
 
-BLOCK_S = 0.1
 # A tone persists if it is seen for this long, or for this share of a shorter recording.
 PERSISTENT_S, PERSISTENT_SHARE = 3.0, 0.5
-PROBATION_S = 1.0  # this much of the time before it was believed counts too
-# In less time than this the loop's probation may not be over, so one look at the whole counts as well.
-BRIEF_S = 5.0
-MOST_GLANCED = 2**18  # samples; it bounds the memory of that look
+# A shorter recording cannot show that a line outlasts a ringing. Taken whole, it need only show one that
+# stands clear of the noise and is not dying away: the test then supposes a ringing that is this many bins
+# wide.
+BRIEF_S, BRIEF_DECAY_BINS = 5.0, 3.0
+ORDER_FALSE_ALARM = 1e-4  # for a line on a whole or half order, of which there are few to test
+MOST_GLANCED = 2**18  # samples in a frame; it bounds the memory
 
 
 @dataclass
 class Course:
-    """One tone's sightings."""
+    """One tone's detections."""
 
-    times: list[float] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)  # the frames' centres
+    durations: list[float] = field(default_factory=list)
     tones: list[Tone] = field(default_factory=list)
-    seen_for: float = 0.0  # s
 
-    def distance(self, tone: Tone) -> float:
-        last = self.tones[-1]
-        if tone.order and last.order:
-            return abs(math.log(tone.order / last.order))
-        return abs(math.log(max(tone.frequency, 1e-9) / max(last.frequency, 1e-9)))
+    @property
+    def seen_for(self) -> float:
+        """The time that its frames cover, s."""
+        total, reached = 0.0, -math.inf
+        for start, stop in sorted(
+            (t - d / 2, t + d / 2) for t, d in zip(self.times, self.durations, strict=True)
+        ):
+            total, reached = total + max(stop - max(start, reached), 0.0), max(stop, reached)
+        return total
 
-
-def _typical(sightings: list[Tone]) -> Tone:
-    orders = [tone.order for tone in sightings if tone.order]
-    return Tone(
-        frequency=median(tone.frequency for tone in sightings),
-        error=median(tone.error for tone in sightings),
-        amplitude=median(tone.amplitude for tone in sightings),
-        amplitude_error=median(tone.amplitude_error for tone in sightings),
-        order=median(orders) if 2 * len(orders) > len(sightings) else None,
-    )
+    def typical(self) -> Tone:
+        """The median, refined by the most precise frame if that saw the tone at its full height."""
+        amplitude, orders = median(t.amplitude for t in self.tones), [t.order for t in self.tones if t.order]
+        finest = min(
+            (tone for tone in self.tones if tone.amplitude > 0.9 * amplitude), key=lambda tone: tone.error
+        )
+        frequency = median(tone.frequency for tone in self.tones)
+        steady = all(math.isclose(tone.frequency, finest.frequency, rel_tol=SAME_TONE) for tone in self.tones)
+        return Tone(
+            frequency=finest.frequency if steady else frequency,
+            error=finest.error if steady else median(tone.error for tone in self.tones),
+            amplitude=amplitude,
+            amplitude_error=median(tone.amplitude_error for tone in self.tones),
+            order=median(orders) if 2 * len(orders) > len(self.tones) else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -60,53 +72,50 @@ def survey(
     signals: Signals, sheet: DataSheet, progress: Callable[[float], None] = lambda share: None
 ) -> Survey:
     # A recording's encoders need not be the calibrated ones, and only what it shows is asked for.
-    sheet, feed, count = replace(sheet, calibration=None, orders=()), Feed(signals), len(signals)
-    estimator = Estimator(sheet, signals.rate, feed.source)
-    courses: list[Course] = []
-    rough = RoughLines(ToneBook(sheet, feed.source))
-    last, step = Estimate(0.0), max(1, round(BLOCK_S * signals.rate))
-    for start in range(0, count, step):
-        estimate = estimator.update(feed.block(start, start + step), None)
-        if estimate is not None and estimate is not last:
-            _note(courses, estimate, estimate.time - last.time)
-            assert estimator.look is not None
-            rough.note(estimator.look)
-            last = estimate
-            progress(start / count)
+    feed, tracker, count = Feed(signals, replace(sheet, calibration=None)), Tracker(), len(signals)
+    courses: defaultdict[Track, Course] = defaultdict(Course)
+    for stop, samples in sorted(_frames(count, signals.rate)):
+        frame = feed.frame(stop - samples, stop)
+        analysis = finish(find_lines(frame, feed.bounds(frame), tracker.known(frame), LOWEST_RAD_S))
+        analysis = sharpened(analysis) if stop == count and analysis.lines else analysis
+        for line, track in tracker.update(
+            analysis, partial(_forced, analysis, samples == count and count < BRIEF_S * signals.rate)
+        ):
+            if track:
+                course = courses[track]
+                course.times.append(frame.centre)
+                course.durations.append(frame.duration)
+                course.tones.append(
+                    Tone(line.frequency, line.error, *feed.amplitude(line), order=track.order)
+                )
+        progress(stop / count)
 
-    duration, tones = count / signals.rate, list[Tone]()
-    for course in sorted(courses, key=lambda course: -course.seen_for):
-        if course.seen_for >= min(PERSISTENT_S, PERSISTENT_SHARE * duration):
-            _add(tones, _typical(course.tones), 0.0)
-    for whole in glance(sheet, signals.rate, feed.block(max(count - MOST_GLANCED, 0), count), feed.source):
-        same = [tone for tone in tones if math.isclose(tone.frequency, whole.frequency, rel_tol=SAME_TONE)]
-        if not same and duration < BRIEF_S:
-            tones.append(whole)
-        # A steady tone is measured far more finely by the whole recording than by any window of it.
-        elif len(same) == 1 and whole.error < same[0].error and whole.amplitude > 0.9 * same[0].amplitude:
-            tones[tones.index(same[0])] = replace(same[0], frequency=whole.frequency, error=whole.error)
-    for sightings in rough.enduring():
-        assert estimator.look is not None
-        _add(tones, _typical(sightings), MAIN_LOBE_BINS * estimator.look.window.resolution)
-    trusted = (tone for tone in tones if tone.frequency <= (signals.bandwidth or math.inf))
-    return Survey(sorted(trusted, key=lambda tone: -tone.amplitude), courses, feed.mean_speed)
+    tones: list[Tone] = []
+    for course in sorted(courses.values(), key=lambda course: -course.seen_for):
+        tone, persists = (
+            course.typical(),
+            course.seen_for >= min(PERSISTENT_S, PERSISTENT_SHARE * count / signals.rate),
+        )
+        known = any(math.isclose(tone.frequency, other.frequency, rel_tol=SAME_TONE) for other in tones)
+        if persists and not known and tone.frequency <= (signals.bandwidth or math.inf):
+            tones.append(tone)
+    return Survey(sorted(tones, key=lambda tone: -tone.amplitude), list(courses.values()), feed.mean_speed)
 
 
-def _add(tones: list[Tone], new: Tone, apart: float) -> None:
-    """Unless it is one of them already, or within `apart` rad/s of one."""
-    if not any(math.isclose(new.frequency, t.frequency, rel_tol=SAME_TONE, abs_tol=apart) for t in tones):
-        tones.append(new)
+def _frames(count: int, rate: float) -> Iterator[tuple[int, int]]:
+    """The end and the length of each, in samples: the loop's lengths, overlapping by half."""
+    for samples in {
+        min(max(round(length * rate), 2 * FEWEST_SAMPLES), count, MOST_GLANCED) for length in FRAMES_S
+    }:
+        if samples >= FEWEST_SAMPLES:
+            yield from ((stop, samples) for stop in range(count, samples - 1, -(samples // 2)))
 
 
-def _note(courses: list[Course], estimate: Estimate, interval: float) -> None:
-    free = list(courses)
-    for tone in (tone for tone in estimate.tones if tone.presence == "seen"):
-        course = min(free, key=lambda known: known.distance(tone), default=None)
-        if course is not None and course.distance(tone) < SAME_TONE:
-            free = [other for other in free if other is not course]
-            course.seen_for += interval
-        else:
-            course = Course(seen_for=min(estimate.time - tone.since, PROBATION_S) + interval)
-            courses.append(course)
-        course.times.append(estimate.time)
-        course.tones.append(tone)
+def _forced(analysis: Analysis, brief: bool, line: Line) -> Line | None:
+    decay = max(other_modes_decay(line.frequency), brief * BRIEF_DECAY_BINS * analysis.frame.resolution)
+    on_order = (
+        abs(math.remainder(line.frequency, analysis.frame.speed / 2 or math.inf))
+        < analysis.frame.resolution / 4
+    )
+    rate = ORDER_FALSE_ALARM if brief and on_order else FALSE_ALARM
+    return forced(analysis, line, (decay,) * len(line.phasors), rate)

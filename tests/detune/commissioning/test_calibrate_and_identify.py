@@ -42,15 +42,15 @@ def test_calibrate_removes_nine_tenths_of_the_eccentricity_and_none_of_the_vibra
         (sensed.motor_angle, traces[0].motor_angle + offset, known.motor_error),
         (sensed.machine_angle, traces[0].machine_angle, known.machine_error),
     ):
-        left = (read - (error * np.exp(1j * read)).real - true + math.pi) % math.tau - math.pi
+        left = (read - error.at(read) - true + math.pi) % math.tau - math.pi
         assert 2 * abs(np.mean(left * np.exp(-1j * read))) < 0.1 * 5e-5
 
 
 def test_once_calibrated_it_retunes_for_an_order_one_tone_that_it_had_to_ignore(
     detune, rig_file, monkeypatch
 ):
-    tone = ORDER_ONE.format(side="machine", torque=1.5)
-    running = "[scenario]\nduration_s = 10\nstart_length_mm = 31\n" + tone  # r = 0.79
+    tone = ORDER_ONE.format(side="machine", torque=0.5)
+    running = "[scenario]\nduration_s = 14\nstart_length_mm = 31\n" + tone  # r = 0.79
     before = simulate(rig_file(running))
     assert (before.moves, before.truth.in_band) == (0, True)
 

@@ -15,7 +15,10 @@ HERE = Path(__file__).parent
 def test_rig_file_format_1(detune):
     sheet = data_sheet(load_rig(HERE / "rig-format-1.toml"))
     assert (sheet.drivetrain.motor_inertia, sheet.drivetrain.damping, sheet.orders) == (0.03, 0.21, (6,))
-    assert (sheet.calibration.twist_zero, sheet.calibration.motor_error) == (0.4, -3.3e-5 - 3.6e-5j)
+    assert (sheet.calibration.twist_zero, sheet.calibration.motor_error.harmonics) == (
+        0.4,
+        (-3.3e-5 - 3.6e-5j,),
+    )
     assert sheet.coupling.stiffness(0.02) == pytest.approx(7700)
     assert json.loads(detune("simulate", HERE / "rig-format-1.toml", "--json").stdout)["fault"] == "stall"
 

@@ -1,11 +1,8 @@
-"""Telling a sweep, which the policy must get ahead of, from a wander, which it must not chase."""
+"""Telling a frequency that sweeps from one that wanders or steps."""
 
 from collections import deque
 
-# A frequency that has moved by this share within this time is sweeping.
-SWEEP_SHARE, SWEEP_S = 0.08, 3.0
-# It must also have kept moving through each of the last two stretches of this length, which a step does not.
-STRETCH_S = 0.55
+from vibration.tuning import STRETCH_S, SWEEP_S, SWEEP_SHARE
 
 
 class Sweep:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 from controller.datasheet import DataSheet
 from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate, Tone
-from controller.strength import RESERVE, longest_length
+from controller.policy.load import Load
+from controller.policy.response import longest_length
+from controller.tuning import CLEARANCE, RESERVE, SLACK
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import BAND_EDGE
@@ -22,47 +24,44 @@ _HEADINGS = {
 class Limits(NamedTuple):
     """What the policy had to go by."""
 
-    load: float  # N·m
+    load: Load
     lengths: Floats
     usage: Floats  # of the springs' strength at each length, and
-    passage: Floats  # on the way there: see `Outlook`
-    least_ratio: float  # at which a tone counts as isolated
-    slack: float  # by which it may fall short of the aim, in logarithms
-    waiting: bool  # for a better length to stay better
+    passage: Floats  # on the way there: see `Response`
     one_way: Bools  # for each tone: it will fall, and could then not be crossed back
 
 
-def explain(sheet: DataSheet, estimate: Estimate, natural: float, limits: Limits) -> str:
-    """For a target whose natural frequency is `natural`."""
+def explain(sheet: DataSheet, estimate: Estimate, natural: float, limits: Limits, waiting: bool) -> str:
+    """For a target whose natural frequency is `natural`. `waiting` says that a better one is held off."""
     tones = estimate.tones
     if not tones:
-        return f"stiff: {_load_limit(sheet, limits.load)[1]}"
+        return f"stiff: {_rising(limits.load) or _load_limit(sheet, limits.load.most)[1]}"
     state, where = state_of(tones, natural), standing(tones, natural)
     below = [tone for tone in tones if tone.frequency < BAND_EDGE * natural]
-    if not below and tones[0].frequency / natural > sheet.ratio * math.exp(-limits.slack):
+    if not below and tones[0].frequency / natural > sheet.ratio * math.exp(-SLACK):
         return f"soft: {where}"
-    return f"{_HEADINGS[state]}: {_obstacle(sheet, estimate, below, limits)}; {where}"
+    return f"{_HEADINGS[state]}: {_obstacle(sheet, estimate, below, limits, waiting)}; {where}"
 
 
-def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: Limits) -> str:
+def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: Limits, waiting: bool) -> str:
     """To isolating the next tone down, or, if there is none, to giving the slowest the full ratio."""
     coupling = sheet.coupling
     assert isinstance(coupling, AdjustableCoupling)
-    tone, aim = (below[-1], limits.least_ratio) if below else (estimate.tones[0], sheet.ratio)
+    tone, aim = (below[-1], BAND_EDGE * CLEARANCE) if below else (estimate.tones[0], sheet.ratio)
     stiffness = sheet.drivetrain.inertia * (max(tone.frequency, 1e-3) / aim) ** 2
     needed = coupling.length(stiffness / estimate.stiffness.factor)
-    longest, load_limit = _load_limit(sheet, limits.load)
+    longest, load_limit = _load_limit(sheet, limits.load.most)
     if needed > coupling.max_length and (below or longest > coupling.max_length):
         return (
             f"{named(tone)} is too slow for the longest spring" if below else "the spring is at its longest"
         )
     place = min(int(limits.lengths.searchsorted(needed)), len(limits.lengths) - 1)
-    if limits.waiting:
+    if waiting:
         return "waiting to see whether the tones last"
     if needed > longest:
         return load_limit
     if limits.usage[place] > 1:
-        return f"the vibration would overstress the springs at {needed * 1e3:.0f} mm"
+        return _rising(limits.load) or f"the vibration would overstress the springs at {needed * 1e3:.0f} mm"
     if (peak := limits.passage[place]) > RESERVE:
         return f"crossing would peak at {peak * coupling.allowable_stress / 1e6:.0f} MPa"
     if limits.one_way[estimate.tones.index(tone)]:
@@ -70,6 +69,10 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
     if tone.rate:
         return f"{named(tone)} is sweeping"
     return "no safe length that is softer is clear of every tone"
+
+
+def _rising(load: Load) -> str:
+    return f"the load is rising by {load.rate:.2g} N·m a second" if load.rate else ""
 
 
 def _load_limit(sheet: DataSheet, load: float) -> tuple[float, str]:

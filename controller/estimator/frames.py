@@ -1,0 +1,87 @@
+"""Which frames to analyse, and when: often while something changes, and rarely while all is explained."""
+
+import math
+from enum import Enum
+
+import numpy as np
+
+from controller.estimator.history import TWIST
+from controller.tuning import CHANGE, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
+from vibration.frame import Frame
+from vibration.sine_fit import Fit
+from vibration.tuning import SPEED_CHANGE
+
+
+class Kind(Enum):
+    ONSET = "onset"
+    SHORT = "short"
+    MEDIUM = "medium"
+    LONG = "long"
+
+
+def has_changed(fit: Fit, level: float, newest: Frame) -> bool:
+    """Whether the newest twist departs from what an earlier frame's mean and tones predict for it."""
+    weights = fit.background.root
+    usual = float(fit.residual[TWIST] @ fit.residual[TWIST]) / float(weights @ weights)
+    misfit = newest.channels[TWIST] - level - fit.predict(TWIST, newest)
+    if newest.present is not None:
+        misfit *= newest.present
+    return bool(np.dot(misfit, misfit) > CHANGE * usual * len(newest))
+
+
+class FramePlan:
+    """Times are in seconds from the first sample, and the start counts as a change."""
+
+    def __init__(self, stretch: float) -> None:
+        """`stretch` lengthens every frame, for a sample rate so low that the shortest would be too short."""
+        self._stretch = stretch
+        self._onset = self._changed = self._moved = 0.0
+        self._speed, self._unconfirmed = 0.0, -math.inf
+        self._started = dict.fromkeys(Kind, -math.inf)
+
+    def hop(self, now: float) -> float:
+        """How long until the next call of `due`."""
+        young = now - self._onset < SHORT_S * self._stretch
+        return HOP_SHARE * SHORT_S * self._stretch / (2 if young else 1)
+
+    def note_change(self, since: float, now: float) -> None:
+        if since - self._changed >= SHORT_S * self._stretch:
+            self._onset = since
+        self._changed = now
+
+    def note_move(self, now: float) -> None:
+        self._changed = self._moved = now
+
+    def note_speed(self, speed: float, now: float) -> None:
+        if not math.isclose(speed, self._speed, rel_tol=SPEED_CHANGE, abs_tol=SPEED_CHANGE):
+            self._speed, self._moved = speed, now
+
+    def note_unconfirmed(self, now: float) -> None:
+        """A medium frame has shown a line that it could not decide on."""
+        self._unconfirmed = now
+
+    def due(self, now: float) -> list[tuple[Kind, float]]:
+        """With their lengths. A frame that is then analysed must be reported to `started`."""
+        short, medium, long = (length * self._stretch for length in (SHORT_S, MEDIUM_S, LONG_S))
+        wanted = []
+        if ONSET_S[0] <= (now - self._onset) / self._stretch + 1e-6 <= ONSET_S[1]:
+            wanted.append((Kind.ONSET, now - self._onset, HOP_SHARE))
+        if now >= short:
+            wanted.append((Kind.SHORT, short, HOP_SHARE if now - self._changed <= short else 1.0))
+        if now > ONSET_S[1] * self._stretch:
+            lively = now - max(self._changed, self._unconfirmed) <= medium
+            wanted.append((Kind.MEDIUM, min(medium, now), HOP_SHARE if lively else 1.0))
+        # A long frame needs a steady length and speed. There is one at each setting, to measure the
+        # stiffness.
+        first = (still := now - self._moved) >= long and self._started[Kind.LONG] < self._moved + long
+        if first or (now - self._unconfirmed <= long / 2 and still >= 2 * medium):
+            wanted.append((Kind.LONG, min(long, medium * (still // medium)), HOP_SHARE))
+        return [
+            (kind, length) for kind, length, hop in wanted if now - self._started[kind] >= 0.99 * hop * length
+        ]
+
+    def started(self, kind: Kind, now: float) -> None:
+        self._started[kind] = now
+
+    def has_started(self, kind: Kind) -> bool:
+        return self._started[kind] > -math.inf

@@ -1,0 +1,60 @@
+"""Forced or ringing: what the drivetrain adds to the test in `vibration/forcing.py`.
+
+That test needs one figure for each channel: the slowest that a ringing which looks like the line could decay.
+The faster it would have to, the sooner a line that does not decay is shown to be a tone.
+"""
+
+from controller.estimator.history import MEAN, TWIST
+from controller.tuning import (
+    DAMPING_RANGE,
+    INERTIA_ERROR,
+    OTHER_MODES_DAMPING,
+    OTHER_MODES_DECAY,
+    SLOWEST_DECAY,
+)
+from mechanics.drivetrain import Drivetrain
+from vibration.lines import Line
+from vibration.tuning import SIGNIFICANT
+
+_LEAST_DAMPING = 0.001  # the damping ratio of spring steel itself
+
+
+def other_modes_decay(frequency: float) -> float:
+    return max(OTHER_MODES_DECAY, OTHER_MODES_DAMPING * frequency)
+
+
+def slowest_decay(frequency: float, drivetrain: Drivetrain, natural: tuple[float, float]) -> float:
+    """In the twist. `natural` is the range that the coupling's natural frequency can have been in."""
+    if not natural[0] < frequency < natural[1]:
+        return other_modes_decay(frequency)
+    own = max(SLOWEST_DECAY * drivetrain.decay_rate, _LEAST_DAMPING * frequency)
+    return min(own, other_modes_decay(frequency))
+
+
+def slowest_decays(
+    line: Line, drivetrain: Drivetrain, natural: tuple[float, float], moving: bool
+) -> tuple[float | None, float | None]:
+    """In the twist, and in the mean angle, which the coupling's ringing reaches only if the inertias are off.
+
+    While the screw is `moving`, that ringing sweeps and may even grow. The test does not hold for it: None.
+    """
+    sweeping = moving and natural[0] < line.frequency < natural[1]
+    in_twist = None if sweeping else slowest_decay(line.frequency, drivetrain, natural)
+    leak = SIGNIFICANT * 2**0.5 * INERTIA_ERROR * drivetrain.inertia / drivetrain.total_inertia
+    leaked = abs(line.phasors[MEAN].value) < leak * abs(line.phasors[TWIST].value)
+    return in_twist, in_twist if leaked else other_modes_decay(line.frequency)
+
+
+def rings_freely(line: Line, earlier: Line, drivetrain: Drivetrain) -> bool:
+    """Whether a line and the one before it, in frames that overlap, are one clean free decay.
+
+    A tone that beats or fades decays too, but not at one rate and one frequency from frame to frame.
+    """
+    twist, before = line.phasors[TWIST], earlier.phasors[TWIST]
+    decay = -twist.growth
+    drift = abs(complex(twist.growth - before.growth, line.frequency - earlier.frequency))
+    return (
+        twist.visible
+        and DAMPING_RANGE[0] < decay / max(drivetrain.decay_rate, 1e-9) < DAMPING_RANGE[1]
+        and drift + twist.rate_error < decay / SIGNIFICANT**2
+    )

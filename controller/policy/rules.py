@@ -1,0 +1,129 @@
+"""The rules that rank the lengths. `best_length` applies each in turn to what the one before has left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimate import Tone
+from controller.policy.load import Load
+from controller.policy.response import Response
+from controller.tuning import KEPT_RESERVE, REACTION_S, RESERVE, STIFF_RATIO
+from mechanics.arrays import Bools, Floats, Ints
+from mechanics.drivetrain import BAND_EDGE
+
+# The largest share by which a frequency's uncertainty widens the band. Beyond it, no gap would be left.
+_MOST_UNCERTAINTY = 0.1
+# A passage counts as no worse than standing still within the change in stress from one length to the next
+# two.
+_SAME_STRESS = 1.02
+
+
+class Span(NamedTuple):
+    """The range of r = ω/ω0, with a row for each tone and a column for each length."""
+
+    lowest: Floats
+    highest: Floats
+
+    def widened(self, factor: Floats) -> "Span":
+        return Span(self.lowest / factor, self.highest * factor)
+
+
+class Standing(NamedTuple):
+    """Of the tones against the band, for each length."""
+
+    clear: Bools  # none is in it
+    isolated: Ints  # how many are above it
+    shortfall: Floats  # of the tone farthest from its aim, in logarithms of r
+
+
+def best_length(standing: Standing, usage: Floats, reachable: Bools, response: Response, here: int) -> int:
+    """`usage` is of the springs' strength, and `here` is where the screw is."""
+    choice = strong_enough(usage, reachable)
+    if not (choice & standing.clear).any():
+        return int(np.where(choice, vibration(response), np.inf).argmin())
+    choice = clear_of_the_band(choice, standing)
+    choice = most_tones_isolated(choice, standing)
+    choice = nearest_to_the_aim(choice, standing)
+    return stiffest_or_nearest(choice, standing, here)
+
+
+def strong_enough(usage: Floats, reachable: Bools) -> Bools:
+    """Rule 1: strength outranks the band. If no length within reach will do, the least stressed is left."""
+    usage = np.where(reachable, usage, np.inf)
+    return np.asarray(usage <= max(1.0, usage.min()))
+
+
+def clear_of_the_band(choice: Bools, standing: Standing) -> Bools:
+    """Rule 2: no tone may lie in the band, now or before the screw could react to its sweep."""
+    return choice & standing.clear
+
+
+def most_tones_isolated(choice: Bools, standing: Standing) -> Bools:
+    """Rule 3: as many tones as possible meet k < J·ω²/2. A crossing is brief, and the isolation lasts."""
+    return np.asarray(choice & (standing.isolated == standing.isolated[choice].max()))
+
+
+def nearest_to_the_aim(choice: Bools, standing: Standing) -> Bools:
+    """Rule 4: each tone is as near as possible to `control.ratio` above the band, or STIFF_RATIO below it."""
+    return np.asarray(choice & (standing.shortfall <= standing.shortfall[choice].min() + 1e-9))
+
+
+def stiffest_or_nearest(choice: Bools, standing: Standing, here: int) -> int:
+    """Rule 5: softer than needed only costs wind-up and stress. With no tone isolated, spare the screw."""
+    places = choice.nonzero()[0]
+    return int(places[0] if standing.isolated[places[0]] else places[np.abs(places - here).argmin()])
+
+
+def within_reach(passage: Floats, limit: float, here: int) -> Bools:
+    """Part of rule 1: the springs must bear the way there. One no worse than staying is always open."""
+    return passage <= max(limit, _SAME_STRESS * passage.item(here))
+
+
+def without_way_back(tones: tuple[Tone, ...], response: Response, load: Load, kept: int) -> Bools:
+    """Part of rule 1: the tones not to isolate, since they will fall and could then not be crossed back.
+
+    Every order falls when the machine stops, and the slower the tone, the longer and weaker the springs at
+    which it is crossed. One that is isolated is therefore given up while that can still be done.
+    """
+    falls = np.array([tone.order is not None or tone.rate < 0 for tone in tones], dtype=bool)
+    if not falls.any():
+        return falls
+    now = response.way_back(load.present)
+    fall = np.array([min(max(-tone.rate, 0.0) / max(tone.frequency, 1.0), 1.0) for tone in tones])
+    soon = now * np.exp(fall * 2 * REACTION_S) ** (2 / 3)  # the stress goes as L, and L as ω^−⅔
+    closing, shut = (soon > KEPT_RESERVE) & (now <= 1), response.way_back(load.most) > RESERVE
+    return np.asarray(falls & np.where(response.ratios[:, kept] > 1, closing, shut))
+
+
+def swept_span(tones: tuple[Tone, ...], response: Response, travel_times: Floats) -> Span:
+    """From now until the screw could be at each length, and react again."""
+    if not any(tone.rate for tone in tones):
+        return Span(response.ratios, response.ratios)
+    change = np.array([[tone.rate / max(tone.frequency, 1.0)] for tone in tones]) * (
+        travel_times + REACTION_S
+    )
+    # A falling tone is taken to fall by a constant share, so that it never reaches zero.
+    later = response.ratios * np.where(change > 0, 1 + change, np.exp(np.minimum(change, 0)))
+    return Span(np.minimum(response.ratios, later), np.maximum(response.ratios, later))
+
+
+def uncertainty(tones: tuple[Tone, ...]) -> Floats:
+    """For each tone, the factor by which its frequency may be out: two standard errors."""
+    shares = [min(2 * tone.error / max(tone.frequency, 1.0), _MOST_UNCERTAINTY) for tone in tones]
+    return np.asarray(1 + np.array(shares).reshape(-1, 1))
+
+
+def standing_of(span: Span, clearance: float, aim: float) -> Standing:
+    """With the band widened by the factor `clearance`, and `aim` as the ratio to reach above it."""
+    (lowest, highest), edge = span, BAND_EDGE * clearance
+    above = lowest > edge
+    short = np.where(above, aim / np.maximum(lowest, edge), highest / STIFF_RATIO)
+    clear = np.asarray((above | (highest < 1 / edge)).all(axis=0))
+    return Standing(clear, above.sum(axis=0), np.log(short.max(axis=0, initial=1.0)))
+
+
+def vibration(response: Response) -> Floats:
+    """What to make least when the band cannot be avoided. Tones of unknown strength count as equal."""
+    if response.dynamic_torque.any():
+        return response.dynamic_torque
+    return np.asarray((1 / (np.abs(1 - response.ratios**2) + 1e-3)).sum(axis=0))

@@ -1,0 +1,124 @@
+"""Every chosen figure of the estimator and the policy, in one table.
+
+Each has its unit, its reason, and what goes wrong if it is set lower or higher. Those of the tone detector
+and the tracker are in `vibration/tuning.py`, and the limits that raise faults stand beside their detectors.
+"""
+
+# ---- Frames
+
+# The lengths of the frames, s. The short one follows tones and the load. The medium one reaches 20 rad/s and
+# parts close tones. The long one confirms faint tones. Shorter: less sensitive. Longer: later, and costlier.
+FRAMES_S = SHORT_S, MEDIUM_S, LONG_S = 0.5, 2.0, 8.0
+# How often each length is analysed while something is changing, as a share of it.
+# Lower: costlier. Higher: tones are confirmed later.
+HOP_SHARE = 0.2
+# After a change, an extra frame starts there and grows from the first length to the second, s, so that a
+# strong tone is confirmed within a few cycles. A shorter first holds too few cycles; a longer second repeats
+# MEDIUM_S.
+ONSET_S = (0.1, 1.2)
+# A change is a variance of the newest twist, less what the known tones predict, this many times the usual.
+# Lower: noise keeps the search awake. Higher: a new tone waits for the next routine frame.
+CHANGE = 2.0
+# The slowest tone looked for, rad/s: a little under the promised 20. Lower: the drive's own wander is
+# searched.
+# Higher: a tone on the limit is lost at random.
+LOWEST_RAD_S = 19.0
+
+# ---- Sensors
+
+# Noise is measured, but never taken for less than this share of the stated. Lower: the rounding in a
+# noiseless signal shows as tones. Higher: encoders that are better than stated are wasted.
+LEAST_NOISE_SHARE = 0.25
+
+# ---- What the drivetrain may be, against its rig file
+
+# The true damping over the stated. Wider: a wrong stiffness fits. Narrower: the right one is rejected.
+DAMPING_RANGE = (1 / 3, 6.0)
+# The test for a tone keeps its false-alarm rate down to this share of the stated damping, and rejects free
+# ringing down to a third. Lower: faint tones are confirmed late. Higher: random torque on a lightly damped
+# rig makes tones.
+SLOWEST_DECAY = 0.6
+# Other modes (a third inertia, the drive) decay at least with this damping ratio and at this rate, 1/s.
+# Lower: faint tones are confirmed late. Higher: such a mode passes for a tone.
+OTHER_MODES_DAMPING, OTHER_MODES_DECAY = 0.01, 2.0
+# The standard error of a stated inertia, as a share: that of ±15 %, evenly spread. A measured stiffness is no
+# better. Lower: the stated errors are dishonest. Higher: the springs' strength is wasted.
+INERTIA_ERROR = 0.085
+# The true stiffness over the formula's. Clamped ends would make it 4. Narrower: a wrong formula goes
+# unnoticed. Wider: more lines may be ringing, and are confirmed later.
+FACTOR_RANGE = (0.2, 8.0)
+# Before any measurement, that factor is as likely to be within about the first share of 1 as to be spread by
+# the second, in logarithms. Lower: measurements are believed late. Higher: noise moves the screw.
+FORMULA_ERROR, FACTOR_SPREAD = 0.125, 0.7
+# The same first share at a length where `identify` has measured the stiffness.
+IDENTIFIED_ERROR = 0.04
+# How far the factor may change for each unit of the length's logarithm: a compliant root gives up to 0.4.
+# Lower: a figure from 5 mm is trusted at 86. Higher: a short move forgets what was measured.
+FACTOR_DRIFT = 0.2
+# The error of one disc's equation of motion, as a share of k: backlash on the motor's side, and on the
+# machine's its own modes too. Lower: overconfident. Higher: the stiffness is never measured.
+MODEL_ERRORS = {"machine": 0.02, "motor": 0.06}
+# The drive's own spring is at most as stiff as would swing the rotor at this frequency, rad/s: twice a 5.5 kW
+# induction motor's. Its lag is in this range, s, from a quick governor's to a large motor's. Narrower: the
+# drive's stiffness passes for the coupling's. Wider: a slow tone on the machine's side reveals nothing.
+DRIVE_RAD_S, DRIVE_LAGS_S = 300.0, (0.001, 0.04)
+# The weight of a factor that needs a drive to explain it, against one that does not.
+# Lower: a weak drive biases the factor upwards. Higher: with no drive, it is biased downwards.
+DRIVE_CHANCE = 0.3
+# One tone rules a factor out by at most this log-likelihood, since it may act on both sides at once.
+# Lower: a wrong formula is believed for ever. Higher: one misread tone cannot be outvoted.
+MOST_EVIDENCE = 12.0
+# A stiffness this share off the formula is reported. Lower: needless warnings. Higher: silent mismatches.
+MISMATCH = 0.15
+
+# ---- Strength
+
+# The shares of the allowable stress that a new target may use, and that the target in force may.
+# Lower: tones are left unisolated. Higher: the device's twist limit trips.
+RESERVE, KEPT_RESERVE = 0.9, 0.95
+# A load that was lifted is planned for this much longer, s. Shorter: the screw follows every cycle of the
+# load. Longer: the coupling stays stiff for nothing.
+LOAD_MEMORY_S = 20.0
+# The margin on a crossing's predicted peak, whose formula is up to this much too hopeful.
+# Lower: crossings overstress. Higher: safe ones are refused.
+CROSSING_MARGIN = 1.2
+# A rising stress is projected this far beyond the screw's travel, s: for a new target, and for the one in
+# force.
+# Shorter: the screw starts too late. Longer: it leaves a good setting for a ramp that is about to end.
+LEAD_S, KEPT_LEAD_S = 3.0, 1.0
+# The share of its free speed that the screw is counted on to keep under load.
+# Lower: it starts needlessly early. Higher: friction makes it lose the race.
+LOADED_SPEED = 0.85
+# A crossing that has begun is given up only if the rest would stress the springs this many times as much as
+# they are now, or as is allowed: turning back has a peak too. Lower: it dithers inside the band. Higher: it
+# presses on to overstress.
+TURNING_BACK = 1.1
+
+# ---- Choice of length
+
+# Lengths compared, evenly spaced in logarithm: 1.5 % apart in ω0. Fewer: narrow gaps are missed. More:
+# slower.
+LENGTHS = 300
+# The factor in r by which a new target clears the band, and by which the one in force must.
+# Closer together: the screw hunts. Larger: narrow gaps are refused.
+CLEARANCE, KEPT_CLEARANCE = 1.025, 1.005
+# The same in standard errors of ω0, where some length allows it. Lower: an error in k leaves a tone just
+# inside the band. Higher: the coupling goes stiff where it could isolate.
+NATURAL_ERRORS, KEPT_NATURAL_ERRORS = 1.5, 1.0
+# A tone that is no deeper in the band than this factor in r is not yet urgent.
+# Lower: it stays in the band. Higher: one noisy frame moves the screw.
+GRAZING = 0.95
+# The aim for r below the band. Lower: the coupling is needlessly stiff. Higher: with SLACK, r passes ½.
+STIFF_RATIO = 0.43
+# The target in force may fall this much further short of the aim than the best, in logarithms of r, and be
+# this many times as long. Lower: a wander of ±3 % moves the screw. Higher: r strays from 1.83 to 2.5.
+SLACK, TOO_LONG = 0.09, 1.16
+# Where the band cannot be avoided, the screw moves to cut the vibration by this factor.
+# Lower: it hunts. Higher: it stays on a peak.
+WORSE_VIBRATION = 1.3
+# A sweep is projected this far beyond the screw's travel, s. Shorter: tones enter the band. Longer: it moves
+# early.
+REACTION_S = 2.0
+# The hold-off time for a move that is not urgent, s, and the most that it may double to after crossings that
+# had to be undone. Shorter: slower tones have not shown yet. Longer: isolation comes late.
+HOLD_OFF_S, MOST_HOLD_OFF_S = 1.0, 30.0

@@ -1,0 +1,167 @@
+"""An encoder's repeatable error: a map that corrects it, and bounds on what it can fake in a spectrum.
+
+The error is a function of the shaft's angle, so it appears at whole orders, and nowhere between them but
+where orders above the Nyquist frequency fold back.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import irfft
+
+from mechanics.arrays import Floats
+from vibration.frame import Frame
+from vibration.spectrum import Spectrum
+from vibration.tuning import (
+    APART_BINS,
+    BESIDE_ORDER_BINS,
+    ERROR_MARGIN,
+    FALSE_FOLD,
+    FITTED_ORDERS,
+    ON_ORDER_BINS,
+)
+
+# A sawtooth's harmonic n holds 6/(π·n)² of its power. Once the floor holds all but the first two, only they
+# can still be lines.
+SHARP_HARMONICS = 2
+SMEARED_SHARE = 1 - sum(6 / (math.pi * n) ** 2 for n in range(1, SHARP_HARMONICS + 1))
+_POINTS_PER_CYCLE = 64  # of a map's highest order: interpolating between them is then exact to 0.1 %
+_EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives orders at 1 to 4 times its lines
+# The folded orders are measured above this share of the sample rate, where real vibration is rare, from the
+# peaks of these ranks: the tallest two may be real.
+_FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
+
+
+@dataclass(frozen=True)
+class ErrorMap:
+    """An encoder at angle θ reads Σ Re(harmonics[n − 1]·exp(i·n·θ)) too much, rad."""
+
+    harmonics: tuple[complex, ...] = ()
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        points = 1 << math.ceil(math.log2(_POINTS_PER_CYCLE * max(len(self.harmonics), 64)))
+        values = irfft(np.array((0, *self.harmonics), dtype=complex), points) * (points / 2)
+        return values, np.roll(values, -1) - values
+
+    def at(self, angle: Floats) -> Floats:
+        values, steps = self._table
+        place = angle * (len(values) / math.tau)
+        whole = np.floor(place)
+        index = whole.astype(np.int64) & (len(values) - 1)
+        return np.asarray(values[index] + steps[index] * (place - whole))
+
+    @cached_property
+    def peak(self) -> float:
+        return float(np.abs(self._table[0]).max())
+
+
+@dataclass(frozen=True)
+class ErrorBounds:
+    """The most that the sensors can add to the channels of a frame. Amplitudes are those of one encoder."""
+
+    gains: tuple[float, ...]  # for each channel, the most of one encoder's error that it can hold
+    least_noise: tuple[float, ...]  # for each channel, rms per sample
+    orders: tuple[float, ...] = ()  # at order 1, 2, ...
+    beyond: float = 0.0  # at any higher order
+    count: float = 0.0  # its step, if it is so coarse that the noise does not dither it
+    lines: int | None = None  # of an incremental encoder
+    dithered_noise: float = math.inf  # in the first channel, above which wander has smeared the rounding
+
+    def given(self, spectrum: Spectrum) -> "ErrorBounds":
+        """With what a frame's noise floor shows about the rounding."""
+        smeared = self.count and spectrum.white[0] > self.dithered_noise * spectrum.noise_gain
+        return replace(self, dithered_noise=0.0) if smeared else self
+
+    @property
+    def anywhere(self) -> float:
+        """Rounding is a sawtooth whose harmonics fold to all frequencies, unless wander smears them."""
+        return ERROR_MARGIN * self.count / math.pi if self.dithered_noise else 0.0
+
+    def rounding(self, frequency: float, frame: Frame) -> float:
+        """The most that rounding can put at `frequency`. Its first harmonics are the last to smear."""
+        if self.dithered_noise or not self.count:
+            return self.anywhere
+        smear = abs(frame.acceleration()) * frame.duration + frame.resolution * self.count / math.tau
+        for harmonic in range(1, SHARP_HARMONICS + 1):
+            order = harmonic * math.tau / self.count
+            # The encoder's own error modulates it, over as many orders as Carson's rule gives.
+            side_bands = (order * (self.at_order(1) + 2 * self.beyond) + 2) * frame.speed
+            if abs(_folded(order, frame) - frequency) < side_bands + order * smear:
+                return ERROR_MARGIN * self.count / (math.pi * harmonic)
+        return 0.0
+
+    def at_order(self, order: int) -> float:
+        return ERROR_MARGIN * (self.orders[order - 1] if order <= len(self.orders) else self.beyond)
+
+    def fitted_orders(self, frame: Frame) -> int:
+        """How many whole orders to fit: none if the frame is too short to tell one from the next."""
+        if frame.turns < APART_BINS + ON_ORDER_BINS:
+            return 0
+        below_nyquist = math.ceil(len(frame) / 2 / frame.turns) - 1
+        return min(FITTED_ORDERS if self.beyond else len(self.orders), FITTED_ORDERS, below_nyquist)
+
+    def echo(self, frequency: float, source: float, frame: Frame) -> float:
+        """The share of a vibration at `source` that the error's gradient repeats at `frequency`.
+
+        Order n puts side bands at n times the speed, plus and minus the source's frequency.
+        """
+        share, speed = 0.0, max(frame.speed, frame.resolution)
+        for distance in (frequency + source, abs(frequency - source)):
+            order = round(distance / speed)
+            if (
+                1 <= order <= 2 * FITTED_ORDERS
+                and abs(distance - order * speed) < APART_BINS * frame.resolution
+            ):
+                share += order * self.at_order(order) / 2
+        return share
+
+    def unfitted(self, frequency: float, frame: Frame) -> float:
+        """The most that the orders which are not in the fit can put at `frequency`."""
+        fitted, speed = self.fitted_orders(frame), frame.speed
+        smear = abs(frame.acceleration()) * frame.duration / 2  # of order 1, either way
+        reach = (
+            APART_BINS if fitted else 2 * APART_BINS
+        ) * frame.resolution  # a main lobe's flank counts too
+        lowest = max(math.ceil((frequency - reach) / max(speed + smear, 1e-9)), fitted + 1)
+        highest = (frequency + reach) / max(speed - smear, 1e-9)
+        if lowest <= min(highest, _EDGES_PER_LINE * (self.lines or 10_000)):
+            return max(map(self.at_order, range(lowest, int(min(highest, lowest + len(self.orders))) + 1)))
+        for order in range(self.lines, _EDGES_PER_LINE * self.lines + 1, self.lines) if self.lines else ():
+            if (
+                abs(_folded(order, frame) - frequency) < reach + order * smear < speed
+            ):  # smeared wider, it is only noise
+                return self.at_order(order)
+        return 0.0
+
+
+def _folded(order: float, frame: Frame) -> float:
+    """The frequency at which an order appears once it is sampled."""
+    return abs(math.remainder(order * frame.speed, math.tau * frame.rate))
+
+
+def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
+    """For each channel, how tall a folded order may be: between the whole orders, and on them.
+
+    Error from line to line is spread over hundreds of orders, whose heights have a Rayleigh distribution. So
+    the gaps between their ranked squares are exponential (Rényi), whatever their number. The scale is taken
+    from the tall ones, and extrapolated to the height that the tallest passes with the chance FALSE_FOLD.
+    """
+    start = int(_FOLDED_FROM * len(frame))
+    rows = spectrum.amplitudes[:, start:]
+    inner = rows[:, 1:-1]
+    peaks = np.where((inner > rows[:, :-2]) & (inner >= rows[:, 2:]), inner, 0.0)
+    orders = np.arange(start + 1, start + 1 + inner.shape[1]) / max(frame.turns, 1e-9)
+    between = np.abs(orders - np.rint(orders)) * frame.turns > min(BESIDE_ORDER_BINS, frame.turns / 4)
+    if inner.shape[1] < _LAST_RANK:
+        return np.full(len(rows), np.inf), np.full(len(rows), np.inf)
+    squares = np.sort(np.array((peaks * between, peaks)))[..., : -_LAST_RANK - 1 : -1] ** 2
+    gaps = _LAST_RANK - _FIRST_RANK
+    total = (squares[..., _FIRST_RANK - 1 : -1] - squares[..., _FIRST_RANK:]) @ np.arange(
+        _FIRST_RANK, _LAST_RANK
+    )
+    rivals = _FIRST_RANK / (1 - 2 * _FOLDED_FROM)  # that are as tall, in the whole spectrum
+    off, on = np.sqrt(squares[..., _FIRST_RANK - 1] + total * ((rivals / FALSE_FOLD) ** (1 / gaps) - 1))
+    return off, on

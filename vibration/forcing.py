@@ -1,0 +1,110 @@
+"""The one test that tells a forced tone from ringing and from noise.
+
+Near a resonance that decays at the rate σ, a line's envelope z obeys z' + σ·z = f, where f is the force at
+the line's own frequency. Free ringing needs no force: f = 0. Blows and random torque keep a ringing up, but
+their force is as strong beside the line as on it, and so raises skirts W²/(Δ² + σ²) at the distance Δ. Only a
+tone has a force of its own, far above what the skirts show.
+
+The test is a likelihood ratio. It asks how much worse the line and the bins beside it are explained by the
+best choice of W, of σ and of the force's colour than when the line may have a force of its own.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from mechanics.arrays import Floats
+from vibration.lines import Analysis, Line
+from vibration.tuning import APART_BINS, FALSE_ALARM, FEWEST_CYCLES, SIGNIFICANT
+
+_REACH = 14
+_SKIRT = np.r_[1 - _REACH : -1, 2:_REACH]  # bins from the line; the fit has emptied the nearer ones
+_BINS_PER_SAMPLE = 1.94  # neighbouring bins under a Hann taper are correlated: so many count as one
+# The null hypothesis is searched over: decay rates, in bins beyond the slowest; the power of the frequency by
+# which the skirts fall besides (0 for blows, 3 for load steps, 6 for steps as seen in an angle); and levels.
+_FASTER = np.array([0.0, 1.0, 3.0, 30.0])[:, None, None, None]
+_COLOURS = np.array([0.0, 3.0, 6.0])[:, None, None]
+_LEVELS = np.geomspace(1e-4, 30, 24)[:, None]
+
+
+@cache
+def threshold(false_alarm: float) -> float:
+    """Only a force that feeds the line counts, so twice the evidence is a one-sided normal, squared."""
+    return float(ndtri(false_alarm)) ** 2 / 2
+
+
+def forced(
+    analysis: Analysis, line: Line, slowest_decays: tuple[float | None, ...], false_alarm: float = FALSE_ALARM
+) -> Line | None:
+    """The line as the channels that pass the test measure it, or None if none does.
+
+    `slowest_decays` gives, for each channel, the slowest that any ringing like this line can decay, 1/s. A
+    channel with None is not tested.
+    """
+    for channel in sorted(range(len(line.phasors)), key=lambda channel: line.phasors[channel].rate_error):
+        phasor, decay = line.phasors[channel], slowest_decays[channel]
+        if (
+            phasor.visible
+            and decay is not None
+            and evidence(analysis, line, channel, decay) > threshold(false_alarm)
+        ):
+            return line._replace(frequency=line.carrier.frequency + phasor.offset, error=phasor.rate_error)
+    return None
+
+
+def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float) -> float:
+    """The logarithm of the likelihood ratio in favour of a forced tone."""
+    phasor, frame, spectrum = line.phasors[channel], analysis.frame, analysis.spectrum
+    if phasor.growth < -SIGNIFICANT * phasor.rate_error:
+        return 0.0  # whatever it is, it is dying away
+    # From here on, frequencies are in bins and amplitudes in units of the white floor.
+    white, resolution = spectrum.white[channel], frame.resolution
+    decay = slowest_decay / resolution + _FASTER
+    # The encoders' error does not decay, and beats with a ringing beside it.
+    beat = abs(phasor.offset) * phasor.bound if line.carrier.whole else 0.0
+    rise = (phasor.growth * abs(phasor.value) - beat) / resolution
+    force = np.maximum(rise + decay * (abs(phasor.value) - phasor.bound), 0.0) / white
+    spreads = analysis.fit.spreads[analysis.fit.sinusoids.index(line.carrier)] / spectrum.noise_gain
+    noise = (decay * spreads[0]) ** 2 + (spreads[1] / resolution) ** 2
+    if not force.item(0):
+        return 0.0
+
+    position = line.frequency / resolution
+    bins, squares = _skirts(analysis, line, channel)
+    powers = squares / (2 * white**2)
+    # The levels W² run down from the one that would explain the line's force, and from the skirts' own.
+    shapes = (position / bins) ** _COLOURS / ((bins - position) ** 2 + decay**2)
+    own = (powers / shapes).sum(axis=-1, keepdims=True) / max(len(bins), 1)
+    levels = np.concatenate((_LEVELS * force**2 + 0 * own, _LEVELS[::2] * own), axis=2)
+    expected = 1 + levels * shapes
+    skirts = (powers / expected + np.log(expected)).sum(axis=-1, keepdims=True) / _BINS_PER_SAMPLE
+    variance = noise + levels * spreads[0] ** 2
+    with_force = skirts + np.log(variance / noise) / 2
+    return float((with_force + force**2 / (2 * variance)).min() - with_force.min())
+
+
+def _skirts(analysis: Analysis, line: Line, channel: int) -> tuple[Floats, Floats]:
+    """The bins beside a line, and their squared amplitudes.
+
+    Whole orders and the tallest other line are taken for tones, and their bins are left out. Any further
+    lines are put back: a row of them is what regular blows, or a hump of noise, look like.
+    """
+    frame, fit = analysis.frame, analysis.fit
+    bins = round(line.frequency / frame.resolution) + _SKIRT
+    bins = bins[(bins > FEWEST_CYCLES) & (bins < len(frame) / 2)]
+    squares = analysis.spectrum.amplitudes[channel, bins] ** 2
+    orders = np.arange(1, fit.background.orders + 1) * frame.turns
+    free = np.abs(bins[:, None] - orders).min(axis=1, initial=np.inf) > APART_BINS / 2
+    others = sorted(
+        (abs(value), sinusoid.whole, sinusoid.frequency / frame.resolution)
+        for sinusoid, value in zip(fit.sinusoids, fit.values[channel].tolist(), strict=True)
+        if sinusoid != line.carrier and abs(sinusoid.frequency - line.frequency) < _REACH * frame.resolution
+    )
+    for rank, (height, whole, position) in enumerate(reversed(others)):
+        distance = np.abs(bins - position)
+        if whole or not rank:
+            free &= distance > APART_BINS
+        else:
+            squares += (height * np.cos(np.pi / 4 * np.minimum(distance, 2)) ** 2) ** 2  # a main lobe
+    return bins[free].astype(float), squares[free]

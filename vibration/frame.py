@@ -1,0 +1,54 @@
+"""A frame: the stretch of samples that is analysed as one."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from mechanics.arrays import Floats
+
+FEWEST_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class Frame:
+    channels: Floats  # one row for each signal
+    shaft: Floats  # the shaft's angle, unwrapped, rad
+    rate: float  # Hz
+    end: float = 0.0  # s
+    present: Floats | None = None  # 1 for a sample and 0 for a lost one; None if none was lost
+
+    def __len__(self) -> int:
+        return len(self.shaft)
+
+    @cached_property
+    def duration(self) -> float:
+        return len(self) / self.rate
+
+    @property
+    def centre(self) -> float:
+        return self.end - self.duration / 2
+
+    @cached_property
+    def resolution(self) -> float:
+        """One bin of its spectrum, rad/s."""
+        return math.tau / self.duration
+
+    @cached_property
+    def velocity(self) -> float:
+        """The shaft's mean speed, rad/s, signed."""
+        return (self.shaft.item(-1) - self.shaft.item(0)) * self.rate / (len(self) - 1)
+
+    @cached_property
+    def speed(self) -> float:
+        return abs(self.velocity)
+
+    @property
+    def turns(self) -> float:
+        """Revolutions in the frame, which is also the number of bins between two whole orders."""
+        return self.speed / self.resolution
+
+    def acceleration(self, angle_error: float = 0.0) -> float:
+        """The shaft's, rad/s², signed, less all that an error of `angle_error` in a sample could fake."""
+        half, shaft = (len(self) - 1) // 2, self.shaft
+        bend = shaft.item(0) - 2 * shaft.item(half) + shaft.item(2 * half)
+        return math.copysign(max(abs(bend) - 4 * angle_error, 0.0), bend) * (self.rate / half) ** 2
