@@ -1,7 +1,5 @@
 """What a run's report shows of the vibration: a spectrogram, and each order's amplitude against speed."""
 
-import math
-
 import numpy as np
 
 from controller import Estimate
@@ -63,8 +61,12 @@ class VibrationRecord:
         if self._picture is None or not self._held:
             return
         samples = joined(self._blocks)
-        twist = np.unwrap(samples.motor_angle - samples.machine_angle, period=math.tau)
-        even = np.interp(np.arange(samples.index.item(0), samples.index.item(-1) + 1), samples.index, twist)
-        self._picture.extend(np.diff(even) * self._rate, self._time)
+        sound = np.isfinite(samples.motor_angle) & np.isfinite(samples.machine_angle)  # a sensor may fail
+        if sound.any():
+            twist = np.unwrap(samples.motor_angle[sound] - samples.machine_angle[sound])
+            every = np.arange(samples.index.item(0), samples.index.item(-1) + 1)
+            self._picture.extend(
+                np.diff(np.interp(every, samples.index[sound], twist)) * self._rate, self._time
+            )
         last = (x[-1:] for x in (samples.motor_angle, samples.machine_angle, samples.speed))
         self._blocks, self._held = [Samples(samples.index[-1:], *last)], 0
