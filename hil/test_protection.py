@@ -35,7 +35,8 @@ def test_the_device_trips_with_no_host_and_tells_the_next(start):
 
 def test_an_overload_during_a_cut_is_reported_when_the_link_returns(start):
     rises = 8  # late enough for a slow machine to have started `run`
-    bench = start(OVERLOAD.format(rises, rises + 1.5, rises + 2))
+    cramped = "\n[coupling]\nmin_length_mm = 52\nmax_length_mm = 56"  # so that no earlier move averts it
+    bench = start(OVERLOAD.format(rises, rises + 1.5, rises + 2) + cramped)
     process, relay = bench.launch("run"), bench.relay
     relay.wait(lambda: relay.time > rises - 0.2)
     relay.to_host.damage = CUT  # the device still hears the host ask to connect, so its time stays in view
