@@ -21,10 +21,11 @@ _FLOOR_BINS = 41
 _DETECTED = 10.0  # times the median power: noise passes that in one bin of a thousand
 _FEWEST_FRAMES = 6  # half overlapping, in which an order must stand out: noise does in 1 bin of 10⁹
 _LEAST_TRAVEL = 6.0  # bins that a tone of fixed frequency would have moved by between those frames
+_MOSTLY = 0.6  # share of the frames
 _DYNAMIC_RANGE = 300.0  # in amplitude: below this share of a frame's strongest lie interpolation's errors
 _MOST_ORDERS = 12
 _STEPS = 16  # of an envelope, in one window
-_FEWEST_CYCLES = 8  # of an order in its window
+_FEWEST_CYCLES = 4  # of an order in its window
 _NOISE_SHARE = 0.015  # of an order's peak: the window grows until the noise in it is no more
 
 
@@ -95,7 +96,8 @@ def orders_in(spectra: OrderMap) -> list[tuple[float, float]]:
         # Without the outermost two, which may be chance, or a fixed tone as it crosses.
         if len(speeds) >= _FEWEST_FRAMES and k * math.log(speeds[-2] / speeds[1]) > min(_LEAST_TRAVEL, k / 4):
             places = np.unique(np.rint(np.log(speeds) * max(k, 4 * _LEAST_TRAVEL) / 2))
-            if len(places) >= _FEWEST_FRAMES - 2:
+            # Two fixed tones may cross one bin, but not at many speeds, nor for most of the time.
+            if len(places) >= _FEWEST_FRAMES - 2 or len(speeds) > _MOSTLY * len(spectra.speed):
                 noise = float(np.median(floor[stands[:, k], k])) / math.sqrt(2 * math.log(2))
                 found.append((float(amplitude[stands[:, k], k].max()), k / spectra.turns, noise))
     return [(order, noise) for _, order, noise in sorted(found, reverse=True)[:_MOST_ORDERS]]
@@ -128,7 +130,8 @@ def exact_order(signal: Floats, angle: Floats, speed: Floats, order: float, turn
     offset = np.fft.fftfreq(size, grid[1] - grid[0])[np.abs(np.fft.fft(unit, size)).argmax()] * math.pi
     order += float(offset)
     half = round(2 * order) / 2
-    return half if half and abs(order - half) * (angle[-1] - angle[0]) < math.pi else order
+    travel = float(angle[-1] - angle[0]) * float(np.mean(np.abs(unit)))  # over which the order is there
+    return half if half and abs(order - half) * travel < math.pi else order
 
 
 def track_order(

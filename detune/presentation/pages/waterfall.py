@@ -15,7 +15,7 @@ _DECADES = 3  # of amplitude that the colours span, at most
 _MOST_LINES = 6
 _USUAL_ORDERS = (1.0, 2.0)  # drawn for reference where few are found
 _SHADES = ((0, "#ffffff"), (0.35, "#c6dbef"), (0.7, "#4292c6"), (1, "#08204b"))
-_ORDER_COLOURS = (style.ORANGE, style.GREEN, style.PURPLE, "#222222", style.GREY, style.SKY)
+ORDER_COLOURS = (style.ORANGE, style.GREEN, style.PURPLE, "#222222", style.GREY, style.SKY)
 
 Points = tuple[Floats, Floats]
 
@@ -53,7 +53,7 @@ def spectrogram_figure(
 
     if speed is not None and len(speed[0]):
         drawn = list(dict.fromkeys([*orders, *_USUAL_ORDERS]))[:_MOST_LINES]
-        for order, colour in zip(drawn, _ORDER_COLOURS, strict=False):
+        for order, colour in zip(drawn, ORDER_COLOURS, strict=False):
             draw(
                 f"order {order:.4g}", speed[0], order * np.abs(speed[1]), color=colour, width=1.3, dash="dot"
             )
@@ -69,9 +69,11 @@ def spectrogram_figure(
 def orders_figure(orders: Mapping[float, Points], unit: str, mode: str) -> go.Figure:
     """Each order's speeds, rad/s, and amplitudes. The colours are those of the spectrogram's lines."""
     figure = go.Figure()
-    for (order, (speed, amplitude)), colour in zip(orders.items(), 2 * _ORDER_COLOURS, strict=False):
+    for (order, (speed, amplitude)), colour in zip(orders.items(), 2 * ORDER_COLOURS, strict=False):
         look = {"line": {"color": colour, "width": 1.6}, "marker": {"size": 4}}
         figure.add_scatter(x=np.abs(speed) / RPM, y=amplitude, name=f"order {order:.4g}", mode=mode, **look)
-    figure.update_xaxes(title_text="Speed, rpm", rangemode="tozero")
+    speeds = np.abs(np.concatenate([speed for speed, _ in orders.values()])) / RPM
+    margin = 0.03 * float(speeds.max())  # a steady speed is not magnified
+    figure.update_xaxes(title_text="Speed, rpm", range=[speeds.min() - margin, speeds.max() + margin])
     figure.update_yaxes(title_text=f"Amplitude, {unit}", rangemode="tozero")
     return figure.update_layout(showlegend=True)

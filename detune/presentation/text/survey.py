@@ -1,20 +1,26 @@
 """What `detune estimate` found, in words."""
 
-from detune.presentation.text.run import tone_words
+import math
+
+from detune.presentation.text.mode import remarks
 from detune.presentation.text.terminal import Facts
 from detune.stores.rigfile.table import RPM
-from detune.work.surveys.advice import Advice
+from detune.work.surveys.advice import Advice, Tone
+from detune.work.surveys.survey import Survey
+
+_MOST_SPANS = 4
 
 
-def facts(advice: Advice) -> Facts:
-    rows = [("Shaft", f"{advice.shaft_speed_rad_s:z.2f} rad/s ({advice.shaft_speed_rad_s / RPM:z.0f} rpm)")]
-    for number, tone in enumerate(advice.tones):
-        rows.append(
-            ("" if number else "Tones", f"{tone_words(tone)}: {tone.amplitude_rad_s:.3g} rad/s in speed")
-        )
-    if advice.stiffness_nm_rad is None:
+def facts(advice: Advice, survey: Survey) -> Facts:
+    rows = [("Shaft", _shaft_words(advice))]
+    rows += [("" if n else "Tones", _tone_words(tone, survey)) for n, tone in enumerate(advice.tones)]
+    if not advice.tones:
         rows.append(("Tones", "none that lasts, so the screw would stay still"))
-    else:
+    low, high = advice.searched_rad_s
+    rows.append(
+        ("Searched", f"{low:.3g} to {high:.0f} rad/s ({low / math.tau:.2g} to {high / math.tau:.4g} Hz)")
+    )
+    if advice.stiffness_nm_rad is not None:
         rows.append(("The rule", f"stiffness under {advice.stiffness_bound_nm_rad:.4g} N·m/rad"))
         stiffness = f"stiffness {advice.stiffness_nm_rad:.4g} N·m/rad"
         if advice.length_mm is None:
@@ -22,4 +28,32 @@ def facts(advice: Advice) -> Facts:
         else:
             rows.append(("Would set", f"{stiffness}, at a length of {advice.length_mm:.1f} mm"))
         rows.append(("Because", advice.reason))
-    return rows + [("" if number else "Notes", note) for number, note in enumerate(advice.notes)]
+    return rows + remarks(advice.warnings, advice.notes)
+
+
+def _shaft_words(advice: Advice) -> str:
+    if (mean := advice.shaft_speed_rad_s) is None:
+        return "its speed was not recorded, so no tone has an order"
+    if advice.speed_range_rad_s is None:
+        return f"{mean:z.2f} rad/s ({mean / RPM:z.0f} rpm)"
+    low, high = advice.speed_range_rad_s
+    return f"varies between {low:z.4g} and {high:z.4g} rad/s ({low / RPM:z.0f} and {high / RPM:z.0f} rpm)"
+
+
+def _tone_words(tone: Tone, survey: Survey) -> str:
+    size = (
+        f"{tone.amplitude_nm:.3g} N·m" if survey.in_torque else f"{tone.amplitude_rad_s:.3g} rad/s in speed"
+    )
+    where = f"{tone.frequency_rad_s:.1f} rad/s ({tone.frequency_rad_s / math.tau:.1f} Hz)"
+    if tone.sweeps and tone.peak_speed_rad_s:
+        words = (
+            f"order {tone.order:.4g}: peaks at {size}, at {tone.peak_speed_rad_s / RPM:.0f} rpm and {where}"
+        )
+        words += "; within 3 dB of that from {:.1f} to {:.1f} s".format(*tone.peak_span_s)
+    else:
+        words = where + ("" if tone.order is None else f", order {tone.order:.3g}") + f": {size}"
+    if tone.spans_s == ((survey.start, survey.start + survey.duration),):
+        return words
+    spans = ", ".join(f"{start:.1f} to {end:.1f}" for start, end in tone.spans_s[:_MOST_SPANS])
+    more = len(tone.spans_s) - _MOST_SPANS
+    return f"{words}; there from {spans} s" + (f", and {more} more times" if more > 0 else "")

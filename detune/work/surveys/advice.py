@@ -1,16 +1,41 @@
 """What the policy would do about a recording's tones."""
 
+import math
 from dataclasses import dataclass
 
+import controller
 from controller import DataSheet, Estimate, Policy, watch
-from detune.work.runs.journal import millimetres, shown_tone
-from detune.work.runs.result import Tone
+from detune.work.runs.journal import millimetres
+from detune.work.surveys.findings import Finding, Span
+from detune.work.surveys.logged import LoggedRun
 from detune.work.surveys.survey import Survey
 from mechanics.adjustable import AdjustableCoupling
+from vibration.tuning import SAME_TONE
 
 # A recording does not tell the torques behind its tones. Those under this share of the strongest, in
 # speed, are listed but not planned for: a real machine has a faint tone at every order.
 MINOR_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Tone:
+    """As in a run's result, and more. Amplitudes are in speed, or in torque where that is the signal."""
+
+    frequency_rad_s: float
+    frequency_error_rad_s: float
+    amplitude_rad_s: float | None
+    amplitude_error_rad_s: float | None
+    order: float | None
+    presence: str
+    amplitude_nm: float | None
+    amplitude_error_nm: float | None
+    sweeps: bool  # an order under a varying speed, whose frequency and amplitude are those at its peak
+    peak_amplitude_rad_s: float | None
+    peak_amplitude_nm: float | None
+    peak_speed_rad_s: float | None  # the shaft's, at that peak
+    peak_time_s: float  # in the file's own time, as the spans are
+    peak_span_s: Span  # around the peak, within 3 dB of it
+    spans_s: tuple[Span, ...]  # from when to when it is there
 
 
 @dataclass(frozen=True)
@@ -19,42 +44,105 @@ class Advice:
 
     frequency_rad_s: float | None
     order: float | None
-    shaft_speed_rad_s: float
+    shaft_speed_rad_s: float | None  # the mean; None if only a torque was recorded
+    speed_range_rad_s: tuple[float, float] | None  # None where the speed is steady
+    searched_rad_s: tuple[float, float]
     tones: tuple[Tone, ...]
     stiffness_bound_nm_rad: float | None  # the rule, for the strongest tone
     stiffness_nm_rad: float | None
     length_mm: float | None
+    load_nm: float | None  # that the length is strong enough for; known only from a run's log
     state: str
     reason: str
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
-def advise(survey: Survey, sheet: DataSheet, notes: tuple[str, ...]) -> Advice:
-    main = survey.tones[0] if survey.tones else None
-    major = [tone for tone in survey.tones if main and tone.amplitude >= MINOR_SHARE * main.amplitude]
-    tones = tuple(sorted(major, key=lambda tone: tone.frequency))
+def advise(survey: Survey, sheet: DataSheet, run: LoggedRun | None) -> Advice:
+    main, notes = survey.tones[0] if survey.tones else None, list(survey.notes)
+    major = [x for x in survey.tones if main and (run or x.amplitude >= MINOR_SHARE * main.amplitude)]
     if len(major) < len(survey.tones):
-        notes += (f"Tones under {MINOR_SHARE:.0%} of the strongest are not planned for.",)
+        notes.append(f"Tones under {MINOR_SHARE:.0%} of the strongest are not planned for.")
+    if any(tone.sweeps for tone in major):
+        notes.append(
+            "The speed varies, and the advice holds for the speed of each order's peak. `detune identify` "
+            "finds the resonance and its damping from a sweep."
+        )
+    estimate = _estimate(major, run)
     if isinstance(sheet.coupling, AdjustableCoupling):
-        decision = Policy(sheet, hold_off=0).decide(Estimate(0.0, tones), sheet.coupling.min_length)
+        start = (run.length if run else None) or sheet.coupling.min_length
+        decision = Policy(sheet, hold_off=0).decide(estimate, start)
         length = decision.target if main else None
-        notes += (
-            "A recording does not show the load: check the length's strength with `detune analyze`.",
-        ) * bool(main)
+        if main and not run:
+            notes.append(
+                "A recording does not show the load: check the length's strength with `detune analyze`."
+            )
     else:
-        decision, length = (
-            watch(tones, sheet.drivetrain.natural_frequency(sheet.coupling.stiffness()), 0.0),
-            None,
+        natural = sheet.drivetrain.natural_frequency(sheet.coupling.stiffness())
+        decision, length = watch(estimate.tones, natural, 0.0), None
+    if run:
+        source = "rig file says" if run.stated else "run measured"
+        notes.append(f"The load is {run.load:.3g} N·m, as the log's {source}.")
+    if estimate.stiffness.factor != 1:
+        notes.append(
+            f"The stiffness is {estimate.stiffness.factor:.2f} of the rig file's, as the run measured."
         )
     return Advice(
         frequency_rad_s=main.frequency if main else None,
         order=main.order if main else None,
         shaft_speed_rad_s=survey.speed,
-        tones=tuple(map(shown_tone, survey.tones)),
+        speed_range_rad_s=survey.speeds,
+        searched_rad_s=survey.searched,
+        tones=tuple(_shown(tone, survey) for tone in survey.tones),
         stiffness_bound_nm_rad=sheet.drivetrain.stiffness_bound(main.frequency) if main else None,
-        stiffness_nm_rad=sheet.springs(decision.target).stiffness() if main else None,
+        stiffness_nm_rad=sheet.springs(decision.target).stiffness() * estimate.stiffness.factor
+        if main
+        else None,
         length_mm=millimetres(length),
+        load_nm=run.load if run else None,
         state=decision.state.value,
         reason=decision.reason,
-        notes=notes,
+        notes=tuple(notes),
+        warnings=survey.warnings,
+    )
+
+
+def _estimate(found: list[Finding], run: LoggedRun | None) -> Estimate:
+    """The policy's view. A log adds the load, the measured stiffness, and the torque behind each tone."""
+    known = run.estimate if run and run.estimate else Estimate(0.0)
+    tones = []
+    for x in sorted(found, key=lambda x: x.frequency):
+        same = (
+            tone.torque
+            for tone in known.tones
+            if (x.order and tone.order == x.order)
+            or math.isclose(tone.frequency, x.frequency, rel_tol=SAME_TONE)
+        )
+        tones.append(
+            controller.Tone(
+                x.frequency, x.error, x.amplitude, x.amplitude_error, max(same, default=0.0), x.order
+            )
+        )
+    return Estimate(0.0, tuple(tones), stiffness=known.stiffness, torque=run.load if run else 0.0)
+
+
+def _shown(tone: Finding, survey: Survey) -> Tone:
+    figures = tone.amplitude, tone.amplitude_error, tone.peak
+    in_speed, in_torque = ((None,) * 3, figures) if survey.in_torque else (figures, (None,) * 3)
+    return Tone(
+        frequency_rad_s=tone.frequency,
+        frequency_error_rad_s=tone.error,
+        amplitude_rad_s=in_speed[0],
+        amplitude_error_rad_s=in_speed[1],
+        order=tone.order,
+        presence="seen",
+        amplitude_nm=in_torque[0],
+        amplitude_error_nm=in_torque[1],
+        sweeps=tone.sweeps,
+        peak_amplitude_rad_s=in_speed[2],
+        peak_amplitude_nm=in_torque[2],
+        peak_speed_rad_s=None if survey.speed is None else tone.peak_speed,
+        peak_time_s=survey.start + tone.peak_time,
+        peak_span_s=(survey.start + tone.peak_span[0], survey.start + tone.peak_span[1]),
+        spans_s=tuple((survey.start + start, survey.start + end) for start, end in tone.spans),
     )

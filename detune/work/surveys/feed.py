@@ -1,58 +1,111 @@
-"""A recording, cut into frames like those that the loop analyses."""
+"""A recording as the channels that are searched for tones, and what its sensors can fake in them."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import resample_poly
 
-from controller import DataSheet, channel_bounds, mixing
+from controller import SensorSheet
 from detune.stores.recordings.signals import Signals
+from detune.work.surveys.sweep import motion_of
+from mechanics.arrays import Floats
 from vibration.encoder_error import ErrorBounds
 from vibration.frame import Frame
 from vibration.lines import Line
+from vibration.shaft_motion import ShaftMotion
 
-# A speed signal's noise is taken for at least the encoders', differentiated at this frequency, rad/s.
-SPEED_NOISE_RAD_S = 400.0
+_FASTEST_RATE = 25_000.0  # Hz: a faster recording is thinned, which still leaves 5 kHz to search
+_FILTER_REACH = 10  # thinned samples at each end that the filter spoils
+_NOISELESS = 1e-6  # of a signal's range: less noise than this is not believed, since fits are no more exact
+_COARSE = 0.5  # a speed's step over its rms change from row to row, above which noise does not dither it
 
 
+@dataclass(frozen=True)
 class Feed:
-    """The channels are the twist and the mean angle, or else the one angle, or else the speed."""
+    """The torque if there is one; or else the angles, and their difference too; or else the speed."""
 
-    def __init__(self, signals: Signals, sheet: DataSheet) -> None:
-        self._signals, self._sheet = signals, sheet
-        self._angles = [angle for angle in (signals.motor_angle, signals.machine_angle) if angle is not None]
+    series: tuple[Floats, ...]
+    kind: str  # "angle", "speed" or "torque"
+    motion: ShaftMotion | None  # orders are locked to this, which has no vibration to modulate them
+    rate: float  # Hz
+    sensors: SensorSheet
+    gains: tuple[float, ...]  # of one encoder's error, in each series
 
-    @property
-    def mean_speed(self) -> float:
-        """rad/s, signed."""
-        signals = self._signals
-        if signals.speed is not None:
-            return float(signals.speed.mean())
-        return float(self._angles[-1][-1] - self._angles[-1][0]) * signals.rate / (len(signals) - 1)
+    def __len__(self) -> int:
+        return len(self.series[0])
 
     def frame(self, start: int, stop: int) -> Frame:
-        signals = self._signals
-        if self._angles:
-            channels = np.array([angle[start:stop] for angle in self._angles])
-            channels -= math.tau * round(channels.item(0) / math.tau)
-            channels = mixing(self._sheet.drivetrain) @ channels if len(channels) == 2 else channels
-            shaft = channels[-1]
-        else:
-            assert signals.speed is not None
-            channels = signals.speed[None, start:stop]
-            shaft = channels[0].cumsum() / signals.rate
-        return Frame(channels, shaft, signals.rate, stop / signals.rate)
+        rows = [x[start:stop] - x[start] for x in self.series]
+        rows += [rows[0] - rows[1]] if len(rows) == 2 else []
+        shaft = (
+            np.zeros(stop - start)
+            if self.motion is None
+            else self.motion.angle(np.arange(start, stop) / self.rate)
+        )
+        return Frame(np.array(rows), shaft - math.tau * (shaft[0] // math.tau), self.rate, stop / self.rate)
 
     def bounds(self, frame: Frame) -> ErrorBounds:
-        sensors = self._sheet.sensors
-        if self._angles:
-            return channel_bounds(self._sheet) if len(self._angles) == 2 else sensors.bounds((1.0,), (1.0,))
-        return replace(sensors.bounds((frame.speed,), (SPEED_NOISE_RAD_S,)), count=0.0)
+        if self.kind == "angle":
+            twist = len(self.gains) == 2
+            noises = (*self.gains, *[math.hypot(*self.gains)] * twist)
+            return self.sensors.bounds((*self.gains, *[sum(self.gains)] * twist), noises)
+        least = (_NOISELESS * float(np.ptp(frame.channels)) + 1e-12,)
+        # A speed is mostly an encoder's too, and then holds its eccentricity.
+        share = frame.speed if self.kind == "speed" else 0.0
+        return ErrorBounds((1.0,), least, (self.sensors.eccentricity * share,) if share else ())
 
     def amplitude(self, line: Line) -> tuple[float, float]:
-        """In speed, of the disc that swings most, and its error, rad/s."""
-        values = np.array([phasor.value for phasor in line.phasors])
-        if len(values) == 2:
-            values = np.linalg.solve(mixing(self._sheet.drivetrain), values)
-        to_speed = line.frequency if self._angles else 1.0
-        return float(np.abs(values).max()) * to_speed, math.hypot(*(p.error for p in line.phasors)) * to_speed
+        """And its error: in torque, or in the speed of the disc that swings most."""
+        discs = line.phasors[: len(self.series)]
+        best = max([p for p in discs if p.visible] or line.phasors[-1:], key=lambda p: abs(p.value))
+        scale = line.frequency if self.kind == "angle" else 1.0
+        return abs(best.value) * scale, best.error * scale
+
+    def rates_of_change(self) -> list[Floats]:
+        """Each series as a speed or a torque. A speed from an angle is half a sample late."""
+        if self.kind != "angle":
+            return list(self.series)
+        return [np.diff(x, prepend=2 * x[0] - x[1]) * self.rate for x in self.series]
+
+    def without(self, waves: Sequence[Floats]) -> "Feed":
+        """`waves` are in the units of `rates_of_change`."""
+        parts = (np.cumsum(x) / self.rate if self.kind == "angle" else x for x in waves)
+        return replace(self, series=tuple(x - part for x, part in zip(self.series, parts, strict=True)))
+
+
+def thinned(signals: Signals) -> Signals:
+    factor = min(math.ceil(signals.rate / _FASTEST_RATE), len(signals) // (20 * _FILTER_REACH))
+    if factor < 2:
+        return signals
+    inner = slice(_FILTER_REACH, -_FILTER_REACH)
+    arrays = {role: resample_poly(x, 1, factor)[inner] for role, x in signals.arrays.items()}
+    rate = signals.rate / factor
+    return replace(signals.with_arrays(arrays), rate=rate, start=signals.start + _FILTER_REACH / rate)
+
+
+def feed_of(signals: Signals, sensors: SensorSheet) -> Feed:
+    """`sensors` are the rig's. A recording that shows coarser counts is believed instead."""
+    geared = ((signals.motor_angle, 1.0), (signals.machine_angle, signals.gear_ratio))
+    angles, gains = (
+        tuple(x for x, _ in geared if x is not None),
+        tuple(g for x, g in geared if x is not None),
+    )
+    motion = motion_of(signals)
+    if signals.torque is not None:
+        return Feed((signals.torque,), "torque", motion, signals.rate, sensors, (1.0,))
+    step = signals.angle_step
+    if not angles:
+        assert signals.speed is not None
+        if signals.speed_step <= _COARSE * np.std(np.diff(signals.speed[: 1 << 17])):
+            return Feed((signals.speed,), "speed", motion, signals.rate, sensors, (1.0,))
+        # A speed in coarse steps is a difference of counts, and summing gives the counts back.
+        angles, gains, step = (
+            (np.cumsum(signals.speed) / signals.rate,),
+            (1.0,),
+            signals.speed_step / signals.rate,
+        )
+    if step > 1.5 * sensors.count:
+        sensors = replace(sensors, count=step, noise=min(sensors.noise, step / 10))
+    return Feed(angles, "angle", motion, signals.rate, sensors, gains)

@@ -1,121 +1,105 @@
-"""Passing a recording through the loop's own tone test and tracker, and keeping the tones that persist."""
+"""The tones in a recording: first the orders of a varying speed, and then whatever they leave."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import partial
-from statistics import median
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from controller import FRAMES_S, LOWEST_RAD_S, DataSheet, Tone, other_modes_decay
+import numpy as np
+
+from controller import SensorSheet
 from detune.stores.recordings.signals import Signals
-from detune.work.surveys.feed import Feed
-from vibration.forcing import forced
-from vibration.frame import FEWEST_SAMPLES
-from vibration.lines import Analysis, Line, find_lines, finish, sharpened
-from vibration.tracker import Track, Tracker
-from vibration.tuning import FALSE_ALARM, SAME_TONE
+from detune.work.surveys.detections import Detection, detect, lowest_frequency
+from detune.work.surveys.doubts import checked
+from detune.work.surveys.feed import Feed, feed_of, thinned
+from detune.work.surveys.findings import Finding, distinct, from_track, unconfirmed
+from detune.work.surveys.sweep import speed_range, sweep_of, top_of, varies
+from vibration.shaft_motion import ShaftMotion
+from vibration.tuning import APART_BINS, ERROR_MARGIN, HIGHEST_SHARE, SAME_TONE
 
-# A tone persists if it is seen for this long, or for this share of a shorter recording.
-PERSISTENT_S, PERSISTENT_SHARE = 3.0, 0.5
-# A shorter recording cannot show that a line outlasts a ringing. Taken whole, it need only show one that
-# stands clear of the noise and is not dying away: the test then supposes a ringing that is this many bins
-# wide.
-BRIEF_S, BRIEF_DECAY_BINS = 5.0, 3.0
-ORDER_FALSE_ALARM = 1e-4  # for a line on a whole or half order, of which there are few to test
-MOST_GLANCED = 2**18  # samples in a frame; it bounds the memory
-
-
-@dataclass
-class Course:
-    """One tone's detections."""
-
-    times: list[float] = field(default_factory=list)  # the frames' centres
-    durations: list[float] = field(default_factory=list)
-    tones: list[Tone] = field(default_factory=list)
-
-    @property
-    def seen_for(self) -> float:
-        """The time that its frames cover, s."""
-        total, reached = 0.0, -math.inf
-        for start, stop in sorted(
-            (t - d / 2, t + d / 2) for t, d in zip(self.times, self.durations, strict=True)
-        ):
-            total, reached = total + max(stop - max(start, reached), 0.0), max(stop, reached)
-        return total
-
-    def typical(self) -> Tone:
-        """The median, refined by the most precise frame if that saw the tone at its full height."""
-        amplitude, orders = median(t.amplitude for t in self.tones), [t.order for t in self.tones if t.order]
-        finest = min(
-            (tone for tone in self.tones if tone.amplitude > 0.9 * amplitude), key=lambda tone: tone.error
-        )
-        frequency = median(tone.frequency for tone in self.tones)
-        steady = all(math.isclose(tone.frequency, finest.frequency, rel_tol=SAME_TONE) for tone in self.tones)
-        return Tone(
-            frequency=finest.frequency if steady else frequency,
-            error=finest.error if steady else median(tone.error for tone in self.tones),
-            amplitude=amplitude,
-            amplitude_error=median(tone.amplitude_error for tone in self.tones),
-            order=median(orders) if 2 * len(orders) > len(self.tones) else None,
-        )
+_SHORTEST_S = 0.4  # that a tone must last in all, or else half of the recording
 
 
 @dataclass(frozen=True)
 class Survey:
-    tones: list[Tone]  # that persist, the strongest first
-    courses: list[Course]  # of all that were seen
-    speed: float  # the shaft's mean, rad/s
+    tones: list[Finding]  # the strongest first
+    in_torque: bool  # whether their amplitudes are in N·m, and not in rad/s
+    start: float  # the file's own time of the findings' time 0, s
+    duration: float
+    speed: float | None  # the shaft's mean, rad/s; None if the recording does not show it
+    motion: ShaftMotion | None
+    speeds: tuple[float, float] | None  # the lowest and the highest, where the speed varies
+    searched: tuple[float, float]  # rad/s
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def survey(
-    signals: Signals, sheet: DataSheet, progress: Callable[[float], None] = lambda share: None
+    signals: Signals, sensors: SensorSheet, progress: Callable[[float], None] = lambda share: None
 ) -> Survey:
-    # A recording's encoders need not be the calibrated ones, and only what it shows is asked for.
-    feed, tracker, count = Feed(signals, replace(sheet, calibration=None)), Tracker(), len(signals)
-    courses: defaultdict[Track, Course] = defaultdict(Course)
-    for stop, samples in sorted(_frames(count, signals.rate)):
-        frame = feed.frame(stop - samples, stop)
-        analysis = finish(find_lines(frame, feed.bounds(frame), tracker.known(frame), LOWEST_RAD_S))
-        analysis = sharpened(analysis) if stop == count and analysis.lines else analysis
-        for line, track in tracker.update(
-            analysis, partial(_forced, analysis, samples == count and count < BRIEF_S * signals.rate)
-        ):
-            if track:
-                course = courses[track]
-                course.times.append(frame.centre)
-                course.durations.append(frame.duration)
-                course.tones.append(
-                    Tone(line.frequency, line.error, *feed.amplitude(line), order=track.order)
-                )
-        progress(stop / count)
+    signals = thinned(signals)
+    feed, duration = feed_of(signals, sensors), signals.duration
+    motion = feed.motion
+    top = min(top_of(signals), HIGHEST_SHARE * math.tau * signals.rate)
+    speeds, orders = None, list[Finding]()
+    if motion is not None and varies(motion):
+        speeds = speed_range(motion)
+        orders, feed = _orders(feed, motion, top)
+    tracks, unassociated = detect(feed, progress)
+    tracks = [[x for x in track if not _on_an_order(x, orders)] for track in tracks]
+    unassociated = [x for x in unassociated if x.frequency <= top and not _on_an_order(x, orders)]
+    others = distinct([track for track in tracks if track], unassociated, duration)
+    lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
+    tones = [x for x in (*orders, *lasting) if not _gear_side_error(x, signals, sensors)]
+    tones.sort(key=lambda tone: -tone.amplitude)
+    searched = min(lowest_frequency(len(feed), feed.rate), top), top
+    tones, notes, warnings = checked(tones, unconfirmed(unassociated, tones), signals, feed)
+    mean = signals.mean_speed if signals.speed is None else float(signals.speed.mean())
+    in_torque = feed.kind == "torque"
+    return Survey(tones, in_torque, signals.start, duration, mean, motion, speeds, searched, notes, warnings)
 
-    tones: list[Tone] = []
-    for course in sorted(courses.values(), key=lambda course: -course.seen_for):
-        tone, persists = (
-            course.typical(),
-            course.seen_for >= min(PERSISTENT_S, PERSISTENT_SHARE * count / signals.rate),
+
+def _orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding], Feed]:
+    """Each order in the series where it is largest, and the feed without them."""
+    found, waves = list[Finding](), []
+    for signal, error_gain in zip(feed.rates_of_change(), feed.gains, strict=True):
+        sweep = sweep_of(signal, feed.rate, top, motion)
+        waves.append(signal - sweep.without_orders(signal))
+        for track in sweep.tracks:
+            time = np.interp(track.angle, sweep.angle, np.arange(len(signal)) / feed.rate)
+            frequency, error = track.order * track.speed, 0.0
+            if feed.kind != "torque" and track.order == round(track.order):
+                error = feed.sensors.eccentricity if track.order == 1 else feed.sensors.error
+            gain = np.ones(len(time))
+            if feed.kind == "angle":  # a difference of samples understates a high frequency
+                gain = np.sinc(np.minimum(frequency, top) / (math.tau * feed.rate))
+            faked = ERROR_MARGIN * error_gain * error * frequency
+            if finding := from_track(track, time, gain, faked, len(signal) / feed.rate):
+                found.append(finding)
+    kept: list[Finding] = []
+    for finding in sorted(found, key=lambda x: -x.peak):
+        if not any(math.isclose(finding.order or 0, x.order or 0, rel_tol=SAME_TONE / 10) for x in kept):
+            kept.append(finding)
+    return kept, feed.without(waves)
+
+
+def _on_an_order(seen: Detection, orders: list[Finding]) -> bool:
+    """Whether a line is only what was left when a tracked order was taken out."""
+    reach = 2 * APART_BINS * math.tau / seen.duration
+    return any(
+        abs(seen.frequency - (x.order or 0) * seen.speed) < reach
+        and (
+            seen.order is not None
+            or seen.amplitude < np.interp(seen.time, x.course.time, x.course.amplitude) / 2
         )
-        known = any(math.isclose(tone.frequency, other.frequency, rel_tol=SAME_TONE) for other in tones)
-        if persists and not known and tone.frequency <= (signals.bandwidth or math.inf):
-            tones.append(tone)
-    return Survey(sorted(tones, key=lambda tone: -tone.amplitude), list(courses.values()), feed.mean_speed)
-
-
-def _frames(count: int, rate: float) -> Iterator[tuple[int, int]]:
-    """The end and the length of each, in samples: the loop's lengths, overlapping by half."""
-    for samples in {
-        min(max(round(length * rate), 2 * FEWEST_SAMPLES), count, MOST_GLANCED) for length in FRAMES_S
-    }:
-        if samples >= FEWEST_SAMPLES:
-            yield from ((stop, samples) for stop in range(count, samples - 1, -(samples // 2)))
-
-
-def _forced(analysis: Analysis, brief: bool, line: Line) -> Line | None:
-    decay = max(other_modes_decay(line.frequency), brief * BRIEF_DECAY_BINS * analysis.frame.resolution)
-    on_order = (
-        abs(math.remainder(line.frequency, analysis.frame.speed / 2 or math.inf))
-        < analysis.frame.resolution / 4
+        for x in orders
     )
-    rate = ORDER_FALSE_ALARM if brief and on_order else FALSE_ALARM
-    return forced(analysis, line, (decay,) * len(line.phasors), rate)
+
+
+def _gear_side_error(tone: Finding, signals: Signals, sensors: SensorSheet) -> bool:
+    """Whether a tone is the error of an encoder behind a gear, which lies at that shaft's own orders."""
+    if signals.gear_ratio == 1 or signals.torque is not None or not tone.peak_speed:
+        return False
+    order = tone.frequency / tone.peak_speed * signals.gear_ratio
+    error = sensors.eccentricity if round(order) == 1 else sensors.error
+    on_order = abs(order - round(order)) < SAME_TONE
+    return on_order and tone.amplitude < ERROR_MARGIN * signals.gear_ratio * error * tone.frequency

@@ -25,6 +25,7 @@ class Signals:
     gear_ratio: float = 1.0  # motor turns for one of the machine
     angle_step: float = 0.0  # rad: the worth of one count or of the last digit, where that is known
     speed_step: float = 0.0  # rad/s, likewise
+    edge_step: float = 0.0  # s: the same for the times of a wheel's edges
     synchronous: bool = False  # whether one clock is known to have sampled every sensor
 
     @property

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 
+from detune.stores.recordings.conditioning.units import step_of
 from mechanics.arrays import Bools, Floats, Ints
 
 _HYSTERESIS = 1 / 3  # of the swing from the middle to a peak
@@ -13,13 +14,13 @@ _FAINTEST = 0.03  # of the largest swing: less is noise at standstill
 _PASSES = 3  # each finds fainter, slower teeth, and so a better length for the pieces
 
 
-def transitions(time: Floats, level: Floats) -> tuple[Floats, Ints, Bools]:
-    """The time, row and direction of each change of level."""
+def transitions(time: Floats, level: Floats) -> tuple[Floats, Ints, Bools, float]:
+    """The time, row and direction of each change of level, and the step that the times are as good as, s."""
     low, high = np.percentile(level[:: len(level) // 100_000 * 2 + 1], [0.1, 99.9])
     low, high = (low, high) if high > low else (level.min(), level.max())
     if np.all((level == low) | (level == high)):  # a logic analyser writes a row at the change itself
         rows = np.flatnonzero(level[1:] != level[:-1]) + 1
-        return time[rows], rows, level[rows] == high
+        return time[rows], rows, level[rows] == high, step_of(time[rows]) if len(rows) > 2 else 0.0
     # A magnetic pickup's swing grows with the speed, varies round the wheel, and leaps at a gap.
     lower, upper = np.percentile(level[:: len(level) // 100_000 * 2 + 1], [10, 90])
     low, high = (lower, upper) if upper - lower > (high - low) / 10 else (low, high)
@@ -40,7 +41,12 @@ def transitions(time: Floats, level: Floats) -> tuple[Floats, Ints, Bools]:
         if settled or len(rows) <= 2 * _PIECES:
             break
     share = centred[rows - 1] / (centred[rows - 1] - centred[rows])
-    return time[rows - 1] + share * (time[rows] - time[rows - 1]), rows, centred[rows] > 0
+    steps = time[rows] - time[rows - 1]
+    # A straight line between two samples places a square edge only to a sample, and a sine's far better.
+    before, rise, after = np.diff(centred.take(rows[:, None] + np.arange(-2, 2), mode="clip")).T
+    bend = np.minimum(np.maximum(np.abs(before - rise), np.abs(after - rise)) / np.abs(rise), 1)
+    step = float(np.median(steps * bend**2)) if len(rows) else 0.0
+    return time[rows - 1] + share * steps, rows, centred[rows] > 0, step
 
 
 def _crossings(centred: Floats, margin: float | Floats) -> Ints:

@@ -73,8 +73,10 @@ def step_of(values: Floats) -> float:
     """The step that a column is rounded to, or 0 if none shows: every change is a whole number of them."""
     changes = np.abs(np.diff(values[:_JUDGED], 2))
     changes = changes[changes > 64 * np.spacing(np.abs(values[:_JUDGED]).max())]
+    if not len(changes):
+        return 0.0
     # The counts may have been printed with few digits, which blurs each of them a little.
-    for least in np.quantile(changes, [0.5, 0.1, 0.0], method="lower") if len(changes) else ():
+    for least in np.quantile(changes, [0.5, 0.1, 0.0], method="lower"):
         step = float(np.mean(changes[np.abs(changes - least) <= 0.1 * least]))
         multiples = changes / step
         near = np.abs(multiples - np.rint(multiples)) < 0.1

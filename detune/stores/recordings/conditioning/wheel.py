@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter
 from detune.errors import InputError
 from detune.stores.recordings.conditioning.pickup import transitions, without_glitches
 from detune.stores.recordings.conditioning.timebase import gap_error
+from detune.stores.recordings.conditioning.units import step_of
 from detune.stores.recordings.formats.table import MAX_ROWS, MIN_ROWS, Locate
 from mechanics.arrays import Bools, Floats, Ints
 from vibration import pitches as wheel_pitches
@@ -29,6 +30,7 @@ class Wheel:
     angle: Floats  # rad
     rate: float  # Hz: enough for the teeth at the highest speed
     bandwidth: float  # rad/s: what the teeth resolve at the lowest speed
+    step: float  # s, that the edges' times are rounded to
     notes: tuple[str, ...]
 
     def speed(self, start: float, rate: float, count: int) -> Floats:
@@ -65,7 +67,7 @@ class _Edges:
 
 
 def wheel_from_levels(time: Floats, level: Floats, teeth: int, locate: Locate) -> Wheel:
-    when, rows, rising = transitions(time, level)
+    when, rows, rising, step = transitions(time, level)
     _check_count(len(when) // 2, locate)
     kept = without_glitches(when)
     polarities = []
@@ -74,13 +76,15 @@ def wheel_from_levels(time: Floats, level: Floats, teeth: int, locate: Locate) -
         polarities.append(_measure(f"{name} edges", when[chosen], rows[chosen], teeth))
     # A magnetic pickup places only one of its two edges truly, and the gap shows which.
     best = min(polarities, key=lambda edges: float(np.mean(edges.misfit**2)))
-    return _wheel(best, teeth, (len(when) - len(kept)) // 2, locate)
+    return _wheel(best, teeth, (len(when) - len(kept)) // 2, step, locate)
 
 
 def wheel_from_times(time: Floats, teeth: int, locate: Locate) -> Wheel:
     rows = np.flatnonzero(np.diff(time, prepend=-np.inf) > 0)
     _check_count(len(rows), locate)
-    return _wheel(_measure("edges", time[rows], rows, teeth), teeth, len(time) - len(rows), locate)
+    return _wheel(
+        _measure("edges", time[rows], rows, teeth), teeth, len(time) - len(rows), step_of(time), locate
+    )
 
 
 def _check_count(edges: int, locate: Locate) -> None:
@@ -122,7 +126,7 @@ def _joints(pitches: Floats, teeth: int) -> Bools:
     return odd & again
 
 
-def _wheel(edges: _Edges, teeth: int, glitches: int, locate: Locate) -> Wheel:
+def _wheel(edges: _Edges, teeth: int, glitches: int, step: float, locate: Locate) -> Wheel:
     def at_edge(edge: int) -> str:
         return locate(int(edges.rows[edge]))
 
@@ -147,7 +151,7 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, locate: Locate) -> Wheel:
         f"Glitches removed: {glitches + edges.dropped}."
     )
     places, learnt = _true_places(edges.time, slots.astype(np.int64), teeth)
-    return Wheel(edges.time, places * (math.tau / teeth), rate, bandwidth, (learnt, note))
+    return Wheel(edges.time, places * (math.tau / teeth), rate, bandwidth, step, (learnt, note))
 
 
 def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, str]:

@@ -1,0 +1,76 @@
+"""Checking a survey's tones for sense."""
+
+import math
+from collections.abc import Sequence
+
+from detune.stores.recordings.signals import Signals
+from detune.work.surveys.detections import Detection, frame_sizes, frames_cover
+from detune.work.surveys.feed import Feed
+from detune.work.surveys.findings import Finding
+
+_POOR_ENCODER = 2e-3  # rad at order 1 or 2: a magnetic encoder's error, or a poorly centred disc's
+_NOTABLE, _MOST_NAMED = 0.3, 3  # share of the strongest tone past which an irregular line is named
+_FAINT = 0.1  # of the strongest tone: rounding that small is left out, and larger is listed with a warning
+
+
+def checked(
+    tones: list[Finding], irregular: Sequence[Detection], signals: Signals, feed: Feed
+) -> tuple[list[Finding], tuple[str, ...], tuple[str, ...]]:
+    """The tones that are not plainly rounding, notes, and warnings. The strongest tone comes first."""
+    notes, warnings = [], []
+    if not frame_sizes(len(feed), feed.rate):
+        warnings.append(f"{len(feed)} samples are too few to show a tone. Record for longer.")
+    elif (share := frames_cover(len(feed), feed.rate)) < 1:
+        notes.append(
+            f"The recording is long, so the liveliest {share:.0%} of it was searched for brief tones, and "
+            "spans are coarse. --start and --end take a closer look."
+        )
+    strongest = tones[0].amplitude if tones else 0.0
+    if notable := [x for x in irregular if x.amplitude > _NOTABLE * strongest][:_MOST_NAMED]:
+        (warnings if notable[0].amplitude > strongest else notes).append(
+            f"There is vibration at {_listed(notable)}, of up to {notable[0].amplitude:.2g} "
+            f"{'N·m' if feed.kind == 'torque' else 'rad/s'}, that cannot be told from ringing. It is not "
+            "listed or planned for. If it is a resonance, `detune identify` measures it."
+        )
+    if feed.kind == "torque":
+        return tones, tuple(notes), tuple(warnings)
+    if large := [x for x in tones if x.peak > x.peak_speed > x.peak / 20]:
+        warnings.append(
+            f"The ripple at {_listed(large)} is larger than the shaft's speed, so the shaft would turn "
+            "backwards in each cycle. Check the column and its unit."
+        )
+    rounded = [x for x in tones if x.peak < _rounding(x, signals, feed)]
+    if len(rounded) == len(tones):  # with no better tone to go by, only the faint ones are left out
+        rounded = [x for x in tones if x.peak < _FAINT * tones[0].peak]
+        warnings += [
+            f"What shows at {_listed(tones[:_MOST_NAMED])} may be only quantisation: rounding can make lines "
+            "that large. Log more digits, or use a finer encoder or a faster clock."
+        ] * bool(tones)
+    if rounded:
+        tones = [x for x in tones if not any(x is other for other in rounded)]
+        notes.append(f"Lines at {_listed(rounded)} are within the signal's rounding, and were left out.")
+    elif (
+        coarse := feed.kind == "angle" and feed.sensors.noise < feed.sensors.count / 3 and feed.sensors.count
+    ):
+        notes.append(
+            f"The angle moves in steps of {coarse:.2g} rad, which may hide a tone of a third of that."
+        )
+    own = [x for x in tones if x.order in (1, 2) and x.peak < _POOR_ENCODER * x.frequency]
+    if own and not signals.synchronous:  # a log states its encoders
+        notes.append(
+            f"A sensor that is off centre or uneven by {max(x.peak / x.frequency for x in own):.1g} rad "
+            f"would also give what shows at {_listed(own)}. --rig FILE states the encoders' errors."
+        )
+    return tones, tuple(notes), tuple(warnings)
+
+
+def _listed(tones: Sequence[Finding | Detection]) -> str:
+    return ", ".join(f"{x.frequency / math.tau:.1f}" for x in tones) + " Hz"
+
+
+def _rounding(tone: Finding, signals: Signals, feed: Feed) -> float:
+    """The largest line that rounding of an angle, a speed or the times of edges can make: a sawtooth's."""
+    if feed.kind == "speed":
+        return (signals.speed_step + signals.edge_step * tone.peak_speed * tone.frequency) / math.pi
+    dithered = feed.sensors.noise >= feed.sensors.count / 3
+    return 0.0 if dithered else max(feed.gains) * feed.sensors.count * tone.frequency / math.pi

@@ -1,0 +1,225 @@
+"""One description of each tone, from its detections or from its track against the shaft's angle."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from detune.work.surveys.detections import Detection
+from mechanics.arrays import Bools, Floats
+from vibration.order_tracking import OrderTrack
+from vibration.tuning import SAME_TONE, SIGNIFICANT
+
+_VARYING = 1.05  # highest over lowest speed, past which an order is described at its peak
+_BRIDGED = 2.5  # spacings of the frames: a longer absence ends a span
+_PRESENT = 2 * SIGNIFICANT  # standard errors by which an order must stand above its noise
+_LEAST_SHARE = 0.2  # of a tone's mean amplitude: frames that hold less are too short for it
+_CLEAR = 15.0  # standard errors: a line this tall is never lost in noise
+_STEADY = 0.9  # of its amplitude, which a long frame must show for its frequency to count
+_BIAS = 1.25  # by so much short frames may understate a steady tone, beside a whole order
+_RESOLVED_BINS = 2.5  # between two tones, for a frame to measure each by itself
+_FEWEST_FRAMES = 4  # that show a line, for it to be no chance
+_FIGURES = ("frequency", "error", "amplitude", "amplitude_error")
+_MOST_POINTS = 1500  # of a course
+
+Span = tuple[float, float]  # s from the first sample
+
+
+@dataclass(frozen=True)
+class Course:
+    """A tone along the recording."""
+
+    time: Floats
+    speed: Floats  # the shaft's, rad/s
+    amplitude: Floats
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An order that sweeps is described at its peak, and any other tone by its medians."""
+
+    frequency: float  # rad/s
+    error: float
+    amplitude: float  # in speed, rad/s, or in torque, N·m
+    amplitude_error: float
+    order: float | None
+    sweeps: bool
+    peak: float  # the highest amplitude
+    peak_time: float
+    peak_speed: float  # the shaft's then, rad/s
+    spans: tuple[Span, ...]  # in which it is there
+    course: Course
+    frame: float = 0.0  # the shortest that showed it, s; 0 for a tracked order
+
+    @property
+    def peak_span(self) -> Span:
+        """Around the peak, the time for which the tone keeps half of that power."""
+        weak = self.course.time[self.course.amplitude < self.peak / math.sqrt(2)]
+        start, end = min(self.spans, key=lambda span: max(span[0] - self.peak_time, self.peak_time - span[1]))
+        before, after = weak[weak < self.peak_time], weak[weak > self.peak_time]
+        return float(before.max(initial=start)), float(after.min(initial=end))
+
+    @property
+    def lasts(self) -> float:
+        return sum(end - start for start, end in self.spans)
+
+
+def from_track(
+    track: OrderTrack, time: Floats, gain: Floats, faked: Floats, duration: float
+) -> Finding | None:
+    """For each point of the track: its `time`, the `gain` it was seen with, and what can be `faked`."""
+    amplitude = np.abs(track.phasor) / gain
+    there = track.valid & (amplitude > faked + _PRESENT * track.noise / gain)
+    if not there.any():
+        return None
+    # On a plateau noise alone would place the peak, so it is put amid all that noise cannot tell from it.
+    level = np.flatnonzero(there & (amplitude >= amplitude[there].max() - _PRESENT * track.noise / gain))
+    top = int(level[np.argsort(track.speed[level])[len(level) // 2]])
+    window = track.turns * math.tau / np.maximum(track.speed, 1e-9)  # s
+    spans = _spans(time[there], 2 * window[there], window[there], duration)
+    rows = np.union1d(np.flatnonzero(track.valid)[:: len(time) // _MOST_POINTS + 1], [top])
+    peak, speed = float(amplitude[top]), float(track.speed[top])
+    # The peak's place is known to about a quarter of the window.
+    near = np.abs(time - time[top]) <= window[top] / 4
+    error = track.order * float(np.ptp(track.speed[near])) / 2
+    course = Course(time[rows], track.speed[rows], amplitude[rows])
+    figures = track.order * speed, error, peak, track.noise / float(gain[top])
+    return Finding(*figures, track.order, True, peak, float(time[top]), speed, spans, course)
+
+
+def from_detections(detections: Sequence[Detection], duration: float) -> Finding:
+    """Short frames tell when the tone is there and how large; long ones refine its frequency."""
+    lengths = sorted({x.duration for x in detections})
+    by_length = [sorted(x for x in detections if x.duration == length) for length in lengths]
+    seen = next(
+        (short for short, long in pairwise(by_length) if _suffice(short, long, duration)), by_length[-1]
+    )
+    time, speed, amplitude = (
+        np.array([getattr(x, key) for x in seen]) for key in ("time", "speed", "amplitude")
+    )
+    length, reach = seen[0].duration, max(_BRIDGED * seen[0].spacing, seen[0].duration)
+    kept = _without_flanks(time, amplitude, length)
+    seen = [x for x, keep in zip(seen, kept, strict=True) if keep]
+    time, speed, amplitude = time[kept], speed[kept], amplitude[kept]
+    ends = np.full(len(time), max(length, seen[0].spacing * _BRIDGED))
+    spans = _spans(time, np.full(len(time), reach), ends, duration)
+    orders = [x.order for x in detections if x.order]
+    order = median(orders) if 2 * len(orders) > len(detections) else None
+    top = seen[int(np.argmax(median_filter(amplitude, 3, mode="nearest") + 1e-6 * amplitude))]
+    typical = top
+    if not (sweeps := bool(order and speed.max() > _VARYING * speed.min())):
+        typical = top._replace(**{key: median(getattr(x, key) for x in seen) for key in _FIGURES})
+        longer = (x for x in detections if x.duration > length and x.amplitude > _STEADY * typical.amplitude)
+        finest = min(longer, key=lambda x: (-x.duration, x.error), default=typical)
+        if math.isclose(finest.frequency, typical.frequency, rel_tol=SAME_TONE / 2):
+            typical = typical._replace(frequency=finest.frequency, error=finest.error)
+            if spans == ((0, duration),) and finest.amplitude < _BIAS * typical.amplitude:
+                typical = finest
+    figures = typical.frequency, typical.error, typical.amplitude, typical.amplitude_error
+    course = Course(time, speed, amplitude)
+    return Finding(*figures, order, sweeps, top.amplitude, top.time, top.speed, spans, course, length)
+
+
+def distinct(
+    tracks: Sequence[Sequence[Detection]], unassociated: Sequence[Detection], duration: float
+) -> list[Finding]:
+    """Joins the tracks of one tone, and drops the side bands that switching it gives in long frames."""
+    groups: list[tuple[Finding, list[Detection]]] = []
+    for detections in sorted(tracks, key=len, reverse=True):
+        new = from_detections(detections, duration)
+        if same := next((group for known, group in groups if _same(known, new)), None):
+            same.extend(detections)
+        else:
+            groups.append((new, list(detections)))
+    # It takes time to confirm a tone. In a recording, the lines from before then can be given to it too.
+    for line in unassociated:
+        for known, group in groups:
+            expected = known.order * line.speed if known.order else known.frequency
+            if abs(line.frequency - expected) < max(math.pi / line.duration, SAME_TONE * expected / 2):
+                group.append(line._replace(order=known.order))
+                break
+    found = [from_detections(group, duration) for _, group in groups]
+    real = [x for x in found if not any(_side_band(x, other, duration) for other in found)]
+    return [
+        from_detections(_resolved(group, tone, real), duration)
+        for tone, (_, group) in zip(found, groups, strict=True)
+        if any(tone is x for x in real)
+    ]
+
+
+def _same(first: Finding, second: Finding) -> bool:
+    if first.order and second.order:
+        return math.isclose(first.order, second.order, rel_tol=SAME_TONE / 2)
+    return math.isclose(first.frequency, second.frequency, rel_tol=SAME_TONE)
+
+
+def _side_band(faint: Finding, strong: Finding, duration: float) -> bool:
+    """An envelope that changes by ΔA in a frame of T s puts at most 2·ΔA / (T·Δω) at the distance Δω."""
+    if faint.frame <= strong.frame or faint.peak >= strong.peak:
+        return False
+    edges = sum(0 < edge < duration for span in strong.spans for edge in span)
+    change = edges * strong.peak + float(np.ptp(strong.course.amplitude))
+    distance = abs(faint.frequency - strong.frequency)
+    return faint.amplitude < 2 * max(change / duration, (edges > 0) * strong.peak / faint.frame) / distance
+
+
+def _without_flanks(time: Floats, amplitude: Floats, length: float) -> Bools:
+    """A frame that is centred on a tone's start or end shows half its height. Those further out go."""
+    kept = np.ones(len(time), bool)
+    for run in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time) > length) + 1):
+        for end in time[run[[0, -1]]]:
+            near = run[np.abs(time[run] - end) < length]
+            kept[near[amplitude[near] < amplitude[near].max() / 2]] = False
+    return kept
+
+
+def _spans(time: Floats, reach: Floats, ends: Floats, duration: float) -> tuple[Span, ...]:
+    """Times within `reach` of each other are one span. Within `ends` of the record's end, it goes on."""
+    spans = []
+    for run in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time) > reach[1:]) + 1):
+        first, last = run[0], run[-1]
+        start = 0.0 if time[first] <= ends[first] else float(time[first])
+        spans.append((start, duration if time[last] >= duration - ends[last] else float(time[last])))
+    return tuple(spans)
+
+
+def _suffice(short: Sequence[Detection], long: Sequence[Detection], duration: float) -> bool:
+    """Whether the short frames see the tone whenever it is there. A faint one shows in few of them.
+
+    They do if they hold all that the long ones hold. They may hold less of a tone that comes and goes, whose
+    ends they miss; that one is taller in them, or too clear to be missed through noise.
+    """
+    share = _mean_amplitude(short, duration) / _mean_amplitude(long, duration)
+    tall, low = (median(x.amplitude for x in frames) for frames in (short, long))
+    clear = tall > _CLEAR * median(x.amplitude_error for x in short)
+    return share > _STEADY or (share > _LEAST_SHARE and (clear or tall > _BIAS * low))
+
+
+def _mean_amplitude(frames: Sequence[Detection], duration: float) -> float:
+    """Over all frames of this length, counting those that missed the tone as zero."""
+    first = frames[0]
+    count = 1 + (duration - first.duration) / first.spacing if first.spacing else 1
+    return sum(x.amplitude for x in frames) / count
+
+
+def _resolved(detections: list[Detection], tone: Finding, others: Sequence[Finding]) -> list[Detection]:
+    """Without the frames that are too short to part the tone from a neighbour, if any are left."""
+    rivals = (x for x in others if x is not tone and x.amplitude > tone.amplitude / 2 and not x.sweeps)
+    gap = min((abs(x.frequency - tone.frequency) for x in rivals), default=math.inf)
+    return [x for x in detections if gap * x.duration > _RESOLVED_BINS * math.tau] or detections
+
+
+def unconfirmed(lines: Sequence[Detection], tones: Sequence[Finding]) -> list[Detection]:
+    """Lines of the longest frames that others show too, but that never passed the test of a tone."""
+    longest, found = max((x.duration for x in lines), default=0.0), list[Detection]()
+    frequencies = np.array([x.frequency for x in lines])
+    for line in sorted((x for x in lines if x.duration == longest), key=lambda x: -x.amplitude):
+        taken = [x.frequency for x in tones] + [x.frequency for x in found]
+        again = np.count_nonzero(np.abs(frequencies / line.frequency - 1) < SAME_TONE) >= _FEWEST_FRAMES
+        if again and not any(math.isclose(line.frequency, x, rel_tol=2 * SAME_TONE) for x in taken):
+            found.append(line)
+    return found
