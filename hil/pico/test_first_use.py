@@ -61,6 +61,25 @@ def test_home_calibrate_build_again_and_leave_a_resonance(start):
     assert truth.permit[truth.time > 2].all()
 
 
+@pytest.mark.parametrize("tachometer", ["true", "false"])
+def test_a_run_sits_through_a_start_and_a_stop_on_the_stiffest_springs(start, tachometer):
+    """They bear 0.8 mrad: less than these encoders' calibrated error, and a seventh of a line."""
+    rig = f"""twist_offset_rad = -1.2
+[drivetrain]
+machine_inertia_kgm2 = 0.15
+[sensors]
+tachometer = {tachometer}
+[calibration]
+twist_zero_rad = -1.2
+motor_error_rad = [1e-3, 0.0]
+machine_error_rad = [0.0, -1e-3]
+"""
+    bench = start(f"speed_rpm = [[1, 0], [2, 400], [2.5, 400], [3.5, 0]]\n{rig}")
+    status, summary = bench.detune("run", "--duration", 4.5)
+    truth = bench.truth()
+    assert (status, summary["fault"], truth.permit.all(), np.ptp(truth.length)) == (0, None, True, 0)
+
+
 def test_a_stepper_homes_and_moves(start):
     """Its switch is not in the default place, so only the rig file can have told the image."""
     pico = '[pico]\nscrew_motor = "stepper"\nshort_switch_mm = 4.9'
