@@ -22,6 +22,7 @@ from hal.rig import LinkError, Samples, Status, joined
 from hal.wired import WiredRig
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.twist_limit import widened_below
+from sim.encoder import LINE_SIGMAS
 
 LISTEN_TIME = 2.0  # s
 # The PC's own jitter over that time is well under this share, and a wrong clock divider well over it.
@@ -141,7 +142,9 @@ def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Findin
     rough = rough[:, np.isfinite(rough).all(axis=0)]
     if rough.size:
         motor, machine = np.sqrt((rough**2).mean(axis=1) / math.comb(2 * NOISE_ORDER, NOISE_ORDER))
-        expected = math.hypot(sheet.sensors.noise, sheet.sensors.count / math.sqrt(12))
+        # On a turning shaft, the error from one line to the next looks like noise too.
+        by_line = sheet.sensors.error / LINE_SIGMAS if found and max(map(abs, found)) > STANDSTILL else 0.0
+        expected = math.hypot(sheet.sensors.noise, sheet.sensors.count / math.sqrt(12), by_line)
         yield _finding(
             "noise",
             f"motor {motor:.1e} rad, machine {machine:.1e} rad; the rig file says {expected:.1e}",
