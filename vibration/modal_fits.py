@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 
 from mechanics.arrays import Complexes, Floats
 
+Values = Floats | Complexes
 _LEAST_PEAK = 6.8  # of a ring-down's spectrum over its median: eight standard deviations of the noise
 
 
@@ -37,19 +38,14 @@ def root_of(frequency: float, damping: float, slopes: Floats, residual: Floats) 
     return Root(Measured(frequency, frequency * first), Measured(damping, damping * second))
 
 
-def project(basis: Floats | Complexes, data: Floats | Complexes) -> tuple[Complexes, Complexes]:
+def project(basis: Values, data: Values) -> tuple[Complexes, Complexes]:
     """The columns' factors by linear least squares, and the residual."""
     norms = np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
     factors = np.linalg.lstsq(basis / norms, data)[0] / norms
     return factors, data - basis @ factors
 
 
-def fit_root(
-    basis: Callable[[float, float], Floats | Complexes],
-    data: Floats | Complexes,
-    frequency: float,
-    damping: float,
-) -> Root:
+def fit_root(basis: Callable[[float, float], Values], data: Values, frequency: float, damping: float) -> Root:
     """The ω and ζ, near the given ones, for which the columns of `basis(ω, ζ)` explain most of `data`.
 
     This is variable projection (Golub and Pereyra, 1973): only those two are searched for.

@@ -16,8 +16,8 @@ from vibration.modal_spectra import (
     first_confirmed,
     spectral_lines,
 )
+from vibration.modal_tones import MIN_DECAY, without_tones
 
-_MIN_DECAY = 4.0  # time constants in the record; with fewer, a free mode cannot be told from a tone
 _MIN_HEIGHT = 30.0  # of a peak over the noise, in power: lower, its skirts cannot be seen
 _REACHES = (6, 15, 40)  # half-widths of a peak: a weak tone shows in few, a wandering one in many
 # Between the upper and the lower quartile of a band's power in time, weighted by energy. A decay gives 3,
@@ -28,8 +28,9 @@ _SMOOTH = 0.35  # scatter of the lines about the fit. Random excitation gives 1,
 _MOST_MISFIT = 0.5  # share of a single ring-down's rms that a damped sine may leave
 
 
-def fit_free(signal: Floats, with_tones: Floats, rate: float, top: float) -> Peak | None:
-    """The most prominent mode below `top` rad/s. `signal` is `with_tones` less its steady tones."""
+def fit_free(with_tones: Floats, rate: float, top: float) -> Peak | None:
+    """The most prominent mode below `top` rad/s."""
+    signal = without_tones(with_tones, rate)
     (omega, lines), (_, before) = spectral_lines(signal, rate, top), spectral_lines(with_tones, rate, top)
     density, taper = np.abs(lines) ** 2 * 2 / (rate * len(signal)), tukey(len(signal), 0.3)
     faded = np.abs(spectral_lines(signal * taper, rate, top)[1]) ** 2 * 2 / (rate * (taper @ taper))
@@ -43,7 +44,7 @@ def fit_free(signal: Floats, with_tones: Floats, rate: float, top: float) -> Pea
         if not (
             significant
             and left > whole / math.sqrt(2)  # or else the peak is only the foot of a tone
-            and decay * len(signal) / rate > _MIN_DECAY
+            and decay * len(signal) / rate > MIN_DECAY
             and model.max() > max(2 * model[0], 2 * model[-1], _MIN_HEIGHT * floor)
         ):
             return peak, False
@@ -107,7 +108,6 @@ def _rings_down(lines: Complexes, omega: Floats, decay: float) -> bool:
     time = time[: max(int(np.searchsorted(time, 3 / decay)), 64)]
     after = np.roll(wave.real, -int(np.abs(wave).argmax()))[: len(time)]
     found = fit_ring_down(after, time, np.ones((len(time), 1)))
-    if found is None:
+    if found is None or found[1] > _MOST_MISFIT * found[2]:
         return False
-    root, left, whole = found
-    return left < _MOST_MISFIT * whole and root.damping_ratio.value * root.frequency.value > decay / 2
+    return found[0].damping_ratio.value * found[0].frequency.value > decay / 2

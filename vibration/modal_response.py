@@ -53,8 +53,8 @@ def fit_antiresonance(speed: Floats, drive: Floats, rate: float, pole: Root) -> 
         free = speed_shapes(w, resonance, pole.damping_ratio.value)[1]
         return free * quadratic(w / frequency, damping), free
 
-    def fit(band: slice, frequency: float, damping: float) -> tuple[Peak, bool]:
-        zero, proved = fit_transfer(omega[band], y[band], u[None, band], shapes, 2, frequency, damping)
+    def fit(band: slice, *guess: float) -> tuple[Peak, bool]:
+        zero, proved = fit_transfer(omega[band], y[band], u[None, band], shapes, 2, *guess)
         return zero, proved and zero.frequency.value < resonance
 
     def inverse(width: float) -> tuple[Floats, Floats]:
@@ -64,9 +64,8 @@ def fit_antiresonance(speed: Floats, drive: Floats, rate: float, pole: Root) -> 
     # The free motion of the whole shaft leaks into a dip and can fill it, so every band is tried after them.
     dips = [peak for peak in candidate_peaks(inverse) if peak[0] < resonance]
     steps = int(math.log(resonance / omega[0]) / math.log(SPANS[1]))
-    return first_confirmed(
-        fit, omega, dips + [(resonance / SPANS[1] ** (n + 0.5), 0.05) for n in range(steps)]
-    )
+    bands = [(resonance / SPANS[1] ** (n + 0.5), 0.05) for n in range(steps)]
+    return first_confirmed(fit, omega, dips + bands)
 
 
 def fit_transfer(

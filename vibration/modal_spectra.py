@@ -91,15 +91,13 @@ def smoothed_gain(speed: Floats, drive: Floats, rate: float, top: float) -> tupl
 
 def squared_gain(omega: Floats, y: Complexes, u: Complexes, width: float) -> tuple[Floats, Floats]:
     """The squared gain, leaving out the stretches in which the response does not follow the input."""
-    edges = _edges(len(omega), width)
-    tiny = np.finfo(float).tiny
+    edges, tiny = _edges(len(omega), width), np.finfo(float).tiny
 
     def powers(edges: Ints) -> tuple[Floats, Floats, Floats]:
         cross = np.abs(np.add.reduceat(y * u.conj(), edges) / np.diff(edges, append=len(y))) ** 2
         return cross, _mean(np.abs(y) ** 2, edges) + tiny, _mean(np.abs(u) ** 2, edges) + tiny
 
-    fine = _edges(len(omega), _SMOOTHING[0], 8)
-    cross, response, drive = powers(fine)
+    cross, response, drive = powers(fine := _edges(len(omega), _SMOOTHING[0], 8))
     coherence = median_filter(cross / response / drive, 21, mode="nearest")
     centres = _mean(omega, edges)
     follows = np.interp(centres, _mean(omega, fine), coherence) > _MIN_COHERENCE

@@ -172,7 +172,8 @@ def _from_ring_downs(analysis: Analysis, sheet: DataSheet, formula: float) -> It
         middle = median_low(ring.frequency.value for ring in found)
         agreeing = [ring for ring in found if math.isclose(ring.frequency.value, middle, rel_tol=AGREEMENT)]
         natural = _pooled([ring.frequency for ring in agreeing], 1e-3)
-        decay = _pooled([ring.decay for ring in agreeing], 0.01)
+        ratio = _pooled([ring.damping_ratio for ring in agreeing], 0.01)
+        decay = Measured(natural.value * ratio.value, natural.value * ratio.uncertainty)
         if 2 * len(agreeing) > len(found):
             yield _of_mode(natural, decay, drivetrain.inertia, "ring-downs")
 

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from controller import TWIST
 from vibration.frame import Frame
-from vibration.modal_fits import Measured, fit_ring_down
+from vibration.modal_fits import Root, fit_ring_down
 
 SHORTEST_PIECE_S, PIECE_CYCLES = 0.4, 3.0
 OVERLAP = 2  # pieces over each moment; one of them is likely to begin soon after a blow
@@ -16,12 +15,7 @@ OVERLAP = 2  # pieces over each moment; one of them is likely to begin soon afte
 NOISE_MARGIN, MOST_MISFIT = 1.2, 0.02
 
 
-class RingDown(NamedTuple):
-    frequency: Measured  # undamped, rad/s
-    decay: Measured  # 1/s
-
-
-def ring_downs(frame: Frame, tones: Sequence[float], slowest: float, noise: float) -> Iterator[RingDown]:
+def ring_downs(frame: Frame, tones: Sequence[float], slowest: float, noise: float) -> Iterator[Root]:
     """`tones` are frequencies to leave out, and `slowest` the lowest natural one to expect, in rad/s.
 
     `noise` is the twist's, rms per sample.
@@ -38,5 +32,4 @@ def ring_downs(frame: Frame, tones: Sequence[float], slowest: float, noise: floa
         if 2 * len(twist) > size and (found := fit_ring_down(twist, time[kept], others)):
             root, left, whole = found
             if left < math.hypot(NOISE_MARGIN * noise, MOST_MISFIT * whole):
-                natural, ratio = root.frequency.value, root.damping_ratio
-                yield RingDown(root.frequency, Measured(natural * ratio.value, natural * ratio.uncertainty))
+                yield root

@@ -98,6 +98,8 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
 def _forced(analysis: Analysis, brief: bool, line: Line) -> Line | None:
     decay = max(other_modes_decay(line.frequency), brief * _BRIEF_DECAY_BINS * analysis.frame.resolution)
     frame = analysis.frame
+    if line.carrier.whole and abs(frame.acceleration()) * frame.duration > frame.speed:
+        return None  # where the shaft starts or stops, a whole order can fit the bend in its speed
     on_order = abs(math.remainder(line.frequency, frame.speed / 2 or math.inf)) < frame.resolution / 4
     rate = _ORDER_FALSE_ALARM if brief and on_order else FALSE_ALARM
     return forced(analysis, line, (decay,) * len(line.phasors), rate)

@@ -32,6 +32,12 @@ def checked(
             f"{'N·m' if feed.kind == 'torque' else 'rad/s'}, that cannot be told from ringing. It is not "
             "listed or planned for. If it is a resonance, `detune identify` measures it."
         )
+    warnings += [
+        f"One tone moves between {x.drift[0] / math.tau:.1f} and {x.drift[1] / math.tau:.1f} Hz, and is "
+        "given at its peak. If it is a shaft order, record the speed of that shaft too."
+        for x in tones
+        if x.drift
+    ]
     if feed.kind == "torque":
         return tones, tuple(notes), tuple(warnings)
     if large := [x for x in tones if x.peak > x.peak_speed > x.peak / 20]:

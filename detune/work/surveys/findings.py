@@ -15,14 +15,16 @@ from vibration.order_tracking import OrderTrack
 from vibration.tuning import SAME_TONE, SIGNIFICANT
 
 _VARYING = 1.05  # highest over lowest speed, past which an order is described at its peak
+_DRIFT = 1.1  # highest over lowest frequency, past which any other tone is too: more than a wander
 _BRIDGED = 2.5  # spacings of the frames: a longer absence ends a span
+_DIP = 0.05  # of the recording: an order that sinks into the noise for less has not stopped
 _PRESENT = 2 * SIGNIFICANT  # standard errors by which an order must stand above its noise
 _LEAST_SHARE = 0.2  # of a tone's mean amplitude: frames that hold less are too short for it
 _CLEAR = 15.0  # standard errors: a line this tall is never lost in noise
 _STEADY = 0.9  # of its amplitude, which a long frame must show for its frequency to count
 _BIAS = 1.25  # by so much short frames may understate a steady tone, beside a whole order
 _RESOLVED_BINS = 2.5  # between two tones, for a frame to measure each by itself
-_FEWEST_FRAMES = 4  # that show a line, for it to be no chance
+_OFTEN = 0.7  # of the recording, summed over the lengths of frame: a line seen so long is no chance
 _FIGURES = ("frequency", "error", "amplitude", "amplitude_error")
 _MOST_POINTS = 1500  # of a course
 
@@ -54,6 +56,7 @@ class Finding:
     spans: tuple[Span, ...]  # in which it is there
     course: Course
     frame: float = 0.0  # the shortest that showed it, s; 0 for a tracked order
+    drift: tuple[float, float] | None = None  # its lowest and highest frequency, if far apart and no order's
 
     @property
     def peak_span(self) -> Span:
@@ -80,7 +83,7 @@ def from_track(
     level = np.flatnonzero(there & (amplitude >= amplitude[there].max() - _PRESENT * track.noise / gain))
     top = int(level[np.argsort(track.speed[level])[len(level) // 2]])
     window = track.turns * math.tau / np.maximum(track.speed, 1e-9)  # s
-    spans = _spans(time[there], 2 * window[there], window[there], duration)
+    spans = _spans(time[there], np.maximum(2 * window[there], _DIP * duration), window[there], duration)
     rows = np.union1d(np.flatnonzero(track.valid)[:: len(time) // _MOST_POINTS + 1], [top])
     peak, speed = float(amplitude[top]), float(track.speed[top])
     # The peak's place is known to about a quarter of the window.
@@ -105,13 +108,15 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
     kept = _without_flanks(time, amplitude, length)
     seen = [x for x, keep in zip(seen, kept, strict=True) if keep]
     time, speed, amplitude = time[kept], speed[kept], amplitude[kept]
-    ends = np.full(len(time), max(length, seen[0].spacing * _BRIDGED))
+    ends = np.full(len(time), length / 2 + 2 * seen[0].spacing + 1e-9)
     spans = _spans(time, np.full(len(time), reach), ends, duration)
     orders = [x.order for x in detections if x.order]
     order = median(orders) if 2 * len(orders) > len(detections) else None
     top = seen[int(np.argmax(median_filter(amplitude, 3, mode="nearest") + 1e-6 * amplitude))]
     typical = top
-    if not (sweeps := bool(order and speed.max() > _VARYING * speed.min())):
+    low, high = np.percentile([x.frequency for x in seen], [2, 98]).tolist()
+    drift = (low, high) if high > _DRIFT * low and not order else None
+    if not ((sweeps := bool(order and speed.max() > _VARYING * speed.min())) or drift):
         typical = top._replace(**{key: median(getattr(x, key) for x in seen) for key in _FIGURES})
         longer = (x for x in detections if x.duration > length and x.amplitude > _STEADY * typical.amplitude)
         finest = min(longer, key=lambda x: (-x.duration, x.error), default=typical)
@@ -121,7 +126,7 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
                 typical = finest
     figures = typical.frequency, typical.error, typical.amplitude, typical.amplitude_error
     course = Course(time, speed, amplitude)
-    return Finding(*figures, order, sweeps, top.amplitude, top.time, top.speed, spans, course, length)
+    return Finding(*figures, order, sweeps, top.amplitude, top.time, top.speed, spans, course, length, drift)
 
 
 def distinct(
@@ -213,13 +218,14 @@ def _resolved(detections: list[Detection], tone: Finding, others: Sequence[Findi
     return [x for x in detections if gap * x.duration > _RESOLVED_BINS * math.tau] or detections
 
 
-def unconfirmed(lines: Sequence[Detection], tones: Sequence[Finding]) -> list[Detection]:
-    """Lines of the longest frames that others show too, but that never passed the test of a tone."""
+def unconfirmed(lines: Sequence[Detection], tones: Sequence[Finding], duration: float) -> list[Detection]:
+    """Lines of the longest frames that shorter ones often show too, yet fail the test of a tone."""
     longest, found = max((x.duration for x in lines), default=0.0), list[Detection]()
-    frequencies = np.array([x.frequency for x in lines])
+    shorter = [x for x in lines if x.duration < longest]
+    frequencies, spacings = (np.array([getattr(x, key) for x in shorter]) for key in ("frequency", "spacing"))
     for line in sorted((x for x in lines if x.duration == longest), key=lambda x: -x.amplitude):
         taken = [x.frequency for x in tones] + [x.frequency for x in found]
-        again = np.count_nonzero(np.abs(frequencies / line.frequency - 1) < SAME_TONE) >= _FEWEST_FRAMES
+        again = spacings[np.abs(frequencies / line.frequency - 1) < SAME_TONE].sum() > _OFTEN * duration
         if again and not any(math.isclose(line.frequency, x, rel_tol=2 * SAME_TONE) for x in taken):
             found.append(line)
     return found

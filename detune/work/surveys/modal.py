@@ -14,7 +14,7 @@ from vibration.modal_fits import Measured
 from vibration.modal_free import fit_free
 from vibration.modal_response import fit_antiresonance, fit_driven
 from vibration.modal_spectra import Peak, smoothed_gain, smoothed_power
-from vibration.modal_tones import without_orders, without_tones
+from vibration.modal_tones import without_orders
 from vibration.shaft_motion import ShaftMotion
 from vibration.sweep_resonance import fit_sweep
 
@@ -156,11 +156,13 @@ def _from_spectra(signals: Signals) -> Mode:
 def _speeds(signals: Signals) -> list[Floats | None]:
     """The motor's, the machine's and the tachometer's speed, without what repeats every revolution."""
     angles = [None if x is None else x[:MAX_SAMPLES] for x in (signals.motor_angle, signals.machine_angle)]
-    speeds = [None if x is None else without_orders(np.diff(x) * signals.rate, x[1:]) for x in angles]
+    speeds = [
+        None if x is None else without_orders(np.diff(x) * signals.rate, x[1:], signals.rate) for x in angles
+    ]
     if signals.speed is None:
         return [*speeds, None]
     speed = signals.speed[1:MAX_SAMPLES]
-    return [*speeds, without_orders(speed, np.cumsum(speed) / signals.rate)]
+    return [*speeds, without_orders(speed, np.cumsum(speed) / signals.rate, signals.rate)]
 
 
 def _from_twist(
@@ -195,11 +197,7 @@ def _from_twist(
 def _resonance(
     name: str, speed: Floats, drive: Floats | None, rate: float, top: float
 ) -> tuple[Peak | None, Curve]:
-    pole = (
-        fit_free(without_tones(speed), speed, rate, top)
-        if drive is None
-        else fit_driven(speed, drive, rate, top)
-    )
+    pole = fit_free(speed, rate, top) if drive is None else fit_driven(speed, drive, rate, top)
     return pole, _curve(name, speed, drive, rate, top, pole)
 
 

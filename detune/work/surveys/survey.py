@@ -16,6 +16,7 @@ from detune.work.surveys.sweep import speed_range, sweep_of, top_of, varies
 from vibration.shaft_motion import ShaftMotion
 from vibration.tuning import APART_BINS, ERROR_MARGIN, HIGHEST_SHARE, SAME_TONE
 
+_LEFT_OVER = 0.005  # of the strongest tracked order: taking it out is no more exact than this
 _SHORTEST_S = 0.4  # that a tone must last in all, or else half of the recording
 
 
@@ -49,10 +50,11 @@ def survey(
     unassociated = [x for x in unassociated if x.frequency <= top and not _on_an_order(x, orders)]
     others = distinct([track for track in tracks if track], unassociated, duration)
     lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
-    tones = [x for x in (*orders, *lasting) if not _gear_side_error(x, signals, sensors)]
+    least = _LEFT_OVER * max((x.peak for x in orders), default=0.0)
+    tones = [x for x in (*orders, *lasting) if x.peak > least and not _gear_side_error(x, signals, sensors)]
     tones.sort(key=lambda tone: -tone.amplitude)
     searched = min(lowest_frequency(len(feed), feed.rate), top), top
-    tones, notes, warnings = checked(tones, unconfirmed(unassociated, tones), signals, feed)
+    tones, notes, warnings = checked(tones, unconfirmed(unassociated, tones, duration), signals, feed)
     mean = signals.mean_speed if signals.speed is None else float(signals.speed.mean())
     in_torque = feed.kind == "torque"
     return Survey(tones, in_torque, signals.start, duration, mean, motion, speeds, searched, notes, warnings)

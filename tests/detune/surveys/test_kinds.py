@@ -175,6 +175,19 @@ def test_ripple_above_the_speed_and_ringing_are_named(estimate):
     assert "ringing" in found["warnings"][0]
 
 
+def test_a_coast_down_to_rest_has_only_its_order(estimate):
+    time = np.arange(10_000) / 500
+    speed = np.interp(time, [2, 14], [220, 0])
+    ripple = speed / 220 * np.sin(2 * speed.cumsum() / 500) + np.random.default_rng(0).normal(0, 0.05, 10_000)
+    assert [tone["order"] for tone in estimate({"time": time, "speed": speed + ripple})["tones"]] == [2]
+
+
+def test_a_sweep_with_no_speed_beside_it_is_doubted(estimate):
+    time = np.arange(10_000) / 1000
+    torque = np.sin(200 * time + 4 * time**2) + np.random.default_rng(0).normal(0, 0.05, 10_000)
+    assert "record the speed" in estimate({"time": time, "torque": torque})["warnings"][0]
+
+
 def test_a_log_brings_its_own_rig_and_load(detune, rig_file, tmp_path):
     tones = "".join(
         f'[[scenario.excitation]]\nside = "machine"\namplitude_nm = {m}\norder = {n}\n'

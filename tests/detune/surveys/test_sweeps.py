@@ -1,9 +1,11 @@
 """`identify` on run-ups and coast-downs, simulated by scipy at ten times the sample rate."""
 
+import json
 import math
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 from scipy.signal import cont2discrete, lfilter
 
 from detune.stores.recordings.signals import Signals
@@ -58,3 +60,13 @@ def test_a_sweep_that_meets_no_resonance_gives_none(power):
         find_mode(Signals(1000, 0, speed=speed + np.random.default_rng(0).normal(0, 0.02, 12_000))).resonance
         is None
     )
+
+
+def test_the_command_gives_a_sweep_as_json_and_draws_it(detune, tmp_path):
+    signals, natural, _ = swept(1)
+    savemat(tmp_path / "run.mat", {"speed_rad_s": signals.speed, "fs": signals.rate})
+    found = json.loads(
+        detune("identify", tmp_path / "run.mat", "--json", "--report", tmp_path / "r.html").stdout
+    )
+    assert (found["resonance_rad_s"], found["warnings"]) == (pytest.approx(natural, rel=0.02), [])
+    assert "amplitude of order" in (tmp_path / "r.html").read_text()
