@@ -9,7 +9,9 @@ from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
 from mechanics.twist_limit import TwistLimit, twist_limit
-from vibration.encoder_error import SMEARED_SHARE, ErrorBounds, ErrorMap
+from vibration.encoder_error import SMEARED_SHARE, ErrorBounds, ErrorMap, whole_count
+
+_AVERAGING = 100  # the longest frame brings the noise down by about this factor
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,20 @@ class SensorSheet:
     @property
     def angle_error(self) -> float:
         """The most by which one encoder's reading can be out, noise aside, rad."""
-        return self.eccentricity + self.error + self.count / 2
+        count = max(self.count, whole_count(self.lines)) if self.lines else self.count  # as at standstill
+        return self.eccentricity + self.error + count / 2
 
     def bounds(self, gains: tuple[float, ...], noise_gains: tuple[float, ...]) -> ErrorBounds:
         """For channels that hold these multiples of one encoder's error and of its noise."""
         second, *higher = self.order_errors or (self.error,)
         # The fit follows the measured angle, whose own eccentricity leaves its square at order 2.
         orders = (self.eccentricity, second + self.eccentricity**2, *higher)
+        if max(orders[1:]) < self.noise / _AVERAGING:  # no frame could show it
+            orders = orders[:1]
         count = self.count if self.noise < self.count / 3 else 0.0  # more noise spreads the rounding evenly
         dithered = noise_gains[0] * math.sqrt(self.noise**2 + SMEARED_SHARE * count**2 / 12)
         least = tuple(gain * (LEAST_NOISE_SHARE * self.noise + 1e-10) for gain in noise_gains)
-        return ErrorBounds(gains, least, orders, self.error, count, self.lines, dithered)
+        return ErrorBounds(gains, least, orders, self.error, count, self.lines, dithered, angles=True)
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class DataSheet:
     peak_torque: float = 0.0  # N·m
     calibration: Calibration | None = None
     grace: float = 1.0  # for which the device lets the screw be left where it is not safe to stay, s
+    interlock_delay: float = 0.0  # from the permit's fall until the load is off, s
 
     @cached_property
     def twist_allowance(self) -> float:

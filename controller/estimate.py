@@ -20,6 +20,9 @@ class Tone:
     order: float | None = None  # None for a frequency that does not follow the shaft
     rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
     presence: Presence = "seen"
+    hoped_torque: float | None = (
+        None  # far less than `torque`, if only a softer setting can tell which is true
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from controller.datasheet import DataSheet
 from controller.decision import Decider, Decision, State
+from controller.detectors.overload import coming_overload
 from controller.estimate import Estimate
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.stream import Estimator
@@ -85,6 +86,10 @@ class Controller:
 
         if fresh or self._decision is None:
             self._decision = self._decide(self._estimate, guard.length)
+            shortening = self._decision.target < guard.length
+            if fault := coming_overload(self._sheet, self._estimate, guard.length, shortening):
+                guard.supervisor.report(fault)
+                return self._hold()
         decision = self._decision
         if self._policy:
             self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick)

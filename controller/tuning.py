@@ -68,6 +68,9 @@ DRIVE_CHANCE = 0.3
 # One tone rules a factor out by at most this log-likelihood, since it may act on both sides at once.
 # Lower: a wrong formula is believed for ever. Higher: one misread tone cannot be outvoted.
 MOST_EVIDENCE = 12.0
+# The share of the permissible torque by which friction on the springs, and random torque, blur a mean torque.
+# Lower: a light load's stated error is dishonest. Higher: it is needlessly wide.
+HYSTERESIS = 0.001
 # A stiffness this share off the formula is reported. Lower: needless warnings. Higher: silent mismatches.
 MISMATCH = 0.15
 
@@ -76,6 +79,9 @@ MISMATCH = 0.15
 # The shares of the allowable stress that a new target may use, and that the target in force may.
 # Lower: tones are left unisolated. Higher: the device's twist limit trips.
 RESERVE, KEPT_RESERVE = 0.9, 0.95
+# Standard errors of the stiffness that are added to a load, on top of the reserve. Lower: springs that are
+# stiffer than thought are overstressed. Higher: tones are left unisolated.
+LOAD_ERRORS = 1.5
 # A load that was lifted is planned for this much longer, s. Shorter: the screw follows every cycle of the
 # load. Longer: the coupling stays stiff for nothing.
 LOAD_MEMORY_S = 20.0
@@ -119,6 +125,9 @@ WORSE_VIBRATION = 1.3
 # A sweep is projected this far beyond the screw's travel, s. Shorter: tones enter the band. Longer: it moves
 # early.
 REACTION_S = 2.0
-# The hold-off time for a move that is not urgent, s, and the most that it may double to after crossings that
-# had to be undone. Shorter: slower tones have not shown yet. Longer: isolation comes late.
-HOLD_OFF_S, MOST_HOLD_OFF_S = 1.0, 30.0
+# The hold-off time for a move that is not urgent, s. Shorter: slower tones have not shown yet. Longer:
+# isolation comes late.
+HOLD_OFF_S = 1.0
+# For a crossing it grows by this factor, up to so many seconds, each time that one has to be undone at a
+# steady speed. Lower: the screw goes to and fro. Higher: a second try never comes.
+HOLD_OFF_GROWTH, MOST_HOLD_OFF_S = 4.0, 60.0

@@ -21,6 +21,7 @@ from vibration.tuning import (
     FALSE_FOLD,
     FITTED_ORDERS,
     ON_ORDER_BINS,
+    TIMED_FROM_HZ,
 )
 
 # A sawtooth's harmonic n holds 6/(π·n)² of its power. Once the floor holds all but the first two, only they
@@ -69,9 +70,12 @@ class ErrorBounds:
     count: float = 0.0  # its step, if it is so coarse that the noise does not dither it
     lines: int | None = None  # of an incremental encoder
     dithered_noise: float = math.inf  # in the first channel, above which wander has smeared the rounding
+    angles: bool = False  # the channels are angles in rad, so a line's height is also a modulation's depth
 
-    def given(self, spectrum: Spectrum) -> "ErrorBounds":
-        """With what a frame's noise floor shows about the rounding."""
+    def given(self, frame: Frame, spectrum: Spectrum) -> "ErrorBounds":
+        """With what a frame's speed and noise floor show about the rounding."""
+        if self.lines and frame.speed_range[0] * self.lines < TIMED_FROM_HZ * math.tau:
+            return replace(self, count=max(self.count, whole_count(self.lines)), dithered_noise=math.inf)
         smeared = self.count and spectrum.white[0] > self.dithered_noise * spectrum.noise_gain
         return replace(self, dithered_noise=0.0) if smeared else self
 
@@ -98,7 +102,7 @@ class ErrorBounds:
 
     def fitted_orders(self, frame: Frame) -> int:
         """How many whole orders to fit: none if the frame is too short to tell one from the next."""
-        if frame.turns < APART_BINS + ON_ORDER_BINS:
+        if frame.speed_range[0] < (APART_BINS + ON_ORDER_BINS) * frame.resolution:
             return 0
         below_nyquist = math.ceil(len(frame) / 2 / frame.turns) - 1
         return min(FITTED_ORDERS if self.beyond else len(self.orders), FITTED_ORDERS, below_nyquist)
@@ -121,20 +125,26 @@ class ErrorBounds:
     def unfitted(self, frequency: float, frame: Frame) -> float:
         """The most that the orders which are not in the fit can put at `frequency`."""
         fitted, speed = self.fitted_orders(frame), frame.speed
-        smear = abs(frame.acceleration()) * frame.duration / 2  # of order 1, either way
+        slowest, fastest = frame.speed_range
         reach = (
             APART_BINS if fitted else 2 * APART_BINS
         ) * frame.resolution  # a main lobe's flank counts too
-        lowest = max(math.ceil((frequency - reach) / max(speed + smear, 1e-9)), fitted + 1)
-        highest = (frequency + reach) / max(speed - smear, 1e-9)
+        lowest = max(math.ceil((frequency - reach) / max(fastest, 1e-9)), fitted + 1)
+        highest = (frequency + reach) / max(slowest, 1e-9)
         if lowest <= min(highest, _EDGES_PER_LINE * (self.lines or 10_000)):
             return max(map(self.at_order, range(lowest, int(min(highest, lowest + len(self.orders))) + 1)))
+        smear = abs(frame.acceleration()) * frame.duration / 2  # of order 1, either way
         for order in range(self.lines, _EDGES_PER_LINE * self.lines + 1, self.lines) if self.lines else ():
             if (
                 abs(_folded(order, frame) - frequency) < reach + order * smear < speed
             ):  # smeared wider, it is only noise
                 return self.at_order(order)
         return 0.0
+
+
+def whole_count(lines: int) -> float:
+    """The step of an incremental encoder whose edges come too seldom to be timed, rad."""
+    return math.tau / (_EDGES_PER_LINE * lines)
 
 
 def _folded(order: float, frame: Frame) -> float:

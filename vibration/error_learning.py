@@ -38,7 +38,7 @@ class ErrorLearner:
     def learn(self, analysis: Analysis, twist: float, slowest_decay: float, condition: float) -> None:
         """`condition` is any figure that changes when real vibration would, such as the logarithm of ω/ω0."""
         frame, measured = analysis.frame, analysis.fit.orders
-        if not (count := measured.shape[1]) or frame.turns < len(_BESIDE) + 1:
+        if not (count := measured.shape[1]) or frame.speed_range[0] < (len(_BESIDE) + 1) * frame.resolution:
             return  # closer orders would absorb a tone between them, and leave no sign of it
         beside = analysis.spectrum.around(_ORDERS[:count] * frame.turns, _BESIDE)
         noise = np.maximum(

@@ -21,11 +21,12 @@ from vibration.tuning import APART_BINS, FALSE_ALARM, FEWEST_CYCLES, SIGNIFICANT
 _REACH = 14
 _SKIRT = np.r_[1 - _REACH : -1, 2:_REACH]  # bins from the line; the fit has emptied the nearer ones
 _BINS_PER_SAMPLE = 1.94  # neighbouring bins under a Hann taper are correlated: so many count as one
-# The null hypothesis is searched over: decay rates, in bins beyond the slowest; the power of the frequency by
-# which the skirts fall besides (0 for blows, 3 for load steps, 6 for steps as seen in an angle); and levels.
-_FASTER = np.array([0.0, 1.0, 3.0, 30.0])[:, None, None, None]
-_COLOURS = np.array([0.0, 3.0, 6.0])[:, None, None]
-_LEVELS = np.geomspace(1e-4, 30, 24)[:, None]
+# The null hypothesis is searched over these shapes: a decay rate, in bins beyond the slowest, and the power
+# of the frequency by which the skirts fall besides. That is 0 for blows and 3 for load steps. A wandering
+# speed gives 6, and a hump that is never narrow, since only the trend cuts it off.
+_SHAPES = np.array([(0, 0), (0, 3), (1, 0), (1, 3), (1, 6), (3, 0), (3, 6), (30, 0), (30, 6)], dtype=float)
+_FASTER, _COLOURS = _SHAPES.T[:, :, None, None]
+_LEVELS = np.geomspace(1e-4, 30, 20)[:, None]
 
 
 @cache
@@ -53,6 +54,13 @@ def forced(
     return None
 
 
+def is_side_band(analysis: Analysis, line: Line) -> bool:
+    """Whether a taller line is so near that this one could be its modulation."""
+    reach = _REACH / 2 * analysis.frame.resolution
+    near = (other for other in analysis.lines if abs(other.frequency - line.frequency) < reach)
+    return any(abs(other.phasors[0].value) > abs(line.phasors[0].value) for other in near)
+
+
 def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float) -> float:
     """The logarithm of the likelihood ratio in favour of a forced tone."""
     phasor, frame, spectrum = line.phasors[channel], analysis.frame, analysis.spectrum
@@ -76,7 +84,7 @@ def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float)
     # The levels W² run down from the one that would explain the line's force, and from the skirts' own.
     shapes = (position / bins) ** _COLOURS / ((bins - position) ** 2 + decay**2)
     own = (powers / shapes).sum(axis=-1, keepdims=True) / max(len(bins), 1)
-    levels = np.concatenate((_LEVELS * force**2 + 0 * own, _LEVELS[::2] * own), axis=2)
+    levels = np.concatenate((_LEVELS * force**2, _LEVELS[1::2] * own), axis=1)
     expected = 1 + levels * shapes
     skirts = (powers / expected + np.log(expected)).sum(axis=-1, keepdims=True) / _BINS_PER_SAMPLE
     variance = noise + levels * spreads[0] ** 2

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from mechanics.arrays import Floats
 
@@ -46,6 +47,15 @@ class Frame:
     def turns(self) -> float:
         """Revolutions in the frame, which is also the number of bins between two whole orders."""
         return self.speed / self.resolution
+
+    @cached_property
+    def speed_range(self) -> tuple[float, float]:
+        """The lowest and highest speed of the frame's quarters, rad/s. The lowest is zero at a reversal."""
+        quarter = (len(self) - 1) // 4
+        marks = self.shaft[: 4 * quarter + 1 : quarter].tolist()
+        speeds = [math.copysign(1, self.velocity) * (b - a) * self.rate / quarter for a, b in pairwise(marks)]
+        beyond = (max(speeds) - min(speeds)) / 6  # an even ramp goes on for half a quarter at each end
+        return max(min(speeds) - beyond, 0.0), max(speeds) + beyond
 
     def acceleration(self, angle_error: float = 0.0) -> float:
         """The shaft's, rad/s², signed, less all that an error of `angle_error` in a sample could fake."""

@@ -1,17 +1,19 @@
 """Finding a frame's spectral lines: fit the known ones, search what is left, and repeat."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mechanics.arrays import Complexes, Floats
 from vibration.encoder_error import ErrorBounds, folded_heights
 from vibration.frame import Frame
-from vibration.sine_fit import Fit, Sinusoid, background, fit_sinusoids
+from vibration.sine_fit import Fit, Sinusoid, background, background_in_steps, fit_in_steps, fit_sinusoids
 from vibration.spectrum import PEAK_SIGMAS, Spectrum, find_peaks, residual_spectrum
+from vibration.steps import Steps
 from vibration.tuning import (
     APART_BINS,
     BESIDE_ORDER_BINS,
@@ -24,11 +26,6 @@ from vibration.tuning import (
     SETTLED_BINS,
     SIGNIFICANT,
 )
-
-_Result = TypeVar("_Result")
-# Work that pauses between its stages, so that a control loop can spread it over ticks. `finish` runs it
-# through.
-Steps = Generator[None, None, _Result]
 
 # Half a bin from an order, a line's noise is this many times a lone one's at most. Beyond that it is not
 # resolved.
@@ -84,7 +81,7 @@ class LearntError(NamedTuple):
     radii: Floats
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Analysis:
     """All that one frame showed."""
 
@@ -116,18 +113,33 @@ class Analysis:
         ]
 
     def faked(self, carrier: Sinusoid) -> float:
-        """The most that one encoder's error can put into a line."""
-        bounds, frame, fit = self.bounds, self.frame, self.fit
-        sources = zip(fit.sinusoids, np.abs(fit.values).sum(axis=0).tolist(), strict=True)
-        echo = sum(
-            height * bounds.echo(carrier.frequency, source.frequency, frame) for source, height in sources
+        """The most that one encoder's error can put into a line, with the side bands of other lines."""
+        bounds, frame, frequency = self.bounds, self.frame, carrier.frequency
+        own = bounds.at_order(round(carrier.order)) if carrier.whole else bounds.unfitted(frequency, frame)
+        echoes = sum(
+            height * bounds.echo(frequency, source.frequency, frame) for source, height in self._heights
         )
-        own = (
-            bounds.at_order(round(carrier.order))
-            if carrier.whole
-            else bounds.unfitted(carrier.frequency, frame)
-        )
-        return own + echo + bounds.rounding(carrier.frequency, frame)
+        products = (height for at, height in self._products if abs(at - frequency) < frame.resolution)
+        return own + bounds.rounding(frequency, frame) + echoes + sum(products)
+
+    @cached_property
+    def _heights(self) -> list[tuple[Sinusoid, float]]:
+        return list(zip(self.fit.sinusoids, np.abs(self.fit.values).max(axis=0).tolist(), strict=True))
+
+    @cached_property
+    def _products(self) -> list[tuple[float, float]]:
+        """Frequencies and heights. An order follows the shaft's angle, so any vibration modulates its phase.
+
+        Each side band has half the modulation's depth, once in the torque and once in the fit's carrier.
+        """
+        return [
+            (at, 2 * order.order * height * depth * max(1.0, order.frequency / at) ** 2)
+            for order, height in self._heights
+            if order.order and self.bounds.angles
+            for other, depth in self._heights
+            for at in (order.frequency + other.frequency, abs(order.frequency - other.frequency))
+            if at > self.frame.resolution
+        ]
 
     def tallest(self, channel: int, frequency: float, reach: float) -> float:
         """The most that real vibration within `reach` of `frequency` can amount to, noise aside."""
@@ -144,15 +156,6 @@ class Analysis:
         return float(max(heights)) + self.bounds.gains[channel] * faked
 
 
-def finish(steps: Steps[_Result]) -> _Result:
-    while True:
-        try:
-            next(steps)
-        except StopIteration as finished:
-            result: _Result = finished.value
-            return result
-
-
 def search_range(frame: Frame, lowest: float = 0.0) -> tuple[float, float]:
     """The frequencies at which a frame can show a line, from `lowest` up, rad/s."""
     return max(lowest, FEWEST_CYCLES * frame.resolution), HIGHEST_SHARE * math.tau * frame.rate
@@ -166,19 +169,19 @@ def find_lines(
     learnt: LearntError | None = None,
 ) -> Steps[Analysis]:
     """`known` are tones to start from. When they explain the frame, one fit is all that it takes."""
-    base, span = background(frame, bounds.fitted_orders(frame)), search_range(frame, lowest)
+    base = yield from background_in_steps(frame, bounds.fitted_orders(frame))
+    span = search_range(frame, lowest)
     sinusoids = _distinct([_snapped(sinusoid, frame, base.orders) for sinusoid in known], frame, span)
     folded, tried = None, list[Sinusoid]()
-    for _ in range(MOST_FITS):
-        yield
-        fit = fit_sinusoids(base, sinusoids)
+    for fits_left in reversed(range(MOST_FITS)):
+        fit = yield from fit_in_steps(base, sinusoids)
         spectrum = residual_spectrum(fit, bounds.least_noise)
         if folded is None:
-            bounds = bounds.given(spectrum)
+            bounds = bounds.given(frame, spectrum)
             folded = _folded(spectrum, frame, bounds)
         analysis = Analysis(fit, spectrum, bounds, folded, learnt)
         lines = _measure(analysis)
-        sinusoids = [_corrected(line, frame, base.orders) for line in lines]
+        sinusoids = [_corrected(line, frame, base.orders, fits_left > 2) for line in lines]
         if all(new is line.carrier for new, line in zip(sinusoids, lines, strict=True)):
             candidates = _distinct([*sinusoids, *_unexplained(analysis, span)], frame, span)
             fresh = [
@@ -188,6 +191,7 @@ def find_lines(
                 break
             sinusoids, tried = sinusoids + fresh, tried + fresh
         sinusoids = _distinct(sinusoids, frame, span)
+        yield
     settled = (line for line in lines if abs(line.frequency - line.carrier.frequency) < frame.resolution)
     return replace(analysis, lines=tuple(settled))
 
@@ -264,13 +268,22 @@ def _line(carrier: Sinusoid, phasors: Sequence[Phasor], change_only: bool) -> Li
     return Line(carrier.frequency + best.offset, best.rate_error, carrier, tuple(phasors), change_only)
 
 
-def _corrected(line: Line, frame: Frame, orders: int) -> Sinusoid:
-    """The carrier for the next fit: the same object if it is close enough."""
+def _corrected(line: Line, frame: Frame, orders: int, early: bool) -> Sinusoid:
+    """The carrier for the next fit: the same object if it is close enough.
+
+    The encoders' error pulls a tone towards the order beside it. So in an `early` fit, an order that is off
+    by half of ON_ORDER_BINS is tried as a tone of its own. If it is none, the next fit brings it back.
+    """
     carrier, step = line.carrier, (line.frequency - line.carrier.frequency) / frame.resolution
-    if abs(step) < (ON_ORDER_BINS + SETTLED_BINS if carrier.whole else SETTLED_BINS):
+    apart = ON_ORDER_BINS + SETTLED_BINS
+    if abs(step) < ((ON_ORDER_BINS / 2 if early else apart) if carrier.whole else SETTLED_BINS):
         return carrier
-    frequency = carrier.frequency + min(max(step, -1.0), 1.0) * frame.resolution
-    return _snapped(Sinusoid(frequency, 0.0 if carrier.whole else carrier.order), frame, orders)
+    step = math.copysign(min(max(abs(step), apart * carrier.whole), 1.0), step)
+    return _snapped(
+        Sinusoid(carrier.frequency + step * frame.resolution, 0.0 if carrier.whole else carrier.order),
+        frame,
+        orders,
+    )
 
 
 def _snapped(sinusoid: Sinusoid, frame: Frame, orders: int) -> Sinusoid:

@@ -6,8 +6,9 @@ from mechanics.arrays import Floats
 from vibration.encoder_error import ErrorBounds
 from vibration.forcing import forced
 from vibration.frame import Frame
-from vibration.lines import find_lines, finish
+from vibration.lines import find_lines
 from vibration.sine_fit import background, fit_sinusoids
+from vibration.steps import finish
 
 MIN_DECAY = 4.0  # time constants in the record; with fewer, a free mode cannot be told from a tone
 _FALSE_TONE = 1e-3  # the chance of taking out a line of noise, which costs a mode's fit little

@@ -16,6 +16,7 @@ from scipy.linalg.lapack import dgesv
 
 from mechanics.arrays import Complexes, Floats
 from vibration.frame import Frame
+from vibration.steps import Steps, finish, pieces
 
 TREND_TERMS = 4  # a cubic takes out the shaft's acceleration, and the wind-up as the stiffness changes
 # Under a Hann taper w, the variance of a is Σw²/Σw of what the normal equations say, and b's is Σw²t²/Σwt².
@@ -69,6 +70,11 @@ class Fit:
     orders: Complexes  # from order 1 up
     residual: Floats  # weighted by `background.root`
 
+    def variance(self, channel: int) -> float:
+        """Of the residual, per sample."""
+        root, residual = self.background.root, self.residual[channel]
+        return float(residual @ residual) / float(root @ root)
+
     def predict(self, channel: int, frame: Frame) -> Floats:
         """The orders and sinusoids, without the trend, over the samples of this or a later frame."""
         fitted = self.background.frame
@@ -83,29 +89,49 @@ class Fit:
 
 def background(frame: Frame, orders: int, tapered: bool = True) -> Background:
     """With whole orders 1 to `orders`. A taper shields the fit from what it leaves out, at some precision."""
-    time, trend, root = axes(len(frame))
-    root = root if tapered else np.ones(len(frame))
-    root = root if frame.present is None else root * frame.present + 1e-9
-    rows = np.concatenate((trend, _waves(_whole_orders(orders), frame, time, frame.shaft)))
-    rows *= root
-    # The angle grows by far more than the normal equations can resolve, so a straight line comes off first.
-    first, last = frame.channels[:, :1], frame.channels[:, -1:]
-    signal = (frame.channels - (first + last) / 2 - (last - first) * time) * root
-    return Background(frame, orders, tapered, root, rows, signal, rows @ rows.T, rows @ signal.T)
+    return finish(background_in_steps(frame, orders, tapered))
 
 
 def fit_sinusoids(base: Background, sinusoids: Sequence[Sinusoid] = ()) -> Fit:
+    return finish(fit_in_steps(base, sinusoids))
+
+
+def background_in_steps(frame: Frame, orders: int, tapered: bool = True) -> Steps[Background]:
+    time, trend, root = axes(len(frame))
+    root = root if tapered else np.ones(len(frame))
+    root = root if frame.present is None else root * frame.present + 1e-9
+    rows, signal = np.empty((TREND_TERMS + 2 * orders, len(frame))), np.empty_like(frame.channels)
+    gram, right = np.zeros((len(rows), len(rows))), np.zeros((len(rows), len(signal)))
+    # The angle grows by far more than the normal equations can resolve, so a straight line comes off first.
+    first, last = frame.channels[:, :1], frame.channels[:, -1:]
+    for part in pieces(len(frame)):
+        piece = rows[:, part]
+        np.multiply(trend[:, part], root[part], out=piece[:TREND_TERMS])
+        waves = _waves(_whole_orders(orders), frame, time[part], frame.shaft[part])
+        np.multiply(waves, root[part], out=piece[TREND_TERMS:])
+        signal[:, part] = (frame.channels[:, part] - (first + last) / 2 - (last - first) * time[part]) * root[
+            part
+        ]
+        gram += piece @ piece.T
+        right += piece @ signal[:, part].T
+        yield
+    return Background(frame, orders, tapered, root, rows, signal, gram, right)
+
+
+def fit_in_steps(base: Background, sinusoids: Sequence[Sinusoid] = ()) -> Steps[Fit]:
     frame, known, count = base.frame, len(base.rows), len(sinusoids)
     time = axes(len(frame)).time
     rows = np.empty((4 * count, len(frame)))  # a cosine and a sine for each a, and then for each b
-    np.multiply(
-        _waves(sinusoids, frame, time * frame.duration, frame.shaft), base.root, out=rows[: 2 * count]
-    )
-    np.multiply(rows[: 2 * count], time, out=rows[2 * count :])
-
-    gram = np.empty((known + len(rows),) * 2)
-    gram[:known, :known], gram[known:, known:] = base.gram, rows @ rows.T
-    gram[known:, :known] = rows @ base.rows.T
+    gram, right = np.zeros((known + len(rows),) * 2), np.zeros((known + len(rows), len(base.signal)))
+    gram[:known, :known], right[:known] = base.gram, base.right
+    for part in pieces(len(frame)) if count else ():
+        piece, waves = rows[:, part], _waves(sinusoids, frame, time[part] * frame.duration, frame.shaft[part])
+        np.multiply(waves, base.root[part], out=piece[: 2 * count])
+        np.multiply(piece[: 2 * count], time[part], out=piece[2 * count :])
+        gram[known:, known:] += piece @ piece.T
+        gram[known:, :known] += piece @ base.rows[:, part].T
+        right[known:] += piece @ base.signal[:, part].T
+        yield
     gram[:known, known:] = gram[known:, :known].T
     diagonal = gram.ravel()[:: len(gram) + 1]
     diagonal += 1e-12 * gram.item(0)  # so that it can be solved however the rows overlap
@@ -113,7 +139,7 @@ def fit_sinusoids(base: Background, sinusoids: Sequence[Sinusoid] = ()) -> Fit:
     for _, order in wholes:  # holds the order's own coefficients at zero
         diagonal[TREND_TERMS + 2 * order :][:2] = 1e30
     inverse = dgesv(gram, np.eye(len(gram)))[2]  # numpy's wrapper costs more than the solving
-    solution = np.ascontiguousarray((inverse @ np.concatenate((base.right, rows @ base.signal.T))).T)
+    solution = np.ascontiguousarray((inverse @ right).T)
 
     residual = base.signal - solution[:, :known] @ base.rows
     if count:

@@ -60,8 +60,8 @@ class Track:
 
     def note_seen(self, frame: Frame) -> None:
         self.seen_at, self.missing_since = max(self.seen_at, frame.centre), None
-        # The next frame of this length may be as much later as it is long.
-        self._seen_until = max(self._seen_until, frame.end + frame.duration + MISSING_S / 3)
+        # While nothing changes, frames are few and far between.
+        self._seen_until = max(self._seen_until, frame.end + frame.duration + MISSING_S)
 
     def agrees(self, line: Line, frame: Frame) -> bool:
         """Whether the line is where this tone should be, within the errors of both."""
@@ -98,6 +98,18 @@ class Track:
         self.best = min(agreeing, key=lambda detection: detection.error, default=newest)
         self.order = self._order(self.best)
 
+    def suppose_order(self, speed: float) -> bool:
+        """A tone that went missing as the speed changed may have followed it. Says whether that is news."""
+        changed = not math.isclose(speed, self.best.speed, rel_tol=SPEED_CHANGE)
+        if (
+            news := changed
+            and self._follows is None
+            and not self.order
+            and self.best.speed * HIGHEST_ORDER > self.best.frequency
+        ):
+            self._follows, self.order, self.missing_since = True, self.best.frequency / self.best.speed, None
+        return news
+
     def _carried(self, detection: Detection, speed: float) -> float:
         if self.order is None or not detection.speed:
             return detection.frequency
@@ -120,7 +132,10 @@ class Track:
         order = detection.frequency / detection.speed
         nearest = min((round(2 * order) / 2, *self._declared), key=lambda known: abs(known - order))
         noise = min(SIGNIFICANT * detection.error / detection.speed, 2 * ORDER_TOLERANCE)
-        if nearest and abs(order - nearest) < ORDER_TOLERANCE * min(order / 5, 1) + noise:
+        # Retuning turns a tone's phase, which shifts its frequency for a while. So an order is not soon given
+        # up.
+        tolerance = ORDER_TOLERANCE * (order / 2 if nearest == self.order else min(order / 5, 1))
+        if nearest and abs(order - nearest) < tolerance + noise:
             return nearest
         return order if self._follows else None
 
@@ -164,6 +179,8 @@ class Tracker:
             near = [track for track in self.tracks if distances[track] < _gate(line.frequency, frame)]
             if self._outdated(line, near, frame):
                 continue
+            if any(distances[track] < SAME_TONE * line.frequency for track in taken):
+                continue  # a side band
             if sum(track.seen(frame.end) and track.best.duration > frame.duration for track in near) > 1:
                 continue  # a blur of tones that a longer frame has told apart
             track = min(
@@ -194,6 +211,8 @@ class Tracker:
         frame = analysis.frame
         for track in list(self.tracks):
             if track.seen_at >= frame.centre or not _missing(track, analysis, expected):
+                continue
+            if track.suppose_order(frame.speed):
                 continue
             track.missing_since = track.missing_since or frame.end
             # A long frame that finds nothing where a short one saw the tone has told its neighbours apart.

@@ -31,7 +31,7 @@ SETTLED_BINS = 0.1
 APART_BINS = 1.5
 # Bins from a whole order within which a line is that order. Lower: the fit cannot part the two, and encoder
 # error passes for a tone. Higher: tones between the orders are masked.
-ON_ORDER_BINS = 0.5
+ON_ORDER_BINS = 0.4
 # Bins from a whole order within which the orders that fold onto it can leak, as the speed wanders.
 # Lower: they pass for tones at round speeds. Higher: faint tones beside an order are masked at those speeds.
 BESIDE_ORDER_BINS = 3.5
@@ -39,6 +39,9 @@ BESIDE_ORDER_BINS = 3.5
 # Whole orders whose error is fitted in every frame. Eccentricity and its harmonics lie below this one.
 # Lower: they leak into the spectrum beside them. Higher: every fit is slower.
 FITTED_ORDERS = 12
+# Lines a second under which a timed encoder may give whole counts. Lower: their staircase makes tones on a
+# creeping shaft. Higher: tones under a count are masked at higher speeds.
+TIMED_FROM_HZ = 200.0
 # Times its stated bound that an encoder's error may reach. Lower: a figure that was rounded down makes false
 # tones. Higher: real orders are masked.
 ERROR_MARGIN = 1.1

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from controller.estimator.history import MEAN, TWIST
 from controller.estimator.stiffness import second_derivative
-from controller.tuning import CROSSING_MARGIN
-from mechanics.drivetrain import Drivetrain
+from controller.tuning import CROSSING_MARGIN, STIFF_RATIO
+from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis, Line
 
 
@@ -18,6 +18,9 @@ class Excitation(NamedTuple):
     most_torque: float = 0.0  # that a rigid coupling would carry, N·m
     least_torque: float = 0.0
     least_acceleration: float = 0.0  # of the mean angle, rad/s²
+    hoped_torque: float | None = (
+        None  # the likely least, if the coupling is so stiff that the twist shows little
+    )
 
     @property
     def torque(self) -> float:
@@ -26,12 +29,15 @@ class Excitation(NamedTuple):
 
     def after(self, earlier: "Excitation") -> "Excitation":
         """Keeps the earlier bounds on the torque if they are far narrower, and these allow them."""
-        narrower = 2 * (earlier.most_torque - earlier.least_torque) < self.most_torque - self.least_torque
+        narrower = earlier.hoped_torque is None or self.hoped_torque is not None
+        narrower &= 2 * (earlier.most_torque - earlier.least_torque) < self.most_torque - self.least_torque
         allowed = self.least_torque < earlier.most_torque and earlier.least_torque < self.most_torque
         return self.with_torque_of(earlier) if narrower and allowed and earlier.most_torque else self
 
     def with_torque_of(self, other: "Excitation") -> "Excitation":
-        return self._replace(most_torque=other.most_torque, least_torque=other.least_torque)
+        return self._replace(
+            most_torque=other.most_torque, least_torque=other.least_torque, hoped_torque=other.hoped_torque
+        )
 
 
 class Springs(NamedTuple):
@@ -46,18 +52,27 @@ def excitation(line: Line, drivetrain: Drivetrain, springs: Springs | None) -> E
     swing = max(abs(mean.value + share * twist.value), abs(mean.value + (share - 1) * twist.value))
     speeds = swing * frequency, math.hypot(mean.error, twist.error) * frequency
     mean_margin, twist_margin = (2 * phasor.error + phasor.bound for phasor in (mean, twist))
+    # The error hides a vibration only by cancelling it, which seldom leaves under a third.
+    most_mean, most_twist = (2 * p.error + min(p.bound, 2 * abs(p.value)) for p in (mean, twist))
     acceleration = 0.0 if line.change_only else max(abs(mean.value) - mean_margin, 0.0) * frequency**2
     if springs is None:
         return Excitation(*speeds, least_acceleration=acceleration)
     # The twist's equation of motion gives the torque, and the mean angle's limits it whatever k is.
     link = complex(springs.stiffness, drivetrain.damping * frequency)
     torque = abs(drivetrain.inertia * second_derivative(twist, line.carrier.frequency) + link * twist.value)
-    margin = twist_margin * abs(link - drivetrain.inertia * frequency**2)
+    dynamic = abs(link - drivetrain.inertia * frequency**2)
     of_stiffness = abs(twist.value) * springs.margin
     heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
-    most = min(torque + margin + of_stiffness / 2, heavier * frequency**2 * (abs(mean.value) + mean_margin))
-    least = 0.0 if line.change_only else max(torque - margin - of_stiffness, 0.0)
-    return Excitation(*speeds, most, min(least, most), acceleration)
+    most = min(
+        torque + most_twist * dynamic + of_stiffness / 2,
+        heavier * frequency**2 * (abs(mean.value) + most_mean),
+    )
+    least = 0.0 if line.change_only else max(torque - twist_margin * dynamic - of_stiffness, 0.0)
+    far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
+    hoped = max(least, min(drivetrain.motor_inertia, drivetrain.machine_inertia) * acceleration)
+    return Excitation(
+        *speeds, most, min(least, most), acceleration, hoped if far_below and 2 * hoped < most else None
+    )
 
 
 def least_amplitudes(

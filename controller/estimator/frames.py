@@ -21,12 +21,10 @@ class Kind(Enum):
 
 def has_changed(fit: Fit, level: float, newest: Frame) -> bool:
     """Whether the newest twist departs from what an earlier frame's mean and tones predict for it."""
-    weights = fit.background.root
-    usual = float(fit.residual[TWIST] @ fit.residual[TWIST]) / float(weights @ weights)
     misfit = newest.channels[TWIST] - level - fit.predict(TWIST, newest)
     if newest.present is not None:
         misfit *= newest.present
-    return bool(np.dot(misfit, misfit) > CHANGE * usual * len(newest))
+    return bool(np.dot(misfit, misfit) > CHANGE * fit.variance(TWIST) * len(newest))
 
 
 class FramePlan:
@@ -35,13 +33,13 @@ class FramePlan:
     def __init__(self, stretch: float) -> None:
         """`stretch` lengthens every frame, for a sample rate so low that the shortest would be too short."""
         self._stretch = stretch
-        self._onset = self._changed = self._moved = 0.0
+        self._onset = self._changed = self._moved = self._accelerated = 0.0
         self._speed, self._unconfirmed = 0.0, -math.inf
         self._started = dict.fromkeys(Kind, -math.inf)
 
     def hop(self, now: float) -> float:
         """How long until the next call of `due`."""
-        young = now - self._onset < SHORT_S * self._stretch
+        young = now - self._onset < ONSET_S[1] / 2 * self._stretch
         return HOP_SHARE * SHORT_S * self._stretch / (2 if young else 1)
 
     def note_change(self, since: float, now: float) -> None:
@@ -54,7 +52,7 @@ class FramePlan:
 
     def note_speed(self, speed: float, now: float) -> None:
         if not math.isclose(speed, self._speed, rel_tol=SPEED_CHANGE, abs_tol=SPEED_CHANGE):
-            self._speed, self._moved = speed, now
+            self._speed, self._accelerated = speed, now
 
     def note_unconfirmed(self, now: float) -> None:
         """A medium frame has shown a line that it could not decide on."""
@@ -65,17 +63,19 @@ class FramePlan:
         short, medium, long = (length * self._stretch for length in (SHORT_S, MEDIUM_S, LONG_S))
         wanted = []
         if ONSET_S[0] <= (now - self._onset) / self._stretch + 1e-6 <= ONSET_S[1]:
-            wanted.append((Kind.ONSET, now - self._onset, HOP_SHARE))
+            wanted.append((Kind.ONSET, now - self._onset, HOP_SHARE / 2))
         if now >= short:
-            wanted.append((Kind.SHORT, short, HOP_SHARE if now - self._changed <= short else 1.0))
+            wanted.append((Kind.SHORT, short, HOP_SHARE if now - self._changed <= short else 2.0))
         if now > ONSET_S[1] * self._stretch:
             lively = now - max(self._changed, self._unconfirmed) <= medium
             wanted.append((Kind.MEDIUM, min(medium, now), HOP_SHARE if lively else 1.0))
-        # A long frame needs a steady length and speed. There is one at each setting, to measure the
-        # stiffness.
-        first = (still := now - self._moved) >= long and self._started[Kind.LONG] < self._moved + long
-        if first or (now - self._unconfirmed <= long / 2 and still >= 2 * medium):
-            wanted.append((Kind.LONG, min(long, medium * (still // medium)), HOP_SHARE))
+        # A long frame needs a steady speed. There is one at each setting, to measure the stiffness. It leaves
+        # the screw's last move out if it can; otherwise only the mean angle can confirm a tone in it.
+        steady, still = now - self._accelerated, now - max(self._accelerated, self._moved)
+        first = still >= long and self._started[Kind.LONG] < now - still + long
+        if first or (now - self._unconfirmed <= long / 2 and steady >= 2 * medium):
+            span = still if still >= 2 * medium else steady
+            wanted.append((Kind.LONG, min(long, medium * (span // medium)), HOP_SHARE))
         return [
             (kind, length) for kind, length, hop in wanted if now - self._started[kind] >= 0.99 * hop * length
         ]

@@ -29,7 +29,8 @@ class Twist(NamedTuple):
     noise: float  # the standard error of the mean
     offset: float  # the most of the mean that can be the encoders' error
     part_means: Floats
-    part_margin: float  # by which each of those may be out
+    part_offset: float  # the most of each that can be the encoders' error
+    part_noise: float  # by which they differ for no reason, with the random vibration
     lines: float  # the sum of the lines' amplitudes
 
 
@@ -43,7 +44,10 @@ def measure_twist(analysis: Analysis, sheet: DataSheet) -> Twist:
     part = 2 / (PARTS + 1)  # of the frame
     if any(line.frequency * part < 2 * PARTS * frame.resolution for line in analysis.lines):
         twist = twist - analysis.fit.predict(TWIST, frame)  # it is too slow for a part to average out
-    noise = analysis.spectrum.floor(np.zeros(1)).item(TWIST)
+    # High orders fold down to zero frequency as to any other.
+    noise = max(
+        analysis.spectrum.floor(np.zeros(1)).item(TWIST), analysis.folded[1].item(TWIST) / (2 * SIGNIFICANT)
+    )
     lines = sum(abs(p.value) for line in analysis.lines if (p := line.phasors[TWIST]).visible)
     weights = axes(len(frame)).root_taper ** 2
     return Twist(
@@ -51,7 +55,8 @@ def measure_twist(analysis: Analysis, sheet: DataSheet) -> Twist:
         noise,
         errors * _leak(frame.turns),
         _parts(len(frame)) @ twist,
-        errors * _leak(frame.turns * part) + SIGNIFICANT * noise / math.sqrt(part),
+        errors * _leak(frame.turns * part),
+        max(SIGNIFICANT * noise / math.sqrt(part), math.sqrt(analysis.fit.variance(TWIST)) / PARTS),
         lines,
     )
 
@@ -66,13 +71,13 @@ def swings(frame: Frame, allowance: float) -> Floats:
     return np.asarray(np.maximum((twist.max(axis=1) - twist.min(axis=1)) / 2 - allowance, 0.0))
 
 
-def steady_rate(values: list[float], interval: float, margin: float = 0.0) -> float:
-    """The least rate between neighbouring values, if all have one sign, less the `margin` of each value."""
+def steady_rate(values: list[float], interval: float, offset: float = 0.0, noise: float = 0.0) -> float:
+    """The least rate between neighbours, less their `offset`, if all have one sign and exceed `noise`."""
     steps = [later - earlier for earlier, later in pairwise(values)]
-    if min(steps) * max(steps) <= 0:
-        return 0.0
     least = min(steps, key=abs)
-    return math.copysign(max(abs(least) - margin, 0.0), least) / interval
+    if min(steps) * max(steps) <= 0 or abs(least) <= offset + noise:
+        return 0.0
+    return math.copysign(abs(least) - offset, least) / interval
 
 
 def _leak(cycles: float) -> float:

@@ -13,10 +13,20 @@ from controller.tuning import (
     SLOWEST_DECAY,
 )
 from mechanics.drivetrain import Drivetrain
-from vibration.lines import Line
+from vibration.forcing import forced, is_side_band
+from vibration.lines import Analysis, Line
 from vibration.tuning import SIGNIFICANT
 
 _LEAST_DAMPING = 0.001  # the damping ratio of spring steel itself
+
+
+def forced_tone(
+    analysis: Analysis, drivetrain: Drivetrain, natural: tuple[float, float], moving: bool, line: Line
+) -> Line | None:
+    """The line if it is a forced tone. `natural` is the range that ω0 can have been in during the frame."""
+    if moving and is_side_band(analysis, line):
+        return None  # the moving screw modulates every tone
+    return forced(analysis, line, slowest_decays(line, drivetrain, natural, moving))
 
 
 def other_modes_decay(frequency: float) -> float:

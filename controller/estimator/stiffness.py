@@ -11,6 +11,7 @@ the belief is a likelihood over a grid of factors, in which a choice counts only
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -55,57 +56,55 @@ def second_derivative(phasor: Phasor, carrier: float) -> complex:
     return carrier * (2j * phasor.slope - carrier * phasor.value)
 
 
-def standard_error(phasor: Phasor) -> float:
-    """With the encoders' error, of unknown phase and of any size up to its bound."""
-    return math.hypot(phasor.error, phasor.bound / math.sqrt(3))
-
-
 def dynamic_stiffness(line: Line, drivetrain: Drivetrain, side: Side) -> tuple[complex, float]:
     """k + i·c·ω if the torque acts on `side` and there is no drive, and the error that no k changes."""
+    link, noise, bound = _balance(line, drivetrain, side)
+    return link, math.hypot(noise, bound / math.sqrt(3))
+
+
+def _balance(line: Line, drivetrain: Drivetrain, side: Side) -> tuple[complex, float, float]:
+    """The same, with the standard error from noise apart from the bound on the encoders' error."""
     carrier, (twist, mean) = line.carrier.frequency, line.phasors
-    inertia = _other_inertia(drivetrain, side)
+    inertia, size = _other_inertia(drivetrain, side), abs(twist.value)
     torque = inertia * second_derivative(mean, carrier) - drivetrain.inertia * second_derivative(
         twist, carrier
     )
-    error = carrier * math.hypot(
-        inertia * carrier * standard_error(mean),
+    noise = carrier * math.hypot(
+        inertia * carrier * mean.error,
         2 * inertia * mean.slope_error,
         2 * drivetrain.inertia * twist.slope_error,
     )
-    return torque / twist.value, error / abs(twist.value)
+    return torque / twist.value, noise / size, abs(inertia) * carrier**2 * mean.bound / size
 
 
 def likelihood(line: Line, drivetrain: Drivetrain, formula: float, sides: tuple[Side, ...]) -> Floats:
     """Of each factor on the stiffness `formula`, for the best of the sides that the torque may act on."""
     frequency, (twist, mean) = line.frequency, line.phasors
     stiffness, damping = formula * _FACTORS, drivetrain.damping * frequency
+    per_twist = (drivetrain.inertia * frequency**2 - stiffness) / abs(twist.value)
     best = np.full(len(_LOGS), math.exp(-MOST_EVIDENCE))
     for side in sides:
-        link, error = dynamic_stiffness(line, drivetrain, side)
+        link, noise, bound = _balance(line, drivetrain, side)
         # The twist and the mean angle are made of the same two encoders, so their noise is correlated.
-        of_twist = (drivetrain.inertia * frequency**2 - stiffness) * (
-            standard_error(twist) / abs(twist.value)
-        )
         of_mean = -_other_inertia(drivetrain, side) * frequency**2 * mean.error / abs(twist.value)
-        shared = 2 * _correlation(drivetrain) * of_mean * of_twist * (twist.error / standard_error(twist))
-        # What each factor leaves unexplained, in k and in c·ω, and the variances of the two.
-        left, noise, model = (
-            link - stiffness - 1j * damping,
-            error**2 + of_twist**2 + shared,
-            MODEL_ERRORS[side] * stiffness,
-        )
+        of_twist, model = per_twist * twist.error, MODEL_ERRORS[side] * stiffness
+        variance = noise**2 + of_twist**2 + 2 * _correlation(drivetrain) * of_mean * of_twist
         of_damping = damping * (DAMPING_RANGE[link.imag > damping] - 1) / 2  # the range is two errors
-        variances = noise + model**2, noise + of_damping**2 + (model / 10) ** 2
-        fit = _fit(left, variances)
+        errors = _Errors(
+            variance + model**2,
+            variance + of_damping**2 + (model / 10) ** 2,
+            bound + np.abs(per_twist) * twist.bound,
+        )
+        left = link - stiffness - 1j * damping
+        fit = _fit(left, errors)
         if side == "machine":
-            motor = mean.value / twist.value + drivetrain.rigid_share("motor")
-            lag = 1j * frequency * _LAGS
+            lag, motor = 1j * frequency * _LAGS, mean.value / twist.value + drivetrain.rigid_share("motor")
             strongest = drivetrain.motor_inertia * DRIVE_RAD_S**2 * lag / (1 + lag) * motor
-            driven = _fit_with_drive(left, variances, np.asarray(strongest))
+            driven = _fit_with_drive(left, errors, np.asarray(strongest))
             fit = np.maximum(fit, DRIVE_CHANCE * driven)
             fit *= driven.max() / fit.max()  # the side as a whole is as good as its best fit
         best = np.maximum(best, fit)
-    return best
+    return np.asarray(best / best.max())
 
 
 def _other_inertia(drivetrain: Drivetrain, side: Side) -> float:
@@ -118,20 +117,35 @@ def _correlation(drivetrain: Drivetrain) -> float:
     return float(twist @ mean / np.hypot(*twist) / np.hypot(*mean))
 
 
-def _fit(left: Complexes, variances: tuple[Floats, Floats]) -> Floats:
-    misfit = left.real**2 / variances[0] + left.imag**2 / variances[1]
+class _Errors(NamedTuple):
+    """Of what each factor leaves unexplained."""
+
+    real: Floats  # the variance in k
+    imaginary: Floats  # and in c·ω
+    bound: Floats  # on the encoders' error. It never averages out, so anything within it fits equally well
+
+
+def _fit(left: Complexes, errors: _Errors) -> Floats:
+    beyond = np.maximum(1 - errors.bound / (np.abs(left) + 1e-300), 0.0)
+    misfit = beyond**2 * (left.real**2 / errors.real + left.imag**2 / errors.imaginary)
     return np.asarray(np.exp(-np.minimum(misfit / 2, 2 * MOST_EVIDENCE)))
 
 
-def _fit_with_drive(left: Complexes, variances: tuple[Floats, Floats], strongest: Complexes) -> Floats:
+def _fit_with_drive(left: Complexes, errors: _Errors, strongest: Complexes) -> Floats:
     """For the best of all drives. `strongest` is the most that one of each lag can add to `left`."""
-    weights = strongest.real / variances[0], strongest.imag / variances[1]
-    share = (left.real * weights[0] + left.imag * weights[1]) / (
-        strongest.real * weights[0] + strongest.imag * weights[1] + 1e-300
+    real, imaginary = (
+        strongest.real / (errors.real + errors.bound**2),
+        strongest.imag / (errors.imaginary + errors.bound**2),
+    )
+    share = (left.real * real + left.imag * imaginary) / (
+        strongest.real * real + strongest.imag * imaginary + 1e-300
     )
     drives = strongest * share.clip(0, 1)
-    between = (_LAG_STEP * drives.real) ** 2 / 4, (_LAG_STEP * drives.imag) ** 2 / 4
-    return np.asarray(_fit(left - drives, (variances[0] + between[0], variances[1] + between[1])).max(axis=0))
+    between = errors._replace(  # a true drive's lag lies between two of those tried
+        real=errors.real + (_LAG_STEP * drives.real / 2) ** 2,
+        imaginary=errors.imaginary + (_LAG_STEP * drives.imag / 2) ** 2,
+    )
+    return np.asarray(_fit(left - drives, between).max(axis=0))
 
 
 class StiffnessEstimator:
@@ -200,9 +214,11 @@ class StiffnessEstimator:
         return np.asarray(gaussian_filter1d(earlier, drift / _STEP + 0.1, mode="nearest"))
 
     def _evidence(self, length: float) -> Floats:
+        """All sources share one drive and the same encoders, so they intersect, and do not multiply."""
         evidence = self._carried(length)
+        evidence /= evidence.max()
         for _, source in self._sources.values():
-            evidence = evidence * source
+            evidence = np.minimum(evidence, source)
         return np.asarray(np.maximum(evidence / evidence.max(), math.exp(-MOST_EVIDENCE)))
 
     def _prior(self, length: float) -> Floats:
@@ -240,7 +256,7 @@ def _belief(density: Floats) -> Stiffness:
     error = math.hypot(spread, INERTIA_ERROR)
     as_stated = density[np.abs(_LOGS) < 2 * FORMULA_ERROR].sum() / density.sum()
     measured = error < FORMULA_ERROR or as_stated < math.erfc(math.sqrt(2))  # the chance beyond two errors
-    first, last = _quantiles(density, 0 if measured else 2)
+    first, last = _quantiles(density, 0 if measured or spread < FORMULA_ERROR else 2)
     half = math.hypot((high - low) / 2, SIGNIFICANT * INERTIA_ERROR)
     plausible = math.exp((low + high) / 2 - half), math.exp((low + high) / 2 + half)
     factor = math.exp(min(max(0.0, first), last))

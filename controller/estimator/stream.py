@@ -13,12 +13,13 @@ from controller.estimator.scheduler import Scheduler
 from controller.estimator.setting import Setting, Trail
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.tones import Tones
-from controller.tuning import LONG_S, LOWEST_RAD_S, ONSET_S
+from controller.tuning import HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S
 from hal.rig import Samples
 from vibration.frame import FEWEST_SAMPLES, Frame
 from vibration.lines import Analysis, find_lines
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
+_ONSET_STRIDE = 4  # steps at a time, so that a frame is done before the next is due
 _MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 
@@ -79,7 +80,11 @@ class Estimator:
                 frame = history.frame(samples)
                 # Until the first short frame, the growing one stands in for it.
                 leads = kind is Kind.SHORT or (kind is Kind.ONSET and not plan.has_started(Kind.SHORT))
-                self._scheduler.start(kind, self._analyse(kind, frame, self._trail.setting(frame), leads))
+                self._scheduler.start(
+                    kind,
+                    self._analyse(kind, frame, self._trail.setting(frame), leads),
+                    _ONSET_STRIDE if kind is Kind.ONSET else 1,
+                )
 
     def _analyse(self, kind: Kind, frame: Frame, setting: Setting | None, leads: bool) -> Iterator[None]:
         """One frame, from its samples to a new estimate. Each `yield` ends a tick's work."""
@@ -90,6 +95,7 @@ class Estimator:
         if self._tones.update(analysis, kind, setting) and kind is Kind.MEDIUM:
             self._plan.note_unconfirmed(self._hopped)
         if leads:
+            yield
             self._plan.note_speed(frame.speed, self._hopped)
             twist = load.measure_twist(analysis, self._sheet)
             self.analysis, self._level = analysis, twist.mean
@@ -116,16 +122,23 @@ class Estimator:
             belief.factor * sheet.springs(x).torque(mean)
             for x, mean in zip(setting.parts, twist.part_means.tolist(), strict=True)
         ]
-        rate = load.steady_rate(parts, frame.duration / (load.PARTS + 1), stiffness * twist.part_margin)
+        rate = load.steady_rate(
+            parts,
+            frame.duration / (load.PARTS + 1),
+            stiffness * twist.part_offset,
+            stiffness * twist.part_noise,
+        )
         torque += rate * frame.duration / 2
 
         recent = self._history.frame(min(round(1.5 * len(frame)), len(self._history)))
         swings = (stiffness * load.swings(recent, sheet.twist_allowance)).tolist()
-        offset = stiffness * twist.offset
+        offset, hysteresis = stiffness * twist.offset, HYSTERESIS * springs.permissible_torque()
         return replace(
             estimate,
             torque=torque,
-            torque_error=math.hypot(stiffness * twist.noise, offset / 2, torque * belief.margin / 2),
+            torque_error=math.hypot(
+                stiffness * twist.noise, offset / 2, torque * belief.margin / 2, hysteresis
+            ),
             torque_offset=offset,
             torque_rate=rate,
             swing=max(stiffness * twist.lines, swings[-1]),

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict, deque
+from functools import partial
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
@@ -12,9 +13,9 @@ from controller.estimator.history import mixing
 from controller.estimator.load import mean_twist
 from controller.estimator.setting import Setting
 from controller.estimator.stiffness import StiffnessEstimator
+from controller.tuning import MEDIUM_S
 from mechanics.drivetrain import BAND_EDGE
 from vibration.error_learning import ErrorLearner
-from vibration.forcing import forced
 from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError, Line
 from vibration.sine_fit import Sinusoid
@@ -52,8 +53,7 @@ class Tones:
         frame, drivetrain = analysis.frame, self._drivetrain
         natural, moving = self._natural_range(frame, setting), setting is not None and setting.moving
         paired = self._tracker.update(
-            analysis,
-            lambda line: forced(analysis, line, ringing.slowest_decays(line, drivetrain, natural, moving)),
+            analysis, partial(ringing.forced_tone, analysis, drivetrain, natural, moving)
         )
         springs, believed = None, math.inf
         if setting is not None:
@@ -82,7 +82,7 @@ class Tones:
         self._tracker.drop_stopped(
             analysis,
             lambda track: least_amplitudes(
-                self._excitations[track][0][1], track.frequency(frame.speed), drivetrain, resting
+                self._strongest(track), track.frequency(frame.speed), drivetrain, resting
             ),
         )
         self._forget_dropped()
@@ -104,6 +104,7 @@ class Tones:
                     track.order,
                     track.order * shaft_rate if track.order else rate,
                     "seen" if track.seen(now) else "hidden",
+                    strength.hoped_torque,
                 )
             )
         for order in self._sheet.orders:
@@ -162,15 +163,21 @@ class Tones:
                     self._stiffness.observe(_RINGING, line, frame.duration, length, formula, free=True)
 
     def _note(self, track: Track, strength: Excitation, frame: Frame, unsettled: bool) -> None:
-        """One is kept from before the newest frame, which may have held only the tone's end."""
+        """Those of the last seconds are kept, since the newest frames may have held only the tone's end."""
         past = self._excitations.setdefault(track, deque())
         if past and track.seen_at > frame.centre:
             return
         if past:
             strength = strength.with_torque_of(past[-1][1]) if unsettled else strength.after(past[-1][1])
         past.append((frame.end, strength))
-        while len(past) > 1 and past[1][0] <= frame.end - frame.duration:
+        while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
+
+    def _strongest(self, track: Track) -> Excitation:
+        return max(
+            (strength for _, strength in self._excitations[track]),
+            key=lambda s: (s.least_acceleration, s.least_torque),
+        )
 
     def _forget_dropped(self) -> None:
         if dropped := self._excitations.keys() - set(self._tracker.tracks):

@@ -1,6 +1,7 @@
 """When to move. The screw wears, so the target in force stands while it passes a looser form of the rules."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from controller.policy.rules import Span, Standing
 from controller.tuning import (
     CLEARANCE,
     GRAZING,
+    HOLD_OFF_GROWTH,
     HOLD_OFF_S,
     KEPT_CLEARANCE,
     KEPT_LEAD_S,
@@ -55,7 +57,7 @@ class Policy:
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._load = LoadMemory(sheet.drivetrain.machine_inertia)
         self._target: float | None = None
-        self._crossing_hold_off = hold_off
+        self._brief = self._crossing_hold_off = hold_off
         self._bettered_since: float | None = None  # while the target in force is merely not the best
         self._isolated = 0  # tones, by that target
 
@@ -64,7 +66,7 @@ class Policy:
         response = Response(self._sheet, estimate, self._lengths)
         target = min(max(self._target or length, self._lengths.item(0)), self._lengths.item(-1))
         here, kept = self._place(length), self._place(target)
-        load = self._load.update(estimate, self._unexplained_peak(estimate, response, here, kept))
+        load = self._load.update(estimate, length, self._unexplained_peak(estimate, response, here, kept))
         kept_usage = self._usage(response, load, load.likely, KEPT_RESERVE, KEPT_LEAD_S, here)
         self._target = target
         if not estimate.tones and kept_usage[max(here, kept)] <= 1:
@@ -74,11 +76,15 @@ class Policy:
         ranking = self._rank(estimate, response, load, here, kept)
         allowed = self._still_allowed(ranking, kept_usage.item(kept), here, kept)
         hold_off = self._hold_off(ranking, response, kept) if allowed else 0.0
+        if hold_off == NEVER and (nearer := self._place_to_measure(estimate, ranking, load, here, kept)):
+            ranking, hold_off = ranking._replace(best=nearer), self._crossing_hold_off
         since = estimate.time if self._bettered_since is None else self._bettered_since
         self._bettered_since = since if hold_off < NEVER else None
         if estimate.time - since >= hold_off:
             kept = ranking.best
             self._commit(kept, int(ranking.standing.isolated[kept]), len(estimate.tones))
+        if any(tone.rate for tone in estimate.tones):  # what failed at another speed may work at this one
+            self._crossing_hold_off = self._brief
         natural, limits = response.natural.item(kept), ranking.limits
         reason = explain(self._sheet, estimate, natural, limits, waiting=self._bettered_since is not None)
         return Decision(self._target, state_of(estimate.tones, natural), reason)
@@ -156,7 +162,7 @@ class Policy:
         """For how long another length must be better than the target in force before it replaces it, s."""
         best, standing, aim = ranking.best, ranking.standing, self._sheet.ratio
         present = rules.standing_of(ranking.kept_span, KEPT_CLEARANCE * ranking.kept_margin, aim)
-        brief = min(self._crossing_hold_off, HOLD_OFF_S)
+        brief = self._brief
         if not present.clear[0]:  # rule 2 is broken
             vibration = rules.vibration(response)
             if not standing.clear[best] and vibration[kept] <= WORSE_VIBRATION * vibration[best]:
@@ -171,7 +177,35 @@ class Policy:
         too_long = self._lengths[kept] > TOO_LONG * self._lengths[best] and not standing.shortfall[best]
         return brief if too_long and present.isolated[0] else NEVER  # rule 5
 
+    def _place_to_measure(
+        self, estimate: Estimate, ranking: _Ranking, load: Load, here: int, kept: int
+    ) -> int | None:
+        """Where to learn a tone's torque, if only the margin on it forbids a crossing.
+
+        Stiff springs hardly twist, so the encoders tell little. The softest setting on this side tells more.
+        """
+        if all(tone.hoped_torque is None for tone in estimate.tones):
+            return None
+        standing, limits = ranking.standing, ranking.limits
+        allowed = standing.clear & (limits.usage <= 1) & (limits.passage <= RESERVE)
+        alike = (standing.isolated == standing.isolated[kept]) & (
+            standing.shortfall <= standing.shortfall[kept]
+        )
+        softest = int((allowed & alike).nonzero()[0].max(initial=0))
+        if self._lengths[softest] < TOO_LONG * self._lengths[kept]:
+            return None
+        tones = tuple(
+            tone if tone.hoped_torque is None else replace(tone, torque=tone.hoped_torque)
+            for tone in estimate.tones
+        )
+        hopeful = replace(estimate, tones=tones)
+        hoped = self._rank(hopeful, Response(self._sheet, hopeful, self._lengths), load, here, kept)
+        better = (
+            hoped.standing.clear[hoped.best] and hoped.standing.isolated[hoped.best] > standing.isolated[kept]
+        )
+        return softest if better else None
+
     def _commit(self, place: int, isolated: int, tones: int) -> None:
         if isolated < min(self._isolated, tones):  # a crossing is being undone
-            self._crossing_hold_off = min(2 * self._crossing_hold_off, MOST_HOLD_OFF_S)
+            self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
         self._target, self._isolated, self._bettered_since = self._lengths.item(place), isolated, None

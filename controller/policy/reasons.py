@@ -8,7 +8,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate, Tone
 from controller.policy.load import Load
 from controller.policy.response import longest_length
-from controller.tuning import CLEARANCE, RESERVE, SLACK
+from controller.tuning import CLEARANCE, LEAD_S, RESERVE, SLACK
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import BAND_EDGE
@@ -72,7 +72,11 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
 
 
 def _rising(load: Load) -> str:
-    return f"the load is rising by {load.rate:.2g} N·m a second" if load.rate else ""
+    return (
+        f"the load is rising by {load.rate:.2g} N·m a second"
+        if load.rate * LEAD_S > (1 - RESERVE) * load.most
+        else ""
+    )
 
 
 def _load_limit(sheet: DataSheet, load: float) -> tuple[float, str]:

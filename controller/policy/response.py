@@ -51,7 +51,12 @@ class Response:
         """
         per_length = rate / (LOADED_SPEED * self._sheet.screw.max_speed)
         crossing = self._torques @ np.where(self.ratios[:, here, None] > 1, self._gains[1], self._gains[0])
-        room = np.minimum.accumulate(reserve * self.permissible - crossing + per_length * self.lengths)
+        # A crossing on the way may use the whole allowable. One that is beyond it already is no reason to
+        # hurry.
+        passable = self.permissible - crossing * (load + crossing <= self.permissible)[: here + 1].all()
+        room = np.minimum.accumulate(
+            np.minimum(reserve * self.permissible, passable) + per_length * self.lengths
+        )
         travel = np.abs(self.lengths - self.lengths[here]) + self.lengths
         return np.asarray(1 + (load + rate * lead + per_length * travel - room) / self.permissible)
 

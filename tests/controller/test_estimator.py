@@ -54,7 +54,7 @@ def test_frequency_error_is_within_a_fifth_of_the_cramer_rao_bound(decibels):
         time = times(22)
         tone = NOISE * math.sqrt(2 * ratio) * np.sin(frequency * time + seed)
         estimates = stream(np.array([tone, tone]), seed=seed, length=None)
-        apart = [estimate.main_tone for estimate in estimates if estimate.time > 5][::2]
+        apart = [estimate.main_tone for estimate in estimates if estimate.time > 5]
         errors += [tone.frequency - frequency for tone in apart]
         claims += [tone.error for tone in apart]
     assert len(errors) > 60

@@ -42,7 +42,7 @@ def with_fault(kind, more="", text=RESONANCE):
 def test_a_fault_in_mid_move_latches(loop, kind, more, name, rpm):
     run = loop(with_fault(kind, more, RESONANCE.replace("[scenario]", f"[scenario]\nspeed_rpm = {rpm}")))
     first = next(number for number, tick in enumerate(run.ticks) if tick.fault)
-    assert run.ticks[99].command.duty == 1
+    assert run.ticks[99].command.duty > 0.5
     assert 100 <= first < 150
     assert {(tick.fault.name, tick.state, tick.command.duty) for tick in run.ticks[first:]} == {
         (name, "fault", 0)

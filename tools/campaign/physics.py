@@ -100,6 +100,8 @@ class Duty:
         lines = max((error.line_error for error in sensors.encoder_errors or ()), default=0.0)
         each = sensors.encoder_noise**2 + lines**2 + (math.tau / sensors.encoder_counts) ** 2 / 12
         share = self.setup.drivetrain.rigid_share("motor")
+        # Rounding is no white noise at a steady speed: each encoder's makes false lines of count/π.
+        rounding = 2 / sensors.encoder_counts * np.array([[2.0], [1.0]])
         rows = []
         for tone in self.tones:
             variance = each * np.array([[2.0], [share**2 + (1 - share) ** 2]])
@@ -107,7 +109,9 @@ class Duty:
                 density = math.tau * sensors.sample_rate * self._random_density(tone.frequency)
                 variance = variance + density * self._channels(tone.frequency, random.side) ** 2
             sigma = np.sqrt(variance * 3 / (WINDOW_S * sensors.sample_rate))  # under a Hann taper
-            seen = tone.amplitude * self._channels(tone.frequency, tone.side) > VISIBLE_SIGMAS * sigma
+            seen = tone.amplitude * self._channels(tone.frequency, tone.side) > np.maximum(
+                VISIBLE_SIGMAS * sigma, rounding
+            )
             rows.append(seen.any(axis=0))
         return np.reshape(rows, (-1, len(self.lengths)))
 

@@ -47,6 +47,7 @@ def data_sheet(rig: LoadedRig) -> DataSheet:
         peak_torque=file.drivetrain.peak_torque_nm,
         calibration=_calibration(measured),
         grace=file.control.unattended_grace_s,
+        interlock_delay=file.control.interlock_delay_s,
     )
 
 

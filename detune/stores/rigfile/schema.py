@@ -88,6 +88,9 @@ class ControlTable(Table):
     orders: list[Positive] = key(
         [], "shaft orders known to excite; acted on before they are seen", max_length=20
     )
+    interlock_delay_s: float = key(
+        0, "from the permit's fall until the load is off; a rising stress trips this much early", ge=0, le=10
+    )
     unattended_grace_s: float = key(
         1.0, "left this long with no host in the band or mid-move, the device drops the permit", ge=0, le=60
     )

@@ -23,8 +23,9 @@ from detune.work.commissioning.stepping import Stop
 from detune.work.surveys.modal import MIN_SAMPLES, find_mode
 from mechanics.adjustable import AdjustableCoupling
 from vibration.frame import Frame
-from vibration.lines import Analysis, find_lines, finish
+from vibration.lines import Analysis, find_lines
 from vibration.modal_fits import Measured
+from vibration.steps import finish
 
 # A point is kept if it is this certain, so that three errors are within 3 %.
 MOST_ERROR = 0.01

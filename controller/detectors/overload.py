@@ -1,0 +1,33 @@
+"""A stress that will pass the allowable before the rig's interlock could take the load off."""
+
+from controller.datasheet import DataSheet
+from controller.estimate import Estimate
+from controller.policy.load import growing_swing, mean_torque
+from controller.supervisor import Fault, FaultName
+from controller.tuning import HOP_SHARE, SHORT_S
+from mechanics.adjustable import AdjustableCoupling
+
+# An estimate is this old by the time that the next one comes, s.
+AGE_S = 3 * HOP_SHARE * SHORT_S
+
+
+def coming_overload(sheet: DataSheet, estimate: Estimate, length: float, shortening: bool) -> Fault | None:
+    """It counts on all the help that the screw can give, and only on a stiffness that is certain."""
+    mean, lead = mean_torque(estimate), sheet.interlock_delay + AGE_S
+    rise = max(estimate.torque_rate if mean > 0 else -estimate.torque_rate, 0.0)
+    if not sheet.interlock_delay or not (rise or estimate.swing_rate > 0):
+        return None
+    if shortening and isinstance(sheet.coupling, AdjustableCoupling):
+        length = max(length - sheet.screw.max_speed * lead, sheet.coupling.min_length)
+    peak = abs(mean) + rise * lead + growing_swing(estimate, sheet.drivetrain.decay_rate, lead)
+    # Softer springs than stated may not twist further, since the device would trip.
+    peak *= max(estimate.stiffness.certain_factor, 1.0) / estimate.stiffness.factor
+    if peak <= sheet.springs(length).permissible_torque():
+        return None
+    cause = f"the load is rising by {rise:.2g} N·m a second" if rise else "the vibration is growing"
+    return Fault(
+        FaultName.OVERSTRESS,
+        f"overstress: {cause}, faster than the screw can answer. The springs would pass their allowable "
+        f"within the interlock's {sheet.interlock_delay:g} s, so the drive permit was dropped early. "
+        "Find the cause.",
+    )
