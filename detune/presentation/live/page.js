@@ -45,11 +45,15 @@ function banner(kind, verdict, reason, stale) {
   document.title = `${verdict} – detune`;
 }
 
+function frequency(value) {
+  return shown(value, 0, "rad/s") + (value === null ? "" : ` (${shown(value / (2 * Math.PI), 1, "Hz")})`);
+}
+
 function tiles(now) {
   const natural = now.natural_frequency_rad_s, tone = now.frequency_rad_s;
   say("title", now.title);
-  say("tone", tone === null ? "none" : shown(tone, 0, "rad/s"));
-  say("ratio", `ω0 = ${shown(natural, 0, "rad/s")}` + (tone && natural ? `, r = ${(tone / natural).toFixed(2)}` : ""));
+  say("tone", tone === null ? "none" : frequency(tone));
+  say("ratio", `ω0 = ${frequency(natural)}` + (tone && natural ? `, r = ${(tone / natural).toFixed(2)}` : ""));
   say("length", shown(now.length_mm, 1, "mm"));
   say("target", `target ${shown(now.target_mm, 1, "mm")}, moves: ${now.moves}`);
   say("torque", shown(now.mean_torque_nm, 1, "N·m"));

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from detune.errors import InputError
-from detune.presentation.pages.style import TEMPLATE, space_log_ticks
+from detune.presentation.pages.style import TEMPLATE, add_hertz_scales, space_log_ticks
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px;
@@ -60,6 +60,7 @@ def _section(section: Section, number: int) -> str:
     if section.figure is not None:
         section.figure.update_layout(template=TEMPLATE)
         space_log_ticks(section.figure)
+        add_hertz_scales(section.figure)
         parts.append(
             section.figure.to_html(
                 full_html=False,

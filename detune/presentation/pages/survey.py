@@ -13,6 +13,7 @@ from controller import DataSheet
 from detune.presentation.pages import style
 from detune.presentation.pages.page import Section, write_page
 from detune.presentation.pages.waterfall import ORDER_COLOURS, orders_figure, spectrogram_figure
+from detune.presentation.text.quantities import frequency
 from detune.presentation.text.survey import facts
 from detune.stores.recordings.signals import Signals
 from detune.stores.rigfile.table import RPM
@@ -105,7 +106,7 @@ def _against_time(speed: tuple[Floats, Floats] | None, survey: Survey, unit: str
         )
     in_order = sorted(survey.tones, key=lambda tone: tone.order is None)  # so that orders keep their colours
     for tone, colour in zip(in_order, itertools.cycle(ORDER_COLOURS)):
-        name = f"order {tone.order:.4g}" if tone.order else f"{tone.frequency:.4g} rad/s"
+        name = f"order {tone.order:.4g}" if tone.order else frequency(tone.frequency)
         look = {"mode": "lines"} if tone.sweeps else {"mode": "markers", "marker": {"size": 4}}
         time = survey.start + tone.course.time
         figure.add_scatter(

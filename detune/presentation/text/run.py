@@ -1,8 +1,9 @@
 """A run's result in words, for the terminal and for reports."""
 
-import math
 from dataclasses import asdict
 
+from detune.presentation.text.fatigue import fatigue_facts
+from detune.presentation.text.quantities import frequency
 from detune.presentation.text.terminal import Facts, print_facts, print_json
 from detune.work.runs.result import (
     Event,
@@ -16,10 +17,15 @@ from detune.work.runs.result import (
 )
 
 EVENTS_PRINTED = 8  # at each end of the run
+_UNISOLATED = ("subcritical", "straddling", "in_band")
+_UNISOLATED_ADVICE = (
+    "A tone is not isolated. Describe the duty under [scenario], and `detune design` finds springs that "
+    "would isolate it, or says what prevents that."
+)
 
 
 def tone_words(tone: Tone) -> str:
-    words = f"{tone.frequency_rad_s:.1f} rad/s ({tone.frequency_rad_s / math.tau:.1f} Hz)"
+    words = frequency(tone.frequency_rad_s, ".1f")
     words += "" if tone.order is None else f", order {tone.order:.3g}"
     return words + {"seen": "", "hidden": ", too faint to see now", "expected": ", expected"}[tone.presence]
 
@@ -40,9 +46,11 @@ def facts(result: Result) -> Facts:
         rows.append(
             ("Next", "The motor is off and the position held. Mend the cause, then run `detune reset`.")
         )
+    if result.state in _UNISOLATED:
+        rows.append(("To isolate", _UNISOLATED_ADVICE))
     measured = []
     if result.natural_frequency_rad_s is not None:
-        measured.append(f"natural frequency {result.natural_frequency_rad_s:.0f} rad/s")
+        measured.append(f"natural frequency {frequency(result.natural_frequency_rad_s, '.0f')}")
     if result.stiffness_factor is not None:
         measured.append(
             f"stiffness {result.stiffness_factor:.2f} ± {result.stiffness_factor_error:.2f} of the rig file's"
@@ -53,6 +61,8 @@ def facts(result: Result) -> Facts:
         rows.append(("Coupling", ", ".join(measured)))
     if isinstance(result, SimulationResult):
         rows += _truth_facts(result.truth)
+    if result.fatigue:
+        rows += fatigue_facts(result.fatigue)
     if isinstance(result, RunResult):
         rows += _timing_facts(result.timing)
     if isinstance(result, ReplayResult):

@@ -1,6 +1,8 @@
 """Reading a rig file, or a built-in scenario, into checked values."""
 
 import difflib
+import json
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +23,9 @@ from detune.stores.textfile import read_text
 
 MAX_BYTES = 4_000_000
 MAX_PROBLEMS_SHOWN = 10
+_OF = ("spring_", "encoder_")  # the part that a key describes, which is easily left out
+# The endings of keys, ours and those that a user may try.
+_UNITS = "mm|m|in|s|ms|h|hz|rad|deg|rpm|nm|nms|kgm2|mpa|gpa|pa|v|a|ohm"
 
 
 @dataclass(frozen=True)
@@ -95,13 +100,50 @@ def _suggest(place: Sequence[str | int], tables: Mapping[str, Any]) -> str:
         "scenario.excitation": ExcitationTable,
         "scenario.fault": FaultTable,
     }
-    word = str(place[-1])
-    for table, model in models.items():
-        if table and word in getattr(model, "model_fields", ()):
-            return f"It belongs under [{table}]."
-    here = models.get(".".join(part for part in place[:-1] if isinstance(part, str)))
-    close = _closest(word, list(getattr(here, "model_fields", ())))
-    return f"Did you mean {close}?" if close else "Remove it; `detune init` writes a file with every key."
+    word, table = str(place[-1]), ".".join(part for part in place[:-1] if isinstance(part, str))
+    known = list(getattr(models.get(table), "model_fields", ()))
+    if table == "coupling" and (types := [n for n, m in COUPLING_TABLES.items() if word in m.model_fields]):
+        return f"It is a key of type = {' or '.join(map(json.dumps, types))}."
+    homes = [name for name, model in models.items() if word in getattr(model, "model_fields", ())]
+    if len(homes) == 1 and _is_misplaced(word, table, homes[0], tables):
+        heading = f"[[{homes[0]}]]" if "." in homes[0] else f"[{homes[0]}]"
+        return f"It belongs under {heading}." if homes[0] else "It belongs at the top, before any table."
+    if close := _same_quantity(word, known):
+        return f"Did you mean {close}?" + " Mind its unit." * (_split(close)[1] != _split(word)[1])
+    return "Remove it; `detune init` writes a file with every key."
+
+
+def _is_misplaced(word: str, table: str, home: str, tables: Mapping[str, Any]) -> bool:
+    """A plain word may describe any part, and a key that its own table has already is not a stray one."""
+    there = tables.get(home)
+    plain = "_" not in word and word not in ("orders", "springs", "tachometer", "format")
+    return not (isinstance(there, dict) and word in there) and not (plain and table)
+
+
+def _split(name: str) -> tuple[str, str]:
+    """A key's quantity and its unit."""
+    match = re.fullmatch(rf"(.+?)((?:_(?:{_UNITS}))*)", name.lower(), re.DOTALL)
+    return (match[1], match[2]) if match else (name, "")
+
+
+def _same_quantity(word: str, known: Sequence[str]) -> str | None:
+    """The one key that `word` misspells, or gives with another unit or with none."""
+    stem = _split(word[:100])[0]
+    for matches in (
+        [name for name in known if _split(name)[0] == stem],
+        [name for name in known if _is_slip(word.lower(), name) or _is_slip(stem, _split(name)[0])],
+        [name for name in known if stem == _split(name)[0].partition("_")[2] and name.startswith(_OF)],
+    ):
+        if matches:
+            return matches[0] if len(matches) == 1 else None
+    return None
+
+
+def _is_slip(word: str, name: str) -> bool:
+    """Of one letter, or of two that are exchanged."""
+    edits = difflib.SequenceMatcher(None, word[:100], name).get_opcodes()
+    wrong = sum(max(b - a, d - c) for tag, a, b, c, d in edits if tag != "equal")
+    return len(name) > 3 and (wrong <= 1 or (wrong == 2 and sorted(word) == sorted(name)))
 
 
 def _closest(word: str, known: Sequence[str]) -> str | None:

@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 
 from detune.stores.rigfile.calibration import CalibrationTable
 from detune.stores.rigfile.couplings import COUPLING_TABLES, AdjustableTable, CouplingTable
+from detune.stores.rigfile.design import DesignTable, FatigueTable
 from detune.stores.rigfile.pico import PicoTable
 from detune.stores.rigfile.scenario import ScenarioTable
 from detune.stores.rigfile.table import MM, RPM, Conflict, Count, NonNegative, Positive, Table, key
@@ -110,6 +111,8 @@ class RigFile(Table):
     screw: ScrewTable = ScrewTable()
     sensors: SensorsTable = SensorsTable()
     control: ControlTable = ControlTable()
+    fatigue: FatigueTable = FatigueTable()
+    design: DesignTable = DesignTable()
     pico: PicoTable = PicoTable()
     calibration: CalibrationTable = CalibrationTable()
     scenario: ScenarioTable = ScenarioTable()

@@ -3,6 +3,7 @@
 import json
 
 from detune.stores.rigfile.couplings import COUPLING_TABLES
+from detune.stores.rigfile.design import DesignTable, FatigueTable
 from detune.stores.rigfile.pico import PicoTable
 from detune.stores.rigfile.scenario import ExcitationTable, FaultTable, ScenarioTable
 from detune.stores.rigfile.schema import FORMAT, ControlTable, DrivetrainTable, ScrewTable, SensorsTable
@@ -48,6 +49,8 @@ def template(coupling_type: str = "adjustable") -> str:
         _table("[screw]", ScrewTable) if coupling_type == "adjustable" else "",
         _table("[sensors]", SensorsTable),
         _table("[control]", ControlTable),
+        _table("[fatigue]", FatigueTable),
+        "# The limits within which `detune design` searches.\n" + _table("[design]", DesignTable),
         "# Only `make firmware` and `detune doctor` read this table.\n" + _table("[pico]", PicoTable),
         _SCENARIO_NOTE + _table("[scenario]", ScenarioTable),
         "# Any number of excitations; there is none by default.\n"

@@ -86,8 +86,8 @@ class Ending:
             remedy = "Change the speed or lighten the load, or stop the machine."
         return (
             f"A tone lies in the resonance band, where the coupling amplifies it: {tone.frequency:.0f} "
-            f"rad/s, against a resonance of {natural:.0f} rad/s ({natural / math.tau:.1f} Hz){place}. "
-            f"{remedy}"
+            f"rad/s ({tone.frequency / math.tau:.1f} Hz), against a resonance of {natural:.0f} rad/s "
+            f"({natural / math.tau:.1f} Hz){place}. {remedy}"
         )
 
     def _link_warning(self) -> list[str]:

@@ -9,6 +9,7 @@ from controller import Controller
 from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
+from detune.work.runs.fatigue import MeasuredFatigue
 from detune.work.runs.journal import Journal
 from detune.work.runs.priority import real_time
 from detune.work.runs.protection import ProtectionWatch
@@ -29,6 +30,7 @@ class Run:
         self.pacer: Pacer | None = None
         self._log, self._warnings = log, warnings
         self._peak_twist = 0.0
+        self._fatigue = MeasuredFatigue(self.sheet, rig.file.fatigue)
         self._protection = ProtectionWatch()
         # Without a rig file the springs are only a guess, which must not replace the device's own limit.
         self.gives_limit = bool(rig.text.strip())
@@ -68,6 +70,7 @@ class Run:
                         self._protection.note(reading)
                         if log:
                             log.add(reading, tick)
+                    self._fatigue.note(tick, reading)
                     self._peak_twist = max(self._peak_twist, tick.twist, key=abs)
 
     def result(self) -> RunResult:
@@ -77,4 +80,5 @@ class Run:
         timing = replace(
             pacer.timing(), realtime_priority=self._has_priority, priority_refusal=self.priority_refusal
         )
-        return RunResult(**vars(self.journal.result(self.problems)), timing=timing)
+        seen = replace(self.journal.result(self.problems), fatigue=self._fatigue.result())
+        return RunResult(**vars(seen), timing=timing)

@@ -10,6 +10,7 @@ from detune.stores.logs.reading import LogReader
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig, parse_rig
 from detune.work.runs.curves import RunCurves
+from detune.work.runs.fatigue import MeasuredFatigue
 from detune.work.runs.journal import Journal
 from detune.work.runs.policies import make_controller
 from detune.work.runs.protection import ProtectionWatch
@@ -35,6 +36,7 @@ def review(
         sheet = data_sheet(rig or logged)
         controller = make_controller(sheet, log.header.policy, logged) if rerun else None
         journal, curves = Journal(sheet, str(path)), RunCurves(sheet) if draw else None
+        fatigue = MeasuredFatigue(sheet, (rig or logged).file.fatigue)
         ticks, differing, first_difference = 0, 0, None
         logged_duty = 0.0
         protection, is_marked = ProtectionWatch(), False
@@ -45,6 +47,7 @@ def review(
                 differing, first_difference = differing + 1, first_difference or tick.time
             journal.note(tick)
             protection.note(reading)
+            fatigue.note(tick, reading)
             is_marked |= recorded.command.unsafe is not None or bool(
                 reading.device and reading.device.protocol
             )
@@ -64,7 +67,7 @@ def review(
             "The screw moved as it did in the log, so after the first difference the loop is open."
         )
     # A log from before protocol 2 does not say where it was safe to stay, so it ends as its own run said.
-    result = journal.result(warnings, None if is_marked else journal.last)
+    result = replace(journal.result(warnings, None if is_marked else journal.last), fatigue=fatigue.result())
     if rerun:
         result = ReplayResult(
             **vars(result), ticks=ticks, differing_commands=differing, first_difference_s=first_difference

@@ -25,6 +25,22 @@ class Event:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Fatigue:
+    """Counted by rainflow. The last five fields repeat `[fatigue]`."""
+
+    spring_damage: float  # Miner's sum: the springs fail at 1
+    spring_life_h: float | None  # if the run were repeated without end; None with no damage
+    equivalent_torque_range_nm: float  # one cycle of this each second would harm the shafts as much
+    counted_s: float
+    unseen_range_nm: float | None  # what the encoders' error takes off each range; None for the true torque
+    knee_stress_mpa: float
+    knee_cycles: float
+    slope: float
+    tensile_strength_mpa: float
+    shaft_slope: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Result:
     """The end of a run, as the controller saw it."""
 
@@ -47,6 +63,7 @@ class Result:
     warnings: tuple[str, ...]
     events: tuple[Event, ...]  # the first and the last hundred
     confirmed: bool = False  # measurement, and not only the formula, supports the state
+    fatigue: Fatigue | None = None  # None if the torque was never known
 
     @property
     def ok(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.world import simulated_world
 from detune.stores.trace import TraceWriter
 from detune.work.runs.curves import RunCurves
+from detune.work.runs.fatigue import FatigueCount
 from detune.work.runs.journal import Journal
 from detune.work.runs.policies import make_controller
 from detune.work.runs.result import SimulationResult
@@ -42,6 +44,7 @@ def simulate_rig(
     setup, sheet = simulated_world(rig), data_sheet(rig)
     controller = make_controller(sheet, policy, rig)
     journal, judge = Journal(sheet, rig.file.scenario.title or rig.name), Judge(setup)
+    fatigue = FatigueCount(rig.file.fatigue)
     ticks = max(1, round(setup.scenario.duration * rig.file.control.tick_hz))
 
     with ExitStack() as stack:
@@ -54,6 +57,7 @@ def simulate_rig(
 
         def on_trace(trace: Trace) -> None:
             judge.note(trace)
+            fatigue.add_truth(trace, setup.sensors.sample_rate)
             watch(trace)
             if table:
                 table.write(trace)
@@ -76,7 +80,7 @@ def simulate_rig(
                 curves.add(tick, reading)
         bench.flush()
 
-    seen = journal.result(logger.problems if logger else ())
+    seen = replace(journal.result(logger.problems if logger else ()), fatigue=fatigue.result())
     return SimulationResult(**vars(seen), policy=policy, seed=seed, truth=judge.truth())
 
 

@@ -101,3 +101,29 @@ def test_any_file_is_read_or_refused_with_a_message(content):
     except InputError as error:
         message = str(error)
     assert message.startswith("any.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        ('[screw]\ntype = "ball"', "Remove it"),
+        ("[screw]\nratio = 5", "Remove it"),
+        ("[drivetrain]\nfriction = 0.1", "Remove it"),
+        ("[control]\nduration_s = 5", "Remove it"),
+        ("[screw]\nmin_speed_mm_s = 1", "Remove it"),
+        ("[drivetrain]\ninertia_kgm2 = 1", "Remove it"),
+        ("[drivetrain]\nload_nm = 1\n[scenario]\nload_nm = 2", "Remove it"),
+        ("[drivetrain]\nload_nm = 1", "It belongs under [scenario]."),
+        ("[scenario]\namplitude_nm = 1", "It belongs under [[scenario.excitation]]."),
+        ("[scenario]\nformat = 1", "It belongs at the top"),
+        ("[coupling]\nteeth = 20", 'It is a key of type = "grid".'),
+        ("[coupling]\nthickness_mm = 2", "Did you mean spring_thickness_mm?"),
+        ("[control]\norder = 2", "Did you mean orders?"),
+        ("[scenario]\nspede_rpm = 2", "Did you mean speed_rpm?"),
+        (TONE + "frequency_hz = 50", "Did you mean frequency_rad_s? Mind its unit."),
+    ],
+)
+def test_the_hint_for_an_unknown_key_is_right_or_absent(text, hint):
+    with pytest.raises(InputError) as refusal:
+        parse_rig(text, "rig.toml")
+    assert f"is not a known key. {hint}" in str(refusal.value)
