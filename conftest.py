@@ -13,3 +13,4 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, default=3, help="how many seeds each hard case is run with")
+    parser.addoption("--vcan", help="run the Rig contract on this virtual SocketCAN channel instead")

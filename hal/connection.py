@@ -33,8 +33,14 @@ class Connection:
         self.refusal: str | None = None  # why the device would not connect, for the user
         self.status: wire.Status | None = None  # the newest
         self.corrupt = 0  # messages that failed their CRC since the welcome
+        self.intact = 0  # messages that passed it, before the connection was established
+        self.blocks = 0  # of samples, taken
         self.sequence = 0  # of the last command
         self._last_block: int | None = None  # the index of its first sample, with the wraps counted
+
+    @property
+    def is_established(self) -> bool:
+        return self.status is not None and (self.report is not None or self.version != VERSION)
 
     def hello(self) -> Packet:
         divider = self._divider if self.version == VERSION else 0
@@ -58,10 +64,13 @@ class Connection:
     def receive(self, packets: Iterable[Packet]) -> tuple[Samples, Status | None]:
         """The samples, and the newest status, that are later than all before them."""
         bodies, firsts, known = [], [], self.status
+        is_new = not self.is_established
         for kind, body in packets:
             if not wire.is_intact(kind, self.number, body):
                 self.corrupt += self.welcome is not None
-            elif self.welcome is None:
+                continue
+            self.intact += is_new
+            if self.welcome is None:
                 self._answer(kind, body)
             elif kind == Kind.SAMPLES:
                 if (first := self._place_block(body, self.welcome)) is not None:
@@ -75,8 +84,9 @@ class Connection:
                         self.report = wire.Report(*wire.REPORT.unpack_from(body, wire.STATUS.size))
         if self.welcome is None:
             return NO_SAMPLES, None
+        self.blocks += len(bodies)
         samples = _samples(bodies, firsts, self.welcome) if bodies else NO_SAMPLES
-        if self.status is None or self.status is known or (self.version == VERSION and self.report is None):
+        if self.status is None or self.status is known or not self.is_established:
             return samples, None
         return samples, _status(self.status, self.report, self.welcome)
 

@@ -1,7 +1,7 @@
 """A LINK, as the user types it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from firmware_bridge.can_framing import DEFAULT_BASE_ID, ID_SPAN
 from firmware_bridge.messages import MAX_DIVIDER
@@ -10,6 +10,7 @@ _FORMS = "Write sim, serial:PORT or can:INTERFACE:CHANNEL, as in serial:/dev/tty
 # Beyond any serial port, classic CAN's limit, and the protocol's.
 _MAXIMA = {"baud": 100_000_000, "bitrate": 1_000_000, "divider": MAX_DIVIDER}
 _MAX_STANDARD_ID = 0x7FF
+_OWN_OPTIONS = {"slcan": ("baud",), "vector": ("app_name",)}
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Link:
     baud: int = 2_000_000  # of a serial port, an slcan adapter's included
     bitrate: int = 1_000_000
     base_id: int = DEFAULT_BASE_ID
-    divider: int = 1  # the device is asked to send one sample in this many
+    divider: int | None = None  # the device is asked for one sample in this many; None suits it to the link
+    app_name: str | None = None  # Vector: the application whose channel is meant; None for the hardware's
 
 
 def parse_link(text: str) -> Link:
@@ -35,21 +37,24 @@ def parse_link(text: str) -> Link:
     if kind == "serial" and rest:
         return Link("serial", rest, "", **_options(query, ("baud", "divider")))
     if kind == "can" and interface and channel:
-        known = ("bitrate", "base_id", "baud") if interface == "slcan" else ("bitrate", "base_id")
+        known = ("bitrate", "base_id", *_OWN_OPTIONS.get(interface, ()))
         return Link("can", channel, interface, **_options(query, (*known, "divider")))
     if text.startswith(("/dev/", "COM")):
         raise ValueError(f"a port needs its kind in front. Write serial:{text}.")
     raise ValueError(f"this is not a LINK. {_FORMS}")
 
 
-def _options(query: str, known: tuple[str, ...]) -> dict[str, int]:
-    options: dict[str, int] = {}
+def _options(query: str, known: tuple[str, ...]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
     for option in filter(None, query.replace("?", "&").split("&")):
         name, _, value = option.partition("=")
         if name not in known:
             raise ValueError(f"{name!r} is not an option of this link, which takes {', '.join(known)}.")
         if name in options:
             raise ValueError(f"{name} is given twice. Keep one.")
+        if name == "app_name":
+            options[name] = value or None
+            continue
         try:
             options[name] = number = int(value, 0)
         except ValueError:

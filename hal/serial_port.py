@@ -2,6 +2,8 @@
 
 import errno
 import os
+import struct
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -18,6 +20,10 @@ WRITE_TIMEOUT = 0.002
 MAX_READ_BYTES = 2**17
 # More than a tick brings and less than a driver buffers, so a full chunk means that there is a backlog.
 _CHUNK_BYTES = 2048
+# The commonest adapter that cannot reach the default rate, the CP2102, stops here.
+_COMMON_TOP_BAUD = 1_000_000
+_BAUD_TOLERANCE = 0.03  # beyond this share, a UART misreads the last bit of a byte
+_TCGETS2, _TERMIOS2 = 0x802C542A, struct.Struct("40xI")  # Linux: the speed that the driver really set
 
 
 class SerialLine:
@@ -32,6 +38,19 @@ class SerialLine:
             raise LinkError(_explain_refusal(name, baud, error)) from error
         with suppress(Exception):  # FTDI adapters otherwise hold data for 16 ms; not every port has the mode
             self._serial.set_low_latency_mode(True)
+        with suppress(Exception):  # only on Windows, whose 4096 bytes hold just 75 ms of samples
+            self._serial.set_buffer_size(rx_size=MAX_READ_BYTES, tx_size=4096)  # type: ignore[attr-defined]
+
+    @property
+    def granted_baud(self) -> int | None:
+        """Where the system tells. Linux's drivers do not refuse a rate, but silently set their nearest."""
+        if sys.platform == "linux":
+            import fcntl
+
+            with suppress(Exception):
+                settings = fcntl.ioctl(self._serial.fileno(), _TCGETS2, bytes(_TERMIOS2.size))
+                return int(_TERMIOS2.unpack(settings)[0]) or None
+        return None
 
     def read(self) -> bytes:
         try:
@@ -83,6 +102,13 @@ class SerialPort:
         self._line.write(serial_framing.encode(packets))
 
     def explain_silence(self) -> str:
+        granted = self._line.granted_baud
+        if granted and abs(granted / self._baud - 1) > _BAUD_TOLERANCE:
+            return _too_fast(self._line.name, self._baud, f"its driver set {granted} instead")
+        top = f" Some adapters, such as the CP2102, stop at {_COMMON_TOP_BAUD} baud."
+        return self._likely_cause() + top * (self._baud > _COMMON_TOP_BAUD)
+
+    def _likely_cause(self) -> str:
         if self._line.received:
             return (
                 f"{self._line.name} sent {self._line.received} bytes, but no answer to the handshake. The "
@@ -98,6 +124,13 @@ class SerialPort:
         self._line.close()
 
 
+def _too_fast(name: str, baud: int, evidence: str) -> str:
+    return (
+        f"{name} cannot run at {baud} baud ({evidence}). Use a faster adapter, or set the device to a rate "
+        "that this one has, such as 921600, and give that with ?baud=."
+    )
+
+
 def _explain_refusal(name: str, baud: int, error: Exception) -> str:
     # On Windows pyserial keeps the cause only in its text, and a busy port is "access denied".
     code, text = getattr(error, "errno", None), str(error)
@@ -109,6 +142,7 @@ def _explain_refusal(name: str, baud: int, error: Exception) -> str:
         return (
             f"{name}: permission denied. Join the group that owns the port (often dialout), and log in again."
         )
-    if isinstance(error, ValueError):
-        return f"{name} cannot run at {baud} baud ({text}). Give another rate with ?baud=."
+    # Windows' error 87 is "the parameter is incorrect", in the user's language.
+    if isinstance(error, ValueError) or ("Cannot configure port" in text and ", 87)" in text):
+        return _too_fast(name, baud, text)
     return f"{name} cannot be opened as a serial port ({text}). `detune doctor` lists the ports."

@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 
 from firmware_bridge.limit import Words, limit_words
 from firmware_bridge.messages import MAX_DIVIDER, RETURNING, UNSAFE, VERSION, ZEROED, Kind, Packet, Welcome
-from hal.can_port import CanPort
 from hal.connection import Connection
 from hal.counts import duty_count
+from hal.holder import PortHolder
 from hal.link import Link
-from hal.port import Port
+from hal.rate import RateChooser
 from hal.rig import Command, Device, LinkError, Reading, Rig
-from hal.serial_port import SerialPort
+from hal.throughput import Meter, Verdict
 from mechanics.twist_limit import TwistLimit
 
 # All in seconds.
@@ -24,6 +24,7 @@ REOPEN_PERIOD = 0.25  # of a port that has gone
 REOPEN_SILENT = 5.0  # of a port that seems well: this clears bus-off, and outlasts a boot loader
 CLOSE_TIMEOUT = 0.5  # for a trip or a reset to be acknowledged
 POLL_PERIOD = 0.005
+TRIAL_TIMEOUT = 6.0  # every rate can be tried in this
 
 # STOP gets no answer, so it is repeated. If all are lost, the watchdog stops the motor.
 STOP_REPEATS = 3
@@ -41,24 +42,35 @@ class WiredRig(Rig):
         self.link = link
         self._clock, self._sleep = clock, sleep
         self._is_open = False
-        self._port: Port | None = None
+        self._holder = PortHolder(link)
+        self._rates, self._meter = RateChooser(link), Meter()
+        self._verdict: Verdict | None = None  # the meter's newest
         # A random start, so that what an earlier run left in a queue fails its CRC.
-        self.connection = Connection(random.SystemRandom().randrange(1, 2**16), link.divider)
-        self._divider = link.divider
+        self.connection = Connection(random.SystemRandom().randrange(1, 2**16), self._rates.divider)
         self._unsafe: bool | None = None  # the last mark that was asked for
         self._limit: TwistLimit | None = None  # and the last limit
         self._words: Words | None = None  # of that limit, for this connection's device
         self._device: Device | None = None
         self._handshakes = 0
-        self._problem: LinkError | None = None  # why the port was last dropped
-        self._heard = self._next_hello = self._next_open = 0.0
+        self._heard = self._next_hello = 0.0
+        self._tried = 0.0  # when the port was last opened, lost, or known to work
         self._requests: deque[Kind] = deque()  # TRIP, HOME or RESET: the first is sent until acknowledged
         self._copies: deque[int] = deque(maxlen=_REMEMBERED)  # the sequence numbers that it has gone under
 
     @property
     def damaged(self) -> int:
         """Messages dropped for their framing or their CRC. Only its rise within a connection has meaning."""
-        return self.connection.corrupt + (self._port.rejected if self._port else 0)
+        return self.connection.corrupt + (port.rejected if (port := self._holder.port) else 0)
+
+    @property
+    def slow_link(self) -> str | None:
+        """For the user, if the link is too slow for the device's samples, and what was done about it."""
+        return self._rates.complaint
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether no rate that may be used gets through."""
+        return self._rates.is_too_slow
 
     def divide_sample_rate(self, divider: int) -> None:
         """Connect afresh, and ask for one sample in `divider`. A protocol 1 device sends them all regardless.
@@ -67,22 +79,35 @@ class WiredRig(Rig):
         """
         if not 1 <= divider <= MAX_DIVIDER:
             raise ValueError(f"The divider must be from 1 to {MAX_DIVIDER}, not {divider}.")
-        self._divider = divider
+        self._rates.fix(divider)
+        self._meter.restart()
         self._hang_up()
 
     def open(self) -> Device:
         self.close()
-        self._open_port()
-        self._is_open = True
+        self._holder.open()
+        self._is_open, self._verdict, self._tried = True, None, self._clock()
         try:
-            deadline = self._clock() + OPEN_TIMEOUT
-            while (device := self.read().device) is None:
-                if self._port is None or self._clock() >= deadline:
-                    raise self._explain()
-                self._sleep(POLL_PERIOD)
+            device = self._connect()
+            if self._rates.cannot_fit:
+                raise LinkError(self.slow_link)
         except BaseException:
             self.close()
             raise
+        return device
+
+    def settle(self, device: Device) -> Device:
+        """Try a doubtful link, without driving, and then keep to the rate that it carries.
+
+        This is for work that cannot carry on over a new connection. `device` is what `open` returned.
+        Raises LinkError.
+        """
+        rates = self._rates
+        if rates.is_doubtful and not rates.is_fixed:
+            self._read_until(lambda: self._verdict is Verdict.CARRIES or self.is_starved, TRIAL_TIMEOUT)
+            self._hang_up()  # with no command, this connection is near its end
+            device = self._connect()
+        rates.is_fixed = True
         return device
 
     def read(self) -> Reading:
@@ -91,12 +116,14 @@ class WiredRig(Rig):
         connection, version = self.connection, self.connection.version
         samples, status = connection.receive(self._receive())
         now = self._clock()  # after the read, or a busy system's delay in it would count as silence
+        if connection is self.connection:
+            self._suit_rate(connection, now)
         if connection is not self.connection:
             return Reading(None)
         if connection.version != version:
             self._next_hello = now
         if status is not None and connection.welcome:
-            self._heard, self._next_open = now, now + REOPEN_SILENT
+            self._heard = self._tried = now
             self._note_acknowledgement()
             if self._device is None:
                 self._handshakes += 1
@@ -147,7 +174,20 @@ class WiredRig(Rig):
             self._withdraw(Kind.TRIP)
             self._hang_up()
             self._unsafe = self._limit = None
-            self._close_port()
+            self._holder.close()
+
+    def _connect(self) -> Device:
+        self._read_until(lambda: self._device or not self._holder.port, OPEN_TIMEOUT)
+        if self._device is None:
+            raise self._explain()
+        return self._device
+
+    def _read_until(self, condition: Callable[[], object], timeout: float) -> None:
+        deadline = self._clock() + timeout
+        self.read()
+        while not condition() and self._clock() < deadline:
+            self._sleep(POLL_PERIOD)
+            self.read()
 
     def _drive_kind(self) -> Kind:
         """Until this host has judged the screw's place, an earlier host's mark stands."""
@@ -182,60 +222,59 @@ class WiredRig(Rig):
 
     def _forget_connection(self) -> None:
         """Only a trip, the mark and the limit outlive their connection."""
-        self.connection = Connection(self.connection.number % (2**16 - 1) + 1, self._divider)
+        self.connection = Connection(self.connection.number % (2**16 - 1) + 1, self._rates.divider)
         self._device = self._words = None
         self._withdraw(Kind.HOME, Kind.RESET)
         self._copies.clear()
         self._next_hello = 0.0
 
+    def _suit_rate(self, connection: Connection, now: float) -> None:
+        rates, divider = self._rates, self._rates.divider
+        if connection.welcome and self._device is None:
+            rates.learn(connection.welcome)
+        if rates.divider == divider and (verdict := self._meter.note(connection, now)):
+            self._verdict = verdict
+            rates.hear(verdict)
+        if rates.divider != divider:
+            self._meter.restart()
+            self._hang_up()
+
     def _reconnect(self, now: float) -> None:
-        if now >= self._next_open:
-            self._close_port()
-            try:
-                self._open_port()
-            except LinkError as error:
-                self._drop_port(error)
-        if now >= self._next_hello:
+        holder = self._holder
+        if holder.is_busy:
+            self._tried = now
+        elif now - self._tried >= (REOPEN_SILENT if holder.port else REOPEN_PERIOD):
+            self._tried = now
+            holder.reopen()
+        if holder.port and now >= self._next_hello:
             self._next_hello = now + HELLO_PERIOD
             self._send([self.connection.hello()])
 
     def _explain(self) -> LinkError:
-        if self._port is None and self._problem:
-            return self._problem
-        if self.connection.welcome:
+        port = self._holder.port
+        if port is None:
+            return self._holder.problem or LinkError("The port is being opened again. Try once more.")
+        if self.connection.refusal:
+            return LinkError(self.connection.refusal)
+        if self.connection.welcome or self._verdict:
             return LinkError(
-                "The device answers the handshake but sends no status. The link may be too slow for its "
-                "samples: raise the baud or bit rate."
+                "The device answers the handshake, but its messages do not get through. The link is too slow "
+                "for its samples, or very noisy: raise the baud or bit rate, and check the wiring."
             )
-        return LinkError(self.connection.refusal or (self._port.explain_silence() if self._port else ""))
-
-    def _open_port(self) -> None:
-        self._port = SerialPort(self.link) if self.link.kind == "serial" else CanPort(self.link)
-        self._next_open = self._clock() + REOPEN_SILENT
-
-    def _close_port(self) -> None:
-        if self._port:
-            self._port.close()
-        self._port = None
-
-    def _drop_port(self, error: LinkError) -> None:
-        self._close_port()
-        self._forget_connection()
-        self._problem, self._next_open = error, self._clock() + REOPEN_PERIOD
+        return LinkError(port.explain_silence())
 
     def _receive(self) -> list[Packet]:
-        try:
-            return self._port.receive() if self._port else []
-        except LinkError as error:
-            self._drop_port(error)
-            return []
+        if (packets := self._holder.receive()) is None:
+            self._lose_port()
+        return packets or []
 
     def _send(self, packets: Sequence[Packet]) -> None:
-        try:
-            if self._port:
-                self._port.send(packets)
-        except LinkError as error:
-            self._drop_port(error)
+        if not self._holder.send(packets):
+            self._lose_port()
+
+    def _lose_port(self) -> None:
+        self._forget_connection()
+        self._tried = self._clock()
 
 
 def _device(handshakes: int, welcome: Welcome) -> Device:

@@ -12,7 +12,7 @@ from firmware_bridge.can_framing import CanDecoder
 from firmware_bridge.messages import Kind, Packet
 from firmware_bridge.serial_framing import SerialDecoder
 from firmware_bridge.terminal import Terminal
-from hal.can_port import open_adapter
+from hal.can_adapters import open_adapter
 from hal.link import Link, parse_link
 from hal.rig import LinkError
 from hal.serial_port import SerialLine

@@ -65,7 +65,7 @@ def identify_rig(
     _confirm(agreed)
 
     failure = None
-    with connected(link, rig, seed) as (backend, device):
+    with connected(link, rig, seed, warn=lambda words: click.echo(words, err=True)) as (backend, device):
         try:
             Stepper(Ticker(backend, device, sheet.tick), sheet, _say).visit(
                 stops, steps.dwell_s, tell_progress

@@ -45,7 +45,7 @@ def command(
     # An operator must be told what to do, wherever standard error goes. A simulated rig has none.
     say = tell_progress if link == "sim" else lambda words: click.echo(words, err=True)
     try:
-        with connected(link, rig, seed) as (backend, device):
+        with connected(link, rig, seed, warn=lambda words: click.echo(words, err=True)) as (backend, device):
             found = calibrate(
                 Ticker(backend, device, sheet.tick),
                 sheet,

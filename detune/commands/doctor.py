@@ -15,7 +15,8 @@ from detune.presentation.text.terminal import print_json
 def command(source: str | None, link: str | None, as_json: bool) -> None:
     """List ports, or check a device and its link.
 
-    Listens for two seconds and never moves the screw. FILE is the rig file to compare with. The exit status
+    Listens for two seconds and never moves the screw. On a CAN bus it first listens for other nodes, and
+    sends nothing if they could mistake its frames. FILE is the rig file to compare with. The exit status
     is 1 if any check finds a problem.
     """
     from detune.stores.rigfile.loading import load_rig

@@ -56,7 +56,7 @@ def command(
             click.echo(stack.enter_context(published(run)), err=True)
         stack.enter_context(status_line(run))
         # Innermost, so that the motor is stopped before anything else is wound up.
-        backend, _ = stack.enter_context(connected(link, rig, seed))
+        backend, _ = stack.enter_context(connected(link, rig, seed, settle=False))
         run.control(backend, duration or math.inf, priority=not no_priority)
     result = run.result()
     show(result, as_json)

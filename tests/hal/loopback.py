@@ -21,11 +21,12 @@ LINKS = {"serial": "serial:wire", "slcan": "can:slcan:wire", "virtual": "can:vir
 
 
 class Loopback:
-    """`backend` is sim or one of LINKS. The wired ones reach it through pyserial's or python-can's API."""
+    """`backend` is sim, one of LINKS, or a LINK. The wired ones go through pyserial's or python-can's API."""
 
     def __init__(self, monkeypatch, backend, scenario="", homed=True, index=0):
+        link = parse_link(LINKS.get(backend, backend))
         self.loaded = parse_rig("[scenario]\n" + scenario, "test")
-        framing = "can" if backend in ("slcan", "virtual") else "serial"
+        framing = "can" if link.kind == "can" else "serial"
         self.bench = Bench(emulated_world(self.loaded, framing))
         self.emulator = self.bus = None
         if backend == "sim":
@@ -37,9 +38,10 @@ class Loopback:
         self.to_device, self.to_host = bytearray(), bytearray()
         self.plugged = True
         monkeypatch.setattr(serial, "Serial", lambda *args, **options: _Serial(self))
-        if backend == "virtual":
-            self.bus, self._lines = can.Bus("wire", "virtual"), slcan.SlcanDecoder()
-        self.rig = WiredRig(parse_link(LINKS[backend]), self.clock, self.sleep)
+        if link.interface in ("virtual", "socketcan"):
+            self.bus, self._lines = can.Bus(link.channel, link.interface), slcan.SlcanDecoder()
+        self.narrows = lambda sent, elapsed: sent  # what of the device's output gets through in that time
+        self.rig = WiredRig(link, self.clock, self.sleep)
 
     def clock(self):
         return self.bench.time
@@ -77,7 +79,8 @@ class Loopback:
             self.to_device += slcan.encode([(message.arbitration_id, bytes(message.data))])
         received = self.down.feed(bytes(self.to_device), self.clock())
         self.to_device.clear()
-        sent = self.up.feed(self.emulator.step(received), self.clock())
+        sent = self.narrows(self.emulator.step(received), self.emulator.step_time)
+        sent = self.up.feed(sent, self.clock())
         if self.bus:
             for number, data in self._lines.feed(sent):
                 self.bus.send(can.Message(arbitration_id=number, is_extended_id=False, data=data))

@@ -11,10 +11,15 @@ from hal.rig import Command, DeviceFault
 MM = 1e-3
 
 
-@pytest.fixture(params=["sim", "serial", "virtual"])
-def start(request, loopback):
+def pytest_generate_tests(metafunc):
+    channel = metafunc.config.getoption("vcan")
+    metafunc.parametrize("backend", [f"can:socketcan:{channel}"] if channel else ["sim", "serial", "virtual"])
+
+
+@pytest.fixture
+def start(backend, loopback):
     def start(scenario="start_length_mm = 20"):
-        loop = loopback(request.param, scenario)
+        loop = loopback(backend, scenario)
         loop.device = loop.rig.open()
         return loop
 

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from detune.errors import InputError
@@ -49,13 +49,27 @@ def interruptible() -> Iterator[None]:
 
 
 @contextmanager
-def connected(link: str, rig: LoadedRig, seed: int = 0) -> Iterator[tuple[Rig, Device]]:
-    """Inside it, SIGTERM raises KeyboardInterrupt too."""
+def connected(
+    link: str,
+    rig: LoadedRig,
+    seed: int = 0,
+    settle: bool = True,
+    warn: Callable[[str], object] = lambda words: None,
+) -> Iterator[tuple[Rig, Device]]:
+    """Inside it, SIGTERM raises KeyboardInterrupt too.
+
+    With `settle`, a slow link's sample rate is found first and then kept, and `warn` is told of it. Without,
+    the rig may connect afresh at a lower one.
+    """
     backend = make_rig(link, rig, seed)
     with interruptible():
         try:
             try:
                 device = backend.open()
+                if settle and isinstance(backend, WiredRig):
+                    device = backend.settle(device)
+                    if backend.slow_link:
+                        warn(backend.slow_link)
             except LinkError as error:
                 raise InputError(f"--link {link}: {error}") from error
             yield backend, device

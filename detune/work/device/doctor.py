@@ -10,6 +10,7 @@ from controller import DataSheet
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
+from detune.work.device import bus
 from detune.work.device.agreement import compare
 from detune.work.device.connect import interruptible, make_rig
 from detune.work.device.manual import explain_faults, largest_twist
@@ -47,14 +48,21 @@ class Finding:
 
 def examine(link: str, rig: LoadedRig) -> list[Finding]:
     backend, sheet = make_rig(link, rig), data_sheet(rig)
+    wired = backend if isinstance(backend, WiredRig) else None
+    heard = []
     with interruptible():
         try:
-            ticker = Ticker(backend, backend.open(), sheet.tick)
-            welcome = backend.connection.welcome if isinstance(backend, WiredRig) else None
+            if wired and wired.link.kind == "can":
+                heard.append(Finding("bus", *bus.judge(bus.listen(wired.link), wired.link)))
+                if heard[0].remedy:
+                    return heard
+            device = backend.open()
+            ticker = Ticker(backend, wired.settle(device) if wired else device, sheet.tick)
+            welcome = wired.connection.welcome if wired else None
             image = compare(welcome, rig) if welcome else None
-            return checks(ticker, sheet) + ([Finding("image", *image)] if image else [])
+            return heard + checks(ticker, sheet) + ([Finding("image", *image)] if image else [])
         except LinkError as error:
-            return [Finding("handshake", "no connection", str(error))]
+            return [*heard, Finding("handshake", "no connection", str(error))]
         finally:
             backend.close()
 
@@ -78,9 +86,9 @@ def checks(ticker: Ticker, sheet: DataSheet) -> list[Finding]:
             "Check the cable and the device's supply. A device also hangs up when commands take longer than "
             "its watchdog time to reach it."
         )
-        return [handshake, Finding("link", "lost while listening", remedy)]
+        return [handshake, Finding("link", "lost while listening", remedy), *_speed_of(wired)]
     samples = joined(blocks)
-    findings = [handshake]
+    findings = [handshake, *_speed_of(wired)]
     if len(arrivals) < 4:
         findings.append(Finding("samples", "next to none arrive", "Check the firmware's sampling timer."))
     else:
@@ -96,6 +104,11 @@ def checks(ticker: Ticker, sheet: DataSheet) -> list[Finding]:
 
 def _finding(check: str, found: str, is_well: bool, remedy: str) -> Finding:
     return Finding(check, found, None if is_well else remedy)
+
+
+def _speed_of(link: WiredRig | None) -> Iterator[Finding]:
+    if link and link.slow_link:
+        yield Finding("link speed", "too slow for the device's samples", link.slow_link)
 
 
 def _sample_rate(arrivals: list[tuple[float, int]], stated: float) -> Finding:

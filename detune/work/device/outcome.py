@@ -19,13 +19,14 @@ class Outcome:
 
 def perform(link: str, rig: LoadedRig, work: Callable[[Ticker], str], may_lift: bool = False) -> Outcome:
     """The device is given the rig file's twist limit. With `may_lift`, also that the file allows none."""
-    with connected(link, rig) as (backend, device):
+    warnings: list[str] = []
+    with connected(link, rig, warn=warnings.append) as (backend, device):
         ticker = Ticker(backend, device, 1 / rig.file.control.tick_hz)
         limit = data_sheet(rig).twist_limit(device.zeroed)
         if rig.text.strip() and (limit.lengths or may_lift):
             ticker.limit = limit
         try:
-            return Outcome(True, work(ticker), ticker.status)
+            return Outcome(True, " ".join([work(ticker), *warnings]), ticker.status)
         except Halted as halt:
             return Outcome(False, str(halt), ticker.status)
         except KeyboardInterrupt:

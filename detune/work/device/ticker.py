@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from hal.rig import Command, Device, Reading, Rig, Samples, Status, joined
 from hal.sim import SimRig
+from hal.wired import WiredRig
 from mechanics.twist_limit import TwistLimit
 
 # A wired rig notices silence sooner by itself; this catches a simulated one that loses every sample, s.
@@ -50,7 +51,10 @@ class Ticker:
         if reading.status is not None:
             self.status, self._heard = reading.status, self.clock()
         if reading.device != self.device or self.clock() - self._heard > STATUS_TIMEOUT:
-            raise Halted("The link was lost, or the device restarted. Check the cable, and try again.")
+            slow = self.rig.slow_link if isinstance(self.rig, WiredRig) and self.rig.is_starved else None
+            raise Halted(
+                slow or "The link was lost, or the device restarted. Check the cable, and try again."
+            )
         return reading
 
     def listen(self, duration: float) -> Samples:

@@ -5,7 +5,7 @@ import math
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-from controller import Controller
+from controller import Controller, FaultName, State
 from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
@@ -16,6 +16,7 @@ from detune.work.runs.protection import ProtectionWatch
 from detune.work.runs.result import RunResult
 from detune.work.runs.timing import Pacer, Unpaced
 from hal.rig import Reading, Rig
+from hal.wired import WiredRig
 
 
 class Run:
@@ -36,6 +37,7 @@ class Run:
         self.gives_limit = bool(rig.text.strip())
         self.priority_refusal: str | None = None
         self._has_priority = False
+        self._wired: WiredRig | None = None
 
     def take_peak_twist(self) -> float:
         """The largest twist since the last call, rad, signed."""
@@ -44,13 +46,15 @@ class Run:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        return self._warnings + self._protection.warnings + (self._log.problems if self._log else ())
+        slow = (words,) if self._wired and (words := self._wired.slow_link) else ()
+        return self._warnings + slow + self._protection.warnings + (self._log.problems if self._log else ())
 
     def control(
         self, backend: Rig, duration: float = math.inf, realtime: bool = True, priority: bool = True
     ) -> None:
         """Until `duration` is up, or Ctrl-C. `backend` is open, and its owner stops it by closing it."""
         controller, journal, log = self.controller, self.journal, self._log
+        self._wired = backend if isinstance(backend, WiredRig) else None
         gc.freeze()  # a full collection of all that has been imported takes several ticks
         with ExitStack() as stack:
             stack.callback(gc.unfreeze)
@@ -81,4 +85,10 @@ class Run:
             pacer.timing(), realtime_priority=self._has_priority, priority_refusal=self.priority_refusal
         )
         seen = replace(self.journal.result(self.problems), fatigue=self._fatigue.result())
-        return RunResult(**vars(seen), timing=timing)
+        result = RunResult(**vars(seen), timing=timing)
+        # Such a link fails about once a second, and a run that ends between two failures is no better.
+        if self._wired and self._wired.is_starved and result.fault in (None, FaultName.LINK.value):
+            reason = "link: it is too slow for the device's samples, so the screw was not controlled"
+            state, fault = State.LINK_FAULT.value, FaultName.LINK.value
+            return replace(result, state=state, fault=fault, reason=reason, confirmed=False)
+        return result
