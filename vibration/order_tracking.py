@@ -131,7 +131,7 @@ def exact_order(signal: Floats, angle: Floats, speed: Floats, order: float, turn
     order += float(offset)
     half = round(2 * order) / 2
     travel = float(angle[-1] - angle[0]) * float(np.mean(np.abs(unit)))  # over which the order is there
-    return half if half and abs(order - half) * travel < math.pi else order
+    return half if half and abs(order - half) * travel < math.tau else order
 
 
 def track_order(
@@ -162,7 +162,22 @@ def track_orders(
         quiet = spectra.turns * (noise / _NOISE_SHARE / max(abs(track.phasor[track.peak]), 1e-300)) ** 2
         if quiet > turns:
             track = track_order(signal, angle, speed, order, min(quiet, spectra.turns), band)
-        if track.valid.any():
-            tracks.append(replace(track, noise=noise * math.sqrt(spectra.turns / track.turns)))
+        track = replace(track, noise=noise * math.sqrt(spectra.turns / track.turns))
+        # In the map's lowest bins, a fixed tone moves too little to be told from an order.
+        if track.valid.any() and (order * spectra.turns > 4 * _LEAST_TRAVEL or not _stays_put(track)):
+            tracks.append(track)
             signal = signal - track.waveform(angle)
     return sorted(tracks, key=lambda x: -abs(x.phasor[x.peak]))
+
+
+def _stays_put(track: OrderTrack) -> bool:
+    """Whether the track's phase shows a fixed frequency, and not a fixed order."""
+    rows = (track.valid & (np.abs(track.phasor) > 3 * track.noise))[1:]
+    if not rows.any():
+        return False
+    order = track.order + np.angle(track.phasor[1:] * track.phasor[:-1].conj()) / np.diff(track.angle)
+    as_order, as_frequency = (
+        np.median(np.abs(x - np.median(x))) / np.median(x)
+        for x in (order[rows], (order * track.speed[1:])[rows])
+    )
+    return bool(as_frequency < as_order / 2)

@@ -7,8 +7,9 @@ import pytest
 
 from vibration.modal_fits import fit_ring_down, fit_root, root_of
 from vibration.modal_free import fit_periodogram, fluctuation
-from vibration.modal_response import fit_transfer, speed_shapes
+from vibration.modal_response import fit_antiresonance, fit_driven, fit_transfer, speed_shapes
 from vibration.modal_spectra import averaged, candidate_peaks, smoothed_gain, smoothed_power
+from vibration.modal_tones import without_orders, without_tones
 from vibration.pitches import spacing, synchronous_average
 
 TIME = np.arange(2000) / 1000
@@ -97,3 +98,20 @@ def test_spacing_leaves_out_an_order_and_keeps_a_joint():
     lengths = np.where(np.arange(48) == 5, 1.3, 1.0)
     found = spacing(lengths * (1 + 0.02 * np.sin(np.arange(48) * math.tau / 16)), np.ones(48, bool))
     np.testing.assert_allclose(found, lengths / lengths.mean(), atol=1e-4)
+
+
+def test_a_known_input_gives_the_pole_and_the_zero():
+    drive = np.random.default_rng(4).normal(size=4000)
+    s = 1j * math.tau * np.fft.rfftfreq(4000, 1e-3)[1:]
+    gain = (s**2 + 8 * s + 200**2) / (s * (s**2 + 18 * s + 300**2))
+    speed = np.fft.irfft(np.fft.rfft(drive) * np.append(0, gain))
+    pole = fit_driven(speed, drive, 1000, 2800)
+    assert figures(pole) == pytest.approx((300, 0.03), rel=2e-3)
+    assert figures(fit_antiresonance(speed, drive, 1000, pole)) == pytest.approx((200, 0.02), rel=0.01)
+
+
+def test_tones_and_orders_are_taken_out_and_a_ring_down_stays():
+    ringing = np.exp(-6 * TIME) * np.sin(300 * TIME) + np.random.default_rng(5).normal(0, 1e-3, len(TIME))
+    assert np.std(without_tones(ringing + np.sin(700 * TIME), 1000) - ringing) < 2e-3
+    angle = 60 * TIME + TIME**2
+    assert np.std(without_orders(ringing + np.sin(2 * angle), angle, 1000) - ringing) < 2e-3

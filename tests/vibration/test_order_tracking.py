@@ -7,6 +7,7 @@ import pytest
 
 from vibration.order_tracking import order_map, track_orders
 from vibration.shaft_motion import angle_of, shaft_motion
+from vibration.sweep_resonance import fit_sweep
 
 RATE, BAND = 1000, (20, 2800)
 TIME = np.arange(12_000) / RATE
@@ -41,3 +42,28 @@ def test_each_order_is_tracked_with_its_peak_and_a_fixed_tone_is_none():
 @pytest.mark.parametrize("hertz", [0, 8, 37, 210])
 def test_noise_and_fixed_tones_are_no_orders(hertz):
     assert track_orders(NOISE + np.sin(math.tau * hertz * TIME), ANGLE, SPEED, RATE, BAND) == []
+
+
+def test_a_slow_fixed_tone_under_a_wandering_speed_is_no_order():
+    time = np.arange(4000) / 50
+    speed = 110 + 17 * np.sin(time / 6)
+    angle, noise = 110 * time - 102 * np.cos(time / 6), NOISE[:4000]
+    assert track_orders(np.sin(7.2 * time) + noise, angle, speed, 50, (4, 140)) == []
+    (track,) = track_orders(np.sin(0.09 * angle) + noise, angle, speed, 50, (4, 140))
+    assert track.order == pytest.approx(0.09, rel=0.01)
+
+
+def test_the_slow_motion_passes_half_at_its_cutoff():
+    for ratio in (0.5, 1, 2):
+        motion = shaft_motion(np.sin(ratio * 10 * TIME), RATE, 10)
+        assert np.abs(motion.angle(TIME[4000:8000])).max() == pytest.approx(1 / (1 + ratio**6), rel=0.02)
+
+
+@pytest.mark.parametrize("damping", [0.01, 0.08])
+def test_a_swept_order_gives_the_mode_that_it_passes(damping):
+    omega = math.tau * np.fft.rfftfreq(2 * len(TIME), 1 / RATE)
+    mobility = 2j * damping * 300 * omega / (300**2 - omega**2 + 2j * damping * 300 * omega)
+    signal = np.fft.irfft(np.fft.rfft(3 * np.sin(2 * ANGLE), 2 * len(TIME)) * mobility)[: len(TIME)] + NOISE
+    peak, track = fit_sweep(signal, ANGLE, RATE, BAND[1], track_orders(signal, ANGLE, SPEED, RATE, BAND))
+    assert (track.order, peak.frequency.value) == (2, pytest.approx(300, rel=1e-3))
+    assert (peak.damping_ratio.value, peak.fitted.max()) == pytest.approx((damping, 3), rel=0.02)

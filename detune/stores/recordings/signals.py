@@ -20,6 +20,7 @@ from detune.stores.recordings.selection import Selection
 __all__ = ["Signals", "read_signals"]
 
 _READING_SHARE = 0.9  # of the progress bar
+_FEW_JUMPS = 4  # of an angle: with more, a speed column is of more use than the angle's sound stretches
 
 
 def read_signals(path: Path, selection: Selection, progress: Progress | None = None) -> Signals:
@@ -45,7 +46,7 @@ def read_signals(path: Path, selection: Selection, progress: Progress | None = N
     signals = replace(
         signals,
         notes=(*record.notes, *signals.notes),
-        warnings=record.warnings,
+        warnings=(*record.warnings, *signals.warnings),
         synchronous=table.synchronous,
     )
     try:
@@ -78,17 +79,25 @@ def _on_even_grid(record: Record, counts_per_rev: float | None) -> Signals:
         angle_step = max((step_of(values[role]) for role in angles), default=0.0)
     speed_step = step_of(values["speed"]) if "speed" in values else 0.0
     base = find_timebase(record.time, values[angles[0]] if angles else None, record.locate)
+    doubts = tuple[str, ...]()
     for role in angles:
         rows, sizes = unwrap(values[role], base.position, worth[role])
-        if len(rows):
-            raise jump_error(role.replace("_", " "), rows, sizes, record.time, record.locate)
+        name = role.replace("_", " ")
+        if len(rows) > _FEW_JUMPS and "speed" in values:
+            del values[role]
+            doubts += (
+                f"The {name} jumps {len(rows)} times, as when it is polled with jitter, so it was left out. "
+                f"The first is at {record.locate(int(rows[0]))}.",
+            )
+        elif len(rows):
+            raise jump_error(name, rows, sizes, record.time, record.locate)
     bandwidth, notes = None, notes + base.notes
     if base.position is not None and not base.even:
         start += resampling.grid_for(base.position).start / base.rate
         if resampling.is_erratic(base.position):
             bandwidth = math.tau * resampling.ERRATIC_BAND * base.rate
             notes += (f"The steps vary so much that only tones up to {bandwidth / math.tau:.4g} Hz hold.",)
-    signals = Signals(base.rate, start, bandwidth=bandwidth, notes=notes)
+    signals = Signals(base.rate, start, bandwidth=bandwidth, notes=notes, warnings=doubts)
     for role in list(values):
         even = values.pop(role)
         if base.position is not None:

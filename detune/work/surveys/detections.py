@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ class Detection(NamedTuple):
     amplitude: float
     amplitude_error: float
     order: float | None
+    growth: float  # of its amplitude, 1/s
 
 
 def frame_sizes(count: int, rate: float) -> list[int]:
@@ -81,6 +83,9 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
         frame = feed.frame(stop - size, stop)
         steps = find_lines(frame, feed.bounds(frame), tracker.known(frame), _FEWEST_CYCLES * frame.resolution)
         analysis = finish(steps)
+        if abs(frame.acceleration()) * frame.duration > frame.speed:
+            # Where the shaft starts or stops, an order can fit the bend in its speed.
+            analysis = replace(analysis, lines=tuple(x for x in analysis.lines if not x.carrier.order))
         if size == max(plan) and analysis.lines:
             analysis = sharpened(analysis)
         brief = size == count and frame.duration < _BRIEF_S
@@ -90,7 +95,8 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
         tracks = {line.carrier: track for line, track in paired}
         for line in analysis.lines:
             order = track.order if (track := tracks.get(line.carrier)) else None
-            seen = Detection(*place, line.frequency, line.error, *feed.amplitude(line), order)
+            growth = min(line.phasors, key=lambda phasor: phasor.rate_error).growth
+            seen = Detection(*place, line.frequency, line.error, *feed.amplitude(line), order, growth)
             (found[track] if track else unassociated).append(seen)
         progress(stop / count)
     return list(found.values()), unassociated
@@ -99,8 +105,6 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
 def _forced(analysis: Analysis, brief: bool, line: Line) -> Line | None:
     decay = max(other_modes_decay(line.frequency), brief * _BRIEF_DECAY_BINS * analysis.frame.resolution)
     frame = analysis.frame
-    if line.carrier.whole and abs(frame.acceleration()) * frame.duration > frame.speed:
-        return None  # where the shaft starts or stops, a whole order can fit the bend in its speed
     on_order = abs(math.remainder(line.frequency, frame.speed / 2 or math.inf)) < frame.resolution / 4
     rate = _ORDER_FALSE_ALARM if brief and on_order else FALSE_ALARM
     return forced(analysis, line, (decay,) * len(line.phasors), rate)

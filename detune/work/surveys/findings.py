@@ -12,6 +12,7 @@ from scipy.ndimage import median_filter
 from detune.work.surveys.detections import Detection
 from mechanics.arrays import Bools, Floats
 from vibration.order_tracking import OrderTrack
+from vibration.tracker import HIGHEST_ORDER
 from vibration.tuning import SAME_TONE, SIGNIFICANT
 
 _VARYING = 1.05  # highest over lowest speed, past which an order is described at its peak
@@ -24,7 +25,7 @@ _CLEAR = 15.0  # standard errors: a line this tall is never lost in noise
 _STEADY = 0.9  # of its amplitude, which a long frame must show for its frequency to count
 _BIAS = 1.25  # by so much short frames may understate a steady tone, beside a whole order
 _RESOLVED_BINS = 2.5  # between two tones, for a frame to measure each by itself
-_OFTEN = 0.7  # of the recording, summed over the lengths of frame: a line seen so long is no chance
+_ON_ORDER = 1e-3  # share of its frequency within which a line lies on an order
 _FIGURES = ("frequency", "error", "amplitude", "amplitude_error")
 _MOST_POINTS = 1500  # of a course
 
@@ -96,8 +97,8 @@ def from_track(
 
 def from_detections(detections: Sequence[Detection], duration: float) -> Finding:
     """Short frames tell when the tone is there and how large; long ones refine its frequency."""
-    lengths = sorted({x.duration for x in detections})
-    by_length = [sorted(x for x in detections if x.duration == length) for length in lengths]
+    lengths, in_time = sorted({x.duration for x in detections}), sorted(detections, key=lambda x: x.time)
+    by_length = [[x for x in in_time if x.duration == length] for length in lengths]
     seen = next(
         (short for short, long in pairwise(by_length) if _suffice(short, long, duration)), by_length[-1]
     )
@@ -111,7 +112,7 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
     ends = np.full(len(time), length / 2 + 2 * seen[0].spacing + 1e-9)
     spans = _spans(time, np.full(len(time), reach), ends, duration)
     orders = [x.order for x in detections if x.order]
-    order = median(orders) if 2 * len(orders) > len(detections) else None
+    order = median(orders) if 2 * len(orders) > len(detections) else _held_order(seen)
     top = seen[int(np.argmax(median_filter(amplitude, 3, mode="nearest") + 1e-6 * amplitude))]
     typical = top
     low, high = np.percentile([x.frequency for x in seen], [2, 98]).tolist()
@@ -127,6 +128,14 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
     figures = typical.frequency, typical.error, typical.amplitude, typical.amplitude_error
     course = Course(time, speed, amplitude)
     return Finding(*figures, order, sweeps, top.amplitude, top.time, top.speed, spans, course, length, drift)
+
+
+def _held_order(seen: Sequence[Detection]) -> float | None:
+    """A whole or half order that most frames lie on. An abrupt change of speed makes the tracker doubt it."""
+    ratios = np.array([x.frequency / x.speed for x in seen if x.speed * HIGHEST_ORDER > x.frequency])
+    order = round(2 * float(np.median(ratios))) / 2 if len(ratios) > 2 else 0
+    on_it = np.count_nonzero(np.abs(ratios - order) < min(_ON_ORDER * order, 0.01))
+    return order if on_it > _STEADY * len(seen) - 2 and 2 * on_it > len(seen) else None
 
 
 def distinct(
@@ -216,16 +225,3 @@ def _resolved(detections: list[Detection], tone: Finding, others: Sequence[Findi
     rivals = (x for x in others if x is not tone and x.amplitude > tone.amplitude / 2 and not x.sweeps)
     gap = min((abs(x.frequency - tone.frequency) for x in rivals), default=math.inf)
     return [x for x in detections if gap * x.duration > _RESOLVED_BINS * math.tau] or detections
-
-
-def unconfirmed(lines: Sequence[Detection], tones: Sequence[Finding], duration: float) -> list[Detection]:
-    """Lines of the longest frames that shorter ones often show too, yet fail the test of a tone."""
-    longest, found = max((x.duration for x in lines), default=0.0), list[Detection]()
-    shorter = [x for x in lines if x.duration < longest]
-    frequencies, spacings = (np.array([getattr(x, key) for x in shorter]) for key in ("frequency", "spacing"))
-    for line in sorted((x for x in lines if x.duration == longest), key=lambda x: -x.amplitude):
-        taken = [x.frequency for x in tones] + [x.frequency for x in found]
-        again = spacings[np.abs(frequencies / line.frequency - 1) < SAME_TONE].sum() > _OFTEN * duration
-        if again and not any(math.isclose(line.frequency, x, rel_tol=2 * SAME_TONE) for x in taken):
-            found.append(line)
-    return found

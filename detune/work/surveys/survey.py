@@ -11,12 +11,14 @@ from detune.stores.recordings.signals import Signals
 from detune.work.surveys.detections import Detection, detect, lowest_frequency
 from detune.work.surveys.doubts import checked
 from detune.work.surveys.feed import Feed, feed_of, thinned
-from detune.work.surveys.findings import Finding, distinct, from_track, unconfirmed
+from detune.work.surveys.findings import Finding, distinct, from_track
+from detune.work.surveys.leftovers import bursts, unconfirmed
 from detune.work.surveys.sweep import speed_range, sweep_of, top_of, varies
 from vibration.shaft_motion import ShaftMotion
 from vibration.tuning import APART_BINS, ERROR_MARGIN, HIGHEST_SHARE, SAME_TONE
 
 _LEFT_OVER = 0.005  # of the strongest tracked order: taking it out is no more exact than this
+_WAKE_SHARE, _WAKE_REACH = 0.3, 0.15  # of an order's peak, and of its frequency: a fast sweep lags so much
 _SHORTEST_S = 0.4  # that a tone must last in all, or else half of the recording
 
 
@@ -48,15 +50,17 @@ def survey(
     tracks, unassociated = detect(feed, progress)
     tracks = [[x for x in track if not _on_an_order(x, orders)] for track in tracks]
     unassociated = [x for x in unassociated if x.frequency <= top and not _on_an_order(x, orders)]
-    others = distinct([track for track in tracks if track], unassociated, duration)
+    brief = bursts(unassociated, [x for track in tracks for x in track], duration)
+    unassociated = [x for x in unassociated if x not in brief]
+    others = distinct([track for track in tracks if track] + [[x] for x in brief], unassociated, duration)
+    others = [x for x in others if not _in_the_wake(x, orders, duration)]
     lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
     least = _LEFT_OVER * max((x.peak for x in orders), default=0.0)
     tones = [x for x in (*orders, *lasting) if x.peak > least and not _gear_side_error(x, signals, sensors)]
     tones.sort(key=lambda tone: -tone.amplitude)
     searched = min(lowest_frequency(len(feed), feed.rate), top), top
     tones, notes, warnings = checked(tones, unconfirmed(unassociated, tones, duration), signals, feed)
-    mean = signals.mean_speed if signals.speed is None else float(signals.speed.mean())
-    in_torque = feed.kind == "torque"
+    mean, in_torque = signals.mean_speed, feed.kind == "torque"
     return Survey(tones, in_torque, signals.start, duration, mean, motion, speeds, searched, notes, warnings)
 
 
@@ -93,6 +97,14 @@ def _on_an_order(seen: Detection, orders: list[Finding]) -> bool:
             seen.order is not None
             or seen.amplitude < np.interp(seen.time, x.course.time, x.course.amplitude) / 2
         )
+        for x in orders
+    )
+
+
+def _in_the_wake(tone: Finding, orders: list[Finding], duration: float) -> bool:
+    """Whether a tone is only the ringing that an order leaves behind when it sweeps through a resonance."""
+    return tone.lasts < duration / 2 and any(
+        tone.peak < _WAKE_SHARE * x.peak and math.isclose(tone.frequency, x.frequency, rel_tol=_WAKE_REACH)
         for x in orders
     )
 

@@ -191,3 +191,59 @@ def test_a_magnetic_pickup_whose_swing_changes(read, teeth, missing, leap, gain)
     truth = np.interp(signals.start + np.arange(len(signals)) / signals.rate, time, speed)
     assert np.std(signals.speed / truth - 1) < 0.01
     assert signals.duration > 2.9
+
+
+def test_a_gap_of_one_tooth_is_no_joint(read):
+    """One of a pickup's two edges cuts it into halves of 1.5 pitches."""
+    time = np.arange(30_000) / 10_000
+    slot = (26 * time - 0.05 * np.cos(52 * time)) / math.tau * 24 % 24
+    for sign in (1, -1):
+        volts = sign * np.where(slot < 2, 3 * np.sin(math.pi * slot), np.sin(math.tau * slot))
+        assert read({"time": time, "crank": volts}, teeth=24).mean_speed == pytest.approx(26, rel=0.005)
+
+
+@pytest.mark.parametrize("joint", [0.5, 1.3, 1.7])
+def test_a_joint_checks_the_number_of_teeth(read, joint):
+    with pytest.raises(InputError, match="--teeth 60"):
+        read({"edges_s": edge_times([joint] + 59 * [1])}, teeth=64)
+
+
+def test_one_column_of_rising_seconds_is_the_wheel(tmp_path):
+    np.savetxt(tmp_path / "a.csv", edge_times(60 * [1]), header="edges [s]", comments="")
+    assert read_signals(tmp_path / "a.csv", Selection(teeth=60)).mean_speed == pytest.approx(157, rel=1e-3)
+
+
+def test_a_row_counter_hides_no_counts_and_may_take_larger_steps(read):
+    rows = {"n": 10 * np.arange(len(TIME)), "time": TIME}
+    assert read(rows | {"angle": angle(TIME)}).speed is None
+    with pytest.raises(InputError, match="--counts-per-rev"):
+        read(rows | {"encoder_counts": np.floor(600 * angle(TIME))})
+
+
+def test_two_like_speeds_in_turn_are_doubted(read):
+    speed = 60 + 1.5 * np.cos(230 * TIME)
+    assert (
+        "interleaved" in read({"speed": np.column_stack([speed, 0.9 * speed]).ravel()}, rate=1000).warnings[0]
+    )
+
+
+@pytest.mark.parametrize(
+    "late",
+    [
+        np.random.default_rng(0).integers(0, 2, len(TIME)) * 2.5e-4,  # by one cycle of the bus, or not
+        TIME % (1 / 2937),  # two clocks beat, which gives lines
+        (np.arange(len(TIME)) % 97 == 50) * 1e-2,  # now and then an old reading
+    ],
+)
+def test_other_kinds_of_polling(read, late):
+    speed = 100 + 0.5 * np.cos(230 * TIME) + np.random.default_rng(1).normal(0, 0.02, len(TIME))
+    position = 100 * (TIME - late) + 0.5 / 230 * np.sin(230 * (TIME - late))
+    signals = read({"time": TIME, "position": position, "speed": speed})
+    assert signals.motor_angle is None
+    assert "jitter" in signals.warnings[0]
+
+
+@pytest.mark.parametrize(("frozen", "remedy"), [((0.3, 9), r"--start 0\.301\."), ((0, 3.5), r"--end 3\.5\.")])
+def test_a_reading_that_freezes_is_given_the_sound_stretch(read, frozen, remedy):
+    with pytest.raises(InputError, match=f"with {remedy}$"):
+        read({"angle": angle(TIME.clip(*frozen))}, rate=1000)

@@ -168,3 +168,29 @@ def test_rigol_takes_its_time_from_the_header(tmp_path):
     text += "".join(f"{k},0.1,{rpm / 100:.7e},\n" for k, rpm in enumerate(RPM))
     (path := tmp_path / "run.csv").write_text(text)
     assert not check(path, start=-3, speed="ch2", speed_scale=100, speed_unit="rpm").warnings
+
+
+def test_a_single_numpy_array(tmp_path):
+    np.save(tmp_path / "run.npy", np.rec.fromarrays([TIME, RPM], names="t,rpm"))
+    check(tmp_path / "run.npy")
+
+
+def test_rigol_with_the_time_in_its_first_line(tmp_path):
+    rows = "".join(f"0.1,{x / 1000:.7e},,\n" for x in RPM)
+    (tmp_path / "run.csv").write_text(f"CH1V,CH2V,t0 =2.0e+00, tInc = 1.0e-03,\n{rows}")
+    check(tmp_path / "run.csv", speed="CH2", speed_scale=1000, speed_unit="rpm")
+
+
+def test_simulink_structs_each_have_their_own_time(tmp_path):
+    structs = {
+        name: {"time": TIME[::step], "signals": {"values": RPM[::step], "label": ""}}
+        for name, step in (("oil", 2), ("speed_rpm", 1))
+    }
+    savemat(tmp_path / "run.mat", structs)
+    check(tmp_path / "run.mat")
+
+
+def test_an_unnamed_dspace_signal_goes_by_its_block(tmp_path):
+    signal = {"Name": "Out1", "Path": "Model Root/Encoder speed", "Unit": "rpm", "Data": RPM}
+    savemat(tmp_path / "run.mat", {"rec": {"X": {"Data": TIME}, "Y": signal}})
+    check(tmp_path / "run.mat")

@@ -209,3 +209,28 @@ def test_a_log_brings_its_own_rig_and_load(detune, rig_file, tmp_path):
     assert found["load_nm"] == pytest.approx(25, rel=0.2)
     assert found["length_mm"] < 105 * 11.4 / 25  # the paper's springs bear 11.4 N·m at 105 mm
     assert all(x in (tmp_path / "r.html").read_text() for x in ("Spectrogram", "Orders against speed"))
+
+
+def test_bursts_too_brief_for_a_frame_to_confirm_are_found_or_named(estimate):
+    time = np.arange(8000) / 1000
+    steady = 220 + 0.2 * np.sin(220 * time) + np.random.default_rng(0).normal(0, 0.08, 8000)
+
+    def bursts(length):
+        envelope = np.interp(time % 2.7, np.array([0, 0.15, 0.85, 1]) * length + 0.5, [0, 1, 1, 0])
+        return estimate({"time": time, "speed": steady + 0.8 * envelope * np.sin(170 * time)})
+
+    found = bursts(0.7)
+    assert figures(found) == pytest.approx([170, 0.8, 220, 0.2], rel=0.1)
+    assert len(found["tones"][0]["spans_s"]) == 3
+    assert "27.1 Hz" in bursts(0.4)["warnings"][0]
+
+
+def test_the_ringing_that_a_sweep_leaves_is_no_tone(estimate):
+    time = np.arange(40_000) / 4000
+    speed = np.interp(time, [1, 9], [340, 0])
+    b, a, _ = cont2discrete(([6.8, 0], [1, 6.8, 340**2]), time[1], "foh")
+    speed += lfilter(b[0], a, 8 * np.sin(2 * speed.cumsum() / 4000))
+    found = estimate(
+        {"time": time[::2], "speed": speed[::2] + np.random.default_rng(0).normal(0, 0.04, 20_000)}
+    )
+    assert [tone["order"] for tone in found["tones"]] == [2]

@@ -14,6 +14,7 @@ _MAX_JOLT = 0.7
 _LONE = 30.0  # a smaller jolt is a fault too, if it is this many times any other near it
 _LEAST_JOLT = 0.02  # rad: below this, a lone jolt may be one count of a coarse encoder at rest
 _NEAR = 50  # samples
+_FROZEN = 16  # samples at full speed, and as many at rest: no shaft stops between them
 _BLOCK = 1 << 16
 _MOST_JUDGED = 1 << 20  # samples
 _LEAST_SPAN = 15  # counts: a reading that varies by less is a shaft at rest, and not a counter that wraps
@@ -49,8 +50,8 @@ def counter_modulus(counts: Floats, per_rev: float | None) -> float | None:
 def unwrap(angle: Floats, position: Floats | None, worth: float = 1.0) -> tuple[Ints, Floats]:
     """Add the whole turns that a reading lost, in place. Returns the rows where it still jumps, and how far.
 
-    `position` is each sample's time, in steps. A reading that wraps at other than one turn comes scaled to
-    wrap at 2π, and `worth` turns it into radians.
+    A jump of 0 is where the reading freezes or thaws. `position` is each sample's time, in steps. A reading
+    that wraps at other than one turn comes scaled to wrap at 2π, and `worth` turns it into radians.
     """
     wrapped = np.ptp(angle) <= math.tau * 1.001
     turns, previous = 0.0, angle[0]
@@ -71,9 +72,11 @@ def unwrap(angle: Floats, position: Floats | None, worth: float = 1.0) -> tuple[
             pace[[0, -1]] = np.median(pace[:5]), np.median(pace[-5:])
         expected = np.interp(np.arange(len(steps)), ordinary, pace) * steps
         missing = np.rint((expected - advance) / math.tau)
-        bad = _jumps(np.abs(advance + math.tau * missing - expected) * worth * (steps < 2.5))
+        moved = advance + math.tau * missing
+        jumps = _jumps(np.abs(moved - expected) * worth * (steps < 2.5))
+        bad = np.union1d(jumps, _freezes(np.abs(moved)))
         rows.append(start + bad)
-        sizes.append(np.abs(advance - expected)[bad] * worth)
+        sizes.append(np.abs(advance - expected)[bad] * worth * np.isin(bad, jumps))
         count = turns + np.cumsum(missing)
         turns = count[-1]
         block += math.tau * count
@@ -90,6 +93,18 @@ def _jumps(jolt: Floats) -> Ints:
     return np.flatnonzero(bad)
 
 
+def _freezes(advance: Floats) -> Ints:
+    """The rows after which a reading stands quite still, though it ran at full speed; and the reverse."""
+    still, found = advance == 0, []
+    changes = np.flatnonzero(still[1:] != still[:-1]) + 1
+    for row in changes.tolist() if len(changes) < _NEAR else ():
+        before, after = advance[max(row - _FROZEN, 0) : row][::-1], advance[row : row + _FROZEN]
+        moving, frozen = (before, after) if still[row] else (after, before)
+        if len(moving) == _FROZEN and not frozen.any() and moving[1:].min() > 0.7 * moving[1:].max() > 0:
+            found.append(row)
+    return np.array(found, np.int64)
+
+
 def jump_error(name: str, rows: Ints, sizes: Floats, time: Floats, locate: Locate) -> InputError:
     """Names the longest stretch that has no jump."""
     bounds = np.concatenate([[0], rows, [len(time)]])
@@ -97,7 +112,8 @@ def jump_error(name: str, rows: Ints, sizes: Floats, time: Floats, locate: Locat
     first, last = int(bounds[longest]), int(bounds[longest + 1]) - 1
     flags = [f"--start {time[first]:.15g}"] if first else []
     flags += [f"--end {time[last]:.15g}"] if last < len(time) - 1 else []
-    start = f"{locate(int(rows[0]))}: the {name} jumps by {sizes[0]:.4g} rad"
+    fault = f"jumps by {sizes[0]:.4g} rad" if sizes[0] else "stops or starts within one sample"
+    start = f"{locate(int(rows[0]))}: the {name} {fault}"
     if last - first < len(time) / 10:
         return InputError(
             f"{start}, and {len(rows) - 1} more times. If the column is in degrees, revolutions or counts, "

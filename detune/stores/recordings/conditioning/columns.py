@@ -46,6 +46,8 @@ def pick_columns(table: Table, selection: Selection) -> dict[str, Pick]:
     def free() -> dict[int, Label]:
         return {i: x for i, x in enumerate(labels) if table.columns[i].numeric and i not in found.values()}
 
+    if selection.teeth is not None and "edges" not in found and len(free()) == 1:
+        found["edges"] = _evident_wheel(table, free())  # a list of edge times looks like the time
     if "time" not in found and selection.rate is None:
         found |= _evident_time(table, free())
     if selection.teeth is not None and "edges" not in found:
@@ -139,13 +141,15 @@ def _evident_signals(table: Table, free: dict[int, Label], counted: bool) -> dic
         return [i for i in named if free[i].unit or free[i].words != {"n"}] or by_unit or named
 
     angles, speeds = candidates("angle"), candidates("speed")
-    if counted or not (angles or speeds):
+    angles = [i for i in angles if i not in speeds or not free[i].says("sensor")]  # an encoder's speed
+    surely_speed = any(free[i].unit or free[i].words != {"n"} for i in speeds)
+    if counted or not (angles or surely_speed):
         in_counts = [i for i, x in free.items() if x.unit and x.unit.quantity == "counts"]
         angles = [i for i in angles if i in in_counts] or angles or in_counts
         angles = angles or (list(free) if counted and len(free) == 1 else [])
     else:  # raw counts are of no use without their number in a turn
         usable = [i for i in angles if not ((unit := free[i].unit) and unit.quantity == "counts")]
-        angles = usable if usable or speeds else angles
+        angles = usable if usable or surely_speed else angles
     machine = [i for i in angles if free[i].says("machine")]
     others = [i for i in angles if i not in machine]
     matches = {

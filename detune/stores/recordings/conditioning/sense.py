@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.signal import csd, welch
 
 from detune.errors import InputError
@@ -19,9 +20,11 @@ _MAX_TWIST = 1.0  # rad: encoders that drift further apart are not on one shaft
 _MOST_TEETH = 200  # of the pinion, when a measured ratio is taken for a fraction
 _JUDGED = 1 << 17  # samples
 _MOST_INTERLEAVED = 16
+_FEW_VALUES = 32
 _SEGMENT = 256  # samples, of the spectra that are compared
 _EXCESS = 10.0  # ratio of power past which two sensors disagree; their gains differ by far less
 _FEW_BINS, _CONCENTRATED = 12, 0.7  # three tones fill so many bins, and hold this share of the power
+_STOP_BAND = 4.0  # times a frequency that a drive's filter passes: it erases nothing below that
 _SLIPS = {  # ratios of two sensors' speeds that a wrong unit explains
     1 / RPM: "one is in rpm and taken for rad/s",
     1 / ANGLE_UNITS["deg"]: "one is in degrees and taken for radians",
@@ -34,6 +37,11 @@ def checked(signals: Signals, gear_ratio: float | None, speed_assumed: bool) -> 
     for name, values in (("speed", signals.speed), ("torque", signals.torque)):
         if values is not None:
             _refuse_interleaved(name, values[:_JUDGED])
+    if signals.speed is not None and _alternates(signals.speed[:_JUDGED]):
+        signals = signals.warned(
+            "The speed alternates from row to row. If the column holds two signals in turn (interleaved), "
+            "every frequency is wrong: export each signal to a column of its own."
+        )
     signals = _compare_mean_speeds(_through_gear(signals, gear_ratio))
     if not signals.synchronous:
         signals = _compare_spectra(signals)
@@ -52,6 +60,16 @@ def _refuse_interleaved(name: str, values: Floats) -> None:
                 f"the {name} leaps from row to row and repeats every {count} rows, so the column holds "
                 f"{count} signals in turn (interleaved). Export each signal to a column of its own."
             )
+
+
+def _alternates(values: Floats) -> bool:
+    """Whether the even rows lie apart from the odd ones. A few values are counts, which may take turns."""
+    gaps = np.diff(values, 2)[::2]
+    return bool(
+        len(gaps) > _SEGMENT
+        and abs(gaps.mean()) > 2 * gaps.std() > 0
+        and len(np.unique(values)) > _FEW_VALUES
+    )
 
 
 def _mean_speed(angle: Floats, rate: float) -> float:
@@ -128,18 +146,28 @@ def _compare_spectra(signals: Signals) -> Signals:
     rounding = slope * (signals.angle_step**2 / 6)
     ripple = [math.sqrt(max(x.mean(), 0) / 2) for x in (shared, in_speed)]
     words = f"The position and the speed column disagree: they show {ripple[0]:.2g} and {ripple[1]:.2g} rad/s"
-    if shared.sum() > _EXCESS * (in_speed.sum() + rounding.sum()):
-        power = np.sort(np.abs(shared) / slope)
-        if power[-_FEW_BINS:].sum() > _CONCENTRATED * power.sum():
-            return signals.warned(
-                f"{words} rms of ripple. The speed is probably filtered, so the position was used. "
-                "--speed COL alone reads the other."
-            )
-        return replace(signals, motor_angle=None, machine_angle=None, angle_step=0.0).warned(
-            f"{words} rms of ripple. The position's is spread over all frequencies, as when it is polled "
-            "with jitter, so the speed column was used. --motor-angle COL alone reads the other."
-        )
     in_angle = welch(first, nperseg=_SEGMENT, detrend="linear")[1][2:]
+    if shared.sum() > _EXCESS * in_speed.sum():
+        rounded = shared.sum() < _EXCESS * (in_speed.sum() + rounding.sum())
+        power = np.abs(shared) / slope
+        tallest = np.argsort(power)[-_FEW_BINS:]
+        in_lines = power[tallest].sum() > _CONCENTRATED * power.sum()
+        # A filter leaves a trace of the position's lines in the speed, and passes no tone near or above them.
+        cross = np.abs(csd(first, speed, nperseg=_SEGMENT, detrend="linear")[1][2:]) ** 2
+        traced = np.average((cross / (in_angle * in_speed + 1e-300))[tallest], weights=power[tallest]) > 0.5
+        lines = cycles[in_speed > _EXCESS * median_filter(in_speed, 2 * _FEW_BINS + 1, mode="mirror")]
+        unfiltered = not traced and (lines > (0 if rounded else cycles[tallest[-1]] / _STOP_BAND)).any()
+        if unfiltered or not (rounded or in_lines):
+            return replace(signals, motor_angle=None, machine_angle=None, angle_step=0.0).warned(
+                f"{words} rms of ripple. The position is probably polled with jitter"
+                f"{', or coarsely counted' * bool(rounded)}, so the speed column was used. --motor-angle "
+                "COL alone reads the other."
+            )
+        if not rounded:
+            return signals.warned(
+                f"{words} rms of ripple. The speed is probably filtered, so the position was used. If the "
+                "position is polled with jitter instead, --speed COL alone reads the other."
+            )
     if np.any(in_speed > _EXCESS**2 * np.maximum(in_angle, np.median(in_speed))):
         return signals.warned(
             f"{words} rms of ripple. The speed has a line that the position lacks, such as a tachometer's "

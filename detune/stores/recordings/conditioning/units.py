@@ -17,9 +17,10 @@ _NEAR = 0.03  # share by which a wrap may miss a turn
 
 
 def counts_rows(values: Floats) -> bool:
-    """Whether the column only numbers the rows, perhaps with some lost."""
-    head = values[:_JUDGED]
-    return bool(np.count_nonzero(np.diff(head) == 1) > 0.8 * len(head))
+    """Whether the column only numbers the rows, by ones or a larger step, perhaps with some lost."""
+    steps = np.diff(values[:_JUDGED])
+    usual = np.median(np.nan_to_num(steps))
+    return bool(usual >= 1 and usual % 1 == 0 and np.count_nonzero(steps == usual) > 0.8 * len(steps))
 
 
 def is_whole(values: Floats) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -113,16 +114,20 @@ def _measure(name: str, time: Floats, rows: Ints, teeth: int) -> _Edges:
 
 
 def _joints(pitches: Floats, teeth: int) -> Bools:
-    """An odd pitch that comes again `teeth` edges later is a tape's joint, and no gap or glitch.
+    """An odd pitch that comes again every `teeth` edges is a tape's joint, and no gap or glitch.
 
     One of two whole pitches or more is a gap all the same, on a wheel whose missing teeth were not counted.
+    It must come three times: a pickup's wrong edge cuts a gap into two like halves, and the second of them
+    comes `teeth` edges after the first of the turn before.
     """
     odd = (np.abs(pitches - 1) > 2 * _ALIKE) & (pitches < 2 - _ALIKE)
     again = np.zeros(len(pitches), bool)
-    if teeth < len(pitches):
-        alike = np.abs(pitches[teeth:] - pitches[:-teeth]) < _ALIKE
-        again[teeth:] |= alike
-        again[:-teeth] |= alike
+    if turns := min(max(len(pitches) // teeth - 1, teeth < len(pitches)), 2):
+        count = len(pitches) - turns * teeth
+        each = [slice(turn * teeth, turn * teeth + count) for turn in range(turns + 1)]
+        alike = np.all([np.abs(pitches[a] - pitches[b]) < _ALIKE for a, b in pairwise(each)], axis=0)
+        for rows in each:
+            again[rows] |= alike
     return odd & again
 
 
@@ -133,6 +138,10 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, step: float, locate: Locate
     counts = edges.counts
     if counts.max() > _MAX_PITCHES:
         raise gap_error(edges.time, int(np.argmax(counts > _MAX_PITCHES)), at_edge)
+    slots = np.append(0, np.cumsum(counts))
+    odd = np.flatnonzero(edges.misfit > 2 * _ALIKE)
+    if len(odd) and np.isin(np.flatnonzero(counts > 1), odd).all() and not (np.diff(odd) == 1).any():
+        _check_teeth(odd, teeth, "odd pitch comes", locate)
     if edges.misfit.max() > _MAX_MISFIT:
         edge = int(np.argmax(edges.misfit > _MAX_MISFIT))
         raise InputError(
@@ -140,8 +149,7 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, step: float, locate: Locate
             f"{edges.pitches[edge]:.2f} pitches after the last, so the teeth cannot be counted. Choose a "
             "sound stretch with --start and --end. Sampled levels need at least 8 samples to a tooth."
         )
-    slots = np.append(0, np.cumsum(counts))
-    _check_teeth(slots[:-1][counts > 1], teeth, locate)
+    _check_teeth(slots[:-1][counts > 1], teeth, "gaps repeat", locate)
     tooth_rates = median_filter(counts / np.diff(edges.time), _NEIGHBOURS, mode="mirror")
     rate = min(float(tooth_rates.max()), MAX_ROWS / float(edges.time[-1] - edges.time[0]))
     bandwidth = math.tau * _BAND * float(tooth_rates.min())
@@ -169,8 +177,8 @@ def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, str]:
     )
 
 
-def _check_teeth(gaps: Floats, teeth: int, locate: Locate) -> None:
-    """Gaps that are cut into the wheel come round once a turn, which checks the user's count."""
+def _check_teeth(gaps: Floats | Ints, teeth: int, words: str, locate: Locate) -> None:
+    """A wheel's gaps and a tape's joint come round once a turn, which checks the user's count."""
 
     def repeats(period: float) -> bool:
         early = gaps[gaps + period <= gaps[-1]]
@@ -181,6 +189,6 @@ def _check_teeth(gaps: Floats, teeth: int, locate: Locate) -> None:
         return
     if period := next((gap - gaps[0] for gap in gaps[1:6] if repeats(gap - gaps[0])), None):
         raise InputError(
-            f"{locate(0)}: from here on the wheel's gaps repeat every {period:g} teeth, which does not fit "
+            f"{locate(0)}: from here on the wheel's {words} every {period:g} teeth, which does not fit "
             f"--teeth {teeth}. Count the missing teeth too: --teeth {period:g}?"
         )

@@ -27,6 +27,7 @@ _RATE_NAMES = ("fs", "samplerate", "samplingrate", "sampleratehz", "samplingfreq
 _STEP_NAMES = ("ts", "dt")
 # dSPACE keeps a signal in `Data` beside its `Name`; Simulink keeps it in `values` beside its `label`.
 _TITLED = re.compile(r"(.*\.)(Data|values)")
+_PORT = re.compile(r"(In|Out)\d+|Value")  # what dSPACE calls a signal that the model left unnamed
 
 
 @dataclass(frozen=True)
@@ -92,18 +93,25 @@ def check_values(path: Path, name: str, shape: tuple[int, ...]) -> None:
 
 
 def _titled(name: str, array: Array, arrays: Mapping[str, Array], facts: Mapping[str, str | float]) -> Array:
+    if name.endswith(".time") and any(x.startswith(name.removesuffix("time") + "signals") for x in arrays):
+        return replace(array, unit="s")
     if not (match := _TITLED.fullmatch(name)):
         return array
-    title = str(facts.get(f"{match[1]}Name") or facts.get(f"{match[1]}label") or "").strip("<> ")
-    time = None
+
+    def text(field: str) -> str:
+        return str(facts.get(match[1] + field, "")).strip("<> ")
+
+    title, clocks = text("Name") or text("label"), []
+    if not title or _PORT.fullmatch(title):  # a signal of no name goes by its block's
+        title = (text("Path") or text("blockName")).rpartition("/")[2] or title
     if signal := re.fullmatch(r"(.*\.)Y(\(\d+\))?\.Data", name):  # dSPACE: one X for each sample rate
         raster = facts.get(f"{match[1]}XIndex", 1.0)
-        places = (
-            f"{signal[1]}X({raster if isinstance(raster, str) else f'{raster:g}'}).Data",
-            f"{signal[1]}X.Data",
-        )
-        time = next((place for place in places if place in arrays), None)
-    return replace(array, title=title, unit=str(facts.get(f"{match[1]}Unit", array.unit)), time=time)
+        number = raster if isinstance(raster, str) else f"{raster:g}"
+        clocks = [f"{signal[1]}X({number}).Data", f"{signal[1]}X.Data"]
+    elif signal := re.fullmatch(r"(.*)\.signals(\(\d+\))?\.values", name):  # Simulink: a time for each struct
+        title, clocks = title or ("" if signal[2] else signal[1]), [f"{signal[1]}.time"]
+    time = next((x for x in clocks if x in arrays and max(arrays[x].shape) >= MIN_ROWS), None)
+    return replace(array, title=title, unit=text("Unit") or array.unit, time=time)
 
 
 def _stated_rate(facts: Mapping[str, str | float]) -> float | None:

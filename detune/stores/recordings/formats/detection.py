@@ -56,6 +56,7 @@ _BINARY: tuple[tuple[Callable[[Path, bytes], bool], Callable[[Path], Table]], ..
     (_begins(b"MDF     ", b"UnFinMF "), mdf.open_mdf),
     (_begins(b"RIFF", b"RIFX", b"RF64"), wav.open_wav),
     (_zip_of(".npy"), npz.open_npz),
+    (_begins(b"\x93NUMPY"), npz.open_npy),
     (uff.recognises, uff.open_uff),
 )
 # Text under an instrument's own header: a test of the first lines, and the reader. Other text is a table.
@@ -63,6 +64,7 @@ _TEXT: tuple[tuple[Callable[[Head], bool], Callable[[Path, Head], Table]], ...] 
     (labview.recognises, labview.open_labview),
     (twincat.recognises, twincat.open_twincat),
     (rigol.recognises, rigol.open_rigol),
+    (rigol.recognises_inline, rigol.open_inline),
 )
 
 

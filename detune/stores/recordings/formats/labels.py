@@ -53,6 +53,7 @@ _WORDS = {
         "angle": "angle theta θ phi φ position pos encoder enc kąt położenie winkel угол",
         "speed": "speed omega ω n velocity velo vel tacho tach tachometer rpm prędkość obroty drehzahl "
         "скорость обороты",
+        "sensor": "encoder enc",
         "edges": "edges edge tooth teeth wheel crank pulse pulses",
         "period": "period periods interval intervals duration dt delta okres periode период",
         "torque": "torque trq moment drehmoment момент",

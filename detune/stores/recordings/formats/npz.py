@@ -1,4 +1,4 @@
-"""NumPy's .npz archives. Arrays of objects are passed over, since loading one would run its code."""
+"""NumPy's .npz archives and .npy files. Arrays of objects are not loaded, which would run their code."""
 
 import functools
 import zipfile
@@ -32,6 +32,14 @@ def open_npz(path: Path) -> Table:
                 else:
                     arrays[place] = Array(shape, load)
     return table_of(path, _KIND, arrays, facts)
+
+
+def open_npy(path: Path) -> Table:
+    with damaged(path, "a NumPy array"):
+        data = np.load(path, mmap_mode="r", allow_pickle=False)
+    parts = {field: data[field] for field in data.dtype.names or ()} or {"array": data}
+    arrays = {name: Array(x.shape, x.view) for name, x in parts.items() if x.dtype.kind in "biuf"}
+    return table_of(path, "a NumPy array", arrays, {})
 
 
 def _load(path: Path, name: str, field: str | None) -> Any:

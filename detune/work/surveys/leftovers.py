@@ -1,0 +1,70 @@
+"""Lines that no one frame could confirm, judged by the whole recording: bursts, and what may be ringing."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from detune.work.surveys.detections import Detection
+from detune.work.surveys.findings import Finding
+from vibration.tuning import APART_BINS, SAME_TONE
+
+_PURE = 20.0  # standard errors, which count the misfit too: a frame with a blow in it never reaches that
+_LEVEL = 0.35  # change of the amplitude's logarithm over a frame, within which a line holds its level
+_TALL = 0.7  # of a burst's amplitude: frames that show so much of it lie mostly inside it
+_WANDER_BINS = 0.1  # by which those may differ in frequency. Under random torque, ringing wanders further
+_STOPS_WITHIN = 1.5  # frames, in which a ringing that held its level would lose less than half
+_MOSTLY = 0.6  # share of the frames: ringing under random torque is there in more
+_CLEAR = 10.0  # standard errors: so tall a line is no chance, however briefly it is seen
+_OFTEN = 0.7  # of the recording, summed over the lengths of frame: nor is one that is seen so long
+
+
+def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: float) -> list[Detection]:
+    """The lines that hold their level for a frame and then stop, which no free ringing can."""
+    shortest = min((x.duration for x in lines), default=0.0)
+    seen = [x for x in (*lines, *tracked) if x.duration == shortest]
+    times, frequencies, amplitudes = (
+        np.array([getattr(x, key) for x in seen]) for key in ("time", "frequency", "amplitude")
+    )
+
+    def stops(line: Detection) -> bool:
+        bins = np.abs(frequencies - line.frequency) * shortest / math.tau
+        later = np.unique(times[bins < APART_BINS]) - line.time
+        tall = (bins < 2 * APART_BINS) & (amplitudes > _TALL * line.amplitude)
+        quiet = _STOPS_WITHIN * shortest, (_STOPS_WITHIN + 1) * shortest
+        return (
+            line.spacing < shortest
+            and bins[tall].max() < _WANDER_BINS
+            and _TALL * amplitudes[tall].max() < line.amplitude
+            and line.time + quiet[1] < duration
+            and len(later) * line.spacing < _MOSTLY * duration
+            and not np.any((later > quiet[0]) & (later < quiet[1]))
+        )
+
+    pure = (x for x in lines if x.duration == shortest and x.amplitude > _PURE * x.amplitude_error)
+    return [x for x in pure if abs(x.growth) * shortest < _LEVEL and stops(x)]
+
+
+def unconfirmed(lines: Sequence[Detection], tones: Sequence[Finding], duration: float) -> list[Detection]:
+    """Lines that are surely there, yet fail the test of a tone, the strongest first.
+
+    Those of the longest frames count if shorter frames often show them too. Those of the shortest count if
+    they are clear, and stronger than every tone.
+    """
+    lengths, found = sorted({x.duration for x in lines}), list[Detection]()
+    shorter = [x for x in lines if x.duration < lengths[-1]]
+    frequencies, spacings = (np.array([getattr(x, key) for x in shorter]) for key in ("frequency", "spacing"))
+    strongest = max((x.peak for x in tones), default=0.0)
+    for line in sorted(lines, key=lambda x: -x.amplitude):
+        brief = line.duration == lengths[0] and line.amplitude > max(_CLEAR * line.amplitude_error, strongest)
+        if not brief and line.duration < lengths[-1]:
+            continue
+        taken = [x.frequency for x in tones if line.amplitude < 2 * x.peak] + [x.frequency for x in found]
+        again = spacings[np.abs(frequencies / line.frequency - 1) < SAME_TONE]
+        sure = again.sum() > _OFTEN * duration or (brief and len(again) > 1)
+        reach = 2 * APART_BINS * math.tau / line.duration
+        if sure and not any(
+            math.isclose(line.frequency, x, rel_tol=2 * SAME_TONE, abs_tol=reach) for x in taken
+        ):
+            found.append(line)
+    return found
