@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-_MAGIC = b"\x89MCAP0\r\n"
+MAGIC = b"\x89MCAP0\r\n"
 
 
 def is_run_log(path: Path) -> bool:
     """By its first bytes. False if it cannot be read."""
     try:
         with path.open("rb") as file:
-            return file.read(len(_MAGIC)) == _MAGIC
+            return file.read(len(MAGIC)) == MAGIC
     except OSError:
         return False

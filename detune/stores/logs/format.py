@@ -2,8 +2,7 @@
 
 import json
 import math
-import struct
-import zlib
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -11,24 +10,18 @@ from platform import python_version
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json, to_json
 
 from controller import Estimate, Fault, FaultName, State, Stiffness, Tick, Tone
 from detune.stores.rigfile.loading import LoadedRig
-from hal.rig import Command, Device, DeviceFault, Protection, Reading, Samples, Status
+from hal.rig import NO_SAMPLES, Command, Device, DeviceFault, Protection, Reading, Samples, Status
 
-FORMAT = 1
+OLDEST_FORMAT, FORMAT = 1, 2
 METADATA = "detune"
-READINGS, DECISIONS, COMMANDS = "/readings", "/decisions", "/commands"
-READING_ENCODING = "detune.reading"
+_NOT_FINITE = re.compile(rb'(?<=[:,\[])"(NaN|-?Infinity)"')
 
-# connection, sample rate, length, current, duty, flags, faults, number of samples
-_READING = struct.Struct("<QddddHHI")
-# After the samples, if the device speaks detune's protocol: its version, whether the status has a
-# `Protection`, and that one's fields. Logs of protocol 1's time lack it.
-_PROTECTION = struct.Struct("<B???dd")
-_CRC = struct.Struct("<I")
-_STATUS_FLAGS = ("homed", "homing", "at_short_end", "at_long_end", "permit")
-_CONNECTED, _ZEROED, _HAS_STATUS, _CONSECUTIVE, _HAS_PROTOCOL = (1 << bit for bit in range(8, 13))
+_SWITCHES = ("homed", "homing", "at_short_end", "at_long_end", "permit")
+_SIGNALS = {"motor_angle_rad": "motor_angle", "machine_angle_rad": "machine_angle", "speed_rad_s": "speed"}
 _TONE_KEYS = {
     "frequency_rad_s": "frequency",
     "frequency_error_rad_s": "error",
@@ -64,60 +57,80 @@ class Header:
 
 
 def pack_reading(reading: Reading) -> bytes:
-    device, samples, status = reading.device, reading.samples, reading.status or Status(math.nan)
-    index = samples.index.astype("<i8", copy=False)
-    flags = sum(getattr(status, name) << bit for bit, name in enumerate(_STATUS_FLAGS))
-    flags |= _HAS_STATUS * (reading.status is not None)
+    device, status, samples = reading.device, reading.status, reading.samples
+    fields = _overview(samples)
     if device:
-        flags |= _CONNECTED | _ZEROED * device.zeroed
-    if len(index) and (index[1:] - index[:-1] == 1).all():
-        flags, index = flags | _CONSECUTIVE, index[:1]
-    tail, seen = b"", status.protection
-    if seen or (device and device.protocol):
-        flags |= _HAS_PROTOCOL
-        fields = (seen.limited, seen.unsafe, seen.peak_twist, seen.peak_length) if seen else (0, 0, 0, 0)
-        tail = _PROTECTION.pack((device and device.protocol) or 0, seen is not None, *fields)
-    duty = math.nan if status.duty is None else status.duty
-    connection = (device.connection, device.sample_rate) if device else (0, 0.0)
-    head = _READING.pack(
-        *connection, status.length, status.current, duty, flags, status.faults.value, len(samples)
-    )
-    signals = np.concatenate((samples.motor_angle, samples.machine_angle, samples.speed), dtype="<f8")
-    body = head + index.tobytes() + signals.tobytes() + tail
-    return body + _CRC.pack(zlib.crc32(body))
+        fields["device"] = _present(
+            connection=int(device.connection),
+            sample_rate_hz=device.sample_rate,
+            zeroed=bool(device.zeroed),
+            protocol=device.protocol,
+        )
+    if status:
+        seen = status.protection
+        fields["status"] = _present(
+            length_m=status.length,
+            current_a=status.current,
+            duty=status.duty,
+            **{name: bool(getattr(status, name)) for name in _SWITCHES},
+            faults=status.faults.value,
+            protection=seen
+            and _present(
+                limited=seen.limited,
+                unsafe=seen.unsafe,
+                peak_twist_rad=seen.peak_twist,
+                peak_length_m=seen.peak_length,
+            ),
+        )
+    if len(samples):
+        index = samples.index
+        is_consecutive = (index[1:] - index[:-1] == 1).all()
+        fields["samples"] = _present(
+            first_index=index.item(0),
+            index=None if is_consecutive else index.tolist(),
+            **{key: getattr(samples, name).tolist() for key, name in _SIGNALS.items()},
+        )
+    return _json(**fields)
+
+
+def _overview(samples: Samples) -> dict[str, Any]:
+    """A viewer draws one point for each message, so these sum the samples up. Nothing reads them back."""
+    with np.errstate(all="ignore"):
+        twist = (samples.motor_angle - samples.machine_angle + math.pi) % math.tau - math.pi
+    valid = np.isfinite(twist) & np.isfinite(samples.speed)
+    twists, speeds = twist[valid].tolist(), samples.speed[valid].tolist()
+    if not twists:
+        return {}
+    return {
+        "twist_rad": sum(twists) / len(twists),
+        "twist_min_rad": min(twists),
+        "twist_max_rad": max(twists),
+        "speed_rad_s": sum(speeds) / len(speeds),
+    }
 
 
 def unpack_reading(data: bytes) -> Reading:
-    """Raises ValueError if it is damaged."""
-    if (
-        len(data) < _READING.size + _CRC.size
-        or _CRC.pack(zlib.crc32(data[: -_CRC.size])) != data[-_CRC.size :]
-    ):
-        raise ValueError("a reading fails its checksum")
-    connection, rate, length, current, duty, flags, faults, count = _READING.unpack_from(data)
-    stored = 1 if flags & _CONSECUTIVE else count
-    index = np.frombuffer(data, "<i8", stored, _READING.size).astype(np.int64)
-    signals = np.frombuffer(data, "<f8", 3 * count, _READING.size + 8 * stored).astype(np.float64)
-    samples = Samples(index + np.arange(count) if flags & _CONSECUTIVE else index, *signals.reshape(3, count))
-    switches = {name: bool(flags >> bit & 1) for bit, name in enumerate(_STATUS_FLAGS)}
-    protocol = protection = None
-    if flags & _HAS_PROTOCOL:
-        protocol, protected, *seen = _PROTECTION.unpack_from(data, len(data) - _CRC.size - _PROTECTION.size)
-        protection = Protection(*seen) if protected else None
-    return Reading(
-        Device(connection, rate, bool(flags & _ZEROED), protocol or None) if flags & _CONNECTED else None,
-        samples,
-        Status(
-            length,
-            current,
-            None if math.isnan(duty) else duty,
-            **switches,
-            faults=DeviceFault(faults),
-            protection=protection,
+    fields = _parsed(data)
+    device = status = None
+    samples = NO_SAMPLES
+    if found := fields.get("device"):
+        device = Device(found["connection"], found["sample_rate_hz"], found["zeroed"], found.get("protocol"))
+    if found := fields.get("status"):
+        seen = found.get("protection")
+        status = Status(
+            found["length_m"],
+            found["current_a"],
+            found.get("duty"),
+            **{name: found[name] for name in _SWITCHES},
+            faults=DeviceFault(found["faults"]),
+            protection=seen
+            and Protection(seen["limited"], seen["unsafe"], seen["peak_twist_rad"], seen["peak_length_m"]),
         )
-        if flags & _HAS_STATUS
-        else None,
-    )
+    if found := fields.get("samples"):
+        signals = np.array([found[key] for key in _SIGNALS], np.float64)
+        index = np.array(found.get("index") or found["first_index"] + np.arange(signals.shape[1]), np.int64)
+        samples = Samples(index, *signals)
+    return Reading(device, samples, status)
 
 
 def pack_command(tick: Tick) -> bytes:
@@ -142,35 +155,38 @@ def pack_decision(tick: Tick) -> bytes:
         fault=tick.fault.name.value if tick.fault else None,
         target_m=tick.target,
         estimate=estimate
-        and {
-            "time_s": estimate.time,
-            "speed_rad_s": estimate.speed,
-            "acceleration_rad_s2": estimate.acceleration,
-            "stiffness_factor": estimate.stiffness.factor,
-            "stiffness_error_share": estimate.stiffness.error,
-            "mean_torque_nm": estimate.torque,
-            "mean_torque_error_nm": estimate.torque_error,
-            "torque_offset_nm": estimate.torque_offset,
-            "torque_swing_nm": estimate.swing,
-            "torque_rate_nm_s": estimate.torque_rate,
-            "confirmed": estimate.confirmed,
-            "tones": [
-                {key: getattr(tone, name) for key, name in _TONE_KEYS.items()} for tone in estimate.tones
+        and _present(
+            time_s=estimate.time,
+            speed_rad_s=estimate.speed,
+            acceleration_rad_s2=estimate.acceleration,
+            stiffness_factor=estimate.stiffness.factor,
+            stiffness_error_share=estimate.stiffness.error,
+            mean_torque_nm=estimate.torque,
+            mean_torque_error_nm=estimate.torque_error,
+            torque_offset_nm=estimate.torque_offset,
+            torque_swing_nm=estimate.swing,
+            torque_rate_nm_s=estimate.torque_rate,
+            confirmed=estimate.confirmed,
+            tones=[
+                _present(**{key: getattr(tone, name) for key, name in _TONE_KEYS.items()})
+                for tone in estimate.tones
             ],
-        },
+        ),
     )
 
 
 def unpack_decision(data: bytes) -> Tick:
     """A tick that still lacks what `with_command` gives it."""
-    fields = json.loads(data)
-    found, reason = fields["estimate"], str(fields["reason"])
+    fields = _parsed(data)
+    found, reason = fields.get("estimate"), str(fields["reason"])
     estimate = found and Estimate(
         time=found["time_s"],
-        tones=tuple(Tone(**{name: tone[key] for key, name in _TONE_KEYS.items()}) for tone in found["tones"]),
+        tones=tuple(
+            Tone(**{name: tone.get(key) for key, name in _TONE_KEYS.items()}) for tone in found["tones"]
+        ),
         speed=found["speed_rad_s"],
         acceleration=found["acceleration_rad_s2"],
-        stiffness=Stiffness(found["stiffness_factor"], found["stiffness_error_share"]),
+        stiffness=Stiffness(found["stiffness_factor"], found.get("stiffness_error_share")),
         torque=found["mean_torque_nm"],
         torque_error=found["mean_torque_error_nm"],
         torque_offset=found["torque_offset_nm"],
@@ -178,22 +194,42 @@ def unpack_decision(data: bytes) -> Tick:
         torque_rate=found.get("torque_rate_nm_s", 0.0),
         confirmed=found.get("confirmed", False),
     )
-    fault = Fault(FaultName(fields["fault"]), reason) if fields["fault"] else None
+    fault = Fault(FaultName(fields["fault"]), reason) if fields.get("fault") else None
     return Tick(
-        Command(), State(fields["state"]), reason, fault, 0.0, None, fields["target_m"], estimate, 0.0, 0
+        Command(), State(fields["state"]), reason, fault, 0.0, None, fields.get("target_m"), estimate, 0.0, 0
     )
 
 
 def with_command(decided: Tick, data: bytes) -> Tick:
-    fields = json.loads(data)
+    fields = _parsed(data)
     return decided._replace(
         command=Command(float(fields["duty"]), fields["trip"], fields["handshake"], fields.get("unsafe")),
         time=float(fields["time_s"]),
-        length=fields["length_m"],
+        length=fields.get("length_m"),
         twist=float(fields["peak_twist_rad"]),
         lost_samples=fields["lost_samples"],
     )
 
 
+def _present(**fields: Any) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value is not None}
+
+
 def _json(**fields: Any) -> bytes:
-    return json.dumps(fields, separators=(",", ":")).encode()
+    """Strict JSON, since a viewer stops at a bare NaN. What does not exist is left out.
+
+    pydantic's own encoder and parser are exact, and several times as quick at floats as `json`.
+    """
+    data = to_json(_present(**fields), fallback=np.generic.item)  # a user's own rig may give numpy's scalars
+    if _may_not_be_finite(data):
+        return to_json(json.loads(data, parse_constant=str))
+    return data
+
+
+def _parsed(data: bytes) -> Any:
+    """With the numbers that are not finite back from their text."""
+    return json.loads(_NOT_FINITE.sub(rb"\1", data)) if _may_not_be_finite(data) else from_json(data)
+
+
+def _may_not_be_finite(data: bytes) -> bool:
+    return b"NaN" in data or b"Infinity" in data

@@ -6,17 +6,30 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Self
 
+import zstandard
 from mcap.exceptions import McapError
-from mcap.records import Channel, Message, Metadata
-from mcap.stream_reader import StreamReader
+from mcap.records import Channel, Chunk, McapRecord, Message, Metadata
+from mcap.stream_reader import StreamReader, breakup_chunk
 
 from controller import Tick
 from detune.errors import InputError
 from detune.stores.logs import format as messages
+from detune.stores.logs import format_1
+from detune.stores.logs.schemas import COMMANDS, DECISIONS, READINGS
 from hal.rig import Reading
 
 _LARGEST_RECORD = 64 * 2**20  # bytes; a damaged length must not be taken for a request for memory
-_DAMAGE = (McapError, struct.error, ValueError, KeyError, TypeError)
+_FORMATS = [str(number) for number in range(messages.OLDEST_FORMAT, messages.FORMAT + 1)]
+_DAMAGE = (
+    McapError,
+    zstandard.ZstdError,
+    struct.error,
+    ValueError,
+    KeyError,
+    TypeError,
+    AttributeError,
+    RuntimeError,
+)
 
 
 class LogReader:
@@ -27,7 +40,8 @@ class LogReader:
             self._size = path.stat().st_size
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-        self._records = StreamReader(self._file, record_size_limit=_LARGEST_RECORD).records
+        self._records = self._read_records()
+        self.tick_number = 0  # of the newest that `ticks` has given
         self.problems: list[str] = []
         try:
             self.header = self._read_header()
@@ -43,20 +57,22 @@ class LogReader:
         """Up to the end or the first damage. `problems` says afterwards what was missing."""
         topics: dict[int, str] = {}
         reading, decided, expected, missing, time = None, None, 0, 0, 0.0
+        unpack_reading = format_1.unpack_reading if self.header.format == "1" else messages.unpack_reading
         try:
             for record in self._records:
                 if isinstance(record, Channel):
                     topics[record.id] = record.topic
                 elif not isinstance(record, Message):
                     continue
-                elif topics[record.channel_id] == messages.READINGS:
-                    reading = messages.unpack_reading(record.data)
-                elif topics[record.channel_id] == messages.DECISIONS:
+                elif topics[record.channel_id] == READINGS:
+                    reading = unpack_reading(record.data)
+                elif topics[record.channel_id] == DECISIONS:
                     decided = messages.unpack_decision(record.data)
-                elif topics[record.channel_id] == messages.COMMANDS and reading and decided:
+                elif topics[record.channel_id] == COMMANDS and reading and decided:
                     tick = messages.with_command(decided, record.data)
                     missing += (record.sequence - expected) % 2**32
                     expected, time = record.sequence + 1, tick.time
+                    self.tick_number = record.sequence
                     yield reading, tick
         except _DAMAGE:
             if self._file.read(1):
@@ -66,6 +82,16 @@ class LogReader:
         if missing:
             self.problems.append(f"The log lacks {missing} ticks, because the disk was too slow for it.")
 
+    def _read_records(self) -> Iterator[McapRecord]:
+        for record in StreamReader(self._file, emit_chunks=True, record_size_limit=_LARGEST_RECORD).records:
+            if not isinstance(record, Chunk):
+                yield record
+                continue
+            stated = zstandard.frame_content_size(record.data) if record.compression == "zstd" else 0
+            if max(stated, record.uncompressed_size) > _LARGEST_RECORD:
+                raise ValueError("a chunk is too large")
+            yield from breakup_chunk(record, validate_crc=True)
+
     def _read_header(self) -> messages.Header:
         try:
             record = next(r for r in self._records if isinstance(r, Metadata | Message))
@@ -73,10 +99,10 @@ class LogReader:
             record = None
         if not isinstance(record, Metadata) or record.name != messages.METADATA:
             raise InputError(f"{self._path} is not a run log, or is empty. `--log FILE` writes one.")
-        if (found := record.metadata.get("format")) != str(messages.FORMAT):
+        if (found := record.metadata.get("format")) not in _FORMATS:
             raise InputError(
-                f"{self._path} has log format {found}, and this release reads {messages.FORMAT}. Upgrade "
-                "detune."
+                f"{self._path} has log format {found}, and this release reads {' and '.join(_FORMATS)}. "
+                "Upgrade detune."
             )
         return messages.Header(*(record.metadata.get(field.name, "") for field in fields(messages.Header)))
 

@@ -2,19 +2,21 @@
 
 import os
 import queue
+import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import asdict
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Self
-
-from mcap.writer import Writer
+from typing import IO, Self
 
 from controller import Tick
 from detune.errors import InputError
 from detune.stores.logs import format as messages
+from detune.stores.logs.container import Container
+from detune.stores.logs.reading import LogReader
+from detune.stores.logs.schemas import COMMANDS, DECISIONS, READINGS, SCHEMAS
 from hal.rig import Reading
 
 QUEUED_TICKS = 3000  # half a minute of a stalled disk, in about 6 MB
@@ -41,10 +43,7 @@ class LogWriter:
             raise InputError(f"{path} exists, and a log is never overwritten. Choose another name.") from None
         except OSError as error:
             raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
-        # Chunks would be held back until full, and the library keeps an index of them that grows for ever.
-        self._mcap = Writer(self._file, use_chunking=False)
         self._header = header
-        self._channels: dict[str, int] = {}
         self._queue: queue.Queue[_Entry | None] = queue.Queue(QUEUED_TICKS)
         self._ticks, self._dropped = 0, False
         self._failure: str | None = None
@@ -56,7 +55,9 @@ class LogWriter:
         slow = "The log lacks some ticks, because the disk was too slow." if self._dropped else None
         return tuple(problem for problem in (self._failure, slow) if problem)
 
-    def add(self, reading: Reading, tick: Tick) -> None:
+    def add(self, reading: Reading, tick: Tick, number: int | None = None) -> None:
+        """`number` is the tick's, if it does not follow the last."""
+        self._ticks = self._ticks if number is None else number
         try:
             self._queue.put((self._ticks, reading, tick), block=self._wait)
         except queue.Full:
@@ -74,9 +75,11 @@ class LogWriter:
             self._path.unlink(missing_ok=True)
 
     def _work(self) -> None:
-        ended = False
+        ended, files = False, ExitStack()
         try:
-            self._begin()
+            files.enter_context(self._file)
+            index = files.enter_context(self._scratch_file())
+            container = Container(self._file, index, messages.METADATA, asdict(self._header), SCHEMAS)
             synced = self._clock()
             while not ended:
                 # Waking for every tick would contend with the loop for the interpreter a hundred times a
@@ -85,10 +88,11 @@ class LogWriter:
                     time.sleep(_POLL_S)
                 elif (entry := self._queue.get()) is None:
                     ended = True
-                    self._mcap.finish()  # type: ignore[no-untyped-call]
+                    container.finish()
                 else:
-                    self._write(*entry)
+                    self._write(container, *entry)
                 if ended or self._clock() - synced >= SYNC_S:
+                    container.end_chunk()
                     self._file.flush()
                     synced = self._clock()
                     os.fsync(self._file.fileno())
@@ -99,27 +103,37 @@ class LogWriter:
                 ended = self._queue.get() is None
         finally:
             with suppress(OSError):
-                self._file.close()
+                files.close()
 
-    def _begin(self) -> None:
-        self._mcap.start(library="detune")
-        self._mcap.add_metadata(messages.METADATA, asdict(self._header))
-        any_object = self._mcap.register_schema("object", "jsonschema", b'{"type":"object"}')
-        self._channels = {
-            messages.READINGS: self._mcap.register_channel(messages.READINGS, messages.READING_ENCODING, 0),
-            messages.DECISIONS: self._mcap.register_channel(messages.DECISIONS, "json", any_object),
-            messages.COMMANDS: self._mcap.register_channel(messages.COMMANDS, "json", any_object),
-        }
+    def _scratch_file(self) -> IO[bytes]:
+        """Beside the log if it can be, since the system's temporary folder may be in memory."""
+        try:
+            return tempfile.TemporaryFile(dir=self._path.parent)
+        except OSError:
+            return tempfile.TemporaryFile()
 
-    def _write(self, number: int, reading: Reading, tick: Tick) -> None:
+    def _write(self, container: Container, number: int, reading: Reading, tick: Tick) -> None:
         last, nanoseconds = self._decided, max(round(tick.time * 1e9), 0)
-        parts = {messages.READINGS: messages.pack_reading(reading)}
+        parts = {READINGS: messages.pack_reading(reading)}
         if (
             not last
             or tick.estimate is not last.estimate
             or (tick.state, tick.reason) != (last.state, last.reason)
         ):
-            parts[messages.DECISIONS], self._decided = messages.pack_decision(tick), tick
-        parts[messages.COMMANDS] = messages.pack_command(tick)
-        for topic, data in parts.items():
-            self._mcap.add_message(self._channels[topic], nanoseconds, data, nanoseconds, number % 2**32)
+            parts[DECISIONS], self._decided = messages.pack_decision(tick), tick
+        parts[COMMANDS] = messages.pack_command(tick)
+        container.add(nanoseconds, number % 2**32, parts)
+
+
+def copy_log(source: Path, target: Path, progress: Callable[[float], None] = lambda share: None) -> None:
+    """All that can be read of it, in today's format and with the index that a log cut short lacks."""
+    with (
+        LogReader(source) as log,
+        LogWriter(target, replace(log.header, format=str(messages.FORMAT)), wait=True) as copy,
+    ):
+        for reading, tick in log.ticks():
+            copy.add(reading, tick, log.tick_number)
+            if log.tick_number % 100 == 0:
+                progress(log.share_read)
+    if copy.problems:
+        raise InputError(copy.problems[0].removesuffix(" Control went on."))

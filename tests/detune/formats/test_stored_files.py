@@ -23,6 +23,20 @@ def test_rig_file_format_1(detune):
     assert json.loads(detune("simulate", HERE / "rig-format-1.toml", "--json").stdout)["fault"] == "stall"
 
 
+def test_log_format_2(detune, tmp_path):
+    """The `resonance` scenario at 1 kHz and 20 ticks a second, for 1.2 s, with 1 % of the samples lost."""
+    result = json.loads(
+        detune("report", HERE / "log-format-2.mcap", "--json", "--csv", tmp_path / "a").stdout
+    )
+    assert (result["state"], result["duration_s"]) == ("retuning", 1.2)
+    assert result["frequency_rad_s"] == 578.1720747232249  # as it was logged
+    with (tmp_path / "a").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 1200 - result["lost_samples"] < 1200
+    assert float(rows[0]["speed_rad_s"]) == pytest.approx(157.08, rel=0.01)
+    assert json.loads(detune("replay", HERE / "log-format-2.mcap", "--json").stdout)["ticks"] == 24
+
+
 def test_log_format_1(detune, tmp_path):
     """The `resonance` scenario at 1 kHz and 20 ticks a second, for 1.2 s, with 1 % of the samples lost."""
     result = json.loads(

@@ -51,6 +51,16 @@ def test_a_restart_asks_for_a_window(tmp_path):
 
 
 def test_a_log_cut_short_says_so(tmp_path):
-    path = write_log(tmp_path / "run.mcap", np.split(np.arange(4000), 100))
+    path = write_log(tmp_path / "run.mcap", np.split(np.arange(12_000), 300))
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     assert "cut short" in " ".join(read_signals(path, Selection()).notes)
+
+
+def test_a_run_that_lowered_its_sample_rate_gives_its_longest_part(tmp_path):
+    tick = Tick(Command(), State.STARTING, "", None, 0.0, None, None, None, 0.0, 0)
+    with LogWriter(tmp_path / "run.mcap", Header.of(load_rig(None), "x", "adaptive", 0), wait=True) as log:
+        for rate, index in (4000.0, np.arange(2000)), (500.0, np.arange(2000, 3000)):
+            wrapped = angle(index / rate) % math.tau
+            log.add(Reading(Device(1, rate, True), Samples(index, wrapped, wrapped, 157.0 + 0 * index)), tick)
+    signals = read_signals(tmp_path / "run.mcap", Selection())
+    assert (signals.rate, len(signals)) == (pytest.approx(500), 1000)

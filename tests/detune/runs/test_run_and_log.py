@@ -132,13 +132,19 @@ def test_a_log_is_never_overwritten(detune, log):
 def test_a_log_that_was_cut_short_opens_and_says_so(detune, log, tmp_path):
     (tmp_path / "cut").write_bytes(log.read_bytes()[: log.stat().st_size // 4])
     result = json.loads(detune("replay", tmp_path / "cut", "--json").stdout)
-    assert (result["ticks"], result["differing_commands"]) == (pytest.approx(70, abs=6), 0)
+    assert (result["ticks"], result["differing_commands"]) == (pytest.approx(55, abs=25), 0)
     assert "cut short" in result["warnings"][0]
 
 
+@pytest.fixture(scope="module")
+def written(log):
+    with LogReader(log) as reader:
+        return [reading.samples.speed.tobytes() for reading, _ in reader.ticks()]
+
+
 @given(place=st.floats(0, 1), damage=st.binary(max_size=9), cut=st.booleans())
-def test_a_damaged_log_gives_a_message_or_only_samples_that_were_written(log, place, damage, cut):
-    whole = log.read_bytes()[:30_000]
+def test_a_damaged_log_gives_a_message_or_only_samples_that_were_written(log, written, place, damage, cut):
+    whole = log.read_bytes()[:70_000]
     at = int(place * len(whole))
     log.with_name("damaged").write_bytes(whole[:at] + damage + (b"" if cut else whole[at + len(damage) :]))
     try:
@@ -147,7 +153,7 @@ def test_a_damaged_log_gives_a_message_or_only_samples_that_were_written(log, pl
     except InputError:
         return
     assert reader.problems
-    assert all(block in whole for block in blocks)
+    assert blocks == written[: len(blocks)]
 
 
 def test_what_is_not_a_log_is_refused(detune, rig_file):
