@@ -35,6 +35,10 @@ class SensorSheet:
     order_errors: tuple[float, ...] = ()  # tighter bounds on orders 2, 3, ..., where calibration gave them
     lines: int | None = None  # of an incremental encoder
     tachometer: bool = True
+    # What a calibration leaves: in each encoder above `order_errors`, and at orders 1, 2, ... of the twist
+    # and of the mean angle.
+    fine_error: float | None = None
+    left: tuple[tuple[float, ...], ...] = ()
 
     @property
     def angle_error(self) -> float:
@@ -52,7 +56,8 @@ class SensorSheet:
         count = self.count if self.noise < self.count / 3 else 0.0  # more noise spreads the rounding evenly
         dithered = noise_gains[0] * math.sqrt(self.noise**2 + SMEARED_SHARE * count**2 / 12)
         least = tuple(gain * (LEAST_NOISE_SHARE * self.noise + 1e-10) for gain in noise_gains)
-        return ErrorBounds(gains, least, orders, self.error, count, self.lines, dithered, angles=True)
+        beyond = self.error if self.fine_error is None else self.fine_error
+        return ErrorBounds(gains, least, orders, beyond, count, self.lines, dithered, angles=True)
 
 
 @dataclass(frozen=True)

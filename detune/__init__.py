@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING
 from detune.errors import InputError
 
 if TYPE_CHECKING:
-    from detune.api import run, simulate
+    from detune.api import calibrate, identify, run, simulate
+    from detune.work.commissioning.result import CalibrationResult, IdentificationResult
     from detune.work.runs.result import RunResult, SimulationResult
     from hal.rig import Command, Device, DeviceFault, LinkError, Reading, Rig, Samples, Status
 
 __all__ = [
+    "CalibrationResult",
     "Command",
     "Device",
     "DeviceFault",
+    "IdentificationResult",
     "InputError",
     "LinkError",
     "Reading",
@@ -25,6 +28,8 @@ __all__ = [
     "Samples",
     "SimulationResult",
     "Status",
+    "calibrate",
+    "identify",
     "run",
     "simulate",
 ]

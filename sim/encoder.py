@@ -42,6 +42,10 @@ class ErrorMap:
             )
         self._slopes = [np.roll(table, -1) - table for table in self._tables]
 
+    @property
+    def order_one(self) -> complex:
+        return complex(sum(2 * np.fft.rfft(table)[1] / len(table) for table in self._tables))
+
     def __call__(self, angle: Floats) -> Floats:
         error = np.zeros(len(angle))
         for table, slopes in zip(self._tables, self._slopes, strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 from mechanics.arrays import Floats, Ints
 from sim.encoder import EncoderError, ErrorMap
 from sim.scenario import Scenario
+from vibration import encoder_error
 
 # What a failed tachometer reads, as a share of the speed.
 FAILED_TACHOMETER_GAIN = 0.5
@@ -29,6 +30,7 @@ class SensorSpec:
     tachometer: bool = True  # without one, the speed reads zero
     encoder_lines: int | None = None  # of incremental encoders; counts finer than their edges are timed
     encoder_errors: tuple[EncoderError, EncoderError] | None = None  # the motor's and the machine's
+    measured_errors: tuple[encoder_error.ErrorMap, ...] | None = None  # or these, against each one's reading
 
 
 class Sensed(NamedTuple):
@@ -47,6 +49,10 @@ class Sensors:
         errors += np.array(spec.known_errors) * np.exp(1j * np.array([scenario.twist_offset, 0.0]))
         self._maps = [ErrorMap(error, spec.encoder_lines) for error in spec.encoder_errors or ()]
         if spec.encoder_errors:
+            # A known error was measured with the lines' own share of order 1 in it.
+            errors -= [
+                m.order_one * bool(e) for m, e in zip(self._maps, spec.known_errors, strict=True)
+            ] * np.exp(1j * np.array([scenario.twist_offset, 0.0]))
             errors *= [error.eccentric for error in spec.encoder_errors]
         self._error_sizes, self._error_phases = np.abs(errors)[:, None], np.angle(errors)[:, None]
         self._counts_per_rad = spec.encoder_counts / math.tau
@@ -65,6 +71,9 @@ class Sensors:
         counts += noise[:2]
         for row, error in enumerate(self._maps):
             counts[row] += error(angles[row] + self._noise_mean[row])
+        for row, measured in enumerate(spec.measured_errors or ()):
+            true = angles[row] + self._noise_mean[row]
+            counts[row] += measured.at(true + measured.at(true + measured.at(true)))
         counts += angles
         if spec.encoder_lines and spec.encoder_counts > COUNTS_PER_LINE * spec.encoder_lines:
             pitch = math.tau / spec.encoder_lines

@@ -13,6 +13,7 @@ from scipy.fft import irfft
 
 from mechanics.arrays import Floats
 from vibration.frame import Frame
+from vibration.sine_fit import Sinusoid
 from vibration.spectrum import Spectrum
 from vibration.tuning import (
     APART_BINS,
@@ -28,7 +29,9 @@ from vibration.tuning import (
 # can still be lines.
 SHARP_HARMONICS = 2
 SMEARED_SHARE = 1 - sum(6 / (math.pi * n) ** 2 for n in range(1, SHARP_HARMONICS + 1))
-_POINTS_PER_CYCLE = 64  # of a map's highest order: interpolating between them is then exact to 0.1 %
+# Of a map's highest order: interpolating between them is then exact to 0.1 %. A map of thousands of orders
+# gets fewer, since its highest are its faintest.
+_POINTS_PER_CYCLE, _MOST_POINTS = 64, 2**18
 _EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives orders at 1 to 4 times its lines
 # The folded orders are measured above this share of the sample rate, where real vibration is rare, from the
 # peaks of these ranks: the tallest two may be real.
@@ -44,6 +47,7 @@ class ErrorMap:
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         points = 1 << math.ceil(math.log2(_POINTS_PER_CYCLE * max(len(self.harmonics), 64)))
+        points = min(points, _MOST_POINTS)
         values = irfft(np.array((0, *self.harmonics), dtype=complex), points) * (points / 2)
         return values, np.roll(values, -1) - values
 
@@ -71,6 +75,8 @@ class ErrorBounds:
     lines: int | None = None  # of an incremental encoder
     dithered_noise: float = math.inf  # in the first channel, above which wander has smeared the rounding
     angles: bool = False  # the channels are angles in rad, so a line's height is also a modulation's depth
+    # By channel and order from 1 up, the most that a calibration leaves, where it knows more than `orders`.
+    left: tuple[tuple[float, ...], ...] = ()
 
     def given(self, frame: Frame, spectrum: Spectrum) -> "ErrorBounds":
         """With what a frame's speed and noise floor show about the rounding."""
@@ -99,6 +105,26 @@ class ErrorBounds:
 
     def at_order(self, order: int) -> float:
         return ERROR_MARGIN * (self.orders[order - 1] if order <= len(self.orders) else self.beyond)
+
+    def in_channel(self, channel: int, order: int) -> float:
+        """The most that both encoders can put into a channel at a whole order."""
+        most = self.gains[channel] * self.at_order(order)
+        if self.left and order <= len(self.left[channel]):
+            return min(most, ERROR_MARGIN * self.left[channel][order - 1])
+        return most
+
+    def relief(self, channel: int, carrier: Sinusoid) -> float:
+        """By how much a calibration narrows the bound on a line, from that on two unknown encoders."""
+        if not (self.left and carrier.whole):
+            return 0.0
+        order = round(carrier.order)
+        return self.gains[channel] * self.at_order(order) - self.in_channel(channel, order)
+
+    def at_orders(self, count: int) -> Floats:
+        """`in_channel`, by channel and order from 1 up."""
+        if not self.left:
+            return np.outer(self.gains, [self.at_order(n + 1) for n in range(count)])
+        return np.array([[self.in_channel(c, n + 1) for n in range(count)] for c in range(len(self.gains))])
 
     def fitted_orders(self, frame: Frame) -> int:
         """How many whole orders to fit: none if the frame is too short to tell one from the next."""

@@ -248,7 +248,8 @@ def _measure(analysis: Analysis) -> list[Line]:
             noise = max(floor, misfits.item(channel, number))
             rest = fit.slopes.item(channel, number), noise * spread, noise * slope_spread
             least = max(PEAK_SIGMAS * floor * spread, analysis.folded_at(carrier.frequency).item(channel))
-            phasors.append(Phasor(value, *rest, gain * faked, abs(value) > gain * faked + least))
+            bound = gain * faked - analysis.bounds.relief(channel, carrier)
+            phasors.append(Phasor(value, *rest, bound, abs(value) > bound + least))
             if carrier.whole and learnt:
                 order = round(carrier.order)
                 value = value - learnt.phasors.item(channel, order - 1) or 1e-30j
@@ -300,7 +301,7 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     """Whole orders that are larger than the encoders' error, and then the peaks of the residual."""
     frame, fit, bounds, learnt = analysis.frame, analysis.fit, analysis.bounds, analysis.learnt
     orders, gains = fit.background.orders, np.array(bounds.gains)[:, None]
-    stated = gains * [bounds.at_order(order) for order in range(1, orders + 1)]
+    stated = bounds.at_orders(orders)
     excess = np.abs(fit.orders) - stated
     if learnt:
         excess = np.maximum(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,8 @@ def mixing(drivetrain: Drivetrain) -> Floats:
 
 def channel_bounds(sheet: DataSheet) -> ErrorBounds:
     rows = mixing(sheet.drivetrain)
-    return sheet.sensors.bounds(tuple(np.abs(rows).sum(axis=1).tolist()), tuple(np.hypot(*rows.T).tolist()))
+    bounds = sheet.sensors.bounds(tuple(np.abs(rows).sum(axis=1).tolist()), tuple(np.hypot(*rows.T).tolist()))
+    return replace(bounds, left=sheet.sensors.left)
 
 
 class History:

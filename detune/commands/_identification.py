@@ -1,6 +1,6 @@
 """`detune identify`, on a rig and on a recording."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -8,26 +8,18 @@ import click
 from detune.commands._recommendation import recommend
 from detune.errors import InputError
 from detune.presentation.text import mode as mode_text
+from detune.presentation.text.commissioning import stiffness_facts
 from detune.presentation.text.terminal import print_facts, print_json, progress_bar, tell_progress
 from detune.stores.recordings.selection import Selection
 from detune.stores.recordings.signals import read_signals
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM
-from detune.work.commissioning.curve import fit_curve
-from detune.work.commissioning.stepping import MOST_STRESS, Stepper, plan
+from detune.work.commissioning.stepping import MOST_STRESS
+from detune.work.commissioning.stiffness import Steps, identify, planned_stops
 from detune.work.device.connect import connected
-from detune.work.device.ticker import Halted, Ticker
+from detune.work.device.ticker import Ticker
 from detune.work.surveys.modal import find_mode
-from mechanics.adjustable import AdjustableCoupling
-
-
-@dataclass(frozen=True)
-class Steps:
-    shortest_mm: float | None
-    longest_mm: float | None
-    count: int
-    dwell_s: float
 
 
 def identify_rig(
@@ -41,19 +33,9 @@ def identify_rig(
     as_json: bool,
 ) -> None:
     sheet = data_sheet(rig)
-    if not isinstance(coupling := sheet.coupling, AdjustableCoupling):
-        raise InputError(
-            f"{rig.name}: this coupling has no length to step through. Record it with `detune run --log F`, "
-            "then run `detune identify F`."
-        )
-    low, high = coupling.min_length / MM, coupling.max_length / MM
-    shortest, longest = steps.shortest_mm or low, steps.longest_mm or high
-    if not (low <= shortest + 1e-9 and shortest * 1.05 ** (steps.count - 1) <= longest <= high + 1e-9):
-        raise InputError(
-            f"--from-mm and --to-mm must rise, within {low:g} to {high:g}, and leave 5 % between the --steps."
-        )
-    stops = plan(shortest * MM, longest * MM, steps.count)
-    duration = len(stops) * steps.dwell_s + 2 * (longest - shortest) * MM / sheet.screw.max_speed
+    stops = planned_stops(sheet, steps, rig.name)
+    travel = 2 * (stops[-1].length - stops[0].length)
+    duration = len(stops) * steps.dwell_s + travel / sheet.screw.max_speed
     _say(
         f"This moves the screw on {link}, with the machine running, to "
         f"{', '.join(f'{stop.length / MM:.1f}' for stop in stops)} mm and back, in about {duration:.0f} s "
@@ -64,26 +46,14 @@ def identify_rig(
     )
     _confirm(agreed)
 
-    failure = None
-    with connected(link, rig, seed, warn=lambda words: click.echo(words, err=True)) as (backend, device):
-        try:
-            Stepper(Ticker(backend, device, sheet.tick), sheet, _say).visit(
-                stops, steps.dwell_s, tell_progress
-            )
-        except Halted as halt:
-            failure = str(halt)
-        except KeyboardInterrupt:
-            failure = "Interrupted. The motor is off."
-    formula = replace(sheet, coupling=replace(coupling, measured=()))
-    curve = fit_curve(stops, formula, device.sample_rate, rig.file.screw.backlash_mm * MM)
-    if not (failure or curve.table()):
-        failure = "Nothing could be measured. Step the load once or twice in every dwell, or raise --dwell-s."
+    with connected(link, rig, seed, warn=_say) as (backend, device):
+        found = identify(Ticker(backend, device, sheet.tick), rig, stops, steps.dwell_s, _say, tell_progress)
     title = f"{rig.name} on {link}"
     if report:
         from detune.presentation.pages.identification import write_curve_report
 
-        write_curve_report(report, title, curve)
-    recommend(title, curve.facts(), asdict(curve), curve.table(), save_in, as_json, failure)
+        write_curve_report(report, title, found.result)
+    recommend(title, stiffness_facts(found.result), found, save_in, as_json)
 
 
 def _say(words: str) -> None:

@@ -58,9 +58,10 @@ def command(
     Without, it finds the resonance and damping in a RECORDING, and with --input the antiresonance and the
     machine's inertia over the motor's.
     """
-    from detune.commands._identification import Steps, identify_recording, identify_rig
+    from detune.commands._identification import identify_recording, identify_rig
     from detune.stores.rigfile.loading import load_rig
     from detune.stores.rigfile.saving import file_to_save_in
+    from detune.work.commissioning.stiffness import Steps
 
     check_distinct(source, report)
     if link is not None:

@@ -8,13 +8,14 @@ import plotly.graph_objects as go
 
 from detune.presentation.pages import style
 from detune.presentation.pages.page import Section, write_page
-from detune.work.commissioning.curve import StiffnessCurve
+from detune.presentation.text.commissioning import stiffness_facts
+from detune.work.commissioning.result import IdentificationResult
 from detune.work.surveys.modal import Mode
 
 
-def write_curve_report(path: Path, title: str, curve: StiffnessCurve) -> None:
+def write_curve_report(path: Path, title: str, curve: IdentificationResult) -> None:
     rows = [
-        (p.length_mm, p.formula_nm_rad, p.stiffness_nm_rad, p.stiffness_error_nm_rad)
+        (p.length_mm, p.formula_nm_rad, p.stiffness_nm_rad, p.measurement_error_nm_rad)
         for p in curve.points
         if p.stiffness_nm_rad
     ]
@@ -28,7 +29,7 @@ def write_curve_report(path: Path, title: str, curve: StiffnessCurve) -> None:
         figure.add_scatter(x=planned, y=model, name="formula", mode="lines", line={"color": style.GREY})
         bars = {"array": 2 * error / scale}
         measured = {
-            "name": "measured, with two standard deviations",
+            "name": "measured, with two standard deviations for the stated inertias",
             "mode": "lines+markers",
             "line": {"color": style.BLUE},
         }
@@ -37,7 +38,7 @@ def write_curve_report(path: Path, title: str, curve: StiffnessCurve) -> None:
     absolute.update_yaxes(title_text="Stiffness, N·m/rad", type="log")
     relative.update_yaxes(title_text="Measured over formula", rangemode="tozero")
     sections = [
-        Section("Summary", facts=curve.facts()),
+        Section("Summary", facts=stiffness_facts(curve)),
         Section("Stiffness against length", figure=absolute),
         Section("Against the formula", figure=relative),
     ]

@@ -8,7 +8,6 @@ from detune.stores.rigfile.calibration import CalibrationTable
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
 from mechanics.adjustable import AdjustableCoupling
-from vibration.encoder_error import ErrorMap
 
 # Braking this many lags before the target leaves the position loop almost critically damped.
 BRAKING_LAGS = 3.0
@@ -20,6 +19,8 @@ def data_sheet(rig: LoadedRig) -> DataSheet:
     measured, drivetrain, coupling = file.calibration, file.drivetrain.build(), file.coupling.build()
     if isinstance(coupling, AdjustableCoupling):
         coupling = replace(coupling, measured=tuple((length * MM, k) for length, k, _ in measured.stiffness))
+    error = _either(measured.encoder_error_rad, sensors.encoder_error_rad or 0.0)
+    left = tuple(measured.twist_left_rad), tuple(measured.mean_left_rad)
     return DataSheet(
         drivetrain=replace(drivetrain, damping=_either(measured.damping_nms_rad, drivetrain.damping)),
         coupling=coupling,
@@ -37,9 +38,12 @@ def data_sheet(rig: LoadedRig) -> DataSheet:
             count=math.tau / sensors.encoder_counts_per_rev,
             tachometer_ripple=sensors.tachometer_ripple,
             tachometer_step=sensors.tachometer_step_rpm * RPM,
-            error=sensors.encoder_error_rad or 0.0,
+            error=error,
+            order_errors=tuple(min(twist + mean, error) for twist, mean in zip(*left, strict=True))[1:],
             lines=sensors.encoder_lines,
             tachometer=sensors.tachometer,
+            fine_error=measured.fine_left_rad if left[0] else None,
+            left=left if left[0] else (),
         ),
         tick=tick,
         ratio=file.control.ratio,
@@ -58,7 +62,4 @@ def _either(measured: float | None, stated: float) -> float:
 def _calibration(table: CalibrationTable) -> Calibration | None:
     if table.twist_zero_rad is None:
         return None
-    motor, machine = (
-        ErrorMap((complex(a, -b),)) for a, b in (table.motor_error_rad, table.machine_error_rad)
-    )
-    return Calibration(math.remainder(table.twist_zero_rad, math.tau), motor, machine)
+    return Calibration(math.remainder(table.twist_zero_rad, math.tau), *table.error_maps())

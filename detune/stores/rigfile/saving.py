@@ -16,6 +16,8 @@ from detune.stores.rigfile.loading import MAX_BYTES, parse_rig
 from detune.stores.rigfile.schema import FORMAT
 from detune.stores.textfile import read_with_form
 
+_TABLES = ("stiffness", "motor_orders_rad", "machine_orders_rad")  # which get a line for each row
+
 
 def file_to_save_in(source: str | None) -> Path:
     """Checked before the measuring starts, so that none of it is wasted."""
@@ -24,6 +26,16 @@ def file_to_save_in(source: str | None) -> Path:
     if not (os.access(source, os.W_OK) and os.access(Path(source).resolve().parent, os.W_OK)):
         raise InputError(f"{source} or its folder is read-only, so --save cannot write to it.")
     return Path(source)
+
+
+def copy_to_save_in(text: str, path: Path) -> Path:
+    """A rig file at `path`: the one that is there, or else a new one with this text."""
+    try:
+        if not path.exists():
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    return file_to_save_in(str(path))
 
 
 def as_toml(values: Mapping[str, object]) -> str:
@@ -69,7 +81,7 @@ def _merged(text: str, values: Mapping[str, object], versioned: bool) -> str:
     table = document.setdefault("calibration", tomlkit.table())
     for name, value in values.items():
         item = tomlkit.item(value)
-        if name == "stiffness" and isinstance(item, Array) and isinstance(table, Table):
+        if name in _TABLES and value and isinstance(item, Array) and isinstance(table, Table):
             item.multiline(True)
         if name not in table and isinstance(table, Table):  # a comment that is there already is the user's
             item.comment(CalibrationTable.model_fields[name].description or "")

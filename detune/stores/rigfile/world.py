@@ -15,11 +15,13 @@ from sim.chain import Chain
 from sim.encoder import LINE_SIGMAS, EncoderError, ordinary_orders
 from sim.screw import ScrewSpec
 from sim.sensors import SensorSpec
+from vibration.encoder_error import ErrorMap
 
 # The plant takes a step for each radian of its fastest motion; past this many a sample it would crawl.
 MAX_RADIANS_PER_SAMPLE = 200
 # Encoders that are known only by their stated error use these shares of it: at low orders, and line by line.
 HARMONICS_SHARE, LINES_SHARE = 0.7, 0.2
+LEFT_SHARE = 0.25  # of the bounds on what a calibration leaves at order 1, each encoder keeps this share
 
 
 def simulated_world(rig: LoadedRig) -> Setup:
@@ -51,6 +53,10 @@ def simulated_world(rig: LoadedRig) -> Setup:
             "sensors.sample_rate_hz. Check the inertias, damping_nms_rad, [coupling] and any drive or third "
             "inertia in [scenario] for a slip of units."
         )
+    maps, eccentricity = (known.motor_error, known.machine_error), sheet.sensors.eccentricity
+    as_mapped = bool(sheet.sensors.left) and not _gives_errors(file)
+    if sheet.sensors.left:
+        eccentricity = LEFT_SHARE * min(bounds[0] for bounds in sheet.sensors.left)
     return Setup(
         drivetrain,
         coupling,
@@ -69,17 +75,28 @@ def simulated_world(rig: LoadedRig) -> Setup:
         SensorSpec(
             sample_rate=sensors.sample_rate_hz,
             encoder_noise=sheet.sensors.noise,
-            encoder_eccentricity=sheet.sensors.eccentricity,
-            known_errors=(sum(known.motor_error.harmonics, 0j), sum(known.machine_error.harmonics, 0j)),
+            encoder_eccentricity=eccentricity,
+            known_errors=(0j, 0j) if as_mapped else (_order_one(maps[0]), _order_one(maps[1])),
+            measured_errors=maps if as_mapped else None,
             encoder_counts=sensors.encoder_counts_per_rev,
             tachometer_ripple=sensors.tachometer_ripple,
             tachometer_step=sensors.tachometer_step_rpm * RPM,
             tachometer=sensors.tachometer,
             encoder_lines=sensors.encoder_lines,
-            encoder_errors=_encoder_errors(file),
+            encoder_errors=None if as_mapped else _encoder_errors(file),
         ),
         sheet.twist_limit(zeroed=not file.scenario.twist_offset_rad),
     )
+
+
+def _order_one(error: ErrorMap) -> complex:
+    return sum(error.harmonics[:1], 0j)
+
+
+def _gives_errors(file: RigFile) -> bool:
+    table = file.scenario
+    listed = table.motor_encoder_orders_rad, table.machine_encoder_orders_rad
+    return any(x is not None for x in (*listed, table.encoder_harmonics_rad, table.encoder_line_error_rad))
 
 
 def _encoder_errors(file: RigFile) -> tuple[EncoderError, EncoderError] | None:
@@ -87,7 +104,7 @@ def _encoder_errors(file: RigFile) -> tuple[EncoderError, EncoderError] | None:
     table, stated = file.scenario, file.sensors.encoder_error_rad
     listed = table.motor_encoder_orders_rad, table.machine_encoder_orders_rad
     scale, line_error = table.encoder_harmonics_rad, table.encoder_line_error_rad
-    if all(given is None for given in (*listed, scale, line_error)):
+    if not _gives_errors(file):
         if not stated:
             return None
         scale = HARMONICS_SHARE * stated / sum(ordinary_orders(1.0))

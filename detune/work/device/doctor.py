@@ -142,7 +142,7 @@ def _losses(samples: Samples, damaged: int) -> Finding:
 def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Finding]:
     if invalid := int(np.isnan(samples.motor_angle + samples.machine_angle).sum()):
         yield Finding("encoders", f"{invalid} samples are invalid", "Check the encoders' supply and cables.")
-    if found := speeds(samples, rate):
+    if found := speeds(samples, rate, sheet.sensors.tachometer):
         yield _finding(
             "speed",
             ", ".join(f"{name} {speed / RPM:z.0f} rpm" for name, speed in found._asdict().items()),

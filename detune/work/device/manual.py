@@ -91,7 +91,9 @@ def home(ticker: Ticker, sheet: DataSheet) -> str:
             )
         ticker.tick()
     while ticker.status.homing:  # the device times it out
-        ticker.tick()
+        # A device that reads no speed cannot see the shaft start. Closing the rig ends the homing.
+        if _speed(ticker.listen(WINDOW), ticker) > STANDSTILL and not sheet.sensors.tachometer:
+            raise Halted("The shaft began to turn, so the homing was given up. Stop it, and try again.")
     ticker.listen(SETTLING_LAGS * sheet.screw.time_constant)
     _check_faults(ticker.status)
     if not ticker.status.homed:

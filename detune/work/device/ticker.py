@@ -11,6 +11,8 @@ from mechanics.twist_limit import TwistLimit
 
 # A wired rig notices silence sooner by itself; this catches a simulated one that loses every sample, s.
 STATUS_TIMEOUT = 1.0
+# A rig that has a tick's samples ready for this many reads in a row, with no pause, keeps no clock.
+PROBING_READS = 20
 
 
 class Halted(Exception):
@@ -18,7 +20,11 @@ class Halted(Exception):
 
 
 class Ticker:
-    """A simulated rig is not waited for. Work never carries on over a new connection."""
+    """Work never carries on over a new connection.
+
+    Unless it is `realtime`, which a simulated rig never is, the rig is not waited for, and its samples tell
+    the time.
+    """
 
     def __init__(
         self,
@@ -27,9 +33,12 @@ class Ticker:
         period: float,
         clock: Callable[[], float] = time.monotonic,
         sleep: Callable[[float], None] = time.sleep,
+        realtime: bool = True,
     ) -> None:
         self.rig, self.device, self.period = rig, device, period
-        self.clock: Callable[[], float] = (lambda: rig.bench.time) if isinstance(rig, SimRig) else clock
+        self._realtime, self._time = realtime and not isinstance(rig, SimRig), 0.0
+        self._sampled: tuple[int, float] | None = None  # the first sample's count, and the time then
+        self.clock: Callable[[], float] = clock if self._realtime else lambda: self._time
         self._sleep = sleep
         self._due = self._heard = self.clock()
         self.status = Status(math.nan, homed=False, permit=False)  # the newest
@@ -43,11 +52,12 @@ class Ticker:
     def exchange(self, command: Command) -> Reading:
         """Send it, wait for the next tick, and read."""
         self.rig.write(command)
-        if not isinstance(self.rig, SimRig):
+        if self._realtime:
             now = self.clock()
             self._due = max(self._due + self.period, now)
             self._sleep(self._due - now)
         reading = self.rig.read()
+        self._count(reading.samples)
         if reading.status is not None:
             self.status, self._heard = reading.status, self.clock()
         if reading.device != self.device or self.clock() - self._heard > STATUS_TIMEOUT:
@@ -57,9 +67,26 @@ class Ticker:
             )
         return reading
 
+    def _count(self, samples: Samples) -> None:
+        """A read with no samples counts as one tick, so that silence runs into the time-out."""
+        if len(samples):
+            first, then = self._sampled = self._sampled or (samples.index.item(-1), self._time + self.period)
+            self._time = then + (samples.index.item(-1) - first) / self.device.sample_rate
+        else:
+            self._time += self.period
+
     def listen(self, duration: float) -> Samples:
         """With the motor off, for `duration` seconds and until there is a status."""
-        end, blocks = self.clock() + duration, [self.tick().samples]
+        end, blocks = self.clock() + duration - 1e-9, [self.tick().samples]
         while self.clock() < end or math.isnan(self.status.length):
             blocks.append(self.tick().samples)
         return joined(blocks)
+
+
+def answers_at_once(rig: Rig, device: Device, period: float) -> bool:
+    """Whether each read brings a tick's samples unwaited for, as a model's does. The motor stays off."""
+    for _ in range(PROBING_READS):
+        rig.write(Command())
+        if len(rig.read().samples) < max(period * device.sample_rate // 2, 1):
+            return False
+    return True

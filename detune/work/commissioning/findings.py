@@ -1,0 +1,146 @@
+"""What the samples at one length say about the coupling, for each drive that the rig may have.
+
+A tone or a free mode, exp(s·t), gives the link k + c·s by the discs' equations of motion. The motor's
+equation holds the drive's own stiffness, so each drive gives another answer.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import median_low
+from typing import NamedTuple
+
+import numpy as np
+
+from controller import DAMPING_RANGE, FACTOR_RANGE, LOWEST_RAD_S, DataSheet, channel_bounds, dynamic_stiffness
+from detune.stores.recordings.signals import Signals
+from detune.work.commissioning.drives import Drives
+from detune.work.commissioning.ringdown import ring_downs
+from detune.work.surveys.modal import find_mode
+from mechanics.arrays import Floats
+from mechanics.drivetrain import Drivetrain
+from vibration.frame import Frame
+from vibration.lines import Analysis, find_lines
+from vibration.modal_fits import Measured
+from vibration.steps import finish
+
+MOST_NOISE = 0.01  # share of k that noise and the encoders' error may leave, so that three errors are 3 %
+SOFTEST_EXPECTED = 0.5  # of the formula; it only sets how long a piece of a ring-down is fitted
+CLEAN_FIT = 10.0  # a line this many of its errors tall is one steady tone
+AGREEMENT = 0.02  # most of a dwell's ring-downs must have the same frequency, within this share
+
+
+class Finding(NamedTuple):
+    """Each array has a figure for each drive, and the first is for none. Errors are standard ones."""
+
+    stiffness: Floats
+    stiffness_error: Floats
+    damping: Floats
+    damping_error: Floats
+    method: str
+
+    @property
+    def share(self) -> float:
+        return float(self.stiffness_error[0] / abs(self.stiffness[0]))
+
+
+def findings(frame: Frame, sheet: DataSheet, formula: float, drives: Drives) -> list[Finding]:
+    """`frame` is a dwell, and `formula` the stiffness that the formula gives there."""
+    analysis = finish(find_lines(frame, channel_bounds(sheet), lowest=LOWEST_RAD_S))
+    drivetrain = sheet.drivetrain
+    found = [
+        *_from_tones(analysis, drivetrain, formula, drives),
+        *_from_ring_downs(analysis, drivetrain, formula, drives),
+    ]
+    if not any(finding.share <= MOST_NOISE for finding in found):
+        found += _from_noise(frame, drivetrain, drives)
+    return [finding for finding in found if plausible(finding.stiffness, formula).any()]
+
+
+def plausible(stiffness: Floats, formula: float) -> Floats:
+    return np.asarray(
+        (FACTOR_RANGE[0] * formula < stiffness) & (stiffness < FACTOR_RANGE[1] * formula), float
+    )
+
+
+def _from_tones(
+    analysis: Analysis, drivetrain: Drivetrain, formula: float, drives: Drives
+) -> Iterator[Finding]:
+    """From each steady tone for which only one side gives a possible damping."""
+    for line in analysis.lines:
+        (twist, mean), frequency = line.phasors, line.frequency
+        if not (twist.visible and abs(twist.value) > 2 * CLEAN_FIT * twist.error):
+            continue
+        least, possible = DAMPING_RANGE[0] * drivetrain.damping * frequency, []
+        for side in ("machine", "motor"):
+            link, error = dynamic_stiffness(line, drivetrain, side)
+            per_twist = abs(link - drivetrain.inertia * frequency**2) / abs(twist.value)
+            error = math.hypot(error, per_twist * twist.error, per_twist * twist.bound / math.sqrt(3))
+            # A torque on the motor is read from the machine's equation, in which the drive has no part.
+            motor = (mean.value / twist.value + drivetrain.rigid_share("motor")) * (side == "machine")
+            links, errors = link - drives.stiffness(1j * frequency) * motor, np.full(len(drives.lags), error)
+            near = np.abs(links.real - links.real.clip(*formula * np.array(FACTOR_RANGE))) < 3 * error
+            if link.imag + 3 * error > least and near.any():
+                words = f"the tone at {frequency:.0f} rad/s"
+                possible.append(
+                    Finding(links.real, errors, links.imag / frequency, errors / frequency, words)
+                )
+        if len(possible) == 1:
+            yield possible[0]
+
+
+def _from_ring_downs(
+    analysis: Analysis, drivetrain: Drivetrain, formula: float, drives: Drives
+) -> Iterator[Finding]:
+    steady = [
+        line.frequency
+        for line in analysis.lines
+        if any(
+            p.visible and abs(p.value) > CLEAN_FIT * p.error and abs(p.growth) * analysis.frame.duration < 1
+            for p in line.phasors
+        )
+    ]
+    if found := list(ring_downs(analysis, steady, drivetrain.natural_frequency(SOFTEST_EXPECTED * formula))):
+        middle = median_low(ring.frequency.value for ring in found)
+        agreeing = [ring for ring in found if math.isclose(ring.frequency.value, middle, rel_tol=AGREEMENT)]
+        if 2 * len(agreeing) > len(found):
+            natural = _pooled([ring.frequency for ring in agreeing], 1e-3)
+            ratio = _pooled([ring.damping_ratio for ring in agreeing], 0.01)
+            yield _of_mode(natural, ratio, drivetrain, drives, "ring-downs")
+
+
+def _from_noise(frame: Frame, drivetrain: Drivetrain, drives: Drives) -> Iterator[Finding]:
+    """From the resonance that broadband excitation raises."""
+    (twist, mean), share = frame.channels, drivetrain.rigid_share("motor")
+    mode = find_mode(Signals(frame.rate, 0.0, mean + share * twist, mean + (share - 1) * twist))
+    if mode.resonance is not None and mode.damping_ratio is not None and mode.damping_ratio.value < 1 / 2:
+        yield _of_mode(mode.resonance, mode.damping_ratio, drivetrain, drives, "broadband vibration")
+
+
+def _of_mode(
+    natural: Measured, ratio: Measured, drivetrain: Drivetrain, drives: Drives, method: str
+) -> Finding:
+    """By the characteristic equation, in which the link balances the two discs in series."""
+
+    def solved(frequency: float, damping: float) -> Floats:
+        root = frequency * complex(-damping, math.sqrt(1 - damping**2))
+        motor = drivetrain.motor_inertia * root**2 + drives.stiffness(root)
+        link = -1 / (1 / motor + 1 / (drivetrain.machine_inertia * root**2))
+        return np.array([link.real - link.imag * root.real / root.imag, link.imag / root.imag])
+
+    found = solved(natural.value, ratio.value)
+    errors = np.hypot(
+        solved(natural.value + natural.uncertainty, ratio.value) - found,
+        solved(natural.value, min(ratio.value + ratio.uncertainty, 0.9)) - found,
+    )
+    return Finding(found[0], errors[0], found[1], errors[1], method)
+
+
+def _pooled(figures: Sequence[Measured], least_share: float) -> Measured:
+    """The weighted mean of figures that are each good to `least_share` at best.
+
+    Its error grows if they scatter by more than their own errors allow.
+    """
+    weights = [1 / (figure.uncertainty**2 + (least_share * figure.value) ** 2) for figure in figures]
+    mean = sum(w * figure.value for w, figure in zip(weights, figures, strict=True)) / sum(weights)
+    misfit = sum(w * (figure.value - mean) ** 2 for w, figure in zip(weights, figures, strict=True))
+    return Measured(mean, math.sqrt(max(1.0, misfit / max(len(figures) - 1, 1)) / sum(weights)))
