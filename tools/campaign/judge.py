@@ -79,8 +79,10 @@ def _spell(
     moving = bool(np.ptp(last.length))
     if (moving or inside.any()) and not everywhere.has_safe_length():
         return {Excuse.NO_SAFE_LENGTH}
-    if moving:
-        return Miss.MOVING, ""
+    if moving:  # a tone under the noise may be found at any time, or never
+        rested = trace.length[:-1][(np.diff(trace.length) == 0) & (trace.time[1:] < last.time[0])][-1:]
+        unseen = not replace(here, lengths=rested).above_noise.any()
+        return {Excuse.UNDER_NOISE} if len(rested) and unseen else (Miss.MOVING, "")
     hidden = _hidden(rig, here)
     if any(within and not excuse for within, excuse in zip(inside, hidden, strict=True)):
         return Miss.IN_BAND, ""

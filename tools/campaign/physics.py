@@ -130,10 +130,12 @@ class Duty:
         there = self.staying() + 2 * sudden * self._stress_per_torque
         way = np.maximum.accumulate(self._stress(self._crossing.sum(axis=0)))
         good = self.clear(CLEARANCE).all(axis=0) & (self.ratios[which] > 1).any(axis=0)
-        good &= np.maximum(there, way) < AMPLE_SHARE
+        # The device limits the twist by the formula's stiffness, so softer springs may carry less.
+        ample = AMPLE_SHARE * min(self.setup.scenario.stiffness_factor, 1.0)
+        good &= np.maximum(there, way) < ample
         if any(tone.order for tone in self.tones):
             for ratios, back in zip(self.ratios, self._ways_back(), strict=True):
-                good &= (ratios < 1) | (back < AMPLE_SHARE)
+                good &= (ratios < 1) | (back < ample)
         return self.lengths[good].item(0) if good.any() else None
 
     @cached_property

@@ -19,8 +19,8 @@ from sim.encoder import LINE_SIGMAS, ordinary_orders
 from tools.campaign.physics import Duty, Tone, true_stiffness
 
 STEADY_S = 30.0
-# The screw's whole travel under load takes 11 s, which leaves time to find a tone and to come to rest.
-SPELL_S = 18.0
+# A faint tone takes 8 s to find, the screw's whole travel 11 s, and measuring the stiffness there 8 s more.
+SPELL_S = STEADY_S
 STANDING_S = 2.0  # at each end of a working day
 FADE_IN_S = 0.3  # of a steady rig's excitations
 ROUND_RPM = (600, 750, 900, 1000, 1200, 1500, 1500, 1800, 2400, 3000)
