@@ -19,6 +19,9 @@ ONSET_S = (0.1, 1.2)
 # A change is a variance of the newest twist, less what the known tones predict, this many times the usual.
 # Lower: noise keeps the search awake. Higher: a new tone waits for the next routine frame.
 CHANGE = 2.0
+# Under random torque it must also be this many times the recent median. The power of a ringing is distributed
+# exponentially, and passes that once in a thousand. Lower: the search never rests. Higher: as for CHANGE.
+CHANGE_IN_RUMBLE = 10.0
 # The slowest tone looked for, rad/s: a little under the promised 20. Lower: the drive's own wander is
 # searched.
 # Higher: a tone on the limit is lost at random.
@@ -82,9 +85,9 @@ RESERVE, KEPT_RESERVE = 0.9, 0.95
 # Standard errors of the stiffness that are added to a load, on top of the reserve. Lower: springs that are
 # stiffer than thought are overstressed. Higher: tones are left unisolated.
 LOAD_ERRORS = 1.5
-# A load that was lifted is planned for this much longer, s. Shorter: the screw follows every cycle of the
-# load. Longer: the coupling stays stiff for nothing.
-LOAD_MEMORY_S = 20.0
+# A load that was lifted is planned for this much longer, s, if it went suddenly, and if it eased off.
+# Shorter: the screw follows every cycle of the load. Longer: the coupling stays stiff for nothing.
+LOAD_MEMORY_S, EASED_LOAD_MEMORY_S = 20.0, 4.0
 # The margin on a crossing's predicted peak, whose formula is up to this much too hopeful.
 # Lower: crossings overstress. Higher: safe ones are refused.
 CROSSING_MARGIN = 1.2

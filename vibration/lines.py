@@ -13,7 +13,7 @@ from vibration.encoder_error import ErrorBounds, folded_heights
 from vibration.frame import Frame
 from vibration.sine_fit import Fit, Sinusoid, background, background_in_steps, fit_in_steps, fit_sinusoids
 from vibration.spectrum import PEAK_SIGMAS, Spectrum, find_peaks, residual_spectrum
-from vibration.steps import Steps
+from vibration.steps import PIECE, Steps
 from vibration.tuning import (
     APART_BINS,
     BESIDE_ORDER_BINS,
@@ -172,17 +172,24 @@ def find_lines(
     base = yield from background_in_steps(frame, bounds.fitted_orders(frame))
     span = search_range(frame, lowest)
     sinusoids = _distinct([_snapped(sinusoid, frame, base.orders) for sinusoid in known], frame, span)
-    folded, tried = None, list[Sinusoid]()
+    folded, tried, steps = None, list[Sinusoid](), dict[Sinusoid, float]()
     for fits_left in reversed(range(MOST_FITS)):
         fit = yield from fit_in_steps(base, sinusoids)
         spectrum = residual_spectrum(fit, bounds.least_noise)
         if folded is None:
             bounds = bounds.given(frame, spectrum)
             folded = _folded(spectrum, frame, bounds)
+        if len(frame) > PIECE:
+            yield
         analysis = Analysis(fit, spectrum, bounds, folded, learnt)
         lines = _measure(analysis)
-        sinusoids = [_corrected(line, frame, base.orders, fits_left > 2) for line in lines]
-        if all(new is line.carrier for new, line in zip(sinusoids, lines, strict=True)):
+        sinusoids = [
+            _corrected(line, frame, base.orders, fits_left > 2) if _converges(line, steps) else line.carrier
+            for line in lines
+        ]
+        moved = {new: _step(old) for new, old in zip(sinusoids, lines, strict=True) if new is not old.carrier}
+        steps |= moved
+        if not moved:
             candidates = _distinct([*sinusoids, *_unexplained(analysis, span)], frame, span)
             fresh = [
                 c for c in candidates if c not in sinusoids and not _among(c, tried, frame.resolution / 2)
@@ -192,7 +199,7 @@ def find_lines(
             sinusoids, tried = sinusoids + fresh, tried + fresh
         sinusoids = _distinct(sinusoids, frame, span)
         yield
-    settled = (line for line in lines if abs(line.frequency - line.carrier.frequency) < frame.resolution)
+    settled = (line for line in lines if _step(line) < frame.resolution)
     return replace(analysis, lines=tuple(settled))
 
 
@@ -269,6 +276,15 @@ def _line(carrier: Sinusoid, phasors: Sequence[Phasor], change_only: bool) -> Li
     return Line(carrier.frequency + best.offset, best.rate_error, carrier, tuple(phasors), change_only)
 
 
+def _step(line: Line) -> float:
+    return abs(line.frequency - line.carrier.frequency)
+
+
+def _converges(line: Line, steps: dict[Sinusoid, float]) -> bool:
+    """`steps` led to each carrier. On a sinusoid they shrink fast, and on a hump of noise they do not."""
+    return _step(line) < steps.get(line.carrier, math.inf) / 2
+
+
 def _corrected(line: Line, frame: Frame, orders: int, early: bool) -> Sinusoid:
     """The carrier for the next fit: the same object if it is close enough.
 
@@ -277,7 +293,10 @@ def _corrected(line: Line, frame: Frame, orders: int, early: bool) -> Sinusoid:
     """
     carrier, step = line.carrier, (line.frequency - line.carrier.frequency) / frame.resolution
     apart = ON_ORDER_BINS + SETTLED_BINS
-    if abs(step) < ((ON_ORDER_BINS / 2 if early else apart) if carrier.whole else SETTLED_BINS):
+    settled = min(
+        max(SETTLED_BINS, line.error / frame.resolution), apart
+    )  # another fit would only chase noise
+    if abs(step) < ((ON_ORDER_BINS / 2 if early else apart) if carrier.whole else settled):
         return carrier
     step = math.copysign(min(max(abs(step), apart * carrier.whole), 1.0), step)
     return _snapped(

@@ -13,6 +13,9 @@ FALSE_PEAK = 4e-6
 # The chance that some folded order of the encoders' line-to-line error passes as a line, at one speed.
 # Lower: less sensitive with uncalibrated encoders. Higher: false tones, which last as long as the speed does.
 FALSE_FOLD = 2e-5
+# A tone may fade at this share of the slowest ringing's rate, as an order does in a run-up.
+# Lower: such an order is never confirmed. Higher: a lightly damped ringing is.
+FADING = 0.25
 
 # Standard errors by which two measurements must differ to be different (a chance of 0.3 %).
 # Lower: noise reads as change. Higher: change is noticed late.

@@ -12,13 +12,13 @@ AGE_S = 3 * HOP_SHARE * SHORT_S
 
 
 def coming_overload(sheet: DataSheet, estimate: Estimate, length: float, shortening: bool) -> Fault | None:
-    """It counts on all the help that the screw can give, and only on a stiffness that is certain."""
+    """A trip stops the screw, so that helps only until the next estimate. Only a certain stiffness counts."""
     mean, lead = mean_torque(estimate), sheet.interlock_delay + AGE_S
     rise = max(estimate.torque_rate if mean > 0 else -estimate.torque_rate, 0.0)
     if not sheet.interlock_delay or not (rise or estimate.swing_rate > 0):
         return None
     if shortening and isinstance(sheet.coupling, AdjustableCoupling):
-        length = max(length - sheet.screw.max_speed * lead, sheet.coupling.min_length)
+        length = max(length - sheet.screw.max_speed * HOP_SHARE * SHORT_S, sheet.coupling.min_length)
     peak = abs(mean) + rise * lead + growing_swing(estimate, sheet.drivetrain.decay_rate, lead)
     # Softer springs than stated may not twist further, since the device would trip.
     peak *= max(estimate.stiffness.certain_factor, 1.0) / estimate.stiffness.factor

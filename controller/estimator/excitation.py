@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from controller.estimator.history import MEAN, TWIST
+from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.estimator.stiffness import second_derivative
 from controller.tuning import CROSSING_MARGIN, STIFF_RATIO
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
@@ -18,14 +18,15 @@ class Excitation(NamedTuple):
     most_torque: float = 0.0  # that a rigid coupling would carry, N·m
     least_torque: float = 0.0
     least_acceleration: float = 0.0  # of the mean angle, rad/s²
-    hoped_torque: float | None = (
-        None  # the likely least, if the coupling is so stiff that the twist shows little
-    )
+    # The likely least torque, if the coupling is so stiff that the twist shows little.
+    hoped_torque: float | None = None
+    certain_torque: float = 0.0  # by the mean angle alone, which holds while the screw moves too
 
     @property
     def torque(self) -> float:
         """To plan for. Wide bounds narrow as the screw nears the tone, in time to stop short of the band."""
-        return min(self.most_torque, CROSSING_MARGIN * (self.least_torque + self.most_torque) / 2)
+        likely = min(self.most_torque, CROSSING_MARGIN * (self.least_torque + self.most_torque) / 2)
+        return max(likely, self.certain_torque)
 
     def after(self, earlier: "Excitation") -> "Excitation":
         """Keeps the earlier bounds on the torque if they are far narrower, and these allow them."""
@@ -69,10 +70,11 @@ def excitation(line: Line, drivetrain: Drivetrain, springs: Springs | None) -> E
     )
     least = 0.0 if line.change_only else max(torque - twist_margin * dynamic - of_stiffness, 0.0)
     far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
-    hoped = max(least, min(drivetrain.motor_inertia, drivetrain.machine_inertia) * acceleration)
-    return Excitation(
-        *speeds, most, min(least, most), acceleration, hoped if far_below and 2 * hoped < most else None
-    )
+    lighter = min(drivetrain.motor_inertia, drivetrain.machine_inertia)
+    hoped = max(least, lighter * acceleration)
+    certain = lighter * max(acceleration - mean_leak(drivetrain) * abs(twist.value) * frequency**2, 0.0)
+    hoping = far_below and 2 * hoped < most
+    return Excitation(*speeds, most, min(least, most), acceleration, hoped if hoping else None, certain)
 
 
 def least_amplitudes(

@@ -1,12 +1,12 @@
 """Which frames to analyse, and when: often while something changes, and rarely while all is explained."""
 
 import math
+from collections import deque
 from enum import Enum
-
-import numpy as np
+from statistics import median
 
 from controller.estimator.history import TWIST
-from controller.tuning import CHANGE, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
+from controller.tuning import CHANGE, CHANGE_IN_RUMBLE, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
 from vibration.frame import Frame
 from vibration.sine_fit import Fit
 from vibration.tuning import SPEED_CHANGE
@@ -19,12 +19,26 @@ class Kind(Enum):
     LONG = "long"
 
 
-def has_changed(fit: Fit, level: float, newest: Frame) -> bool:
-    """Whether the newest twist departs from what an earlier frame's mean and tones predict for it."""
-    misfit = newest.channels[TWIST] - level - fit.predict(TWIST, newest)
-    if newest.present is not None:
-        misfit *= newest.present
-    return bool(np.dot(misfit, misfit) > CHANGE * fit.variance(TWIST) * len(newest))
+class ChangeDetector:
+    """Compares the newest twist with what an earlier frame's mean and tones predict for it."""
+
+    def __init__(self) -> None:
+        self._misfits: deque[float] = deque(maxlen=round(2 * MEDIUM_S / (HOP_SHARE * SHORT_S)))
+
+    def changed(self, fit: Fit, level: float, newest: Frame) -> bool:
+        """Random torque rings the coupling without end. Only more than is usual of that is a change."""
+        misfit = newest.channels[TWIST] - level - fit.predict(TWIST, newest)
+        if newest.present is not None:
+            misfit *= newest.present
+        power, usual = float(misfit @ misfit) / len(newest), self._misfits
+        usual.append(power)
+        if power <= CHANGE * fit.variance(TWIST):
+            return False
+        return 2 * len(usual) < (usual.maxlen or 0) or power > CHANGE_IN_RUMBLE * median(usual)
+
+    def forget(self) -> None:
+        """What is usual depends on the length."""
+        self._misfits.clear()
 
 
 class FramePlan:
@@ -47,6 +61,10 @@ class FramePlan:
             self._onset = since
         self._changed = now
 
+    def note_climb(self, now: float) -> None:
+        """The speed, the load or the vibration goes on changing, which is no onset but needs watching."""
+        self._changed = now
+
     def note_move(self, now: float) -> None:
         self._changed = self._moved = now
 
@@ -65,10 +83,14 @@ class FramePlan:
         if ONSET_S[0] <= (now - self._onset) / self._stretch + 1e-6 <= ONSET_S[1]:
             wanted.append((Kind.ONSET, now - self._onset, HOP_SHARE / 2))
         if now >= short:
-            wanted.append((Kind.SHORT, short, HOP_SHARE if now - self._changed <= short else 2.0))
+            # The longer nothing changes, the rarer it is. Until then its fit predicts each new sample.
+            calm = now - self._changed
+            wanted.append((Kind.SHORT, short, HOP_SHARE if calm <= short else 2.0 if calm <= long else 4.0))
         if now > ONSET_S[1] * self._stretch:
-            lively = now - max(self._changed, self._unconfirmed) <= medium
-            wanted.append((Kind.MEDIUM, min(medium, now), HOP_SHARE if lively else 1.0))
+            routine = 0.5 if now - self._unconfirmed <= medium else 1.0
+            wanted.append(
+                (Kind.MEDIUM, min(medium, now), HOP_SHARE if now - self._changed <= medium else routine)
+            )
         # A long frame needs a steady speed. There is one at each setting, to measure the stiffness. It leaves
         # the screw's last move out if it can; otherwise only the mean angle can confirm a tone in it.
         steady, still = now - self._accelerated, now - max(self._accelerated, self._moved)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.datasheet import DataSheet
+from controller.tuning import INERTIA_ERROR
 from hal.rig import Samples
 from mechanics.arrays import Floats, Ints
 from mechanics.drivetrain import Drivetrain
@@ -24,6 +25,11 @@ def mixing(drivetrain: Drivetrain) -> Floats:
     """Turns the motor's and the machine's angle into the channels."""
     share = drivetrain.rigid_share("machine")
     return np.array([[1.0, -1.0], [share, 1 - share]])
+
+
+def mean_leak(drivetrain: Drivetrain) -> float:
+    """The standard error of the share of the twist that wrongly stated inertias put into the mean angle."""
+    return math.sqrt(2) * INERTIA_ERROR * drivetrain.inertia / drivetrain.total_inertia
 
 
 def channel_bounds(sheet: DataSheet) -> ErrorBounds:

@@ -4,10 +4,9 @@ That test needs one figure for each channel: the slowest that a ringing which lo
 The faster it would have to, the sooner a line that does not decay is shown to be a tone.
 """
 
-from controller.estimator.history import MEAN, TWIST
+from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.tuning import (
     DAMPING_RANGE,
-    INERTIA_ERROR,
     OTHER_MODES_DAMPING,
     OTHER_MODES_DECAY,
     SLOWEST_DECAY,
@@ -50,7 +49,7 @@ def slowest_decays(
     """
     sweeping = moving and natural[0] < line.frequency < natural[1]
     in_twist = None if sweeping else slowest_decay(line.frequency, drivetrain, natural)
-    leak = SIGNIFICANT * 2**0.5 * INERTIA_ERROR * drivetrain.inertia / drivetrain.total_inertia
+    leak = SIGNIFICANT * mean_leak(drivetrain)
     leaked = abs(line.phasors[MEAN].value) < leak * abs(line.phasors[TWIST].value)
     return in_twist, in_twist if leaked else other_modes_decay(line.frequency)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from controller.estimator import load
-from controller.estimator.frames import FramePlan, Kind, has_changed
+from controller.estimator.frames import ChangeDetector, FramePlan, Kind
 from controller.estimator.history import History, channel_bounds
 from controller.estimator.scheduler import Scheduler
 from controller.estimator.setting import Setting, Trail
@@ -17,9 +17,10 @@ from controller.tuning import HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S
 from hal.rig import Samples
 from vibration.frame import FEWEST_SAMPLES, Frame
 from vibration.lines import Analysis, find_lines
+from vibration.tuning import SPEED_CHANGE
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
-_ONSET_STRIDE = 4  # steps at a time, so that a frame is done before the next is due
+_ONSET_STRIDE = 5  # steps at a time, so that a frame is done before the next is due
 _MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 
@@ -32,7 +33,7 @@ class Estimator:
         stretch = max(1.0, FEWEST_SAMPLES / (2.5 * ONSET_S[0] * sample_rate))
         self._history = History(sheet, sample_rate, min(round(LONG_S * stretch * sample_rate), _MOST_SAMPLES))
         self._plan, self._scheduler = FramePlan(stretch), Scheduler()
-        self._trail = Trail(LONG_S * stretch)
+        self._trail, self._change = Trail(LONG_S * stretch), ChangeDetector()
         self._stiffness = stiffness or StiffnessEstimator(sheet)
         self._tones = Tones(sheet, self._stiffness)
         self._blocks: list[Samples] = []
@@ -70,8 +71,11 @@ class Estimator:
         newest = history.frame(min(max(round((now - self._hopped) * self._rate), 2), len(history)))
         if self._trail.add(newest.end, self._length):
             plan.note_move(now)
-        elif self.analysis and has_changed(self.analysis.fit, self._level, newest):
+            self._change.forget()
+        elif self.analysis and self._change.changed(self.analysis.fit, self._level, newest):
             plan.note_change(self._hopped, now)
+        elif self._load.torque_rate or self._load.swing_rate > 0 or self._speed_has_changed(newest):
+            plan.note_climb(now)
         self._blocks, self._hopped, self._next_hop = [], now, now + plan.hop(now)
         for kind, duration in plan.due(now):
             samples = min(round(duration * self._rate), len(history))
@@ -85,6 +89,13 @@ class Estimator:
                     self._analyse(kind, frame, self._trail.setting(frame), leads),
                     _ONSET_STRIDE if kind is Kind.ONSET else 1,
                 )
+
+    def _speed_has_changed(self, newest: Frame) -> bool:
+        """Since the last short frame, by enough to move an order and by more than the encoders can fake."""
+        if self.analysis is None:
+            return False
+        sway = 2 * (self._sheet.sensors.angle_error + self._sheet.twist_allowance) / newest.duration
+        return not math.isclose(newest.speed, self.analysis.frame.speed, rel_tol=SPEED_CHANGE, abs_tol=sway)
 
     def _analyse(self, kind: Kind, frame: Frame, setting: Setting | None, leads: bool) -> Iterator[None]:
         """One frame, from its samples to a new estimate. Each `yield` ends a tick's work."""

@@ -71,7 +71,8 @@ class Policy:
         self._target = target
         if not estimate.tones and kept_usage[max(here, kept)] <= 1:
             self._bettered_since = None
-            return Decision(target, State.WATCHING, "holding: no lasting tone")
+            doing = "holding" if abs(here - kept) <= 1 else "finishing the move"
+            return Decision(target, State.WATCHING, f"{doing}: no lasting tone")
 
         ranking = self._rank(estimate, response, load, here, kept)
         allowed = self._still_allowed(ranking, kept_usage.item(kept), here, kept)
@@ -164,6 +165,9 @@ class Policy:
         present = rules.standing_of(ranking.kept_span, KEPT_CLEARANCE * ranking.kept_margin, aim)
         brief = self._brief
         if not present.clear[0]:  # rule 2 is broken
+            bare = rules.standing_of(ranking.kept_span, KEPT_CLEARANCE, aim)
+            if bare.clear[0] and bare.isolated[0] > standing.isolated[best]:
+                return NEVER  # only by the margin on ω0, which is not worth a crossing back
             vibration = rules.vibration(response)
             if not standing.clear[best] and vibration[kept] <= WORSE_VIBRATION * vibration[best]:
                 return NEVER

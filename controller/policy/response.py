@@ -49,6 +49,7 @@ class Response:
 
         The permissible torque goes as 1/L, so the race is lost or won where its slope matches the load's.
         """
+        lead += self._sheet.interlock_delay  # a trip would have to come that much earlier
         per_length = rate / (LOADED_SPEED * self._sheet.screw.max_speed)
         crossing = self._torques @ np.where(self.ratios[:, here, None] > 1, self._gains[1], self._gains[0])
         # A crossing on the way may use the whole allowable. One that is beyond it already is no reason to

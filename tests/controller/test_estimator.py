@@ -51,7 +51,7 @@ def test_frequency_error_is_within_a_fifth_of_the_cramer_rao_bound(decibels):
     ratio, samples, errors, claims = 10 ** (decibels / 10), 2000, [], []
     bound = RATE * math.sqrt(12 / (ratio * samples * (samples**2 - 1)))  # Kay, eq. 3.41
     for seed, frequency in enumerate([333.3, 1234.5, 5000.1, 9990.0]):
-        time = times(22)
+        time = times(40)
         tone = NOISE * math.sqrt(2 * ratio) * np.sin(frequency * time + seed)
         estimates = stream(np.array([tone, tone]), seed=seed, length=None)
         apart = [estimate.main_tone for estimate in estimates if estimate.time > 5]

@@ -101,6 +101,13 @@ def test_a_load_that_was_lifted_is_planned_for_a_while_longer():
     assert chosen.decide(estimate(170.0, time=125.0), stiff).state == "supercritical"
 
 
+def test_a_load_that_eased_off_is_soon_forgotten():
+    chosen, length = policy(), 0.015
+    for tenth in range(160):
+        decision = chosen.decide(estimate(170.0, time=tenth / 10, torque=max(30 - tenth / 4, 0.0)), length)
+    assert decision.state == "supercritical"
+
+
 @pytest.mark.parametrize(("torque", "crosses"), [(1.5, True), (2.5, False)])
 def test_does_not_cross_if_the_peak_would_overstress(torque, crosses):
     """At 150 rad/s the crossing peaks at 13 times the torque, at 37.5 mm, which may carry 29 N·m."""

@@ -1,0 +1,41 @@
+"""The test for a forced tone, on the closed forms of one damped oscillator."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from vibration.forcing import forced, threshold
+
+NATURAL, DECAY = 600.0, 3.0
+
+
+def tones(analysis):
+    return [tone.frequency for line in analysis.lines if (tone := forced(analysis, line, (0.6 * DECAY,)))]
+
+
+def test_the_threshold_is_that_of_a_one_sided_normal():
+    assert threshold(0.00135) == pytest.approx(3**2 / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("seconds", [0.15, 0.5, 2.0])
+def test_a_resonance_that_grows_from_nothing_is_forced_and_one_that_starts_at_its_peak_is_not(shaft, seconds):
+    time = shaft.time(seconds) + seconds / 2
+    ringing = 1e-4 * np.exp(-DECAY * time) * np.sin(NATURAL * time)
+    growing = 1e-4 * np.sin(NATURAL * time) - ringing
+    assert tones(shaft.analysis(growing)) == pytest.approx([NATURAL], abs=1)
+    assert shaft.analysis(ringing).lines
+    assert tones(shaft.analysis(ringing)) == []
+
+
+def test_a_ringing_that_random_torque_keeps_up_is_not_forced_however_tall(shaft):
+    pole = np.exp(complex(-DECAY, NATURAL) / shaft.rate)
+    torque = np.random.default_rng(1).normal(0, 1e-6, 60 * shaft.rate)
+    frames = lfilter([1], np.poly([pole, pole.conjugate()]).real, torque).reshape(-1, shaft.rate // 2)
+    analyses = [shaft.analysis(signal, seed) for seed, signal in enumerate(frames)]
+    assert np.mean([bool(analysis.lines) for analysis in analyses]) > 0.5
+    assert not any(map(tones, analyses))
+
+
+def test_a_faint_tone_needs_a_longer_frame(shaft):
+    short, long = (shaft.analysis(3e-7 * np.sin(NATURAL * shaft.time(seconds))) for seconds in (0.5, 8))
+    assert (tones(short), tones(long)) == ([], pytest.approx([NATURAL], abs=0.1))

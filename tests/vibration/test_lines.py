@@ -1,0 +1,103 @@
+"""From a frame to its lines: the sine fit, the spectrum, the search, and the encoders' bounds."""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from vibration.encoder_error import ErrorBounds, ErrorMap
+from vibration.frame import Frame
+from vibration.sine_fit import Sinusoid, background, fit_sinusoids
+from vibration.spectrum import find_peaks, residual_spectrum
+
+
+def test_a_frame_gives_the_speed_and_acceleration_of_an_even_ramp():
+    time = np.arange(2001) / 4000
+    angle = -100 * time - 20 * time**2
+    frame = Frame(angle[None], angle, 4000)
+    assert (frame.velocity, frame.acceleration()) == pytest.approx((-110, -40))
+    assert frame.speed_range == pytest.approx((100, 120))
+
+
+def test_the_fit_parts_a_tone_from_a_trend_and_an_order_a_thousand_times_taller(shaft):
+    time, value = shaft.time(), cmath.rect(1e-5, 0.7)
+    signal = (value * np.exp(200j * time)).real + 1e-2 * np.cos(shaft.speed * time + 1) + 0.3 * time**3
+    fit = fit_sinusoids(background(shaft.frame(signal), orders=1), [Sinusoid(200)])
+    assert fit.values.item() == pytest.approx(value, abs=2e-7)
+    assert fit.orders.item() == pytest.approx(cmath.rect(1e-2, 1), abs=2e-7)
+    assert fit.variance(0) == pytest.approx(shaft.noise**2, rel=0.15)
+
+
+def test_the_slope_gives_the_growth_and_corrects_the_frequency(shaft):
+    time = shaft.time()
+    frame = shaft.frame(1e-3 * np.exp(-0.5 * time) * np.cos(600.3 * time))
+    fit = fit_sinusoids(background(frame, 0), [Sinusoid(600)])
+    assert fit.slopes.item() / fit.values.item() == pytest.approx(-0.5 + 0.3j, abs=0.005)
+
+
+@pytest.mark.parametrize(("tapered", "variance"), [(False, 2), (True, 3)])
+def test_the_stated_error_of_an_amplitude_is_the_textbooks_and_the_true_one(shaft, tapered, variance):
+    """2σ²/N for each part, and half as much again under a Hann taper."""
+    fits = [
+        fit_sinusoids(background(shaft.frame(np.zeros(400), seed), 0, tapered), [Sinusoid(3000)])
+        for seed in range(200)
+    ]
+    assert fits[0].spreads.item(0) == pytest.approx(math.sqrt(variance / 400), rel=0.01)
+    scatter = np.std([fit.values.item().real for fit in fits]) / shaft.noise
+    assert scatter == pytest.approx(math.sqrt(variance / 400), rel=0.15)
+
+
+def test_lost_samples_get_no_weight(shaft):
+    present = np.ones(2000)
+    present[900:1100] = 0
+    frame = shaft.frame(1e-4 * np.cos(600 * shaft.time()) + 1e-2 * (1 - present))
+    fit = fit_sinusoids(background(replace(frame, present=present), 0), [Sinusoid(600)])
+    assert fit.values.item() == pytest.approx(1e-4, abs=3e-7)
+
+
+def test_the_spectrum_reads_amplitudes_and_the_floor_and_places_a_peak_between_bins(shaft):
+    time = shaft.time()
+    signal = 1e-5 * np.cos(100 * 4 * math.pi * time) + 5e-6 * np.cos(200.3 * 4 * math.pi * time)
+    spectrum = residual_spectrum(fit_sinusoids(background(shaft.frame(signal), 0)), (0.0,))
+    assert spectrum.amplitudes[0, 100] == pytest.approx(1e-5, rel=0.02)
+    assert spectrum.white[0] == pytest.approx(shaft.noise * math.sqrt(3 / 2000), rel=0.1)
+    positions = [peak.position for peak in find_peaks(spectrum, 3, 800, np.zeros(1))]
+    assert positions == pytest.approx([100, 200.3], abs=0.02)
+
+
+def test_the_search_finds_each_tone_and_nothing_in_noise(shaft):
+    time, tones = shaft.time(), {91.0: 3e-6, 533.3: 1e-3, 580.0: 1e-5, 7000.0: 1e-6}
+    lines = shaft.analysis(sum(height * np.sin(w * time) for w, height in tones.items())).lines
+    found = sorted((line.frequency, abs(line.phasors[0].value)) for line in lines)
+    assert [frequency for frequency, _ in found] == pytest.approx(list(tones), abs=1)
+    assert [height for _, height in found] == pytest.approx(list(tones.values()), rel=0.1)
+    assert sum(len(shaft.analysis(0 * time, seed).lines) for seed in range(50)) <= 1
+
+
+@pytest.mark.parametrize(("order", "height", "found"), [(3, 9e-5, 0), (3, 1.5e-4, 1), (3.5, 1e-6, 1)])
+def test_a_whole_order_counts_beyond_the_encoders_error_and_any_other_tone_beyond_the_noise(
+    shaft, order, height, found
+):
+    angle = shaft.speed * shaft.time()
+    error = 8e-5 * np.sin(angle) + 5e-5 * np.sin(4 * angle)
+    lines = shaft.analysis(error + height * np.sin(order * angle), error=1e-4).lines
+    assert [line.frequency for line in lines] == pytest.approx([order * shaft.speed] * found, abs=1)
+
+
+@given(st.floats(-1e4, 1e4))
+def test_an_error_map_is_its_fourier_series(angle):
+    expected = 2e-4 * math.cos(angle) - 3e-5 * math.sin(3 * angle)
+    assert ErrorMap((2e-4, 0, 3e-5j)).at(np.array([angle])).item() == pytest.approx(expected, abs=1e-9)
+
+
+def test_rounding_to_counts_makes_no_line_above_its_bound(shaft):
+    count = math.tau / 4096
+    for speed in (6.2, 98.0, 157.08, 311.0):
+        angle = speed * shaft.time()
+        frame = shaft.frame(count * np.floor(angle / count) - angle, speed=speed)
+        tallest = residual_spectrum(fit_sinusoids(background(frame, 0)), (0.0,)).amplitudes.max()
+        assert 0.7 < tallest / ErrorBounds((1.0,), (0.0,), count=count).anywhere < 1
