@@ -8,7 +8,7 @@ BIN := .venv/bin
 .PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign scoreboard validation picture bench
 
 demo: .venv/.core
-	$(BIN)/detune simulate --report demo.html
+	$(BIN)/detune simulate laboratory --report demo.html
 	@echo "Open demo.html for the plots."
 
 test: .venv/.test

@@ -6,16 +6,17 @@ from tempfile import TemporaryDirectory
 from detune import simulate
 from tools.browser import chromium
 
-PICTURE = Path(__file__).parents[1] / "docs" / "jump.png"
+PICTURE = Path(__file__).parents[1] / "docs" / "laboratory.png"
 
 
 def main() -> None:
     with TemporaryDirectory() as folder, chromium() as browser:
         report = Path(folder, "report.html")
-        simulate("jump", report=report)
+        simulate("laboratory", report=report)
         page = browser.new_page(viewport={"width": 900, "height": 900})
         page.goto(report.as_uri())
-        page.evaluate("Plotly.relayout(document.querySelector('.js-plotly-plot'), {height: 720})")
+        layout = {"height": 720, "xaxis.range": [0, 4]}
+        page.evaluate("layout => Plotly.relayout(document.querySelector('.js-plotly-plot'), layout)", layout)
         page.locator(".js-plotly-plot .main-svg").first.screenshot(path=PICTURE)
 
 
