@@ -104,3 +104,13 @@ def start(request, tmp_path, monkeypatch):
             return Bench(stack.enter_context(closing(relay)), plant, rig_file, stack)
 
         yield start
+
+
+def pytest_terminal_summary(terminalreporter):
+    """The figures that tests have given to `record_property`."""
+    reports = [report for key in ("passed", "failed") for report in terminalreporter.getreports(key)]
+    if measured := [report for report in reports if report.user_properties]:
+        terminalreporter.section("measured")
+    for report in measured:
+        figures = ", ".join(f"{name} = {value:.3g}" for name, value in report.user_properties)
+        terminalreporter.line(f"{report.head_line}: {figures}")

@@ -91,6 +91,9 @@ def test_no_count_is_lost_through_reversals_and_standstill(stack):
     assert shafts.angle_error(samples) < 1.01 * PITCH
     for turning in (time < 0.1, (time > 0.3) & (time < 0.45), time > 1.0):
         assert twist[turning] == pytest.approx(2e-3, abs=2e-6)
+    # The twist would hide a count that both encoders lost. The speed is the same at the start and the end.
+    error = wrapped(samples.motor_angle - angle(time))
+    assert error[time > 1.05].mean() == pytest.approx(error[time < 0.1].mean(), abs=PITCH / 100)
     assert np.abs(twist).max() < 4e-3, "a twist that is not there"
     assert (samples.speed[(time > 0.81) & (time < 0.85)] == 0).all()
     assert samples.speed[(time > 0.3) & (time < 0.45)] == pytest.approx(-100, abs=0.03)

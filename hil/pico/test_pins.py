@@ -46,6 +46,26 @@ def test_the_count_follows_the_screw_through_hard_reversals(stack, motor):
     assert (host.status.homed, host.status.faults) == (True, DeviceFault.NONE)
 
 
+@MOTORS
+def test_the_motor_stops_within_100_ms_of_the_hosts_last_command(stack, motor, record_property):
+    """A DC motor is braked then. A stepper begins its ramp then, and it has the same run-on as that motor."""
+    pico, host = power_up(stack, "speed_rpm = 1500\nstart_length_mm = 20", motor)
+    host.drive(0.25, duty=1)
+    assert pico.outputs.duty == 1 or motor
+    places = [pico.bench.screw.position]  # from 5 ms after the last command, every 5 ms
+    for step in range(1, 60):
+        host.stay_away(STEP)
+        places.append(pico.bench.screw.position)
+        if step == 19 and not motor:
+            assert pico.outputs.duty == 0
+    speeds = np.diff(places) / STEP
+    assert speeds[10] == pytest.approx(10 * MM, rel=0.05)
+    assert speeds[20] < 0.95 * 10 * MM, "the plant follows the pins a step later"
+    record_property("run_on_mm", run_on := (places[-1] - places[20]) / MM)
+    assert run_on < 0.3, "10 mm/s for the screw's lag of 30 ms"
+    assert not speeds[-10:].any()
+
+
 def test_the_pwm_and_the_current_are_to_scale(stack):
     """A jammed motor of 4 Ω draws 6 A at the full 24 V, against a limit of 4."""
     jam = '[[scenario.fault]]\nkind = "jammed_screw"\ntime_s = 0'
