@@ -20,7 +20,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Needs Chromium, gcc, the ARM cross-compiler and the package registry.
+# Needs Chromium, gcc, the ARM cross-compiler, user-mode Linux and the package registry.
 system: .venv/.dev
 	$(BIN)/pytest -m system -q
 
