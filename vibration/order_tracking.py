@@ -5,9 +5,11 @@ travelled (rad, never falling) or its `speed` (rad/s, never negative).
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.ndimage import map_coordinates, median_filter
 from scipy.signal import find_peaks
 
@@ -26,6 +28,8 @@ _DYNAMIC_RANGE = 300.0  # in amplitude: below this share of a frame's strongest 
 _MOST_ORDERS = 12
 _STEPS = 16  # of an envelope, in one window
 _FEWEST_CYCLES = 4  # of an order in its window
+_MOST_WINDOWS = 1 << 14  # in a record, which bounds a track's length
+_BLOCK = 1 << 14  # samples, which fit the processor's cache
 _NOISE_SHARE = 0.015  # of an order's peak: the window grows until the noise in it is no more
 
 
@@ -55,7 +59,11 @@ class OrderTrack:
         return int(np.argmax(np.abs(self.phasor) * self.valid))
 
     def waveform(self, angle: Floats) -> Floats:
-        return np.asarray((np.interp(angle, self.angle, self.phasor) * np.exp(1j * self.order * angle)).real)
+        first, last = np.searchsorted(self.angle, angle[[0, -1]])
+        near = slice(max(first - 1, 0), last + 1)
+        phasor = np.interp(angle, self.angle[near], self.phasor[near])
+        cosine, sine = _waves(self.order, angle)
+        return np.asarray(phasor.real * cosine - phasor.imag * sine)
 
 
 def order_map(signal: Floats, angle: Floats, rate: float, band: tuple[float, float]) -> OrderMap:
@@ -104,29 +112,43 @@ def orders_in(spectra: OrderMap) -> list[tuple[float, float]]:
 
 
 def envelope(
-    values: Floats | Complexes, angle: Floats, speed: Floats, turns: float
+    signal: Floats, angle: Floats, speed: Floats, order: float, turns: float
 ) -> tuple[Floats, Complexes]:
-    """Angles, and the mean of `values` around each, under a Hann window that spans `turns`."""
+    """Angles, and the order's complex amplitude around each, under a Hann window that spans `turns`."""
     step = math.tau * turns / _STEPS
-    place = (angle - angle[0]) / step
-    index = place.astype(np.int64)
-    later = (place - index) * speed  # each sample is shared between the two nearest steps
-    earlier, size = speed - later, int(index[-1]) + 2
+    sums = np.zeros((3, int((angle[-1] - angle[0]) / step) + 2))  # of cosine, sine and weight
+    for rows in _blocks(len(signal)):
+        place = (angle[rows] - angle[0]) / step
+        index = place.astype(np.int64)
+        starts = np.flatnonzero(np.diff(index, prepend=-1))
+        weighted = signal[rows] * speed[rows]
+        for total, x in zip(
+            sums, (*(weighted * x for x in _waves(order, angle[rows])), speed[rows]), strict=True
+        ):
+            later = np.add.reduceat(x * (place - index), starts)  # a sample is shared by two steps
+            total[index[starts]] += np.add.reduceat(x, starts) - later
+            total[index[starts] + 1] += later
+    cosine, sine, weight = (np.convolve(x, np.hanning(_STEPS + 1))[_STEPS // 2 : -_STEPS // 2] for x in sums)
+    return angle[0] + step * np.arange(len(weight)), 2 * (cosine - 1j * sine) / np.maximum(weight, 1e-300)
 
-    def gathered(x: Floats | float) -> Floats:
-        sums = np.bincount(index, x * earlier, size) + np.bincount(index + 1, x * later, size)
-        return np.convolve(sums, np.hanning(_STEPS + 1))[_STEPS // 2 : -_STEPS // 2]
 
-    total = gathered(values.real) + (1j * gathered(values.imag) if np.iscomplexobj(values) else 0j)
-    return angle[0] + step * np.arange(size), total / np.maximum(gathered(1.0), 1e-300)
+def _blocks(count: int) -> Iterator[slice]:
+    return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
+
+
+def _waves(order: float, angle: Floats) -> tuple[Floats, Floats]:
+    """Cosine and sine of order · angle. Within one turn single precision will do, and is far faster."""
+    cycles = angle * (order / math.tau)
+    phase = (math.tau * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.cos(phase).astype(np.float64), np.sin(phase).astype(np.float64)
 
 
 def exact_order(signal: Floats, angle: Floats, speed: Floats, order: float, turns: float) -> float:
     """Refine an order from a map whose frames span `turns`, to a half or whole one if it may be that."""
-    grid, phasor = envelope(signal * np.exp(-1j * order * angle), angle, speed, turns)
+    grid, phasor = envelope(signal, angle, speed, order, turns)
     # Through a resonance the phase turns by 180°, which squaring undoes.
     unit = phasor**2 / (np.abs(phasor) ** 2 + np.median(np.abs(phasor)) ** 2 + 1e-300)
-    size = 16 * len(grid)
+    size = next_fast_len(16 * len(grid))
     offset = np.fft.fftfreq(size, grid[1] - grid[0])[np.abs(np.fft.fft(unit, size)).argmax()] * math.pi
     order += float(offset)
     half = round(2 * order) / 2
@@ -138,7 +160,7 @@ def track_order(
     signal: Floats, angle: Floats, speed: Floats, order: float, turns: float, band: tuple[float, float]
 ) -> OrderTrack:
     """With a window that spans `turns`. The noise is left for the caller to fill in."""
-    grid, phasor = envelope(2 * signal * np.exp(-1j * order * angle), angle, speed, turns)
+    grid, phasor = envelope(signal, angle, speed, order, turns)
     pace = np.interp(grid, angle, speed)
     inside = (order * pace > band[0]) & (order * pace < band[1])
     whole = (grid > angle[0] + math.pi * turns / 2) & (grid < angle[-1] - math.pi * turns / 2)
@@ -147,27 +169,29 @@ def track_order(
 
 def track_orders(
     signal: Floats, angle: Floats, speed: Floats, rate: float, band: tuple[float, float]
-) -> list[OrderTrack]:
-    """Find the orders of a sweep and track each, the strongest first."""
+) -> tuple[list[OrderTrack], Floats]:
+    """Find the orders of a sweep and track each, the strongest first. Also returns what they leave."""
     spectra = order_map(signal, angle, rate, band)
     found = [(exact_order(signal, angle, speed, k, spectra.turns), noise) for k, noise in orders_in(spectra)]
-    tracks: list[OrderTrack] = []
+    tracks, rest = list[OrderTrack](), signal.copy()
     for order, noise in found:
         if any(abs(order - x.order) * spectra.turns < 1 for x in tracks):
             continue
         # The window is as short as will part this order from the others, so that it resolves a sharp peak.
         gaps = [gap for other, _ in found if (gap := abs(other - order)) * spectra.turns >= 1]
-        turns = min(max(_FEWEST_CYCLES / order, 2 / min(gaps, default=math.inf)), spectra.turns)
-        track = track_order(signal, angle, speed, order, turns, band)
+        least = float(angle[-1] - angle[0]) / math.tau / _MOST_WINDOWS
+        turns = min(max(_FEWEST_CYCLES / order, 2 / min(gaps, default=math.inf), least), spectra.turns)
+        track = track_order(rest, angle, speed, order, turns, band)
         quiet = spectra.turns * (noise / _NOISE_SHARE / max(abs(track.phasor[track.peak]), 1e-300)) ** 2
         if quiet > turns:
-            track = track_order(signal, angle, speed, order, min(quiet, spectra.turns), band)
+            track = track_order(rest, angle, speed, order, min(quiet, spectra.turns), band)
         track = replace(track, noise=noise * math.sqrt(spectra.turns / track.turns))
         # In the map's lowest bins, a fixed tone moves too little to be told from an order.
         if track.valid.any() and (order * spectra.turns > 4 * _LEAST_TRAVEL or not _stays_put(track)):
             tracks.append(track)
-            signal = signal - track.waveform(angle)
-    return sorted(tracks, key=lambda x: -abs(x.phasor[x.peak]))
+            for rows in _blocks(len(rest)):
+                rest[rows] -= track.waveform(angle[rows])
+    return sorted(tracks, key=lambda x: -abs(x.phasor[x.peak])), rest
 
 
 def _stays_put(track: OrderTrack) -> bool:

@@ -27,8 +27,9 @@ class ShaftMotion:
 def angle_of(speed: Floats, rate: float) -> Floats:
     """The integral, by trapezoids."""
     angle = np.cumsum(speed)
-    angle -= speed / 2
-    angle /= rate
+    angle *= 2  # in place throughout, for long recordings
+    angle -= speed
+    angle /= 2 * rate
     return angle
 
 

@@ -32,7 +32,8 @@ def test_an_order_keeps_its_bin_and_its_size():
 def test_each_order_is_tracked_with_its_peak_and_a_fixed_tone_is_none():
     size = 1 + 4 * np.exp(-(((SPEED - 150) / 10) ** 2))
     signal = size * np.sin(2 * ANGLE) + 0.3 * np.cos(5.37 * ANGLE) + 0.5 * np.sin(1900 * TIME) + NOISE
-    first, second = track_orders(signal, ANGLE, SPEED, RATE, BAND)
+    (first, second), rest = track_orders(signal, ANGLE, SPEED, RATE, BAND)
+    assert np.std(rest - 0.5 * np.sin(1900 * TIME)) < 0.06
     assert (first.order, second.order) == (2, pytest.approx(5.37, abs=0.002))
     assert (abs(first.phasor[first.peak]), first.speed[first.peak]) == pytest.approx((5, 150), rel=0.01)
     np.testing.assert_allclose(np.abs(second.phasor[second.valid]), 0.3, rtol=0.06)
@@ -41,15 +42,15 @@ def test_each_order_is_tracked_with_its_peak_and_a_fixed_tone_is_none():
 
 @pytest.mark.parametrize("hertz", [0, 8, 37, 210])
 def test_noise_and_fixed_tones_are_no_orders(hertz):
-    assert track_orders(NOISE + np.sin(math.tau * hertz * TIME), ANGLE, SPEED, RATE, BAND) == []
+    assert track_orders(NOISE + np.sin(math.tau * hertz * TIME), ANGLE, SPEED, RATE, BAND)[0] == []
 
 
 def test_a_slow_fixed_tone_under_a_wandering_speed_is_no_order():
     time = np.arange(4000) / 50
     speed = 110 + 17 * np.sin(time / 6)
     angle, noise = 110 * time - 102 * np.cos(time / 6), NOISE[:4000]
-    assert track_orders(np.sin(7.2 * time) + noise, angle, speed, 50, (4, 140)) == []
-    (track,) = track_orders(np.sin(0.09 * angle) + noise, angle, speed, 50, (4, 140))
+    assert track_orders(np.sin(7.2 * time) + noise, angle, speed, 50, (4, 140))[0] == []
+    (track,) = track_orders(np.sin(0.09 * angle) + noise, angle, speed, 50, (4, 140))[0]
     assert track.order == pytest.approx(0.09, rel=0.01)
 
 
@@ -64,6 +65,6 @@ def test_a_swept_order_gives_the_mode_that_it_passes(damping):
     omega = math.tau * np.fft.rfftfreq(2 * len(TIME), 1 / RATE)
     mobility = 2j * damping * 300 * omega / (300**2 - omega**2 + 2j * damping * 300 * omega)
     signal = np.fft.irfft(np.fft.rfft(3 * np.sin(2 * ANGLE), 2 * len(TIME)) * mobility)[: len(TIME)] + NOISE
-    peak, track = fit_sweep(signal, ANGLE, RATE, BAND[1], track_orders(signal, ANGLE, SPEED, RATE, BAND))
+    peak, track = fit_sweep(signal, ANGLE, RATE, BAND[1], track_orders(signal, ANGLE, SPEED, RATE, BAND)[0])
     assert (track.order, peak.frequency.value) == (2, pytest.approx(300, rel=1e-3))
     assert (peak.damping_ratio.value, peak.fitted.max()) == pytest.approx((damping, 3), rel=0.02)

@@ -15,7 +15,7 @@ DETUNE = (sys.executable, "-m", "detune")
 # A child's peak memory starts at its parent's, so a small process stands between this one and the command.
 _METER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
 )
 _READER = (
     "import pathlib, sys; from detune.stores.recordings import selection, signals; "
@@ -24,10 +24,9 @@ _READER = (
 
 
 def _measure(*arguments: str | os.PathLike[str], command: Sequence[str] = DETUNE) -> tuple[float, float]:
-    """Seconds, and peak resident megabytes."""
-    start = time.perf_counter()
-    kibibytes = int(subprocess.check_output([sys.executable, "-c", _METER, *command, *arguments]))
-    return time.perf_counter() - start, kibibytes * 1024 / 1e6
+    """CPU seconds, and peak resident megabytes."""
+    seconds, kibibytes = subprocess.check_output([sys.executable, "-c", _METER, *command, *arguments]).split()
+    return float(seconds), int(kibibytes) * 1024 / 1e6
 
 
 def start() -> Iterator[Sequence[str]]:
@@ -55,40 +54,37 @@ def memory() -> Iterator[Sequence[str]]:
         yield label, f"{peaks[0]:.0f}", f"{peaks[1]:.0f}", f"{peaks[1] / peaks[0] - 1:z.0%}"
 
 
+def _write_recording(path: Path, rows: int, run_up: bool) -> None:
+    """A steady tone, or a run-up with three orders in both angles."""
+    random = np.random.default_rng(0)
+    with path.open("w") as file:
+        file.write("time_s,motor_angle_rad,machine_angle_rad\n")
+        for start in range(0, rows, 10**5):
+            times = np.arange(start, min(start + 10**5, rows)) / 4000
+            shaft = 60 * times + 100 * times**2 * 4000 / rows if run_up else 157 * times
+            phases = [order * shaft for order in (2, 3, 4.5)] if run_up else [578 * times]
+            ripple = np.outer([1e-4, -5e-5], np.sin(phases).sum(axis=0))
+            table = np.vstack((times, shaft + ripple + random.normal(0, 2e-6, ripple.shape))).T
+            file.write("%.8f,%.8f,%.8f\n" * len(times) % tuple(table.ravel().tolist()))
+
+
 def recording(most_rows: int) -> Iterator[Sequence[str]]:
     """A tenth of `most_rows`, and then all. Start-up is in both the reader's time and the command's."""
     yield (
         "CSV of time and two angles",
-        "Reading alone, s",
-        "`detune estimate`, s",
+        "Reading alone, CPU s",
+        "`detune estimate`, CPU s",
         "Over reading",
         "Over a tenth of the rows",
         "Peak, MB",
     )
-    earlier = None
-    random = np.random.default_rng(0)
-    for rows in (most_rows // 10, most_rows):
-        with TemporaryDirectory() as folder:
-            path = Path(folder, "long.csv")
-            with path.open("w") as file:
-                file.write("time_s,motor_angle_rad,machine_angle_rad\n")
-                for start in range(0, rows, 10**5):
-                    times = np.arange(start, min(start + 10**5, rows)) / 4000
-                    motor, machine = 157 * times + random.normal(0, 2e-6, (2, len(times)))
-                    np.savetxt(
-                        file,
-                        np.column_stack((times, motor + 1e-4 * np.sin(578 * times), machine)),
-                        "%.8f",
-                        ",",
-                    )
-            reading = _measure(path, command=(sys.executable, "-c", _READER))[0]
-            seconds, peak = _measure("estimate", path)
-        growth, earlier = f"{seconds / earlier:.1f}" if earlier else "", seconds
-        yield (
-            f"{rows:,} rows",
-            f"{reading:.1f}",
-            f"{seconds:.1f}",
-            f"{seconds / reading:.2f}",
-            growth,
-            f"{peak:.0f}",
-        )
+    for name, run_up in (("one tone", False), ("a run-up with three orders", True)):
+        earlier = None
+        for rows in (most_rows // 10, most_rows):
+            with TemporaryDirectory() as folder:
+                _write_recording(path := Path(folder, "long.csv"), rows, run_up)
+                reading = _measure(path, command=(sys.executable, "-c", _READER))[0]
+                seconds, peak = _measure("estimate", path)
+            growth, earlier = f"{seconds / earlier:.1f}" if earlier else "", seconds
+            figures = f"{reading:.1f}", f"{seconds:.1f}", f"{seconds / reading:.2f}", growth, f"{peak:.0f}"
+            yield f"{rows:,} rows, {name}", *figures

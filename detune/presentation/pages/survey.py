@@ -51,7 +51,11 @@ def write_report(
     line = None if natural is None else (survey.start + time, np.full(_POINTS, natural))
     sections = [Section("Summary", facts=facts(advice, survey))]
     if figure := spectrogram_figure(picture, unit, speed, orders, line):
-        note = f"Of the {name}." + " ω0 is that of the stiffness in the summary." * bool(natural)
+        note = f"Of the {name}." + (
+            f" ω0 is {natural:.4g} rad/s: that of the stiffness in the summary, and no measured resonance."
+            if natural
+            else ""
+        )
         sections.append(Section("Spectrogram", note, figure=figure))
     if orders:
         mode = "lines" if survey.speeds else "markers"

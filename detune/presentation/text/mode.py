@@ -22,7 +22,9 @@ def facts(mode: Mode) -> Facts:
     for label, _, unit, figure in _figures(mode):
         if figure:
             hertz = f" rad/s ({figure.value / math.tau:.1f} Hz)" if unit else ""
-            rows.append((label, f"{figure.value:.4g} ± {figure.uncertainty:.2g}{hertz}"))
+            # The value has as many decimals as its uncertainty, to two digits.
+            places = min(max(1 - math.floor(math.log10(figure.uncertainty or 1e-6)), 0), 7)
+            rows.append((label, f"{figure.value:.{places}f} ± {figure.uncertainty:.{places}f}{hertz}"))
     return (rows or [("Resonance", "none found")]) + remarks(mode.warnings, mode.notes)
 
 

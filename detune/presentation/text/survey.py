@@ -9,10 +9,11 @@ from detune.work.surveys.advice import Advice, Tone
 from detune.work.surveys.survey import Survey
 
 _MOST_SPANS = 4
+_ONE_WAY = 0.9  # share of the range of speed that lies between the ends of a run-up or coast-down
 
 
 def facts(advice: Advice, survey: Survey) -> Facts:
-    rows = [("Shaft", _shaft_words(advice))]
+    rows = [("Shaft", _shaft_words(advice, survey))]
     rows += [("" if n else "Tones", _tone_words(tone, survey)) for n, tone in enumerate(advice.tones)]
     if not advice.tones:
         rows.append(("Tones", "none that lasts, so the screw would stay still"))
@@ -31,12 +32,17 @@ def facts(advice: Advice, survey: Survey) -> Facts:
     return rows + remarks(advice.warnings, advice.notes)
 
 
-def _shaft_words(advice: Advice) -> str:
+def _shaft_words(advice: Advice, survey: Survey) -> str:
     if (mean := advice.shaft_speed_rad_s) is None:
         return "its speed was not recorded, so no tone has an order"
     if advice.speed_range_rad_s is None:
         return f"{mean:z.2f} rad/s ({mean / RPM:z.0f} rpm)"
     low, high = advice.speed_range_rad_s
+    assert survey.motion is not None
+    first, last = survey.motion.speed(survey.motion.angle.x[[0, -1]])
+    if abs(last - first) > _ONE_WAY * (high - low):
+        first, last = (low, high) if last > first else (high, low)
+        return f"goes from {first:z.4g} to {last:z.4g} rad/s ({first / RPM:z.0f} to {last / RPM:z.0f} rpm)"
     return f"varies between {low:z.4g} and {high:z.4g} rad/s ({low / RPM:z.0f} and {high / RPM:z.0f} rpm)"
 
 

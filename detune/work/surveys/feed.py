@@ -1,7 +1,7 @@
 """A recording as the channels that are searched for tones, and what its sensors can fake in them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,16 +63,24 @@ class Feed:
         scale = line.frequency if self.kind == "angle" else 1.0
         return abs(best.value) * scale, best.error * scale
 
-    def rates_of_change(self) -> list[Floats]:
+    def rates_of_change(self) -> Iterator[Floats]:
         """Each series as a speed or a torque. A speed from an angle is half a sample late."""
-        if self.kind != "angle":
-            return list(self.series)
-        return [np.diff(x, prepend=2 * x[0] - x[1]) * self.rate for x in self.series]
+        for series in self.series:
+            if self.kind != "angle":
+                yield series
+                continue
+            speed = np.empty(len(series))
+            np.subtract(series[1:], series[:-1], out=speed[1:])
+            speed[0] = speed[1]
+            yield np.multiply(speed, self.rate, out=speed)
 
     def without(self, waves: Sequence[Floats]) -> "Feed":
-        """`waves` are in the units of `rates_of_change`."""
-        parts = (np.cumsum(x) / self.rate if self.kind == "angle" else x for x in waves)
-        return replace(self, series=tuple(x - part for x, part in zip(self.series, parts, strict=True)))
+        """`waves` are in the units of `rates_of_change`. Their memory is reused."""
+        for series, wave in zip(self.series, waves, strict=True):
+            if self.kind == "angle":
+                np.divide(np.cumsum(wave, out=wave), self.rate, out=wave)
+            np.subtract(series, wave, out=wave)
+        return replace(self, series=tuple(waves))
 
 
 def thinned(signals: Signals) -> Signals:

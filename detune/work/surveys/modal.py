@@ -8,7 +8,7 @@ import numpy as np
 from detune.errors import InputError
 from detune.stores.recordings.signals import Signals
 from detune.stores.rigfile.table import RPM
-from detune.work.surveys.sweep import motion_of, sweep_of, top_of, varies
+from detune.work.surveys.sweep import motion_of, sweeps_of, top_of, varies
 from mechanics.arrays import Floats
 from vibration.modal_fits import Measured
 from vibration.modal_free import fit_free
@@ -72,11 +72,11 @@ def _from_sweep(signals: Signals, motion: ShaftMotion) -> Mode:
     elif len(angles) == 2:
         name, signal = "Twist rate", angles[0] - np.sign(angles[0] @ angles[1]) * angles[1]
     assert signal is not None
-    sweep = sweep_of(signal, rate, top, motion)
+    (sweep,) = sweeps_of([signal], len(signal), rate, top, motion)
     if not sweep.tracks:
         return _from_spectra(signals)
     if not (found := fit_sweep(sweep.vibration, sweep.angle, rate, top, sweep.tracks)):
-        rest = {"torque" if signals.torque is not None else "speed": sweep.without_orders(signal)}
+        rest = {"torque" if signals.torque is not None else "speed": signal - sweep.orders}
         mode = _from_spectra(Signals(rate, signals.start, bandwidth=signals.bandwidth).with_arrays(rest))
         crossed = "No order passes through a resonance. Sweep to at least a quarter either side of it."
         return replace(mode, notes=(crossed, *mode.notes))

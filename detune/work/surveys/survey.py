@@ -13,7 +13,7 @@ from detune.work.surveys.doubts import checked
 from detune.work.surveys.feed import Feed, feed_of, thinned
 from detune.work.surveys.findings import Finding, distinct, from_track
 from detune.work.surveys.leftovers import bursts, unconfirmed
-from detune.work.surveys.sweep import speed_range, sweep_of, top_of, varies
+from detune.work.surveys.sweep import speed_range, sweeps_of, top_of, varies
 from vibration.shaft_motion import ShaftMotion
 from vibration.tuning import APART_BINS, ERROR_MARGIN, HIGHEST_SHARE, SAME_TONE
 
@@ -67,11 +67,14 @@ def survey(
 def _orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding], Feed]:
     """Each order in the series where it is largest, and the feed without them."""
     found, waves = list[Finding](), []
-    for signal, error_gain in zip(feed.rates_of_change(), feed.gains, strict=True):
-        sweep = sweep_of(signal, feed.rate, top, motion)
-        waves.append(signal - sweep.without_orders(signal))
+    sweeps, sampled = (
+        sweeps_of(feed.rates_of_change(), len(feed), feed.rate, top, motion),
+        np.arange(len(feed)) / feed.rate,
+    )
+    for sweep, error_gain in zip(sweeps, feed.gains, strict=True):
+        waves.append(sweep.orders)
         for track in sweep.tracks:
-            time = np.interp(track.angle, sweep.angle, np.arange(len(signal)) / feed.rate)
+            time = np.interp(track.angle, sweep.angle, sampled)
             frequency, error = track.order * track.speed, 0.0
             if feed.kind != "torque" and track.order == round(track.order):
                 error = feed.sensors.eccentricity if track.order == 1 else feed.sensors.error
@@ -79,7 +82,7 @@ def _orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding],
             if feed.kind == "angle":  # a difference of samples understates a high frequency
                 gain = np.sinc(np.minimum(frequency, top) / (math.tau * feed.rate))
             faked = ERROR_MARGIN * error_gain * error * frequency
-            if finding := from_track(track, time, gain, faked, len(signal) / feed.rate):
+            if finding := from_track(track, time, gain, faked, len(feed) / feed.rate):
                 found.append(finding)
     kept: list[Finding] = []
     for finding in sorted(found, key=lambda x: -x.peak):

@@ -1,6 +1,7 @@
 """A recording as order tracking sees it: a vibration, and the shaft's slow motion under it."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,9 +23,7 @@ class Sweep:
     angle: Floats  # travelled, rad
     speed: Floats  # rad/s, never negative
     tracks: list[OrderTrack]  # the strongest first
-
-    def without_orders(self, signal: Floats) -> Floats:
-        return signal - sum(track.waveform(self.angle) for track in self.tracks)
+    orders: Floats  # the part of the vibration that they make up
 
 
 def top_of(signals: Signals) -> float:
@@ -56,11 +55,15 @@ def varies(motion: ShaftMotion) -> bool:
     return bool(turned > _FEWEST_TURNS * math.tau and high > VARYING * low)
 
 
-def sweep_of(signal: Floats, rate: float, top: float, motion: ShaftMotion) -> Sweep:
-    time = np.arange(len(signal)) / rate
-    vibration = signal - shaft_motion(angle_of(signal, rate), rate, motion.cutoff).speed(time)
+def sweeps_of(
+    signals: Iterable[Floats], count: int, rate: float, top: float, motion: ShaftMotion
+) -> Iterator[Sweep]:
+    """Of signals that were sampled together, `count` samples each."""
+    time = np.arange(count) / rate
     speed = np.abs(motion.speed(time))
     angle = angle_of(speed, rate)
-    return Sweep(
-        vibration, angle, speed, track_orders(vibration, angle, speed, rate, (_CLEAR * motion.cutoff, top))
-    )
+    for signal in signals:
+        vibration = shaft_motion(angle_of(signal, rate), rate, motion.cutoff).speed(time)
+        np.subtract(signal, vibration, out=vibration)  # in place, as a long recording's arrays are large
+        tracks, rest = track_orders(vibration, angle, speed, rate, (_CLEAR * motion.cutoff, top))
+        yield Sweep(vibration, angle, speed, tracks, np.subtract(vibration, rest, out=rest))

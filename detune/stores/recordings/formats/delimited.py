@@ -256,6 +256,8 @@ def _parse_row(place: str, row: Sequence[str], layout: Layout, indices: Sequence
                 if other
                 else "Mend the cell or empty it. A unit belongs in the header."
             )
+            if other and re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell):
+                remedy = f"If it groups thousands, save the file without grouping. {remedy}"
             kind = "clock stamp" if clock else "number"
             raise InputError(
                 f"{place}, column {index + 1}: {quoted(cell)} is not a {kind}. {remedy}"
