@@ -15,7 +15,7 @@ DETUNE = (sys.executable, "-m", "detune")
 # A child's peak memory starts at its parent's, so a small process stands between this one and the command.
 _METER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
-    "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
+    "use = resource.getrusage(resource.RUSAGE_CHILDREN); print(use.ru_utime + use.ru_stime, use.ru_maxrss)"
 )
 _READER = (
     "import pathlib, sys; from detune.stores.recordings import selection, signals; "
