@@ -22,6 +22,7 @@ from vibration.tuning import (
     FALSE_FOLD,
     FITTED_ORDERS,
     ON_ORDER_BINS,
+    SPARSE_FOLDS,
     TIMED_FROM_HZ,
 )
 
@@ -200,4 +201,6 @@ def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
     )
     rivals = _FIRST_RANK / (1 - 2 * _FOLDED_FROM)  # that are as tall, in the whole spectrum
     off, on = np.sqrt(squares[..., _FIRST_RANK - 1] + total * ((rivals / FALSE_FOLD) ** (1 / gaps) - 1))
-    return off, on
+    # Near a round speed, or one that drifts, few sharp lines fall between the orders, and their ranks say
+    # little.
+    return np.maximum(off, np.minimum(on, SPARSE_FOLDS * off)), on

@@ -13,6 +13,10 @@ FALSE_PEAK = 4e-6
 # The chance that some folded order of the encoders' line-to-line error passes as a line, at one speed.
 # Lower: less sensitive with uncalibrated encoders. Higher: false tones, which last as long as the speed does.
 FALSE_FOLD = 2e-5
+# Where the folded orders on whole ones are taller than those between, the limit between is raised by up to
+# this factor. Lower: a lone folded order passes, at one speed in 500. Higher: round speeds are less
+# sensitive.
+SPARSE_FOLDS = 1.5
 # A tone may fade at this share of the slowest ringing's rate, as an order does in a run-up.
 # Lower: such an order is never confirmed. Higher: a lightly damped ringing is.
 FADING = 0.25
