@@ -5,7 +5,7 @@ SEEDS ?= 20
 OUT ?= rig.uf2
 BIN := .venv/bin
 
-.PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign scoreboard validation picture bench
+.PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign design-check scoreboard validation picture bench
 
 demo: .venv/.core
 	$(BIN)/detune simulate laboratory --report demo.html
@@ -37,13 +37,16 @@ firmware: .venv/.core
 pins: .venv/.core
 	@$(BIN)/python -m tools.pico pins -- '$(LINK)'
 
-campaign scoreboard: .venv/.core
+campaign: .venv/.core
 	$(BIN)/python -m tools.$@ $(ARGS)
 
 safety-campaign: .venv/.core
 	$(BIN)/python -m tools.safety_campaign $(ARGS)
 
-validation picture bench: .venv/.dev
+design-check: .venv/.core
+	$(BIN)/python -m tools.design_check $(ARGS)
+
+scoreboard validation picture bench: .venv/.dev
 	$(BIN)/python -m tools.$@ $(ARGS)
 
 $(BIN)/python:

@@ -7,16 +7,21 @@ from controller.estimator.history import MEAN, TWIST, channel_bounds, frame_of, 
 from controller.estimator.ringing import other_modes_decay
 from controller.estimator.stiffness import dynamic_stiffness
 from controller.loop import Controller, Tick
+from controller.policy.load import LoadMemory
 from controller.policy.policy import Policy
 from controller.policy.reasons import watch
-from controller.policy.response import Response, longest_length
+from controller.policy.response import SWEEP_GAIN, Response, longest_length
 from controller.servo import Servo
 from controller.supervisor import Fault, FaultName
 from controller.tuning import (
+    CLEARANCE,
+    CROSSING_MARGIN,
     DAMPING_RANGE,
     FACTOR_RANGE,
+    FORMULA_ERROR,
     FRAMES_S,
     INERTIA_ERROR,
+    KEPT_RESERVE,
     LENGTHS,
     LOWEST_RAD_S,
     RESERVE,
@@ -24,15 +29,20 @@ from controller.tuning import (
 )
 
 __all__ = [
+    "CLEARANCE",
+    "CROSSING_MARGIN",
     "DAMPING_RANGE",
     "FACTOR_RANGE",
+    "FORMULA_ERROR",
     "FRAMES_S",
     "INERTIA_ERROR",
+    "KEPT_RESERVE",
     "LENGTHS",
     "LOWEST_RAD_S",
     "MEAN",
     "RESERVE",
     "STIFF_RATIO",
+    "SWEEP_GAIN",
     "TWIST",
     "Calibration",
     "Controller",
@@ -41,6 +51,7 @@ __all__ = [
     "Estimate",
     "Fault",
     "FaultName",
+    "LoadMemory",
     "Policy",
     "Response",
     "ScrewSheet",

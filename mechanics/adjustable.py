@@ -72,7 +72,7 @@ class Setting(LinearCoupling):
 
     @property
     def rate(self) -> float:
-        return self._coupling.stiffness(self.length)
+        return float(self._coupling.stiffness(self.length))
 
     @property
     def stress_per_torque(self) -> float:

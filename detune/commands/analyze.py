@@ -24,13 +24,13 @@ LOWEST_FREQUENCY = 1e-3  # rad/s
     "--torque-nm",
     type=Number(-LIMIT, LIMIT),
     metavar="T",
-    help="The mean torque. Default: the scenario's largest load.",
+    help="The mean torque. Default: the scenario's loads.",
 )
 @click.option(
     "--frequency-rad-s",
     type=Number(LOWEST_FREQUENCY, LIMIT),
     metavar="W",
-    help="The excitation's frequency. Default: the highest that the scenario's strongest tone reaches.",
+    help="Analyse one tone at this frequency. Default: every tone of the scenario.",
 )
 @click.option(
     "--pulse-s",
@@ -51,24 +51,27 @@ def command(
     report: Path | None,
     as_json: bool,
 ) -> None:
-    """Work out resonances, stresses and barred speeds.
+    """Judge a coupling over its duty: resonances, stresses, barred speeds.
 
     FILE is a rig file with any type of coupling, and NAME a built-in scenario. With neither, it is the rig of
-    Kołodziej and Boryga's paper. The exit status is 0 whether or not the springs hold.
+    Kołodziej and Boryga's paper. The exit status is 0 whether or not the springs hold. To size a new
+    coupling, use `detune design`.
     """
     from detune.presentation.text.analysis import text
     from detune.stores.rigfile.loading import load_rig
     from detune.work.design.figures import figures
+    from detune.work.design.judgement import Judgement
     from detune.work.design.operating_point import operating_point
 
     check_distinct(source if source and Path(source).is_file() else None, report)
     rig = load_rig(source)
     point = operating_point(rig, length_mm, torque_nm, frequency_rad_s)
-    found = figures(point, pulse_s)
+    judgement = Judgement(point)
+    found = figures(judgement, pulse_s)
     if report:
         from detune.presentation.pages.analysis import write_report
 
-        write_report(report, rig.name, point, found)
+        write_report(report, rig.name, judgement, found)
     if as_json:
         print_json(found)
     else:

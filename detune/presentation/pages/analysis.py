@@ -3,23 +3,23 @@
 from pathlib import Path
 
 from detune.presentation.pages import analysis_plots as plots
+from detune.presentation.pages.campbell import campbell
 from detune.presentation.pages.page import Section, write_page
-from detune.presentation.text.analysis import number, paragraphs
-from detune.work.design.figures import Figures
-from detune.work.design.isolation import retuned
-from detune.work.design.operating_point import OperatingPoint
+from detune.presentation.text import quantities
+from detune.presentation.text.analysis import paragraphs
+from detune.work.design.judgement import Figures, Judgement
 from mechanics.grid import GridCoupling
 
 
-def write_report(path: Path, name: str, point: OperatingPoint, figures: Figures) -> None:
+def write_report(path: Path, name: str, judgement: Judgement, figures: Figures) -> None:
     sections = [Section("Warnings", lines=figures["warnings"])] if figures["warnings"] else []
     sections += [Section(heading, facts=facts) for heading, facts in paragraphs(figures)]
-    write_page(path, f"Analysis of {name}", sections + _plots(point))
+    write_page(path, f"Analysis of {name}", sections + _plots(judgement))
 
 
-def _plots(point: OperatingPoint) -> list[Section]:
+def _plots(judgement: Judgement) -> list[Section]:
+    point, after = judgement.point, judgement.best
     frequency = point.tone.frequency or point.natural_frequency
-    after = retuned(point, frequency)
     if point.adjustable:
         figure = plots.stiffness_against_length(point.adjustable, point, after)
         sections = [Section("Stiffness against length", figure=figure)]
@@ -28,7 +28,7 @@ def _plots(point: OperatingPoint) -> list[Section]:
 
     note = (
         f"The damped steady state under ±{point.tone.amplitude:g} N·m on the {point.tone.side} side. "
-        f"The dots are at {number(frequency)} rad/s"
+        f"The dots are at {quantities.frequency(frequency)}"
         + ("." if point.tone.frequency else ": no frequency was given, so this is the worst one.")
     )
     if isinstance(point.coupling, GridCoupling):
@@ -36,11 +36,12 @@ def _plots(point: OperatingPoint) -> list[Section]:
     heading = "Amplitude and phase" + (", before and after a retune" if after else "")
     sections.append(Section(heading, note, figure=plots.response_against_frequency(point, after, frequency)))
 
-    orders = sorted(set(point.rig.control.orders))
-    note = "Where an order's line is thick, it lies in the band and the speed is barred."
-    if not orders:
-        note += " control.orders lists none, so order 1 is drawn as an example."
-    sections.append(Section("Campbell diagram", note, figure=plots.campbell(point, after, orders or [1.0])))
+    note = (
+        "Where an order's line is thick, it lies in the band of the coupling as set, and the speed is barred."
+    )
+    if not point.orders:
+        note += " The file has no order, so order 1 is drawn as an example."
+    sections.append(Section("Campbell diagram", note, figure=campbell(judgement)))
 
     if isinstance(point.coupling, GridCoupling):
         note = "Friction grows with the load, so an unloaded grid loses nothing."

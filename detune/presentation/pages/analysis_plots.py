@@ -8,16 +8,15 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from detune.presentation.pages.style import BAND, BLUE, GREEN, GREY, ORANGE, RED, SERIES
-from detune.presentation.text.analysis import number
-from detune.stores.rigfile.table import MM, RPM
+from detune.presentation.text import quantities
+from detune.presentation.text.quantities import number
+from detune.stores.rigfile.table import MM
 from detune.work.design.figures import GRID_AMPLITUDE
-from detune.work.design.isolation import isolation
 from detune.work.design.operating_point import OperatingPoint
+from detune.work.design.settling import longest_safe_length
 from detune.work.design.vibration import vibration
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
-from mechanics.barred_speeds import barred_range
-from mechanics.drivetrain import BAND_EDGE
 from mechanics.grid import GridCoupling
 
 POINTS = 200  # on a curve
@@ -49,14 +48,15 @@ def stiffness_against_length(
     lengths = np.geomspace(coupling.min_length, coupling.max_length, POINTS)
     stiffness, ends = coupling.stiffness(lengths), lengths[[0, -1]] / MM
     figure = go.Figure(_line(lengths / MM, stiffness, "k(L)", BLUE))
-    limits = isolation(point)
-    if (safe := limits.longest_safe_length if limits else coupling.min_length) < coupling.max_length:
+    if (safe := longest_safe_length(point.sheet, point.torque) or coupling.min_length) < coupling.max_length:
         figure.add_trace(
             _area((safe / MM, ends[1]), tuple(stiffness[[0, -1]]), "too weak for this load", BAND)
         )
     if frequency := point.tone.frequency:
         bound = point.drivetrain.stiffness_bound(frequency)
-        figure.add_trace(_line(ends, [bound] * 2, f"the rule at {number(frequency)} rad/s", GREY, "dash"))
+        figure.add_trace(
+            _line(ends, [bound] * 2, f"the rule at {quantities.frequency(frequency)}", GREY, "dash")
+        )
     for name, setting, colour in (("as set", point, ORANGE), ("retuned", after, GREEN)):
         if setting and setting.length:
             figure.add_trace(_dot(setting.length / MM, setting.stiffness, name, colour))
@@ -121,32 +121,6 @@ def _amplitudes(point: OperatingPoint, frequency: float) -> list[float]:
         return [math.nan] * 4
     lag = math.nan if steady.lag is None else math.degrees(steady.lag)
     return [steady.torque, steady.motor, steady.machine, lag]
-
-
-def campbell(point: OperatingPoint, after: OperatingPoint | None, orders: Sequence[float]) -> go.Figure:
-    natural = point.natural_frequency
-    ranges = [barred_range(natural, order) for order in orders]
-    top_speed = MARGIN * max(point.top_speed, *(barred.high for barred in ranges)) / RPM
-    top_frequency = MARGIN * max(BAND_EDGE * natural, after.natural_frequency if after else 0.0)
-    speeds = np.array([0, top_speed])
-    figure = go.Figure(_area((0, top_speed), (natural / BAND_EDGE, natural * BAND_EDGE), "the band", BAND))
-    figure.add_trace(_line(speeds, [natural] * 2, f"ω0 = {number(natural)} rad/s", RED))
-    if after:
-        figure.add_trace(_line(speeds, [after.natural_frequency] * 2, "ω0 once retuned", GREY, "dash"))
-    if point.top_speed:
-        top = [point.top_speed / RPM] * 2
-        figure.add_trace(_line(top, [0, top_frequency], "the scenario's top speed", GREY, "dot"))
-    for index, (order, low, _, high) in enumerate(ranges):
-        repeat, place = divmod(index, len(SERIES) - 1)  # the last colour is ω0's
-        name, colour = f"order {order:g}", SERIES[place]
-        figure.add_trace(_line(speeds, order * speeds * RPM, name, colour, "dashdot" if repeat else "solid"))
-        barred = _line(np.array([low, high]) / RPM, [order * low, order * high], name, colour, legend=False)
-        figure.add_trace(barred.update(line_width=7))
-    # Barred ranges far above the scenario's speeds are there to zoom out to.
-    shown = min(top_speed, max(3 * point.top_speed, MARGIN * min(barred.high for barred in ranges)) / RPM)
-    figure.update_xaxes(title="shaft speed, rpm", range=[0, shown], exponentformat="none")
-    figure.update_yaxes(title="frequency, rad/s", range=[0, top_frequency], exponentformat="none")
-    return figure.update_layout(legend={"orientation": "v", "x": 1.02, "y": 1, "yanchor": "top"})
 
 
 def grid_cycles(grid: GridCoupling, mean: float) -> go.Figure:

@@ -30,6 +30,8 @@ class Section:
     facts: Sequence[tuple[str, str]] = ()
     lines: Sequence[str] = ()
     figure: go.Figure | None = None
+    table: Sequence[Sequence[str]] = ()  # the headings first, and a label first in each row
+    code: str = ""
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
@@ -55,6 +57,17 @@ def _section(section: Section, number: int) -> str:
             f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>" for label, value in section.facts
         )
         parts.append(f"<table>{''.join(rows)}</table>")
+    if section.table:
+        cells = (
+            "".join(
+                f"<td>{escape(x)}</td>" if row and column else f"<th>{escape(x)}</th>"
+                for column, x in enumerate(line)
+            )
+            for row, line in enumerate(section.table)
+        )
+        parts.append(f"<table>{''.join(f'<tr>{line}</tr>' for line in cells)}</table>")
+    if section.code:
+        parts.append(f"<pre>{escape(section.code)}</pre>")
     if section.lines:
         parts.append(f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in section.lines)}</ul>")
     if section.figure is not None:

@@ -3,7 +3,16 @@
 import math
 from typing import NamedTuple
 
-from detune.work.design.figures import Figures
+from detune.presentation.text.duty import (
+    duty_facts,
+    duty_heading,
+    falls_short,
+    listed_points,
+    point_facts,
+    point_heading,
+)
+from detune.presentation.text.quantities import frequency, number
+from detune.work.design.judgement import Figures
 
 NAMES = {"adjustable": "Adjustable", "sleeve": "Spring-sleeve", "u_spring": "U-spring", "grid": "Grid"}
 VERDICTS = {
@@ -19,12 +28,20 @@ class Paragraph(NamedTuple):
 
 
 def paragraphs(figures: Figures) -> list[Paragraph]:
-    found = [_coupling(figures)]
+    found, duty, retune = [_coupling(figures)], figures["duty"], figures["retune"]
+    adjustable, speeds = figures["type"] == "adjustable", figures["speed_range_rpm"]
+    if duty:
+        advice = [("To do better", "`detune design` sizes springs for this duty")] * falls_short(duty)
+        found.append(Paragraph(duty_heading(speeds), duty_facts(duty, adjustable) + advice))
+        found += [Paragraph(point_heading(point), point_facts(point)) for point in listed_points(duty)]
+    found.append(_barred_speeds(figures, *speeds))
+    if retune and retune["barred_speeds"] and number(retune["length_mm"]) != number(figures["length_mm"]):
+        found.append(_barred_speeds(retune, *speeds))
+    if adjustable:
+        found.append(_retuning(figures))
     if figures["response"]:
         found.append(_response(figures["response"]))
-    if figures["type"] == "adjustable":
-        found.append(_retuning(figures["isolation"], figures["retune"]))
-    return [*found, _load_cases(figures["load_cases"]), _barred_speeds(figures["barred_speeds"])]
+    return [*found, _load_cases(figures["load_cases"])]
 
 
 def text(figures: Figures) -> str:
@@ -35,13 +52,6 @@ def text(figures: Figures) -> str:
         for heading, facts in found
     ]
     return "\n\n".join(blocks + [f"Warning: {warning}" for warning in figures["warnings"]])
-
-
-def number(value: float) -> str:
-    """Four significant digits, with no exponent where an engineer would write none."""
-    return (
-        f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}" if abs(value) < 0.01 else f"{value:.4g}"
-    )
 
 
 def _strength(figures: Figures) -> str:
@@ -59,7 +69,7 @@ def _coupling(figures: Figures) -> Paragraph:
     stress, allowable = number(figures["stress_mpa"]), number(figures["allowable_stress_mpa"])
     facts = [
         ("Stiffness", f"{number(figures['stiffness_nm_rad'])} N·m/rad"),
-        ("Natural frequency", f"{number(natural)} rad/s ({number(natural / math.tau)} Hz)"),
+        ("Natural frequency", frequency(natural)),
         ("Wind-up", f"{number(wind_up)} rad ({number(math.degrees(wind_up))}°)"),
         ("Stress", f"{stress} of {allowable} MPa: {_strength(figures)}"),
         ("Permissible torque", f"{number(figures['permissible_torque_nm'])} N·m"),
@@ -75,7 +85,9 @@ def _coupling(figures: Figures) -> Paragraph:
             ("Friction", f"{energies}, ψ = {cycle['absorption']:.3g} at ±{cycle['amplitude_rad']:g} rad")
         )
     length = f" at {figures['length_mm']:g} mm" if figures["length_mm"] else ""
-    return Paragraph(f"{NAMES[figures['type']]} coupling{length}, under {figures['torque_nm']:g} N·m", facts)
+    return Paragraph(
+        f"{NAMES[figures['type']]} coupling{length}, under {figures['torque_nm']:.4g} N·m", facts
+    )
 
 
 def _passed(response: Figures) -> str:
@@ -102,26 +114,18 @@ def _response(response: Figures) -> Paragraph:
         facts += [("Amplitudes", f"motor {motor} rad, machine {machine} rad, {between}")]
         facts += [("Peak, with the load", _peak(response))]
     tone = f"±{response['excitation_nm']:g} N·m on the {response['side']} side"
-    return Paragraph(f"At {number(response['frequency_rad_s'])} rad/s, with {tone}", facts)
+    return Paragraph(f"The strongest tone alone: {tone}, at {frequency(response['frequency_rad_s'])}", facts)
 
 
-def _retuning(limits: Figures | None, retune: Figures | None) -> Paragraph:
-    heading = "Retuning under this load"
+def _retuning(figures: Figures) -> Paragraph:
+    heading, limits = f"Retuning under {figures['torque_nm']:.4g} N·m", figures["isolation"]
     if limits is None:
         return Paragraph(heading, [("Safe lengths", "none: even the shortest springs lack the strength")])
-    lowest, at_ratio = (
-        number(limits["lowest_frequency_rad_s"]),
-        number(limits["lowest_frequency_at_ratio_rad_s"]),
-    )
+    lowest, at_ratio = (frequency(limits[f"lowest_frequency{x}_rad_s"]) for x in ("", "_at_ratio"))
     facts = [
-        ("Safe lengths", f"up to {number(limits['longest_safe_length_mm'])} mm"),
-        ("Can isolate", f"from {lowest} rad/s up; at ω/ω0 = {limits['ratio']:g}, from {at_ratio} rad/s up"),
+        ("Safe lengths", f"up to {number(limits['longest_safe_length_mm'])} mm, before any vibration"),
+        ("Can isolate", f"from {lowest} up; at ω/ω0 = {limits['ratio']:g}, from {at_ratio} up"),
     ]
-    if retune:
-        response = retune["response"]
-        verdict = f"ω/ω0 = {response['ratio']:.3g}: {VERDICTS[response['verdict']]}"
-        facts += [("Best length", f"{number(retune['length_mm'])} mm, {verdict}")]
-        facts += [("Dynamic torque there", _passed(response))]
     return Paragraph(heading, facts)
 
 
@@ -140,13 +144,13 @@ def _load_cases(cases: Figures) -> Paragraph:
     )
 
 
-def _barred_speeds(ranges: list[Figures]) -> Paragraph:
-    facts = [
-        (
-            f"Order {barred['order']:g}",
-            f"{number(barred['from_rpm'])} to {number(barred['to_rpm'])} rpm, "
-            f"resonant at {number(barred['critical_rpm'])}",
-        )
-        for barred in ranges
-    ]
-    return Paragraph("Barred speeds", facts or [("Orders", "none listed in control.orders")])
+def _barred_speeds(setting: Figures, slowest: float, fastest: float) -> Paragraph:
+    def words(barred: Figures) -> str:
+        critical = f"resonant at {number(barred['critical_rpm'])}"
+        if fastest and not (barred["from_rpm"] < fastest and barred["to_rpm"] > slowest):
+            return f"none that the machine runs at ({critical} rpm)"
+        return f"{number(barred['from_rpm'])} to {number(barred['to_rpm'])} rpm, {critical}"
+
+    facts = [(f"Order {barred['order']:g}", words(barred)) for barred in setting["barred_speeds"]]
+    heading = "Barred speeds" + (f" at {number(setting['length_mm'])} mm" if setting["length_mm"] else "")
+    return Paragraph(heading, facts or [("Orders", "none in control.orders or in the scenario")])

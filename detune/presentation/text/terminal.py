@@ -24,6 +24,15 @@ def print_facts(title: str, rows: Sequence[tuple[str, str]]) -> None:
         click.secho(f"  {label}".ljust(margin) + ("\n" + " " * margin).join(lines), fg=colour)
 
 
+def print_table(rows: Sequence[Sequence[str]], note: str) -> None:
+    """The first row holds the headings, and the first column the labels."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, (label, *cells) in enumerate(rows):
+        figures = "".join(cell.rjust(width + 3) for cell, width in zip(cells, widths[1:], strict=True))
+        click.secho(f"  {label:<{widths[0]}}{figures}", bold=not number)
+    click.echo(textwrap.fill(note, _WIDTH, initial_indent="  ", subsequent_indent="  "))
+
+
 def print_json(data: Mapping[str, object]) -> None:
     """Print strict JSON: use None for a figure that does not exist."""
     click.echo(json.dumps(data, indent=2, allow_nan=False))

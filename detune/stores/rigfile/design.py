@@ -16,7 +16,7 @@ class DesignTable(Table):
     max_windup_rad: float = key(
         0.3, "the twist at the peak torque; the formulas hold to 0.3", ge=1e-3, le=0.3
     )
-    max_screw_speed_mm_s: float = key(20, ge=1, le=100)
+    max_screw_speed_mm_s: float = key(60, ge=1, le=100)
     min_encoder_error_rad: float = key(2e-5, "the best accuracy that you would pay for", ge=1e-6, le=0.01)
 
     @model_validator(mode="after")

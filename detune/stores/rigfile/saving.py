@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import Path
 
@@ -46,7 +46,7 @@ def as_toml(values: Mapping[str, object]) -> str:
 def save_calibration(path: Path, values: Mapping[str, object]) -> Path:
     """Set keys of `[calibration]`, and return the backup's path. The file is replaced in one step."""
     try:
-        return _save(path.resolve(), values)
+        return rewrite(path.resolve(), lambda text: _merged(text, values, versioned=True))
     except OSError as error:
         problem = f"{path} cannot be written: {error.strerror}."
     except InputError as error:
@@ -54,10 +54,11 @@ def save_calibration(path: Path, values: Mapping[str, object]) -> Path:
     raise InputError(f"{problem}\nThe file is unchanged. Add this to it yourself:\n{as_toml(values)}")
 
 
-def _save(path: Path, values: Mapping[str, object]) -> Path:
+def rewrite(path: Path, edit: Callable[[str], str]) -> Path:
+    """Returns the path of the backup."""
     text, form = read_with_form(path, MAX_BYTES)  # afresh: it may have been edited during the measurement
     parse_rig(text, str(path))
-    updated = _merged(text, values, versioned=True)
+    updated = edit(text)
     parse_rig(updated, f"{path}, with the result in it,")
     backup = next(b for n in count(1) if not (b := path.with_name(f"{path.name}.{n}.bak")).exists())
     shutil.copy2(path, backup)

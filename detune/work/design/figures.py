@@ -4,30 +4,31 @@ A figure that does not exist, or is unbounded, is None.
 """
 
 import math
-from typing import Any
 
+from controller import RESERVE
 from detune.stores.rigfile.table import MM, MPA, RPM
-from detune.work.design.isolation import isolation, retuned
+from detune.work.design.judgement import Figures, Judgement, verdict
 from detune.work.design.operating_point import OperatingPoint
+from detune.work.design.settling import longest_safe_length
 from detune.work.design.vibration import vibration
 from mechanics import load_cases
 from mechanics.barred_speeds import barred_range
-from mechanics.drivetrain import BAND_EDGE, in_band
+from mechanics.drivetrain import BAND_EDGE
 from mechanics.grid import MAX_TWIST, GridCoupling
 from mechanics.sleeve import SleeveCoupling
 from mechanics.u_spring import USpringCoupling
-
-Figures = dict[str, Any]
 
 # The grid's W, E and ψ are given at this amplitude of twist, rad. Its paper's ψ of 0.5 to 0.8 belongs to it.
 GRID_AMPLITUDE = 1e-3
 # The linear couplings' papers take tan φ as φ, which is 3 % out at this twist, rad.
 SMALL_TWIST = 0.3
+# A jump in torque of this share of the permissible overshoots by as much as the controller keeps in reserve.
+SUDDEN_SHARE = (1 - RESERVE) / 2
 
 
-def figures(point: OperatingPoint, pulse_duration: float) -> Figures:
+def figures(judgement: Judgement, pulse_duration: float) -> Figures:
+    point, after = judgement.point, judgement.best
     coupling, torque, frequency = point.coupling, point.torque, point.tone.frequency
-    after = retuned(point, frequency) if frequency else None
     return {
         "type": point.rig.coupling.type,
         "torque_nm": torque,
@@ -38,12 +39,15 @@ def figures(point: OperatingPoint, pulse_duration: float) -> Figures:
         "holds": _holds(point, torque),
         **_particulars(point),
         "response": _response(point, frequency) if frequency else None,
-        "retune": _setting(after) | {"response": _response(after, frequency)}
+        "retune": _setting(after)
+        | {"response": _response(after, frequency), "barred_speeds": _barred_speeds(after)}
         if after and frequency
         else None,
         "isolation": _isolation(point),
+        "duty": judgement.figures(),
         "load_cases": _load_cases(point, pulse_duration),
-        "barred_speeds": [_barred(point, order) for order in sorted(set(point.rig.control.orders))],
+        "speed_range_rpm": [speed / RPM for speed in point.duty.speed_range],
+        "barred_speeds": _barred_speeds(point),
         "warnings": _warnings(point),
     }
 
@@ -95,7 +99,7 @@ def _response(point: OperatingPoint, frequency: float) -> Figures:
         "ratio": ratio,
         "stiffness_bound_nm_rad": point.drivetrain.stiffness_bound(frequency),
         "rule_met": ratio > BAND_EDGE,
-        "verdict": "in_band" if in_band(ratio) else "isolated" if ratio > 1 else "subcritical",
+        "verdict": verdict(ratio),
         "motor_amplitude_rad": steady and steady.motor,
         "machine_amplitude_rad": steady and steady.machine,
         "twist_amplitude_rad": steady and steady.twist,
@@ -113,14 +117,16 @@ def _peak(point: OperatingPoint, torque: float) -> Figures:
 
 
 def _isolation(point: OperatingPoint) -> Figures | None:
-    if (limits := isolation(point)) is None:
+    coupling, ratio = point.adjustable, point.rig.control.ratio
+    if coupling is None or (longest := longest_safe_length(point.sheet, point.torque)) is None:
         return None
+    softest, stiffest = (point.at(length).natural_frequency for length in (longest, coupling.min_length))
     return {
-        "longest_safe_length_mm": limits.longest_safe_length / MM,
-        "lowest_frequency_rad_s": limits.lowest,
-        "ratio": point.rig.control.ratio,
-        "lowest_frequency_at_ratio_rad_s": limits.lowest_at_ratio,
-        "stiffest_isolates_from_rad_s": limits.stiffest_isolates_from,
+        "longest_safe_length_mm": longest / MM,
+        "lowest_frequency_rad_s": BAND_EDGE * softest,
+        "ratio": ratio,
+        "lowest_frequency_at_ratio_rad_s": ratio * softest,
+        "stiffest_isolates_from_rad_s": BAND_EDGE * stiffest,
     }
 
 
@@ -154,9 +160,18 @@ def _load_cases(point: OperatingPoint, pulse_duration: float) -> Figures:
     }
 
 
+def _barred_speeds(point: OperatingPoint) -> list[Figures]:
+    return [_barred(point, order) for order in point.orders]
+
+
 def _barred(point: OperatingPoint, order: float) -> Figures:
     _, low, critical, high = barred_range(point.natural_frequency, order)
-    return {"order": order, "from_rpm": low / RPM, "critical_rpm": critical / RPM, "to_rpm": high / RPM}
+    return {
+        "order": order,
+        "from_rpm": low / RPM,
+        "critical_rpm": critical / RPM,
+        "to_rpm": high / RPM,
+    }
 
 
 def _warnings(point: OperatingPoint) -> list[str]:
@@ -169,7 +184,15 @@ def _warnings(point: OperatingPoint) -> list[str]:
         )
     if scenario.stiffness_factor != 1 or scenario.root_compliance_rad_nm:
         found.append(
-            "These figures are the formula's. The scenario's stiffness_factor and root_compliance_rad_nm "
-            "act only in a simulation."
+            "The figures for one tone are the formula's. The scenario's stiffness_factor and "
+            "root_compliance_rad_nm act only in a simulation, and in the figures for the whole duty."
+        )
+    if point.adjustable and (sudden := point.duty.sudden_torque) > max(
+        1.05 * point.rig.drivetrain.peak_torque_nm,
+        SUDDEN_SHARE * point.adjustable.at(point.adjustable.max_length).permissible_torque(),
+    ):
+        found.append(
+            f"The duty's load or acceleration jumps by {sudden:.3g} N·m, which the controller cannot "
+            "foresee. State that as drivetrain.peak_torque_nm, so that strength is kept for it."
         )
     return found

@@ -1,14 +1,16 @@
 """The length, load and excitation to analyse: what the user asks for, or else what the scenario has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from controller import DataSheet
 from detune.errors import InputError
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.scenario import ExcitationTable
 from detune.stores.rigfile.schema import RigFile
 from detune.stores.rigfile.table import MM
+from detune.work.design.duty import Duty
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain, Side
@@ -32,6 +34,17 @@ class OperatingPoint:
     torque: float  # the mean, signed
     tone: Tone
     top_speed: float  # the scenario's
+    sheet: DataSheet
+    duty: Duty  # the scenario's, with the user's torque and frequency in place of its own
+
+    def at(self, length: float) -> "OperatingPoint":
+        assert self.adjustable is not None
+        return replace(self, coupling=self.adjustable.at(length), length=length)
+
+    @property
+    def orders(self) -> list[float]:
+        """Those that are declared, and those that the scenario has."""
+        return sorted({*self.rig.control.orders, *(x.order for x in self.rig.scenario.excitation if x.order)})
 
     @property
     def stiffness(self) -> float:
@@ -68,6 +81,17 @@ def operating_point(
 
     # With no excitation in the scenario, the amplitude and the side are those of Kołodziej and Boryga.
     excitation = max(scenario.excitations, key=lambda e: e.amplitude.peak, default=ExcitationTable().build())
+    table = rig.file.scenario
+    if torque_nm is not None:
+        table = table.model_copy(update={"load_nm": torque_nm, "fan_load_nm": 0.0})
+    if frequency_rad_s is not None:
+        alone = ExcitationTable(
+            side=excitation.side, amplitude_nm=excitation.amplitude.peak, frequency_rad_s=frequency_rad_s
+        )
+        table = table.model_copy(update={"excitation": [alone]})
+    duty = Duty(table, sheet.drivetrain, coupling)
+    if torque_nm is None:
+        torque_nm = float(duty.stretches.load.max()) if scenario.fan else scenario.load.peak
     if frequency_rad_s is None and scenario.excitations:
         frequency_rad_s = excitation.top_frequency(scenario.speed) or None
     return OperatingPoint(
@@ -76,7 +100,9 @@ def operating_point(
         coupling,
         adjustable,
         length,
-        torque=scenario.load.peak if torque_nm is None else torque_nm,
+        torque=torque_nm,
         tone=Tone(excitation.side, excitation.amplitude.peak, frequency_rad_s),
         top_speed=scenario.speed.peak,
+        sheet=sheet,
+        duty=duty,
     )

@@ -1,6 +1,7 @@
 """Judging a simulated run on the plant's true state."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -77,11 +78,18 @@ class Judge:
         return inside
 
 
-def held_still(setup: Setup, length: float, seed: int = 0) -> Truth:
+def held_still(
+    setup: Setup, length: float, seed: int = 0, watch: Callable[[Trace], None] = lambda trace: None
+) -> Truth:
     """The same scenario with no controller, and the screw at one length from the start."""
     setup = replace(setup, scenario=replace(setup.scenario, start_length=length))
     judge = Judge(setup)
-    bench = Bench(setup, seed, judge.note)
+
+    def on_trace(trace: Trace) -> None:
+        judge.note(trace)
+        watch(trace)
+
+    bench = Bench(setup, seed, on_trace)
     for _ in range(math.ceil(setup.scenario.duration)):
         bench.advance(0.0, round(setup.sensors.sample_rate))
     return judge.truth()

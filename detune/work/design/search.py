@@ -1,0 +1,229 @@
+"""Choosing springs by closed forms: the best that are held at one length, and the best that are adjusted."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller import CROSSING_MARGIN, DataSheet
+from detune.stores.rigfile.couplings import AdjustableTable
+from detune.stores.rigfile.schema import RigFile
+from detune.stores.rigfile.table import MM, MPA
+from detune.work.design.duty import Duty
+from detune.work.design.settling import Settled, operating_points, permissible, settle
+from detune.work.design.springs import SHORTEST, SLENDERNESS, Catalogue
+from detune.work.design.torques import Torques, rigid_amplitudes, rigid_mean_square, rigid_rms, torques
+from mechanics.arrays import Bools, Floats
+from mechanics.drivetrain import BAND_EDGE
+
+# Less bulky springs are preferred while they pass no more than this share of a rigid coupling's torque more.
+TOLERANCE = 0.03
+# Fixed springs cannot make up for an error in the formula, so they clear the band by the first of these
+# factors in r, unless that costs the last factor in torque, and then by the second.
+FIXED_CLEARANCES, _CLEARANCE_COST = (1.12, 1.025), 1.25
+# A fixed coupling is saved as an adjustable one that has only this much travel, m.
+FIXED_TRAVEL = 0.1 * MM
+_STIFFNESSES = 500  # at which a fixed coupling is worked out
+_POINTS = 12  # operating points at which the policy is asked about each set of springs
+# The best few sets are tried again with this `control.ratio`, which passes 1/8 of a tone where 2 passes 1/3.
+_RETRIED, _SOFTER_RATIO = 8, 3.0
+_SPARE_LENGTH = (
+    1.1  # over the longest that is used, which allows for springs a third stiffer than the formula
+)
+_REFUGE_RATIO = 1 / 3  # the stiffest setting keeps r under this for the fastest tone, where it can
+_REFUGE_STRENGTH = 2.0  # and bears this many times the duty's peak torque
+_SOFTNESS_STEP, _STRENGTH_STEP, _STRENGTHS = 1.8, 1.4, 7  # the grid on which adjustable springs are tried
+
+
+class Choice(NamedTuple):
+    coupling: dict[str, Any]  # the keys of `[coupling]`
+    rms: float  # of the dynamic torque, as predicted
+    settled: Settled | None = None  # of an adjustable one,
+    ratio: float = 0.0  # and the `control.ratio` to run it with
+
+
+def clearest(rms: Floats, choices: list[Bools]) -> Bools:
+    """The first of ever wider `choices` whose least torque is not much above that of the last."""
+    best = rms[choices[-1]].min(initial=math.inf)
+    return next(x for x in choices if rms[x].min(initial=math.inf) <= _CLEARANCE_COST * best)
+
+
+class Search:
+    def __init__(self, file: RigFile, sheet: DataSheet, duty: Duty) -> None:
+        self.file, self.sheet, self.duty = file, sheet, duty
+        # Another type's allowable stress says nothing about flat springs.
+        steel = file.coupling if isinstance(file.coupling, AdjustableTable) else AdjustableTable()
+        self.allowable = steel.allowable_stress_mpa * MPA
+        self.catalogue = Catalogue(file.design, steel.youngs_modulus_mpa, steel.allowable_stress_mpa)
+        self.points, self.rigid = operating_points(duty, _POINTS), rigid_rms(duty)
+        stretches = duty.stretches
+        shaken = stretches.static + stretches.ringing + rigid_amplitudes(duty, stretches).sum(axis=0)
+        self.peak_torque = float(shaken.max())  # through a rigid coupling
+        # The stiffness that leaves every tone well below the band.
+        self.stiff = duty.drivetrain.inertia * (float(stretches.high.max()) / _REFUGE_RATIO) ** 2
+        self._tried: dict[tuple[int, float, float, float], Choice | None] = {}
+
+    # ---- Fixed
+
+    @cached_property
+    def fixed_torques(self) -> Torques:
+        stiffness = self.duty.true_stiffness(self.catalogue.stiffness)
+        grid = np.geomspace(stiffness.min() / 1.01, stiffness.max() * 1.01, _STIFFNESSES)
+        return torques(self.duty, self.duty.stretches, grid)
+
+    def fixed(
+        self, spare: float = 1.0, clearances: tuple[float, ...] = FIXED_CLEARANCES, softest: float = 0.0
+    ) -> Choice | None:
+        """With `spare` times the strength and the stiffness that the peak torque needs."""
+        if not len(self.catalogue):
+            return None
+        found, stiffness = self.fixed_torques, self.duty.true_stiffness(self.catalogue.stiffness)
+        above = found.stiffness.searchsorted(stiffness)
+
+        def worse(values: Floats) -> Floats:
+            """For each set of springs, of the two neighbouring stiffnesses."""
+            return np.asarray(np.maximum(values[above - 1], values[above]))
+
+        needed = self._needed(found, self.sheet.peak_torque).max(axis=0)
+        strong = self.catalogue.permissible * min(self.duty.scenario.stiffness_factor, 1.0) >= spare * worse(
+            needed
+        )
+        strong &= spare * worse(found.peak.max(axis=0)) <= self.file.design.max_windup_rad * stiffness
+        strong &= stiffness >= softest
+        rms = worse(found.rms)
+        sound = [strong & (worse((~found.clear(factor)).astype(float)) == 0) for factor in clearances]
+        if not (allowed := clearest(rms, sound)).any():
+            return None
+        place = int((allowed & (rms <= rms[allowed].min() + TOLERANCE * self.rigid)).argmax())
+        length = self.catalogue.length.item(place)
+        return Choice(self.catalogue.table(place, length - FIXED_TRAVEL, length), rms.item(place))
+
+    def _needed(self, found: Torques, sudden: float) -> Floats:
+        """The permissible torque, which also keeps a steady spell's vibration under the S–N curve's knee."""
+        curve, stretches = self.file.fatigue.build(), found.stretches
+        lasting = found.swing / curve.knee_stress + stretches.load[:, None] / curve.tensile_strength
+        return np.maximum(found.needed(sudden), self.allowable * lasting * stretches.steady[:, None])
+
+    # ---- Adjustable
+
+    def adjustable(self, sudden: float, speed: float, spare: float) -> Choice | None:
+        """For a `sudden` torque and a screw of `speed`. It has up to `spare` times the strength it needs."""
+        springs, ratio, tolerance = self.catalogue, self.sheet.ratio, TOLERANCE * self.rigid
+        if not (found := self._survey(sudden, speed)):
+            return None
+        if ratio < _SOFTER_RATIO:
+            best = sorted(found, key=lambda place: found[place].rms)[:_RETRIED]
+            softer = {x: new for x in best if (new := self._predict(x, sudden, speed, _SOFTER_RATIO))}
+            if min((x.rms for x in softer.values()), default=math.inf) < found[best[0]].rms - 2 * tolerance:
+                found, ratio = softer, _SOFTER_RATIO
+        enough = min(choice.rms for choice in found.values()) + tolerance
+        place = min(place for place, choice in found.items() if choice.rms <= enough)
+        # The controller knows less than it was told here, and makes up for that with margins.
+        soft = springs.stiffness <= 1.02 * springs.stiffness[place]
+        strength = min(springs.strength[soft].max(), spare * springs.strength[place])
+        stronger = self._predict(
+            self._least_bulky(soft & (springs.strength >= strength)), sudden, speed, ratio
+        )
+        choice = stronger if stronger and stronger.rms <= enough else found[place]
+        trimmed = self.predicted(self._trimmed(choice), sudden, speed, ratio)
+        return trimmed if trimmed and trimmed.rms <= enough + tolerance else choice
+
+    def _survey(self, sudden: float, speed: float) -> dict[int, Choice]:
+        """Springs that would do, of each softness and strength, by their places in the catalogue."""
+        springs, found = self.catalogue, {}
+        for softness in self._softnesses():
+            soft = springs.stiffness <= softness
+            strength = min(float(springs.strength[soft].max(initial=0.0)), self._ample_strength(sudden))
+            for _ in range(_STRENGTHS if strength else 0):
+                place = self._least_bulky(soft & (springs.strength >= strength))
+                if choice := self._predict(place, sudden, speed, self.sheet.ratio):
+                    found[place] = choice
+                    if choice.rms >= self.rigid:  # weaker springs would isolate nothing either
+                        break
+                strength /= _STRENGTH_STEP
+        return found
+
+    def _trimmed(self, choice: Choice) -> dict[str, Any]:
+        """Without the length that no steady spell uses, which would only add bulk and wind-up."""
+        assert choice.settled is not None
+        used = choice.settled.lengths[self.points.steady | ~self.points.steady.any()].max() / MM
+        longest = math.ceil(max(_SPARE_LENGTH * used, 2 * choice.coupling["min_length_mm"]))
+        return choice.coupling | {"max_length_mm": min(longest, choice.coupling["max_length_mm"])}
+
+    def predicted(self, table: dict[str, Any], sudden: float, speed: float, ratio: float) -> Choice | None:
+        """None if the springs would not do."""
+        coupling, screw = AdjustableTable(**table).build(), replace(self.sheet.screw, max_speed=speed)
+        sheet = replace(self.sheet, coupling=coupling, screw=screw, peak_torque=sudden, ratio=ratio)
+        settled = settle(sheet, self.duty, self.points, CROSSING_MARGIN)
+        found, steady = settled.torques, self.points.steady
+        strong = self._needed(found, sudden)[:, 0] <= permissible(coupling, self.duty, settled.lengths)
+        windup = (found.peak + 2 * sudden) / found.stiffness
+        if not (strong.all() and found.clear()[0] and windup.max() <= self.file.design.max_windup_rad):
+            return None
+        # On a ramp the controller leaves the band behind, which one point that stands for it may not show.
+        ramps = np.minimum(found.mean_square[:, 0], 4 * self._rigid_squares)
+        squares = np.where(steady, found.mean_square[:, 0], ramps)
+        share = float(squares @ self.points.duration / (self._rigid_squares @ self.points.duration + 1e-300))
+        return Choice(table, self.rigid * math.sqrt(share), settled, ratio)
+
+    @cached_property
+    def _rigid_squares(self) -> Floats:
+        return rigid_mean_square(self.duty, self.points)
+
+    def _predict(self, place: int, sudden: float, speed: float, ratio: float) -> Choice | None:
+        if (key := (place, sudden, speed, ratio)) not in self._tried:
+            shortest, longest = self._shortest.item(place), self.catalogue.length.item(place)
+            refuge = self.catalogue.permissible.item(place) * longest / shortest
+            usable = shortest < longest / 1.2 and refuge > 1.2 * (
+                self.peak_torque + 2 * self.sheet.peak_torque
+            )
+            table = self.catalogue.table(place, shortest, longest)
+            self._tried[key] = self.predicted(table, sudden, speed, ratio) if usable else None
+        return self._tried[key]
+
+    @cached_property
+    def _refuges(self) -> tuple[Floats, Floats]:
+        """For each set of springs: the length that its stiffest setting should have, and the least it can."""
+        springs = self.catalogue
+        stiff = np.cbrt(springs.stiffness * self.duty.scenario.stiffness_factor / self.stiff)
+        strong = springs.permissible / (_REFUGE_STRENGTH * (self.peak_torque + 2 * self.sheet.peak_torque))
+        wanted = springs.length * np.minimum(np.minimum(stiff, strong), 0.5)
+        return wanted, np.maximum(SLENDERNESS * springs.thickness, SHORTEST)
+
+    @cached_property
+    def _shortest(self) -> Floats:
+        wanted, least = self._refuges
+        return np.asarray(np.maximum(np.floor(wanted / MM), np.ceil(least / MM - 1e-9)) * MM)
+
+    def _least_bulky(self, allowed: Bools) -> int:
+        """Of those whose stiffest setting is stiff enough, or else is nearest to that."""
+        places = allowed.nonzero()[0]
+        wanted, least = (lengths[places] for lengths in self._refuges)
+        excess = np.maximum(least / wanted, 1.0)
+        return int(places[(excess <= 1.1 * excess.min()).argmax()])
+
+    @cached_property
+    def _aims(self) -> Floats:
+        """For each tone and point, the stiffness by the formula that gives `control.ratio`."""
+        inertia = self.duty.drivetrain.inertia / self.duty.scenario.stiffness_factor
+        return np.asarray(inertia * (np.maximum(self.points.low, 1.0) / self.sheet.ratio) ** 2)
+
+    def _softnesses(self) -> list[float]:
+        """Stiffnesses at full length, from one that isolates every tone to one for the fastest alone."""
+        if not len(self.catalogue):
+            return []
+        heard = self.points.amplitude > 0
+        lasting = heard & self.points.steady
+        aims, softest = self._aims[lasting if lasting.any() else heard], self.catalogue.stiffness.min()
+        high = max(aims.max() * (self.sheet.ratio / BAND_EDGE) ** 2, 2 * softest)
+        low = min(max(0.8 * aims.min(), softest), high)
+        steps = min(math.ceil(math.log(high / low) / math.log(_SOFTNESS_STEP)), 14)
+        return [*map(float, np.geomspace(low, high, steps + 1))]
+
+    def _ample_strength(self, sudden: float) -> float:
+        """That would bear any of the tones on resonance, wherever it is isolated."""
+        crossing = 25 * rigid_amplitudes(self.duty, self.points).sum(axis=0)
+        needed = (2 * (self.points.load + 2 * sudden) + crossing) / np.cbrt(self._aims)
+        return float(needed[self.points.amplitude > 0].max())
