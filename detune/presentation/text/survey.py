@@ -9,6 +9,7 @@ from detune.work.surveys.advice import Advice, Tone
 from detune.work.surveys.survey import Survey
 
 _MOST_SPANS = 4
+_UNSTEADY = 1.5  # times a tone's usual amplitude, past which its peak is given too
 _ONE_WAY = 0.9  # share of the range of speed that lies between the ends of a run-up or coast-down
 
 
@@ -58,6 +59,13 @@ def _tone_words(tone: Tone, survey: Survey) -> str:
         words += "; within 3 dB of that from {:.1f} to {:.1f} s".format(*tone.peak_span_s)
     else:
         words = where + ("" if tone.order is None else f", order {tone.order:.3g}") + f": {size}"
+        peak, usual = (
+            (tone.peak_amplitude_nm, tone.amplitude_nm)
+            if survey.in_torque
+            else (tone.peak_amplitude_rad_s, tone.amplitude_rad_s)
+        )
+        if peak and usual and peak > _UNSTEADY * usual:
+            words += f", but {peak:.3g} at {tone.peak_time_s:.1f} s"
     if tone.spans_s == ((survey.start, survey.start + survey.duration),):
         return words
     spans = ", ".join(f"{start:.1f} to {end:.1f}" for start, end in tone.spans_s[:_MOST_SPANS])

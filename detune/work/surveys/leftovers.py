@@ -11,7 +11,8 @@ from vibration.tuning import APART_BINS, SAME_TONE
 
 _PURE = 20.0  # standard errors, which count the misfit too: a frame with a blow in it never reaches that
 _LEVEL = 0.35  # change of the amplitude's logarithm over a frame, within which a line holds its level
-_TALL = 0.7  # of a burst's amplitude: frames that show so much of it lie mostly inside it
+_OWN_BINS = 1.5  # from a burst, within which a line may be the same
+_TALL = 0.9  # of a burst's amplitude: frames that show so much of it lie inside it
 _WANDER_BINS = 0.1  # by which those may differ in frequency. Under random torque, ringing wanders further
 _STOPS_WITHIN = 1.5  # frames, in which a ringing that held its level would lose less than half
 _MOSTLY = 0.6  # share of the frames: ringing under random torque is there in more
@@ -29,7 +30,7 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
 
     def stops(line: Detection) -> bool:
         bins = np.abs(frequencies - line.frequency) * shortest / math.tau
-        later = np.unique(times[bins < APART_BINS]) - line.time
+        later = np.unique(times[bins < _OWN_BINS]) - line.time
         tall = (bins < 2 * APART_BINS) & (amplitudes > _TALL * line.amplitude)
         quiet = _STOPS_WITHIN * shortest, (_STOPS_WITHIN + 1) * shortest
         return (
