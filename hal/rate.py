@@ -45,7 +45,7 @@ class RateChooser:
         self._can_divide = True
         self._is_lowered = self._is_exhausted = False
         self._carried = self._failed = 0  # verdicts in a row
-        self._is_proven = False
+        self._is_patient = False
 
     @property
     def rate(self) -> float | None:
@@ -78,16 +78,17 @@ class RateChooser:
     def hear(self, verdict: Verdict) -> None:
         if verdict is Verdict.CARRIES:
             self._carried, self._failed = self._carried + 1, 0
-            self._is_proven |= self._carried >= PROVEN
+            self._is_patient |= self._carried >= PROVEN
             self.is_too_slow &= self._carried < RECOVERED
             return
         self._carried, self._failed = 0, self._failed + 1
-        if self._is_proven and self._failed < PATIENCE:
+        if self._is_patient and self._failed < PATIENCE:
             return
-        self._is_proven = False
+        self._is_patient = False
         if not (self._fit() or self._halve()):  # the cause may be another, and pass
             self.is_too_slow, self.divider = True, self._first
             self._is_exhausted |= not self.is_fixed
+            self._is_patient, self._failed = True, 0  # each change of rate interrupts control too
 
     @property
     def complaint(self) -> str | None:

@@ -80,7 +80,7 @@ def test_a_buss_bit_rate_is_reckoned_with_at_the_handshake(loopback, bitrate, ra
     [
         ("can:slcan:wire?bitrate=250000", (2000 * SLCAN_LINE, 64 * SLCAN_LINE), 500),
         pytest.param("can:virtual:wire", (3200 * SLCAN_LINE, 0), 1000, marks=pytest.mark.system),
-        ("can:slcan:wire", (1000 * SLCAN_LINE, 16 * SLCAN_LINE), 250),
+        ("can:slcan:wire", (900 * SLCAN_LINE, 16 * SLCAN_LINE), 250),
         pytest.param("serial:wire?baud=115200", (11_520, 2048, b"\0"), 500, marks=pytest.mark.system),
         pytest.param("serial:wire", (46_080, 2**16, b"\0"), 2000, marks=pytest.mark.system),
     ],
@@ -110,12 +110,12 @@ def test_a_bus_that_cannot_fit_the_stream_is_refused(loopback, monkeypatch, link
         loopback(link).rig.open()
 
 
-@pytest.mark.parametrize(("is_old", "duration"), [(False, 3), (True, 1.3)])
+@pytest.mark.parametrize(("is_old", "duration"), [(False, 4), (True, 1.3)])
 def test_a_run_that_no_rate_helps_never_ends_well(loopback, monkeypatch, run, is_old, duration):
     if is_old:
         old_protocol(monkeypatch)
     loop = loopback("slcan", RESONANCE)
-    loop.up.damage = Damage(drop=0.08)
+    loop.up.damage = Damage(drop=0.06)
     result = run(loop, duration)
     assert (result.ok, result.state, "too slow" in result.reason) == (False, "link_fault", True)
 
@@ -157,3 +157,11 @@ def test_work_by_hand_finds_the_rate_first_and_doctor_names_it(loopback, link):
 def test_a_native_usb_port_keeps_the_full_rate_whatever_its_baud_rate(loopback):
     loop = loopback("serial:wire?baud=9600")
     assert (loop.rig.settle(loop.rig.open()).sample_rate, loop.rig.slow_link) == (4000, None)
+
+
+@pytest.mark.parametrize("divider", [8, 16])
+def test_doctor_does_not_take_a_tone_for_noise_at_a_low_rate(loopback, divider):
+    loop = loopback(f"serial:wire?divider={divider}", RESONANCE)
+    ticker = Ticker(loop.rig, loop.rig.open(), TICK, loop.clock, loop.sleep)
+    (noise,) = (f for f in doctor.checks(ticker, data_sheet(loop.loaded)) if f.check == "noise")
+    assert float(noise.found.split()[1]) == pytest.approx(2e-6, rel=0.25)

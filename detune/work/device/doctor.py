@@ -22,6 +22,7 @@ from firmware_bridge.messages import DRIVEN
 from hal.rig import LinkError, Samples, Status, joined
 from hal.wired import WiredRig
 from mechanics.adjustable import AdjustableCoupling
+from mechanics.arrays import Floats
 from mechanics.twist_limit import widened_below
 from sim.encoder import LINE_SIGMAS
 
@@ -36,6 +37,7 @@ LAPSE_TOLERANCE = 0.2
 NOISE_TOLERANCE = 2.0
 # Differences of this order leave white noise, and under 0.2 % of any tone below a tenth of the sample rate.
 NOISE_ORDER = 6
+SLOW_RATE = 2000.0  # below this, Hz, a rig's ordinary tones lie above that tenth
 SPEED_TOLERANCE = 0.05  # a tachometer's gain error, as a share
 
 
@@ -155,6 +157,8 @@ def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Findin
     rough = rough[:, np.isfinite(rough).all(axis=0)]
     if rough.size:
         motor, machine = np.sqrt((rough**2).mean(axis=1) / math.comb(2 * NOISE_ORDER, NOISE_ORDER))
+        if rate < SLOW_RATE and rough.shape[1] >= SLOW_RATE / 8:
+            motor, machine = _noise_between_tones(rough)
         # On a turning shaft, the error from one line to the next looks like noise too.
         by_line = sheet.sensors.error / LINE_SIGMAS if found and max(map(abs, found)) > STANDSTILL else 0.0
         expected = math.hypot(sheet.sensors.noise, sheet.sensors.count / math.sqrt(12), by_line)
@@ -164,6 +168,16 @@ def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Findin
             max(motor, machine) <= NOISE_TOLERANCE * expected,
             "Check the encoders' mounts and shields, or raise sensors.encoder_noise_rad.",
         )
+
+
+def _noise_between_tones(rough: Floats) -> Floats:
+    """From the median of the upper half of the differences' periodogram, which is ln 2 times its mean."""
+    window = np.hanning(rough.shape[1])
+    gain = (2 * np.sin(math.pi * np.fft.rfftfreq(len(window)))) ** NOISE_ORDER
+    upper = slice(len(gain) // 2, None)
+    power = np.abs(np.fft.rfft(rough * window)[:, upper] / gain[upper]) ** 2 / (window @ window)
+    noise: Floats = np.sqrt(np.median(power, axis=1) / math.log(2))
+    return noise
 
 
 def _watchdog(lapsed: float) -> Finding:
