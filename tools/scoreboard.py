@@ -170,7 +170,9 @@ def _verdict(days: list[Day]) -> str:
 
 
 def _draw(days: list[Day], path: Path) -> None:
-    figure = make_subplots(rows=len(days), subplot_titles=[each.title for each in days], vertical_spacing=0.08)
+    figure = make_subplots(
+        rows=len(days), subplot_titles=[each.title for each in days], vertical_spacing=0.08
+    )
     for row, each in enumerate(days, 1):
         names = ("rigid", "best safe fixed length", "adaptive")
         for name, colour, course in zip(names, COLOURS.values(), each.courses, strict=True):

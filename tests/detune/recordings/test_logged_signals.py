@@ -247,3 +247,9 @@ def test_other_kinds_of_polling(read, late):
 def test_a_reading_that_freezes_is_given_the_sound_stretch(read, frozen, remedy):
     with pytest.raises(InputError, match=f"with {remedy}$"):
         read({"angle": angle(TIME.clip(*frozen))}, rate=1000)
+
+
+def test_a_gap_that_measures_short_is_still_a_gap(read):
+    assert read({"edges_s": edge_times([1.75] + 22 * [1])}, teeth=24).mean_speed == pytest.approx(
+        157, rel=2e-3
+    )

@@ -140,7 +140,8 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, step: float, locate: Locate
         raise gap_error(edges.time, int(np.argmax(counts > _MAX_PITCHES)), at_edge)
     slots = np.append(0, np.cumsum(counts))
     odd = np.flatnonzero(edges.misfit > 2 * _ALIKE)
-    if len(odd) and np.isin(np.flatnonzero(counts > 1), odd).all() and not (np.diff(odd) == 1).any():
+    alone = len(odd) > 1 and np.isin(np.flatnonzero(counts > 1), odd).all() and np.diff(odd).min() > 1
+    if alone and not np.isin(slots[odd] + teeth, slots[odd]).any():  # or else it is a gap, poorly measured
         _check_teeth(odd, teeth, "odd pitch comes", locate)
     if edges.misfit.max() > _MAX_MISFIT:
         edge = int(np.argmax(edges.misfit > _MAX_MISFIT))
