@@ -4,7 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.tuning import FACTOR_RANGE, FORMULA_ERROR, INERTIA_ERROR, MISMATCH
+from controller.tuning import (
+    FACTOR_RANGE,
+    FORMULA_ERROR,
+    INERTIA_ERROR,
+    KEPT_LEAD_S,
+    KEPT_RESERVE,
+    MISMATCH,
+    SLOWEST_DECAY,
+)
 
 # seen: in the signals now. hidden: too faint at this setting, but remembered. expected: a declared order.
 Presence = Literal["seen", "hidden", "expected"]
@@ -20,9 +28,8 @@ class Tone:
     order: float | None = None  # None for a frequency that does not follow the shaft
     rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
     presence: Presence = "seen"
-    hoped_torque: float | None = (
-        None  # far less than `torque`, if only a softer setting can tell which is true
-    )
+    hoped_torque: float | None = None  # less than `torque`, if only a softer setting can tell which is true
+    held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,9 +71,27 @@ class Estimate:
     swing: float = 0.0  # the amplitude of the torque about its mean, from all causes
     torque_rate: float = 0.0  # of a steady ramp, N·m/s, signed; a step reads as zero
     swing_rate: float = 0.0  # likewise
-    confirmed: bool = (
-        False  # measurement puts each tone on its side of the band, and leaves room for no other
-    )
+    # Measurement puts each tone on its side of the band, and leaves room for no other.
+    confirmed: bool = False
+
+    @property
+    def certain_torque(self) -> float:
+        """The mean, signed, less the encoders' offset.
+
+        That offset reads as tens of N·m at the stiff end, but as 1/L³ of it farther out. Whatever of it was
+        real shows up on the way, long before the springs feel it.
+        """
+        return math.copysign(max(abs(self.torque) - self.torque_offset, 0.0), self.torque)
+
+    def coming_swing(self, decay_rate: float, lead: float) -> float:
+        """The vibration's amplitude in `lead` seconds, N·m. Damping makes a resonance level off."""
+        decay = SLOWEST_DECAY * decay_rate + 1e-9
+        return self.swing - max(self.swing_rate, 0.0) * math.expm1(-decay * lead) / decay
+
+    def climbing_peak(self, permissible: float, decay_rate: float) -> float:
+        """The peak torque that the vibration is heading for, if that is too much, and otherwise zero."""
+        peak = abs(self.certain_torque) + self.coming_swing(decay_rate, KEPT_LEAD_S)
+        return peak if peak > KEPT_RESERVE * permissible else 0.0
 
     @property
     def main_tone(self) -> Tone | None:

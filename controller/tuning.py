@@ -44,6 +44,9 @@ SLOWEST_DECAY = 0.6
 # Other modes (a third inertia, the drive) decay at least with this damping ratio and at this rate, 1/s.
 # Lower: faint tones are confirmed late. Higher: such a mode passes for a tone.
 OTHER_MODES_DAMPING, OTHER_MODES_DECAY = 0.01, 2.0
+# The share of the coupling's ringing that a third inertia may put into the mean angle.
+# Lower: that ringing passes for a tone. Higher: faint tones on the machine's side are confirmed late.
+THIRD_INERTIA_LEAK = 0.6
 # The standard error of a stated inertia, as a share: that of ±15 %, evenly spread. A measured stiffness is no
 # better. Lower: the stated errors are dishonest. Higher: the springs' strength is wasted.
 INERTIA_ERROR = 0.085
@@ -88,8 +91,8 @@ LOAD_ERRORS = 1.5
 # A load that was lifted is planned for this much longer, s, if it went suddenly, and if it eased off.
 # Shorter: the screw follows every cycle of the load. Longer: the coupling stays stiff for nothing.
 LOAD_MEMORY_S, EASED_LOAD_MEMORY_S = 20.0, 4.0
-# The margin on a crossing's predicted peak, whose formula is up to this much too hopeful.
-# Lower: crossings overstress. Higher: safe ones are refused.
+# A tone's torque is planned for at this many times the middle of its bounds, and at most at the upper one.
+# Lower: the screw must turn back near the band. Higher: safe crossings are refused.
 CROSSING_MARGIN = 1.2
 # A rising stress is projected this far beyond the screw's travel, s: for a new target, and for the one in
 # force.

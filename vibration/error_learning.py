@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from mechanics.arrays import Bools, Complexes, Floats
+from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError
 from vibration.spectrum import PEAK_SIGMAS
-from vibration.tuning import ERROR_DRIFT, FITTED_ORDERS
+from vibration.tuning import ERROR_DRIFT, FITTED_ORDERS, SIGNIFICANT
 
 _BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 _BESIDE_DISTANCE = math.sqrt(float(np.mean(_BESIDE**2)))
@@ -26,9 +27,9 @@ class ErrorLearner:
         self._errors: Complexes = np.zeros((2, FITTED_ORDERS), complex)  # by encoder, against its own angle
         self._radii: Floats = np.full((2, FITTED_ORDERS), np.inf)  # by channel
         self._conditions: Floats = np.full(FITTED_ORDERS, np.nan)  # under which each was first learnt
-        self.unchanged_over: Floats = np.zeros(
-            FITTED_ORDERS
-        )  # the range of conditions that left each as it was
+        # The range of conditions that left each order as it was, where that is known well enough to matter.
+        self.unchanged_over: Floats = np.zeros(FITTED_ORDERS)
+        self._witness: tuple[float, Complexes] | None = None  # an earlier frame's end, and its errors
 
     def expected(self, twist: float, velocity: float) -> LearntError:
         """In a frame with this mean twist and this speed."""
@@ -40,10 +41,7 @@ class ErrorLearner:
         frame, measured = analysis.frame, analysis.fit.orders
         if not (count := measured.shape[1]) or frame.speed_range[0] < (len(_BESIDE) + 1) * frame.resolution:
             return  # closer orders would absorb a tone between them, and leave no sign of it
-        beside = analysis.spectrum.around(_ORDERS[:count] * frame.turns, _BESIDE)
-        noise = np.maximum(
-            np.sqrt(np.square(beside).mean(axis=2) / 2), np.array(analysis.spectrum.white)[:, None]
-        )
+        noise = _unsteadiness(analysis)
         # A ringing on the order is taller than its skirts by their distance over its decay rate.
         radii = PEAK_SIGMAS * noise * (1 + _BESIDE_DISTANCE * frame.resolution / slowest_decay)
         radii += analysis.folded[1][:, None] + ERROR_DRIFT * np.abs(measured)
@@ -53,23 +51,48 @@ class ErrorLearner:
         )
 
         known, learnt = self._radii[:, :count], self.expected(twist, frame.velocity)
-        agrees: Bools = (np.abs(measured - learnt.phasors[:, :count]) < known + PEAK_SIGMAS * noise).all(
-            axis=0
-        )
-        span = np.abs(condition - self._conditions[:count])
-        self.unchanged_over[:count] = np.where(agrees, np.fmax(self.unchanged_over[:count], span), 0.0)
-        # Only a far better frame replaces what is known. Otherwise a slowly growing vibration would be
-        # learnt.
+        distance = np.abs(measured - learnt.phasors[:, :count])
+        agrees: Bools = (distance < known + PEAK_SIGMAS * noise).all(axis=0)
         stated = np.outer(analysis.bounds.gains, [analysis.bounds.at_order(n + 1) for n in range(count)])
+        span = np.abs(condition - self._conditions[:count])
+        telling = agrees & (known[0] < stated[0] / SIGNIFICANT**2)
+        self.unchanged_over[:count] = np.where(telling, np.fmax(self.unchanged_over[:count], span), 0.0)
+
+        turning = self._turning(twist)[:, :count]
+        errors = self._unmixing @ (measured if frame.velocity >= 0 else measured.conj()) / turning
+        radii = np.maximum(
+            radii, SIGNIFICANT * np.abs(self._mixing @ (self._change(frame, errors) * turning))
+        )
+        # Only a far better frame replaces what is known, or a slowly growing vibration would be learnt.
         agrees &= (np.abs(measured) < stated + radii).all(axis=0)
         better = (agrees & (radii < known).all(axis=0) & (radii < known / 2).any(axis=0)).nonzero()[0]
         if len(better):
-            errors = self._unmixing @ (measured if frame.velocity >= 0 else measured.conj())
-            self._errors[:, better] = errors[:, better] / self._turning(twist)[:, better]
+            self._errors[:, better] = errors[:, better]
             self._radii = self._radii.copy()
             self._radii[:, better] = radii[:, better]
             self._conditions[better] = np.where(np.isnan(span[better]), condition, self._conditions[better])
 
+    def _change(self, frame: Frame, errors: Complexes) -> Complexes:
+        """Since a frame that shares no sample with this one, or else NaN. A ringing does not repeat."""
+        end, earlier = self._witness or (-math.inf, errors[:, :0])
+        if frame.end - frame.duration < end:
+            return errors * math.nan
+        self._witness = frame.end, errors
+        return errors - earlier if earlier.shape == errors.shape else errors * math.nan
+
     def _turning(self, twist: float) -> Complexes:
         """Wind-up turns each encoder's error against the shaft's angle."""
         return np.asarray(np.exp(1j * twist * self._unmixing[:, :1] * _ORDERS))
+
+
+def _unsteadiness(analysis: Analysis) -> Floats:
+    """By channel and order: the spectrum's level beside the order, with what the fit took from there."""
+    frame, fit = analysis.frame, analysis.fit
+    positions = _ORDERS[: fit.orders.shape[1]] * frame.turns
+    powers = np.square(analysis.spectrum.around(positions, _BESIDE)).sum(axis=2)
+    for sinusoid, values, slopes in zip(fit.sinusoids, fit.values.T, fit.slopes.T, strict=True):
+        taken = slopes * frame.duration / 2 if sinusoid.whole else values
+        near = np.abs(positions - sinusoid.frequency / frame.resolution) < _BESIDE[-1] + 1
+        powers += np.outer(np.abs(taken) ** 2, near)
+    white = np.array(analysis.spectrum.white)[:, None]
+    return np.asarray(np.maximum(np.sqrt(powers / (2 * len(_BESIDE))), white))

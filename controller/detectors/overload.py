@@ -2,7 +2,6 @@
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
-from controller.policy.load import growing_swing, mean_torque
 from controller.supervisor import Fault, FaultName
 from controller.tuning import HOP_SHARE, SHORT_S
 from mechanics.adjustable import AdjustableCoupling
@@ -13,13 +12,13 @@ AGE_S = 3 * HOP_SHARE * SHORT_S
 
 def coming_overload(sheet: DataSheet, estimate: Estimate, length: float, shortening: bool) -> Fault | None:
     """A trip stops the screw, so that helps only until the next estimate. Only a certain stiffness counts."""
-    mean, lead = mean_torque(estimate), sheet.interlock_delay + AGE_S
+    mean, lead = estimate.certain_torque, sheet.interlock_delay + AGE_S
     rise = max(estimate.torque_rate if mean > 0 else -estimate.torque_rate, 0.0)
     if not sheet.interlock_delay or not (rise or estimate.swing_rate > 0):
         return None
     if shortening and isinstance(sheet.coupling, AdjustableCoupling):
         length = max(length - sheet.screw.max_speed * HOP_SHARE * SHORT_S, sheet.coupling.min_length)
-    peak = abs(mean) + rise * lead + growing_swing(estimate, sheet.drivetrain.decay_rate, lead)
+    peak = abs(mean) + rise * lead + estimate.coming_swing(sheet.drivetrain.decay_rate, lead)
     # Softer springs than stated may not twist further, since the device would trip.
     peak *= max(estimate.stiffness.certain_factor, 1.0) / estimate.stiffness.factor
     if peak <= sheet.springs(length).permissible_torque():

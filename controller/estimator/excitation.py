@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.estimator.stiffness import second_derivative
-from controller.tuning import CROSSING_MARGIN, STIFF_RATIO
+from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, STIFF_RATIO
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
-from vibration.lines import Analysis, Line
+from vibration.lines import Analysis, Line, Phasor
 
 
 class Excitation(NamedTuple):
@@ -20,13 +20,14 @@ class Excitation(NamedTuple):
     least_acceleration: float = 0.0  # of the mean angle, rad/s²
     # The likely least torque, if the coupling is so stiff that the twist shows little.
     hoped_torque: float | None = None
-    certain_torque: float = 0.0  # by the mean angle alone, which holds while the screw moves too
+    newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
+    held: bool = False  # a drive holds the motor against this tone
 
     @property
     def torque(self) -> float:
         """To plan for. Wide bounds narrow as the screw nears the tone, in time to stop short of the band."""
         likely = min(self.most_torque, CROSSING_MARGIN * (self.least_torque + self.most_torque) / 2)
-        return max(likely, self.certain_torque)
+        return max(likely, self.newest_torque)
 
     def after(self, earlier: "Excitation") -> "Excitation":
         """Keeps the earlier bounds on the torque if they are far narrower, and these allow them."""
@@ -48,33 +49,56 @@ class Springs(NamedTuple):
     margin: float  # by which that may be out, N·m/rad
 
 
-def excitation(line: Line, drivetrain: Drivetrain, springs: Springs | None) -> Excitation:
+def excitation(
+    line: Line, age: float, drivetrain: Drivetrain, springs: Springs | None, held: bool
+) -> Excitation:
+    """`age` is the time from the frame's centre to its end, s. `held` is what earlier frames have shown."""
     frequency, (twist, mean), share = line.frequency, line.phasors, drivetrain.rigid_share("motor")
     swing = max(abs(mean.value + share * twist.value), abs(mean.value + (share - 1) * twist.value))
     speeds = swing * frequency, math.hypot(mean.error, twist.error) * frequency
-    mean_margin, twist_margin = (2 * phasor.error + phasor.bound for phasor in (mean, twist))
-    # The error hides a vibration only by cancelling it, which seldom leaves under a third.
-    most_mean, most_twist = (2 * p.error + min(p.bound, 2 * abs(p.value)) for p in (mean, twist))
-    acceleration = 0.0 if line.change_only else max(abs(mean.value) - mean_margin, 0.0) * frequency**2
+    acceleration = 0.0 if line.change_only else _bounds(mean)[0] * frequency**2
     if springs is None:
         return Excitation(*speeds, least_acceleration=acceleration)
+
     # The twist's equation of motion gives the torque, and the mean angle's limits it whatever k is.
-    link = complex(springs.stiffness, drivetrain.damping * frequency)
-    torque = abs(drivetrain.inertia * second_derivative(twist, line.carrier.frequency) + link * twist.value)
-    dynamic = abs(link - drivetrain.inertia * frequency**2)
-    of_stiffness = abs(twist.value) * springs.margin
-    heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
-    most = min(
-        torque + most_twist * dynamic + of_stiffness / 2,
-        heavier * frequency**2 * (abs(mean.value) + most_mean),
-    )
-    least = 0.0 if line.change_only else max(torque - twist_margin * dynamic - of_stiffness, 0.0)
+    lighter, heavier = sorted((drivetrain.motor_inertia, drivetrain.machine_inertia))
+    least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.inertia)
+    by_mean = heavier * frequency**2 * _bounds(mean)[1]
+    # Only a drive can take up a torque that the mean angle does not show, and only that of a slow tone.
+    slow = frequency < DRIVE_RAD_S * math.sqrt(drivetrain.motor_inertia / drivetrain.machine_inertia) / 2
+    if held := slow and (by_mean < least or (held and heavier * acceleration < most)):
+        least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.machine_inertia)
+    else:
+        most = min(most, by_mean)
+    hoped = max(min(least, by_mean), lighter * acceleration)
     far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
-    lighter = min(drivetrain.motor_inertia, drivetrain.machine_inertia)
-    hoped = max(least, lighter * acceleration)
-    certain = lighter * max(acceleration - mean_leak(drivetrain) * abs(twist.value) * frequency**2, 0.0)
-    hoping = far_below and 2 * hoped < most
-    return Excitation(*speeds, most, min(least, most), acceleration, hoped if hoping else None, certain)
+    hoping = far_below and CROSSING_MARGIN * hoped < most
+
+    leaked = mean_leak(drivetrain) * abs(twist.value) * frequency**2
+    floor = min(lighter * max(acceleration - leaked, 0.0), most)
+    # The mean angle does not ring, so if it grows, the tone is setting in and is stronger by now.
+    risen = 1 + min(max(mean.growth - mean.slope_error / abs(mean.value), 0.0) * age, 1.0)
+    return Excitation(
+        *speeds, most, min(least, most), acceleration, hoped if hoping else None, floor * risen, held
+    )
+
+
+def _bounds(phasor: Phasor) -> tuple[float, float]:
+    """On the real vibration. The error hides one only by cancelling it, which seldom leaves under a third."""
+    size, noise = abs(phasor.value), 2 * phasor.error
+    return max(size - noise - phasor.bound, 0.0), size + noise + min(phasor.bound, 2 * size)
+
+
+def _torque_by_twist(
+    line: Line, drivetrain: Drivetrain, springs: Springs, inertia: float
+) -> tuple[float, float]:
+    """The least and the most, if the springs swing `inertia`."""
+    twist, link = line.phasors[TWIST], complex(springs.stiffness, drivetrain.damping * line.frequency)
+    size, dynamic = abs(twist.value), abs(link - inertia * line.frequency**2)
+    torque = abs(inertia * second_derivative(twist, line.carrier.frequency) + link * twist.value)
+    least = torque - (2 * twist.error + twist.bound) * dynamic - size * springs.margin
+    most = torque + (_bounds(twist)[1] - size) * dynamic + size * springs.margin / 2
+    return 0.0 if line.change_only else max(least, 0.0), most
 
 
 def least_amplitudes(
@@ -82,7 +106,7 @@ def least_amplitudes(
 ) -> tuple[float, float]:
     """What the twist and the mean angle must show for as long as the tone acts."""
     twist = 0.0
-    if springs is not None:
+    if springs is not None and not tone.held:
         link = complex(springs.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency)
         twist = tone.least_torque / (abs(link) + springs.margin)
     return twist, tone.least_acceleration / frequency**2

@@ -10,6 +10,7 @@ from controller.tuning import (
     OTHER_MODES_DAMPING,
     OTHER_MODES_DECAY,
     SLOWEST_DECAY,
+    THIRD_INERTIA_LEAK,
 )
 from mechanics.drivetrain import Drivetrain
 from vibration.forcing import forced, is_side_band
@@ -28,6 +29,13 @@ def forced_tone(
     return forced(analysis, line, slowest_decays(line, drivetrain, natural, moving))
 
 
+def climbing_tone(analysis: Analysis, line: Line) -> Line | None:
+    """The tallest line, if it is growing. When the springs are in danger, that is evidence enough."""
+    twist = line.phasors[TWIST]
+    tallest = all(abs(twist.value) >= abs(other.phasors[TWIST].value) for other in analysis.lines)
+    return line if tallest and twist.visible and twist.growth > 0 else None
+
+
 def other_modes_decay(frequency: float) -> float:
     return max(OTHER_MODES_DECAY, OTHER_MODES_DAMPING * frequency)
 
@@ -43,13 +51,14 @@ def slowest_decay(frequency: float, drivetrain: Drivetrain, natural: tuple[float
 def slowest_decays(
     line: Line, drivetrain: Drivetrain, natural: tuple[float, float], moving: bool
 ) -> tuple[float | None, float | None]:
-    """In the twist, and in the mean angle, which the coupling's ringing reaches only if the inertias are off.
+    """In the twist, and in the mean angle, which the coupling's ringing reaches only if the model is off.
 
     While the screw is `moving`, that ringing sweeps and may even grow. The test does not hold for it: None.
     """
     sweeping = moving and natural[0] < line.frequency < natural[1]
     in_twist = None if sweeping else slowest_decay(line.frequency, drivetrain, natural)
-    leak = SIGNIFICANT * mean_leak(drivetrain)
+    # While moving it is the only witness there is, so only wrong inertias are allowed for.
+    leak = SIGNIFICANT * mean_leak(drivetrain) if moving else THIRD_INERTIA_LEAK
     leaked = abs(line.phasors[MEAN].value) < leak * abs(line.phasors[TWIST].value)
     return in_twist, in_twist if leaked else other_modes_decay(line.frequency)
 

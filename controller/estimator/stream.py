@@ -13,7 +13,7 @@ from controller.estimator.scheduler import Scheduler
 from controller.estimator.setting import Setting, Trail
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.tones import Tones
-from controller.tuning import HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S
+from controller.tuning import HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S, RESERVE
 from hal.rig import Samples
 from vibration.frame import FEWEST_SAMPLES, Frame
 from vibration.lines import Analysis, find_lines
@@ -103,19 +103,26 @@ class Estimator:
         analysis = yield from find_lines(frame, self._bounds, known, LOWEST_RAD_S, learnt)
         if analysis.lines:
             yield
-        if self._tones.update(analysis, kind, setting) and kind is Kind.MEDIUM:
-            self._plan.note_unconfirmed(self._hopped)
         if leads:
-            yield
             self._plan.note_speed(frame.speed, self._hopped)
             twist = load.measure_twist(analysis, self._sheet)
             self.analysis, self._level = analysis, twist.mean
             self._load = self._measure_load(frame, twist, setting)
+            yield
+        if self._tones.update(analysis, kind, setting, leads and self._in_danger()) and kind is Kind.MEDIUM:
+            self._plan.note_unconfirmed(self._hopped)
         if self.analysis and (
             leads or self._tones.count != len(self.estimate.tones if self.estimate else ())
         ):
             yield
             self.estimate = self._sum_up()
+
+    def _in_danger(self) -> bool:
+        """A little before the policy would stiffen blindly, which may lead into the resonance."""
+        if self._length is None or self._load.swing_rate <= 0:
+            return False
+        permissible = RESERVE * self._sheet.springs(self._length).permissible_torque()
+        return bool(self._load.climbing_peak(permissible, self._sheet.drivetrain.decay_rate))
 
     def _measure_load(self, frame: Frame, twist: load.Twist, setting: Setting | None) -> Estimate:
         sheet = self._sheet

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict, deque
-from functools import partial
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
@@ -31,9 +30,8 @@ class Tones:
         self._sheet, self._drivetrain, self._stiffness = sheet, sheet.drivetrain, stiffness
         self._tracker = Tracker(sheet.orders)
         self._learner = ErrorLearner(mixing(sheet.drivetrain))
-        self._excitations: dict[
-            Track, deque[tuple[float, Excitation]]
-        ] = {}  # the newest, and a frame's worth before
+        # For each track: the newest, and those of a few seconds before.
+        self._excitations: dict[Track, deque[tuple[float, Excitation]]] = {}
         self._sweeps: defaultdict[Track | None, Sweep] = defaultdict(Sweep)  # None is the shaft
         self._decaying: list[Line] = []  # in the last short frame, and of no tone
         self._finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
@@ -48,13 +46,19 @@ class Tones:
     def learnt_error(self, frame: Frame) -> LearntError:
         return self._learner.expected(mean_twist(frame), frame.velocity)
 
-    def update(self, analysis: Analysis, kind: Kind, setting: Setting | None) -> bool:
-        """Returns whether the frame has a line that is neither a tone nor dying away."""
+    def update(self, analysis: Analysis, kind: Kind, setting: Setting | None, danger: bool) -> bool:
+        """Returns whether the frame has a line that is neither a tone nor dying away.
+
+        `danger` says that a growing vibration is about to overstress the springs.
+        """
         frame, drivetrain = analysis.frame, self._drivetrain
         natural, moving = self._natural_range(frame, setting), setting is not None and setting.moving
-        paired = self._tracker.update(
-            analysis, partial(ringing.forced_tone, analysis, drivetrain, natural, moving)
-        )
+
+        def forced(line: Line) -> Line | None:
+            tone = ringing.forced_tone(analysis, drivetrain, natural, moving, line)
+            return tone or (ringing.climbing_tone(analysis, line) if danger else None)
+
+        paired = self._tracker.update(analysis, forced)
         springs, believed = None, math.inf
         if setting is not None:
             level, coupling = mean_twist(frame), self._sheet.springs(setting.length)
@@ -77,7 +81,9 @@ class Tones:
             if track:
                 # While the screw sweeps past a tone, its torque cannot be told from the ringing.
                 unsettled = moving and 1 / 2 < line.frequency / believed < 2
-                self._note(track, excitation(line, drivetrain, springs), frame, unsettled)
+                held = track in self._excitations and self._excitations[track][-1][1].held
+                strength = excitation(line, frame.duration / 2, drivetrain, springs, held)
+                self._note(track, strength, frame, unsettled)
         resting = None if moving else springs
         self._tracker.drop_stopped(
             analysis,
@@ -105,6 +111,7 @@ class Tones:
                     track.order * shaft_rate if track.order else rate,
                     "seen" if track.seen(now) else "hidden",
                     strength.hoped_torque,
+                    strength.held,
                 )
             )
         for order in self._sheet.orders:
@@ -125,6 +132,8 @@ class Tones:
         """Every plausible stiffness leaves each tone on its side, and no order can hide in the band."""
         belief, formula = self._stiffness.at(length), self._sheet.springs(length).stiffness(load.torque)
         if not tones or not self._stiffness.supported:
+            return False
+        if self._finest and self._finest[0].bounds.anywhere:  # coarse counts can hide a tone at any frequency
             return False
         low, high = (self._drivetrain.natural_frequency(formula * factor) for factor in belief.plausible)
         edges = (low / BAND_EDGE, high / BAND_EDGE), (low * BAND_EDGE, high * BAND_EDGE)

@@ -10,7 +10,7 @@ from controller.datasheet import DataSheet
 from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
-from controller.policy.load import Load, LoadMemory, climbing_peak
+from controller.policy.load import Load, LoadMemory
 from controller.policy.reasons import Limits, explain
 from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
@@ -35,6 +35,7 @@ from controller.tuning import (
 )
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
+from mechanics.drivetrain import BAND_EDGE
 
 NEVER = math.inf
 
@@ -60,6 +61,7 @@ class Policy:
         self._brief = self._crossing_hold_off = hold_off
         self._bettered_since: float | None = None  # while the target in force is merely not the best
         self._isolated = 0  # tones, by that target
+        self._duty = rules.Duty()
 
     def decide(self, estimate: Estimate, length: float) -> Decision:
         """`length` is where the screw is now. The target is always within the coupling's range."""
@@ -102,11 +104,12 @@ class Policy:
     def _unexplained_peak(self, estimate: Estimate, response: Response, here: int, kept: int) -> float:
         """A stress that climbs to the limit is planned for as a load, with no wait for a confirmed tone.
 
-        Only at rest: under way, the ringing that a crossing leaves is expected.
+        Not in the band or during a crossing: the tone is then the cause, and the rules know the way out.
         """
-        if abs(here - kept) > 1:
+        near = 2.0 if abs(here - kept) > 1 else BAND_EDGE
+        if (np.abs(np.log(response.ratios[:, here] + 1e-9)) < math.log(near)).any():
             return 0.0
-        peak = climbing_peak(estimate, response.permissible.item(here), self._sheet.drivetrain.decay_rate)
+        peak = estimate.climbing_peak(response.permissible.item(here), self._sheet.drivetrain.decay_rate)
         return peak - response.dynamic_torque.item(here)
 
     @staticmethod
@@ -122,7 +125,7 @@ class Policy:
     def _rank(self, estimate: Estimate, response: Response, load: Load, here: int, kept: int) -> _Ranking:
         tones, travel = estimate.tones, np.abs(self._lengths - self._lengths[here])
         lowest, highest = rules.swept_span(tones, response, travel / self._sheet.screw.max_speed)
-        one_way = rules.without_way_back(tones, response, load, kept)
+        one_way = rules.without_way_back(tones, response, load, kept, self._duty.worsening(estimate, load))
         usage = self._usage(response, load, load.most, RESERVE, LEAD_S, here)
         passage, escape = response.passage(load.most, here), response.passage(load.present, here)
         uncertainty, of_natural = rules.uncertainty(tones), estimate.stiffness.spread / 2
@@ -212,4 +215,6 @@ class Policy:
     def _commit(self, place: int, isolated: int, tones: int) -> None:
         if isolated < min(self._isolated, tones):  # a crossing is being undone
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
+        if isolated > self._isolated:
+            self._duty = rules.Duty()
         self._target, self._isolated, self._bettered_since = self._lengths.item(place), isolated, None

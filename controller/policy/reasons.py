@@ -40,7 +40,8 @@ def explain(sheet: DataSheet, estimate: Estimate, natural: float, limits: Limits
     below = [tone for tone in tones if tone.frequency < BAND_EDGE * natural]
     if not below and tones[0].frequency / natural > sheet.ratio * math.exp(-SLACK):
         return f"soft: {where}"
-    return f"{_HEADINGS[state]}: {_obstacle(sheet, estimate, below, limits, waiting)}; {where}"
+    heading = "in the band" if waiting and state is State.IN_BAND else _HEADINGS[state]
+    return f"{heading}: {_obstacle(sheet, estimate, below, limits, waiting)}; {where}"
 
 
 def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: Limits, waiting: bool) -> str:

@@ -7,13 +7,17 @@ import numpy as np
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
-from controller.tuning import CROSSING_MARGIN, LOADED_SPEED, RESERVE
+from controller.tuning import LOADED_SPEED, RESERVE
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 
 # Swept through resonance at ω̇, an undamped oscillator peaks at 1.17·√(π/2)·ω/√ω̇ times its static deflection
 # (the largest value of the Fresnel integral).
 SWEEP_GAIN = 1.17 * math.sqrt(math.pi / 2)
+# Two figures fitted to integrated crossings, which tests/controller/test_response.py repeats. With damping,
+# the peak is this norm of the damped and the undamped limit. Stiffening works against the damping, and raises
+# the peak by the second.
+_BLEND, _PUMPED_PEAK = 1.25, 1.15
 
 
 def longest_length(coupling: AdjustableCoupling, torque: float, sudden: float) -> float:
@@ -34,7 +38,11 @@ class Response:
         self.permissible = coupling.allowable_stress * min(factor, 1.0) / coupling.stress_per_torque(lengths)
         self._torques = np.array([tone.torque for tone in estimate.tones])
         self.ratios = np.array([tone.frequency for tone in estimate.tones]).reshape(-1, 1) / self.natural
-        self._detuning = np.abs(1 - self.ratios**2)
+        # Against a motor that is held, the machine has a lower mode of its own, which the band knows nothing
+        # of.
+        heavier = sheet.drivetrain.machine_inertia / sheet.drivetrain.inertia
+        inertias = np.array([heavier if tone.held else 1.0 for tone in estimate.tones]).reshape(-1, 1)
+        self._detuning = np.abs(1 - inertias * self.ratios**2)
         self._loss = self.ratios * (2 * sheet.drivetrain.decay_rate / self.natural) + 1e-6  # 2ζr
         self.dynamic_torque: Floats = self._torques @ (self._detuning**2 + self._loss**2) ** -0.5
 
@@ -85,9 +93,9 @@ class Response:
         lengths, natural, speed = self.lengths, self.natural, self._sheet.screw.max_speed
         sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
         step = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
-        limit = (self._loss + 1 / sweep) / CROSSING_MARGIN
-        gains = (np.maximum(self._detuning - step, 0) ** 2 + limit**2) ** -0.5
-        pumped = gains.copy()
+        limit = (self._loss**_BLEND + sweep**-_BLEND) ** (1 / _BLEND)
+        detuning = np.maximum(self._detuning - step, 0) ** 2
+        gains, pumped = ((detuning + (limit / more) ** 2) ** -0.5 for more in (1.0, _PUMPED_PEAK))
         pumping = 1.5 * np.log(natural) + self._sheet.drivetrain.decay_rate / speed * lengths  # a logarithm
         for gain, ratios in zip(pumped, self.ratios, strict=True):
             if 0 < (at := int(ratios.searchsorted(1.0))) < len(ratios):

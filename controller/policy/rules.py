@@ -1,15 +1,17 @@
 """The rules that rank the lengths. `best_length` applies each in turn to what the one before has left."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimate import Tone
+from controller.estimate import Estimate, Tone
 from controller.policy.load import Load
 from controller.policy.response import Response
 from controller.tuning import KEPT_RESERVE, REACTION_S, RESERVE, STIFF_RATIO
 from mechanics.arrays import Bools, Floats, Ints
 from mechanics.drivetrain import BAND_EDGE
+from vibration.tuning import SPEED_CHANGE
 
 # The largest share by which a frequency's uncertainty widens the band. Beyond it, no gap would be left.
 _MOST_UNCERTAINTY = 0.1
@@ -34,6 +36,20 @@ class Standing(NamedTuple):
     clear: Bools  # none is in it
     isolated: Ints  # how many are above it
     shortfall: Floats  # of the tone farthest from its aim, in logarithms of r
+
+
+class Duty:
+    """The highest speed and the lightest load since a tone was last isolated."""
+
+    def __init__(self) -> None:
+        self._fastest, self._lightest = 0.0, math.inf
+
+    def worsening(self, estimate: Estimate, load: Load) -> bool:
+        """Whether the speed has fallen or the load has risen, either of which narrows the way back."""
+        self._fastest = max(self._fastest, abs(estimate.speed))
+        self._lightest = min(self._lightest, load.present)
+        slower = abs(estimate.speed) < (1 - SPEED_CHANGE) * self._fastest
+        return slower or RESERVE * load.present > self._lightest or any(t.rate < 0 for t in estimate.tones)
 
 
 def best_length(standing: Standing, usage: Floats, reachable: Bools, response: Response, here: int) -> int:
@@ -79,7 +95,9 @@ def within_reach(passage: Floats, limit: float, here: int) -> Bools:
     return passage <= max(limit, _SAME_STRESS * passage.item(here))
 
 
-def without_way_back(tones: tuple[Tone, ...], response: Response, load: Load, kept: int) -> Bools:
+def without_way_back(
+    tones: tuple[Tone, ...], response: Response, load: Load, kept: int, worsening: bool
+) -> Bools:
     """Part of rule 1: the tones not to isolate, since they will fall and could then not be crossed back.
 
     Every order falls when the machine stops, and the slower the tone, the longer and weaker the springs at
@@ -91,7 +109,7 @@ def without_way_back(tones: tuple[Tone, ...], response: Response, load: Load, ke
     now = response.way_back(load.present)
     fall = np.array([min(max(-tone.rate, 0.0) / max(tone.frequency, 1.0), 1.0) for tone in tones])
     soon = now * np.exp(fall * 2 * REACTION_S) ** (2 / 3)  # the stress goes as L, and L as ω^−⅔
-    closing, shut = (soon > KEPT_RESERVE) & (now <= 1), response.way_back(load.most) > RESERVE
+    closing, shut = worsening & (soon > KEPT_RESERVE) & (now <= 1), response.way_back(load.most) > RESERVE
     return np.asarray(falls & np.where(response.ratios[:, kept] > 1, closing, shut))
 
 

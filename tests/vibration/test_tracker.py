@@ -63,15 +63,19 @@ def test_once_the_error_is_learnt_a_tenth_as_much_vibration_shows_at_another_spe
     mixing, random = np.array([[1.0, -1.0], [0.5, 0.5]]), np.random.default_rng(0)
     bounds, learner = ErrorBounds((2.0, 1.0), (1e-7, 1e-7), (2e-4,), 2e-4), ErrorLearner(mixing)
 
-    def analysis(speed, vibration, learnt):
+    def analysis(speed, vibration, learnt, end=2.0):
         angle = speed * shaft.time(2)
         errors = np.array(
             [1e-4 * np.sin(2 * angle) + vibration * np.cos(2 * angle), 6e-5 * np.cos(2 * angle)]
         )
-        frame = Frame(mixing @ (angle + errors + random.normal(0, 1e-6, errors.shape)), angle, shaft.rate)
+        frame = Frame(
+            mixing @ (angle + errors + random.normal(0, 1e-6, errors.shape)), angle, shaft.rate, end
+        )
         return finish(find_lines(frame, bounds, learnt=learnt))
 
-    learner.learn(analysis(157, 0, None), twist=0, slowest_decay=3, condition=0)
+    for end in (2.0, 4.0):
+        assert np.isinf(learner.expected(0, 157).radii).all()  # one frame could be a ringing
+        learner.learn(analysis(157, 0, None, end), twist=0, slowest_decay=3, condition=0)
     learnt = learner.expected(0, 230)
     assert analysis(230, 1e-5, None).lines == analysis(230, 0, learnt).lines == ()
     (line,) = analysis(230, 1e-5, learnt).lines

@@ -1,0 +1,36 @@
+"""The predicted peak of a crossing, against the plant integrated through one."""
+
+import numpy as np
+import pytest
+
+from controller import Estimate, Response, Tone
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import parse_rig
+from detune.stores.rigfile.world import simulated_world
+from sim.bench import Bench
+
+LENGTHS = np.geomspace(0.005, 0.105, 300)
+
+
+@pytest.mark.parametrize("duty", [1, -1])
+@pytest.mark.parametrize(
+    ("frequency", "damping"), [(70, 0.06), (150, 0.02), (150, 0.2), (400, 0.6), (1000, 0.06)]
+)
+def test_a_crossing_peaks_at_most_as_predicted_and_not_much_lower(frequency, damping, duty):
+    resonant = (35_437_500 / (0.03 * 10 / 10.03 * frequency**2)) ** (1 / 3) / 1e3
+    start, end = (0.62 * resonant, 1.55 * resonant)[::duty]
+    rig = parse_rig(
+        f"[drivetrain]\ndamping_nms_rad = {damping}\n[scenario]\nstart_length_mm = {start * 1e3}\n"
+        f"[[scenario.excitation]]\nfrequency_rad_s = {frequency}\n"
+        'side = "motor"\namplitude_nm = [[0, 0], [0.5, 0.5]]',
+        "test",
+    )
+    peaks = []
+    bench = Bench(simulated_world(rig), 0, lambda trace: peaks.append(trace.stress.max()))
+    bench.advance(0, 2000)
+    while (end - bench.screw.length) * duty > 0:
+        bench.advance(duty, 160)
+    bench.flush()
+    response = Response(data_sheet(rig), Estimate(0, (Tone(frequency, torque=0.5),)), LENGTHS)
+    predicted = 800e6 * response.passage(0, LENGTHS.searchsorted(start))[LENGTHS.searchsorted(end)]
+    assert 0.75 < max(peaks) / predicted < 1.02
