@@ -60,6 +60,12 @@ def test_from_a_rig_file_to_a_survey_of_its_run(run, tmp_path):
     assert len(pages) == 4
 
 
+def test_design(run, tmp_path):
+    (tmp_path / "rig.toml").write_text("[scenario]\nduration_s = 3\n[[scenario.excitation]]")
+    assert run("design", "rig.toml", "--adjustable", "--save", "--json", "--report", "a.html")
+    assert "Plotly.newPlot" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
 def test_commissioning_and_a_run(run, tmp_path):
     assert run("calibrate", "commissioning", "--link", "sim", "--json")["done"]
     steps = [[0.9 * n, (n + after) % 2] for n in range(1, 100) for after in (0, 1)]
