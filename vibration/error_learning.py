@@ -52,7 +52,7 @@ class ErrorLearner:
 
         known, learnt = self._radii[:, :count], self.expected(twist, frame.velocity)
         distance = np.abs(measured - learnt.phasors[:, :count])
-        agrees: Bools = (distance < known + PEAK_SIGMAS * noise).all(axis=0)
+        agrees: Bools = np.asarray((distance < known + PEAK_SIGMAS * noise).all(axis=0))
         stated = np.outer(analysis.bounds.gains, [analysis.bounds.at_order(n + 1) for n in range(count)])
         span = np.abs(condition - self._conditions[:count])
         telling = agrees & (known[0] < stated[0] / SIGNIFICANT**2)

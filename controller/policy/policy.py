@@ -143,6 +143,8 @@ class Policy:
             standing = rules.standing_of(
                 span.widened(uncertainty), CLEARANCE + NATURAL_ERRORS * margin, self._sheet.ratio
             )
+            if margin:
+                standing = rules.also_by_the_formula(standing, span, estimate.stiffness)
             best = rules.best_length(standing, usage, reachable, response, here)
             if standing.clear[best] and usage[best] <= 1:
                 break
@@ -174,7 +176,9 @@ class Policy:
             vibration = rules.vibration(response)
             if not standing.clear[best] and vibration[kept] <= WORSE_VIBRATION * vibration[best]:
                 return NEVER
-            return brief if rules.standing_of(ranking.kept_span, GRAZING, aim).clear[0] else 0.0
+            if not rules.standing_of(ranking.kept_span, GRAZING, aim).clear[0]:
+                return 0.0
+            return self._crossing_hold_off if standing.isolated[best] > self._isolated else brief
         if not standing.clear[best] or present.isolated[0] > standing.isolated[best]:
             return NEVER
         if present.isolated[0] < standing.isolated[best]:  # rule 3

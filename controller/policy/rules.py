@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimate import Estimate, Tone
+from controller.estimate import Estimate, Stiffness, Tone
 from controller.policy.load import Load
 from controller.policy.response import Response
 from controller.tuning import KEPT_RESERVE, REACTION_S, RESERVE, STIFF_RATIO
@@ -138,6 +138,14 @@ def standing_of(span: Span, clearance: float, aim: float) -> Standing:
     short = np.where(above, aim / np.maximum(lowest, edge), highest / STIFF_RATIO)
     clear = np.asarray((above | (highest < 1 / edge)).all(axis=0))
     return Standing(clear, above.sum(axis=0), np.log(short.max(axis=0, initial=1.0)))
+
+
+def also_by_the_formula(standing: Standing, span: Span, stiffness: Stiffness) -> Standing:
+    """Part of rule 2: a measurement may be misread, so the formula counts too, as far as it is plausible."""
+    if (shift := math.sqrt(stiffness.factor / stiffness.certain_factor)) == 1:
+        return standing
+    other = standing_of(Span(span.lowest * shift, span.highest * shift), 1.0, 1.0)
+    return standing._replace(clear=standing.clear & other.clear)
 
 
 def vibration(response: Response) -> Floats:
