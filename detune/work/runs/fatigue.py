@@ -82,10 +82,7 @@ class MeasuredFatigue:
         placed = tick.length is not None or not isinstance(self._sheet.coupling, AdjustableCoupling)
         known = placed and tick.estimate and tick.state is not State.NEEDS_CALIBRATION
         if known and reading.device and len(reading.samples):
-            # A user's own rig may fill the same arrays again for the next tick.
-            samples = reading.samples
-            angles = samples.motor_angle.copy(), samples.machine_angle.copy()
-            waiting.append((tick, Samples(samples.index, *angles, samples.speed), reading.device.sample_rate))
+            waiting.append((tick, reading.samples, reading.device.sample_rate))
         while waiting and waiting[0][0].time < tick.time - _WAIT_S:
             self._ready.append(waiting.popleft())
             self._held += len(self._ready[-1][1])
