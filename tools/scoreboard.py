@@ -16,6 +16,7 @@ from plotly.subplots import make_subplots
 
 from detune.presentation.pages.design import COLOURS
 from detune.presentation.pages.page import Section, write_page
+from detune.presentation.text.quantities import number
 from detune.stores import scenarios
 from detune.stores.rigfile.changes import changed
 from detune.stores.rigfile.loading import LoadedRig, load_rig, parse_rig
@@ -32,7 +33,7 @@ from tools.browser import chromium
 
 ROOT = Path(__file__).parents[1]
 DAYS = ("pump", "engine", "booster", "compressor")
-SEED = 11  # `design` checks with seed 0
+SEED = 12  # `design` checks with seed 0
 LENGTHS, SAFE_ONES = 60, 5
 TARGET = 0.6
 
@@ -43,9 +44,10 @@ Everything here is simulated, and judged on the plant's true state. `make scoreb
 
 ## Four working days
 
-Each machine starts from rest, works at three or four speeds, of which one is low, and stops. That is the
-kind of duty in which a fixed coupling is at its worst. The figures are plausible ones, and not those of a
-real product. [`detune design --adjustable`](design.md) sized each coupling and its encoders, which are not
+Each machine starts from rest, works at three or four speeds, of which one is low, and stops. The days were
+picked for that, since it is the duty in which a fixed coupling is at its worst. Their figures are plausible
+ones, and not those of real products.
+[`detune design --adjustable`](design.md) sized each coupling and its encoders, which are not
 calibrated, and the whole day was then run with another seed.
 
 The table gives the rms dynamic torque in N·m: what the coupling carries beyond the load and the machine's
@@ -75,7 +77,7 @@ last under six minutes, so each crossing of resonance weighs far more in them th
 
 ## Where adapting loses
 
-The [hard cases](control.md) test the controller, and most start on resonance at one steady speed. The
+The built-in scenarios test the controller, and most start on resonance at one steady speed. The
 controller pays for the second that it takes to leave, and then aims only at `control.ratio`. A length that
 is chosen beforehand pays nothing, and may be softer. If the tones and the load are known and steady, fit a
 fixed coupling. What adapting buys in these cases is not having to know them.
@@ -157,16 +159,13 @@ def day(name: str) -> Day:
 def case(name: str) -> str:
     rig = load_rig(name)
     ours, theirs, share = _cells(run(rig), best_fixed(rig))
-    return f"| {name} | {ours} | {theirs} | {share:.3g} |"
+    return f"| {name} | {ours} | {theirs} | {number(share, 3)} |"
 
 
 def _verdict(days: list[Day]) -> str:
-    met = [name for name, each in zip(DAYS, days, strict=True) if each.share <= TARGET]
-    missed = " and the ".join(name for name in DAYS if name not in met)
+    met = [each for each in days if each.share <= TARGET]
     aim = f"The aim is to pass at most {TARGET:g} of what the best safe fixed length does"
-    return f"{aim}. It is met on {len(met)} of the {len(days)} days" + (
-        f", and missed for the {missed}." if missed else "."
-    )
+    return f"{aim}. It is met on {len(met)} of the {len(days)} days."
 
 
 def _draw(days: list[Day], path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -34,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         pool = stack.enter_context(get_context("spawn").Pool(options.jobs)) if options.jobs > 1 else None
         for case in pool.imap(judge, numbers) if pool else map(judge, numbers):
             found.append(case)
+            print(f"{len(found)} of {len(numbers)}", end="\r", file=sys.stderr, flush=True)
             for miss in case.misses:
                 print(f"machine {case.number}: {miss}", flush=True)
     verdicts, missed = Counter(case.verdict for case in found), sum(bool(case.misses) for case in found)

@@ -10,8 +10,8 @@ from detune.stores.rigfile.couplings import AdjustableTable
 from detune.stores.rigfile.schema import RigFile, ScrewTable
 from detune.stores.rigfile.table import MM, RPM
 from detune.work.design.duty import Duty, Stretches
+from detune.work.design.settling import Settled
 from detune.work.design.torques import rigid_amplitudes
-from mechanics.arrays import Floats
 from sim.screw import EFFICIENCY
 
 _SPEEDS_MM_S = (2, 5, 10, 15, 20, 30, 40, 60, 80)
@@ -43,8 +43,16 @@ class Encoders(NamedTuple):
     error: float
 
 
-def screw_speed(file: RigFile, duty: Duty, coupling: AdjustableTable, lengths: Floats) -> float:
-    """The slowest that follows the duty, mm/s. `lengths` are those at which it settles, m."""
+def screw_speed(file: RigFile, duty: Duty, coupling: AdjustableTable, settled: Settled) -> float:
+    """The slowest that follows the duty, mm/s, unless the screw must cross resonance between its spells.
+
+    The energy of a crossing goes as one over the speed, so that calls for the fastest.
+    """
+    found, lengths = settled.torques, settled.lengths
+    heard = (found.stretches.amplitude > 0) & found.stretches.steady
+    above = found.ratios[..., 0] > 1
+    if ((heard & above).any(axis=1) & (heard & ~above).any(axis=1)).any():
+        return float(file.design.max_screw_speed_mm_s)
     gaps = [later.start - earlier.end for earlier, later in zip(duty.spells, duty.spells[1:], strict=False)]
     halves = [(spell.end - spell.start) / 2 for spell in duty.spells]
     time = min(max(min(gaps + halves, default=math.inf), _MOVE_S[0]), _MOVE_S[1])

@@ -116,7 +116,7 @@ class Search:
         if ratio < _SOFTER_RATIO:
             best = sorted(found, key=lambda place: found[place].rms)[:_RETRIED]
             softer = {x: new for x in best if (new := self._predict(x, sudden, speed, _SOFTER_RATIO))}
-            if min((x.rms for x in softer.values()), default=math.inf) < found[best[0]].rms - 2 * tolerance:
+            if min((x.rms for x in softer.values()), default=math.inf) < found[best[0]].rms - tolerance / 2:
                 found, ratio = softer, _SOFTER_RATIO
         enough = min(choice.rms for choice in found.values()) + tolerance
         place = min(place for place, choice in found.items() if choice.rms <= enough)

@@ -179,7 +179,7 @@ class _Sizing:
         if choice := search.adjustable(sudden, fastest * MM, least):
             assert choice.settled is not None
             coupling = AdjustableTable(**choice.coupling)
-            speed = parts.screw_speed(file, duty, coupling, choice.settled.lengths)
+            speed = parts.screw_speed(file, duty, coupling, choice.settled)
             slower = search.predicted(choice.coupling, sudden, speed * MM, choice.ratio)
             yield choice, sudden, speed if slower and slower.rms <= 1.02 * choice.rms else fastest
         if choice := search.adjustable(sudden, fastest * MM, most):
