@@ -52,7 +52,7 @@ def write_report(
     sections = [Section("Summary", facts=facts(advice, survey))]
     if figure := spectrogram_figure(picture, unit, speed, orders, line):
         note = f"Of the {name}." + (
-            f" ω0 is {natural:.4g} rad/s: that of the stiffness in the summary, and no measured resonance."
+            f" ω0 is {frequency(natural)}: that of the summary's stiffness, and no measured resonance."
             if natural
             else ""
         )

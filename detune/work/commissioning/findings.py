@@ -80,7 +80,7 @@ def _from_tones(
             links, errors = link - drives.stiffness(1j * frequency) * motor, np.full(len(drives.lags), error)
             near = np.abs(links.real - links.real.clip(*formula * np.array(FACTOR_RANGE))) < 3 * error
             if link.imag + 3 * error > least and near.any():
-                words = f"the tone at {frequency:.0f} rad/s"
+                words = f"the tone at {frequency:.0f} rad/s ({frequency / math.tau:.1f} Hz)"
                 possible.append(
                     Finding(links.real, errors, links.imag / frequency, errors / frequency, words)
                 )

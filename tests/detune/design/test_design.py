@@ -86,8 +86,8 @@ def test_a_crawl_calls_for_the_adjustable_coupling(design, rig_file, tmp_path):
 
 
 def test_the_users_limits_are_kept(design, rig_file):
-    limits = "[design]\nmax_springs = 5\nmax_spring_length_mm = 47\nmax_outer_diameter_mm = 93\nmax_windup_rad = 0.1"
-    offer = design(rig_file(f"{STEADY}{limits}"))["fixed"]
+    limits = "[design]\nmax_springs = 5\nmax_spring_length_mm = 47\nmax_outer_diameter_mm = 93\n"
+    offer = design(rig_file(f"{STEADY}{limits}max_windup_rad = 0.1"))["fixed"]
     assert offer["coupling"]["springs"] <= 5
     assert offer["coupling"]["max_length_mm"] <= 47
     assert offer["outer_diameter_mm"] <= 93
