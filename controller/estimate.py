@@ -1,7 +1,7 @@
 """What the estimator believes, and the policy acts on. Every `error` is one standard error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from controller.tuning import (
@@ -73,6 +73,20 @@ class Estimate:
     swing_rate: float = 0.0  # likewise
     # Measurement puts each tone on its side of the band, and leaves room for no other.
     confirmed: bool = False
+
+    def with_stiffness(self, stiffness: Stiffness) -> "Estimate":
+        """Every torque was worked out from a twist, and so changes with it."""
+        scale = stiffness.factor / self.stiffness.factor
+        return replace(
+            self,
+            stiffness=stiffness,
+            torque=scale * self.torque,
+            torque_error=scale * self.torque_error,
+            torque_offset=scale * self.torque_offset,
+            swing=scale * self.swing,
+            torque_rate=scale * self.torque_rate,
+            swing_rate=scale * self.swing_rate,
+        )
 
     @property
     def certain_torque(self) -> float:

@@ -22,9 +22,8 @@ CHANGE = 2.0
 # Under random torque it must also be this many times the recent median. The power of a ringing is distributed
 # exponentially, and passes that once in a thousand. Lower: the search never rests. Higher: as for CHANGE.
 CHANGE_IN_RUMBLE = 10.0
-# The slowest tone looked for, rad/s: a little under the promised 20. Lower: the drive's own wander is
-# searched.
-# Higher: a tone on the limit is lost at random.
+# The slowest tone looked for, rad/s: a little under the promised 20.
+# Lower: the drive's own wander is searched. Higher: a tone on the limit is lost at random.
 LOWEST_RAD_S = 19.0
 
 # ---- Sensors
@@ -38,8 +37,8 @@ LEAST_NOISE_SHARE = 0.25
 # The true damping over the stated. Wider: a wrong stiffness fits. Narrower: the right one is rejected.
 DAMPING_RANGE = (1 / 3, 6.0)
 # The test for a tone keeps its false-alarm rate down to this share of the stated damping, and rejects free
-# ringing down to a third. Lower: faint tones are confirmed late. Higher: random torque on a lightly damped
-# rig makes tones.
+# ringing down to a third.
+# Lower: faint tones are confirmed late. Higher: random torque on a lightly damped rig makes tones.
 SLOWEST_DECAY = 0.6
 # Other modes (a third inertia, the drive) decay at least with this damping ratio and at this rate, 1/s.
 # Lower: faint tones are confirmed late. Higher: such a mode passes for a tone.
@@ -50,8 +49,8 @@ THIRD_INERTIA_LEAK = 0.6
 # The standard error of a stated inertia, as a share: that of ±15 %, evenly spread. A measured stiffness is no
 # better. Lower: the stated errors are dishonest. Higher: the springs' strength is wasted.
 INERTIA_ERROR = 0.085
-# The true stiffness over the formula's. Clamped ends would make it 4. Narrower: a wrong formula goes
-# unnoticed. Wider: more lines may be ringing, and are confirmed later.
+# The true stiffness over the formula's. Clamped ends would make it 4.
+# Narrower: a wrong formula goes unnoticed. Wider: more lines may be ringing, and are confirmed later.
 FACTOR_RANGE = (0.2, 8.0)
 # Before any measurement, that factor is as likely to be within about the first share of 1 as to be spread by
 # the second, in logarithms. Lower: measurements are believed late. Higher: noise moves the screw.
@@ -85,8 +84,8 @@ MISMATCH = 0.15
 # The shares of the allowable stress that a new target may use, and that the target in force may.
 # Lower: tones are left unisolated. Higher: the device's twist limit trips.
 RESERVE, KEPT_RESERVE = 0.9, 0.95
-# Standard errors of the stiffness that are added to a load, on top of the reserve. Lower: springs that are
-# stiffer than thought are overstressed. Higher: tones are left unisolated.
+# Standard errors of the stiffness that are added to a load, on top of the reserve.
+# Lower: springs that are stiffer than thought are overstressed. Higher: tones are left unisolated.
 LOAD_ERRORS = 1.5
 # A load that was lifted is planned for this much longer, s, if it went suddenly, and if it eased off.
 # Shorter: the screw follows every cycle of the load. Longer: the coupling stays stiff for nothing.
@@ -95,21 +94,20 @@ LOAD_MEMORY_S, EASED_LOAD_MEMORY_S = 20.0, 4.0
 # Lower: the screw must turn back near the band. Higher: safe crossings are refused.
 CROSSING_MARGIN = 1.2
 # A rising stress is projected this far beyond the screw's travel, s: for a new target, and for the one in
-# force.
-# Shorter: the screw starts too late. Longer: it leaves a good setting for a ramp that is about to end.
+# force. Shorter: the screw starts too late. Longer: it leaves a good setting for a ramp that is about to end.
 LEAD_S, KEPT_LEAD_S = 3.0, 1.0
 # The share of its free speed that the screw is counted on to keep under load.
 # Lower: it starts needlessly early. Higher: friction makes it lose the race.
 LOADED_SPEED = 0.85
 # A crossing that has begun is given up only if the rest would stress the springs this many times as much as
-# they are now, or as is allowed: turning back has a peak too. Lower: it dithers inside the band. Higher: it
-# presses on to overstress.
+# they are now, or as is allowed: turning back has a peak too.
+# Lower: it dithers inside the band. Higher: it presses on to overstress.
 TURNING_BACK = 1.1
 
 # ---- Choice of length
 
-# Lengths compared, evenly spaced in logarithm: 1.5 % apart in ω0. Fewer: narrow gaps are missed. More:
-# slower.
+# Lengths compared, evenly spaced in logarithm: 1.5 % apart in ω0.
+# Fewer: narrow gaps are missed. More: slower.
 LENGTHS = 300
 # The factor in r by which a new target clears the band, and by which the one in force must.
 # Closer together: the screw hunts. Larger: narrow gaps are refused.
@@ -128,11 +126,11 @@ SLACK, TOO_LONG = 0.09, 1.16
 # Where the band cannot be avoided, the screw moves to cut the vibration by this factor.
 # Lower: it hunts. Higher: it stays on a peak.
 WORSE_VIBRATION = 1.3
-# A sweep is projected this far beyond the screw's travel, s. Shorter: tones enter the band. Longer: it moves
-# early.
+# A sweep is projected this far beyond the screw's travel, s.
+# Shorter: tones enter the band. Longer: it moves early.
 REACTION_S = 2.0
-# The hold-off time for a move that is not urgent, s. Shorter: slower tones have not shown yet. Longer:
-# isolation comes late.
+# The hold-off time for a move that is not urgent, s.
+# Shorter: slower tones have not shown yet. Longer: isolation comes late.
 HOLD_OFF_S = 1.0
 # For a crossing it grows by this factor, up to so many seconds, each time that one has to be undone at a
 # steady speed. Lower: the screw goes to and fro. Higher: a second try never comes.

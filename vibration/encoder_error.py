@@ -153,18 +153,15 @@ class ErrorBounds:
         """The most that the orders which are not in the fit can put at `frequency`."""
         fitted, speed = self.fitted_orders(frame), frame.speed
         slowest, fastest = frame.speed_range
-        reach = (
-            APART_BINS if fitted else 2 * APART_BINS
-        ) * frame.resolution  # a main lobe's flank counts too
+        reach = APART_BINS * frame.resolution * (1 if fitted else 2)  # a main lobe's flank counts too
         lowest = max(math.ceil((frequency - reach) / max(fastest, 1e-9)), fitted + 1)
         highest = (frequency + reach) / max(slowest, 1e-9)
         if lowest <= min(highest, _EDGES_PER_LINE * (self.lines or 10_000)):
             return max(map(self.at_order, range(lowest, int(min(highest, lowest + len(self.orders))) + 1)))
         smear = abs(frame.acceleration()) * frame.duration / 2  # of order 1, either way
         for order in range(self.lines, _EDGES_PER_LINE * self.lines + 1, self.lines) if self.lines else ():
-            if (
-                abs(_folded(order, frame) - frequency) < reach + order * smear < speed
-            ):  # smeared wider, it is only noise
+            # Smeared over more than the distance between two orders, it is only noise.
+            if abs(_folded(order, frame) - frequency) < reach + order * smear < speed:
                 return self.at_order(order)
         return 0.0
 

@@ -293,9 +293,8 @@ def _corrected(line: Line, frame: Frame, orders: int, early: bool) -> Sinusoid:
     """
     carrier, step = line.carrier, (line.frequency - line.carrier.frequency) / frame.resolution
     apart = ON_ORDER_BINS + SETTLED_BINS
-    settled = min(
-        max(SETTLED_BINS, line.error / frame.resolution), apart
-    )  # another fit would only chase noise
+    # Within the line's own error, another fit would only chase noise.
+    settled = min(max(SETTLED_BINS, line.error / frame.resolution), apart)
     if abs(step) < ((ON_ORDER_BINS / 2 if early else apart) if carrier.whole else settled):
         return carrier
     step = math.copysign(min(max(abs(step), apart * carrier.whole), 1.0), step)
@@ -333,9 +332,8 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     lowest, highest = (end / frame.resolution for end in span)
     for position, channel, height in find_peaks(analysis.spectrum, lowest, highest, anywhere):
         sinusoid = _snapped(Sinusoid(position * frame.resolution), frame, orders)
-        if height > analysis.folded_at(sinusoid.frequency)[channel] and height > bounds.gains[
-            channel
-        ] * analysis.faked(sinusoid):
+        folded = analysis.folded_at(sinusoid.frequency)[channel]
+        if height > folded and height > bounds.gains[channel] * analysis.faked(sinusoid):
             found.append(sinusoid)
     return found
 

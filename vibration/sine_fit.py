@@ -109,9 +109,8 @@ def background_in_steps(frame: Frame, orders: int, tapered: bool = True) -> Step
         np.multiply(trend[:, part], root[part], out=piece[:TREND_TERMS])
         waves = _waves(_whole_orders(orders), frame, time[part], frame.shaft[part])
         np.multiply(waves, root[part], out=piece[TREND_TERMS:])
-        signal[:, part] = (frame.channels[:, part] - (first + last) / 2 - (last - first) * time[part]) * root[
-            part
-        ]
+        line = (first + last) / 2 + (last - first) * time[part]
+        signal[:, part] = (frame.channels[:, part] - line) * root[part]
         gram += piece @ piece.T
         right += piece @ signal[:, part].T
         yield

@@ -68,9 +68,8 @@ def find_peaks(spectrum: Spectrum, lowest: float, highest: float, least: Floats)
     found: list[tuple[float, Peak]] = []
     start = round(lowest)
     for channel, (row, white) in enumerate(zip(spectrum.amplitudes, spectrum.white, strict=True)):
-        bins = (row[start : math.ceil(highest)] > max(PEAK_SIGMAS * white, least[channel])).nonzero()[
-            0
-        ] + start
+        tall = row[start : math.ceil(highest)] > max(PEAK_SIGMAS * white, least[channel])
+        bins = tall.nonzero()[0] + start
         if not len(bins):
             continue
         trios = row[bins[:, None] + _TRIO]

@@ -101,12 +101,8 @@ class Track:
     def suppose_order(self, speed: float) -> bool:
         """A tone that went missing as the speed changed may have followed it. Says whether that is news."""
         changed = not math.isclose(speed, self.best.speed, rel_tol=SPEED_CHANGE)
-        if (
-            news := changed
-            and self._follows is None
-            and not self.order
-            and self.best.speed * HIGHEST_ORDER > self.best.frequency
-        ):
+        undecided = self._follows is None and not self.order
+        if news := changed and undecided and self.best.speed * HIGHEST_ORDER > self.best.frequency:
             self._follows, self.order, self.missing_since = True, self.best.frequency / self.best.speed, None
         return news
 
@@ -132,8 +128,7 @@ class Track:
         order = detection.frequency / detection.speed
         nearest = min((round(2 * order) / 2, *self._declared), key=lambda known: abs(known - order))
         noise = min(SIGNIFICANT * detection.error / detection.speed, 2 * ORDER_TOLERANCE)
-        # Retuning turns a tone's phase, which shifts its frequency for a while. So an order is not soon given
-        # up.
+        # Retuning turns a tone's phase, which shifts its frequency for a while. So an order is kept longer.
         tolerance = ORDER_TOLERANCE * (order / 2 if nearest == self.order else min(order / 5, 1))
         if nearest and abs(order - nearest) < tolerance + noise:
             return nearest
@@ -149,9 +144,8 @@ class Tracker:
         self._declared = declared_orders
         self.tracks: list[Track] = []  # the most lately seen first
         self._stopped: deque[tuple[Track, float]] = deque(maxlen=MOST_TRACKS)  # and when each was missed
-        self._undecided: dict[
-            int, tuple[float, list[Line]]
-        ] = {}  # by octave of the frame: its speed, and lines
+        # By the octave of the frame's length: its speed, and the lines that were neither tones nor dying.
+        self._undecided: dict[int, tuple[float, list[Line]]] = {}
 
     def known(self, frame: Frame) -> list[Sinusoid]:
         """Where to expect the tones in a frame, and the lines that the last such frame could not decide on.
@@ -263,14 +257,9 @@ def _missing(track: Track, analysis: Analysis, expected: Callable[[Track], Seque
     """Whether the frame should have shown this tone clearly, and shows next to nothing there."""
     frame = analysis.frame
     frequency, (lowest, highest) = track.frequency(frame.speed), search_range(frame)
-    smeared = (track.order or 0.0) * abs(
-        frame.acceleration()
-    ) * frame.duration > 2 * APART_BINS * frame.resolution
-    if (
-        smeared
-        or track.since > frame.end - frame.duration
-        or not lowest + frame.resolution < frequency < highest
-    ):
+    sweep = (track.order or 0.0) * abs(frame.acceleration()) * frame.duration
+    smeared, too_new = sweep > 2 * APART_BINS * frame.resolution, track.since > frame.end - frame.duration
+    if smeared or too_new or not lowest + frame.resolution < frequency < highest:
         return False
     return any(
         MISSING_SHARE * amplitude

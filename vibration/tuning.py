@@ -3,9 +3,9 @@
 Each has its unit, its reason, and what goes wrong if it is set lower or higher.
 """
 
-# The chance that ringing or noise passes the test for a forced tone, for one spectral line in one frame.
-# A rig that rings all the time is tested about ten times a second. Lower: faint tones take longer to
-# confirm. Higher: the screw moves for nothing.
+# The chance that ringing or noise passes the test for a forced tone, for one spectral line in one frame. A
+# rig that rings all the time is tested about ten times a second.
+# Lower: faint tones take longer to confirm. Higher: the screw moves for nothing.
 FALSE_ALARM = 1e-7
 # The chance that a bin of noise is taken for a peak, and fitted. This only screens, so it sets the cost.
 # Lower: faint tones are overlooked. Higher: time goes on fitting noise.
@@ -14,8 +14,8 @@ FALSE_PEAK = 4e-6
 # Lower: less sensitive with uncalibrated encoders. Higher: false tones, which last as long as the speed does.
 FALSE_FOLD = 2e-5
 # Where the folded orders on whole ones are taller than those between, the limit between is raised by up to
-# this factor. Lower: a lone folded order passes, at one speed in 500. Higher: round speeds are less
-# sensitive.
+# this factor.
+# Lower: a lone folded order passes, at one speed in 500. Higher: round speeds are less sensitive.
 SPARSE_FOLDS = 1.5
 # A tone may fade at this share of the slowest ringing's rate, as an order does in a run-up.
 # Lower: such an order is never confirmed. Higher: a lightly damped ringing is.
@@ -27,8 +27,8 @@ SIGNIFICANT = 3.0
 
 # Cycles that a tone needs in a frame. Lower: the cubic trend absorbs it. Higher: slow tones are found later.
 FEWEST_CYCLES = 2.8
-# The highest frequency searched, as a share of the sample rate. Lower: tones are missed. Higher: a tone
-# meets its own mirror image about the Nyquist frequency.
+# The highest frequency searched, as a share of the sample rate.
+# Lower: tones are missed. Higher: a tone meets its own mirror image about the Nyquist frequency.
 HIGHEST_SHARE = 0.41
 # Sinusoids in one fit, and fits of one frame. Lower: unfitted tones mask their neighbours. Higher: slow.
 MOST_LINES, MOST_FITS = 10, 5
@@ -49,11 +49,11 @@ FITTED_ORDERS = 12
 # Lines a second under which a timed encoder may give whole counts. Lower: their staircase makes tones on a
 # creeping shaft. Higher: tones under a count are masked at higher speeds.
 TIMED_FROM_HZ = 200.0
-# Times its stated bound that an encoder's error may reach. Lower: a figure that was rounded down makes false
-# tones. Higher: real orders are masked.
+# Times its stated bound that an encoder's error may reach.
+# Lower: a figure that was rounded down makes false tones. Higher: real orders are masked.
 ERROR_MARGIN = 1.1
-# The share by which a learnt error may drift, with temperature and bearing play. Lower: drift passes for
-# vibration. Higher: a real order must be larger to show.
+# The share by which a learnt error may drift, with temperature and bearing play.
+# Lower: drift passes for vibration. Higher: a real order must be larger to show.
 ERROR_DRIFT = 0.03
 
 # The share of its frequency by which a tone may move between two frames, and within which two tones are one.
@@ -64,14 +64,14 @@ MOST_TRACKS = 12
 # A tone has stopped once it has shown under this share of its expected height for this many seconds.
 # Lower share or longer: a stale tone keeps the coupling too soft. Higher or shorter: a beat drops a tone.
 MISSING_SHARE, MISSING_S = 0.4, 0.9
-# The share by which the speed must change to tell a shaft order from a fixed tone. Lower: a wander decides.
-# Higher: a hidden geared order is left behind when the speed changes.
+# The share by which the speed must change to tell a shaft order from a fixed tone.
+# Lower: a wander decides. Higher: a hidden geared order is left behind when the speed changes.
 SPEED_CHANGE = 0.02
 # Until then, a tone this close to a whole, half or declared order is presumed to be it, in orders.
 # Lower: a noisy order is not followed. Higher: fixed tones are.
 ORDER_TOLERANCE = 0.02
-# A frequency that moves by this share within this many seconds is sweeping. It is more than a wander of
-# ±3 %. Lower: the screw chases a wander. Higher: it is late for a sweep.
+# A frequency that moves by this share within this many seconds is sweeping. It is more than a wander of ±3 %.
+# Lower: the screw chases a wander. Higher: it is late for a sweep.
 SWEEP_SHARE, SWEEP_S = 0.08, 3.0
 # It must also have kept moving through the last two stretches of this many seconds, each longer than a frame.
 # Lower: a step reads as a sweep. Higher: a sweep is noticed late.

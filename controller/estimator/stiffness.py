@@ -148,6 +148,14 @@ def _fit_with_drive(left: Complexes, errors: _Errors, strongest: Complexes) -> F
     return np.asarray(_fit(left - drives, between).max(axis=0))
 
 
+class _Source(NamedTuple):
+    """What one tone, or the free ringing, has shown at the present length."""
+
+    duration: float  # of the frames, s
+    newest: Floats  # the likelihood by the newest frame
+    either: Floats  # and by that or the one before, so that one frame that random torque upsets is outvoted
+
+
 class StiffnessEstimator:
     """What was measured at another length still counts, blurred by how far the factor may have drifted."""
 
@@ -155,7 +163,7 @@ class StiffnessEstimator:
         self._sheet = sheet
         self.belief = Stiffness(spread=FORMULA_ERROR)
         self._length = math.nan  # at which `_sources` were measured
-        self._sources: dict[Hashable, tuple[float, Floats]] = {}  # a frame's duration, and its likelihood
+        self._sources: dict[Hashable, _Source] = {}
         self._earlier: tuple[float, Floats] | None = None  # a length, and the likelihood there
         self._believed_at = math.nan
 
@@ -171,9 +179,12 @@ class StiffnessEstimator:
     ) -> None:
         """A line of a frame in which the screw rested. Each source counts once, by its longest frame."""
         self._move_to(length)
-        if duration >= self._sources.get(source, (0.0,))[0] and not line.change_only:
+        last = self._sources.get(source)
+        if (last is None or duration >= last.duration) and not line.change_only:
             sides: tuple[Side, ...] = ("machine",) if free else ("machine", "motor")
-            self._sources[source] = duration, likelihood(line, self._sheet.drivetrain, formula, sides)
+            newest = likelihood(line, self._sheet.drivetrain, formula, sides)
+            either = np.maximum(newest, last.newest) if last and duration < 2 * last.duration else newest
+            self._sources[source] = _Source(duration, newest, either)
             self._believed_at = math.nan
 
     def keep(self, sources: set[Hashable]) -> None:
@@ -217,8 +228,8 @@ class StiffnessEstimator:
         """All sources share one drive and the same encoders, so they intersect, and do not multiply."""
         evidence = self._carried(length)
         evidence /= evidence.max()
-        for _, source in self._sources.values():
-            evidence = np.minimum(evidence, source)
+        for source in self._sources.values():
+            evidence = np.minimum(evidence, source.either)
         return np.asarray(np.maximum(evidence / evidence.max(), math.exp(-MOST_EVIDENCE)))
 
     def _prior(self, length: float) -> Floats:

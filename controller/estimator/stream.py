@@ -153,6 +153,7 @@ class Estimator:
         offset, hysteresis = stiffness * twist.offset, HYSTERESIS * springs.permissible_torque()
         return replace(
             estimate,
+            stiffness=belief,
             torque=torque,
             torque_error=math.hypot(
                 stiffness * twist.noise, offset / 2, torque * belief.margin / 2, hysteresis
@@ -168,5 +169,5 @@ class Estimator:
         tones = self._tones.tones(estimate.time, estimate.speed)
         if length is None:
             return replace(estimate, tones=tones)
-        confirmed = self._tones.confirmed(tones, estimate, length)
-        return replace(estimate, tones=tones, stiffness=self._stiffness.at(length), confirmed=confirmed)
+        estimate = estimate.with_stiffness(self._stiffness.at(length))
+        return replace(estimate, tones=tones, confirmed=self._tones.confirmed(tones, estimate, length))

@@ -125,7 +125,8 @@ class Policy:
     def _rank(self, estimate: Estimate, response: Response, load: Load, here: int, kept: int) -> _Ranking:
         tones, travel = estimate.tones, np.abs(self._lengths - self._lengths[here])
         lowest, highest = rules.swept_span(tones, response, travel / self._sheet.screw.max_speed)
-        one_way = rules.without_way_back(tones, response, load, kept, self._duty.worsening(estimate, load))
+        worsening = self._duty.worsening(estimate, load, response.permissible.item(kept))
+        one_way = rules.without_way_back(tones, response, load, kept, worsening)
         usage = self._usage(response, load, load.most, RESERVE, LEAD_S, here)
         passage, escape = response.passage(load.most, here), response.passage(load.present, here)
         uncertainty, of_natural = rules.uncertainty(tones), estimate.stiffness.spread / 2

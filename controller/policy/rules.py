@@ -44,12 +44,13 @@ class Duty:
     def __init__(self) -> None:
         self._fastest, self._lightest = 0.0, math.inf
 
-    def worsening(self, estimate: Estimate, load: Load) -> bool:
+    def worsening(self, estimate: Estimate, load: Load, permissible: float) -> bool:
         """Whether the speed has fallen or the load has risen, either of which narrows the way back."""
         self._fastest = max(self._fastest, abs(estimate.speed))
         self._lightest = min(self._lightest, load.present)
         slower = abs(estimate.speed) < (1 - SPEED_CHANGE) * self._fastest
-        return slower or RESERVE * load.present > self._lightest or any(t.rate < 0 for t in estimate.tones)
+        heavier = load.present - self._lightest > (1 - KEPT_RESERVE) * permissible
+        return slower or heavier or any(tone.rate < 0 for tone in estimate.tones)
 
 
 def best_length(standing: Standing, usage: Floats, reachable: Bools, response: Response, here: int) -> int:
