@@ -13,7 +13,7 @@ from mechanics.arrays import Bools, Complexes, Floats
 from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError
 from vibration.spectrum import PEAK_SIGMAS
-from vibration.tuning import ERROR_DRIFT, FITTED_ORDERS, SIGNIFICANT
+from vibration.tuning import ERROR_DRIFT, FITTED_ORDERS, SIGNIFICANT, TELLING_SHARE
 
 _BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 _BESIDE_DISTANCE = math.sqrt(float(np.mean(_BESIDE**2)))
@@ -55,7 +55,7 @@ class ErrorLearner:
         agrees: Bools = np.asarray((distance < known + PEAK_SIGMAS * noise).all(axis=0))
         stated = np.outer(analysis.bounds.gains, [analysis.bounds.at_order(n + 1) for n in range(count)])
         span = np.abs(condition - self._conditions[:count])
-        telling = agrees & (known[0] < stated[0] / SIGNIFICANT**2)
+        telling = agrees & (known[0] + PEAK_SIGMAS * noise[0] < TELLING_SHARE * stated[0])
         self.unchanged_over[:count] = np.where(telling, np.fmax(self.unchanged_over[:count], span), 0.0)
 
         turning = self._turning(twist)[:, :count]
