@@ -33,15 +33,27 @@ def assembly(length: float) -> opentorsion.Assembly:
 class Model(detune.Rig):
     """Each `read` moves it on by one tick. The state is the angles and the speeds, less steady running."""
 
-    def __init__(self, length: float = 0.02) -> None:
-        self.length = length
+    def __init__(self, length: float = 0.02, load: float = LOAD) -> None:
+        self.length, self.load = length, load
         self.swings: list[float] = []  # the range of the coupling's torque in each tick, N·m
         self._duty, self._taken, self._faults = 0.0, 0, detune.DeviceFault.NONE
         self._device = detune.Device(0, RATE_HZ, zeroed=True)
         self._random = np.random.default_rng(0)
         self._discretise()
         self._state = np.zeros(2 * len(INERTIAS))
-        self._state[1 : len(INERTIAS)] = -LOAD * np.cumsum(-1 / np.diag(self._model.K, 1))
+        self._state[1 : len(INERTIAS)] = -load * np.cumsum(-1 / np.diag(self._model.K, 1))
+
+    def running(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The shaft's angle and speed, vibration aside."""
+        return SPEED * time, np.full(len(time), SPEED)
+
+    def pump_torque(self, time: float) -> float:
+        """Beyond the steady load, N·m."""
+        return PULSATION * math.cos(FREQUENCY * time)
+
+    def encoders(self, angles: np.ndarray) -> np.ndarray:
+        """What they read at the motor's and the passive disc's true angles."""
+        return angles + self._random.normal(0, NOISE, angles.shape)
 
     def _discretise(self) -> None:
         self._model = assembly(self.length)
@@ -63,13 +75,13 @@ class Model(detune.Rig):
         states = []
         for time in (index / RATE_HZ).tolist():
             states.append(self._state)
-            torques = [LOAD, 0.0, 0.0, PULSATION * math.cos(FREQUENCY * time) - LOAD]
+            torques = [self.load, 0.0, 0.0, self.pump_torque(time) - self.load]
             self._state = self._step @ self._state + self._gain @ torques
         rows = np.array(states).T
         self.swings.append(-self._model.K[0, 1] * np.ptp(rows[0] - rows[1]))
-        angles = rows[:2] + SPEED * index / RATE_HZ + self._random.normal(0, NOISE, (2, len(index)))
-        motor, machine = angles % math.tau
-        samples = detune.Samples(index, motor, machine, SPEED + rows[len(INERTIAS)])
+        angle, speed = self.running(index / RATE_HZ)
+        motor, machine = self.encoders(rows[:2] + angle) % math.tau
+        samples = detune.Samples(index, motor, machine, speed + rows[len(INERTIAS)])
         status = detune.Status(self.length, permit=not self._faults, faults=self._faults)
         return detune.Reading(self._device, samples, status)
 

@@ -19,7 +19,7 @@ from vibration.error_fine import NO_FINE_ERROR, FineError, Stretch, fit_fine
 from vibration.error_parting import BOUND_SIGMAS, Parted, Responses, part
 from vibration.frame import Frame
 from vibration.sine_fit import Fit, background, fit_sinusoids
-from vibration.spectrum import MEDIAN_PER_SIGMA, residual_spectrum
+from vibration.spectrum import MEDIAN_PER_SIGMA, PEAK_SIGMAS, residual_spectrum
 from vibration.tuning import FITTED_ORDERS
 
 MOST_ORDERS = 64  # that are fitted one by one
@@ -30,7 +30,9 @@ DRIFT = 0.02
 _MOST_ELEMENTS = 2**23  # samples times orders, which bounds the memory that a fit takes
 _BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 _EMPTIED_BINS = 8.0  # on either side of a fitted order: the side lobes of what folds onto it went with it
-_PEAK_MARGIN = 1.5  # by which the peak of one random miss may pass that of another
+_MISS_MARGIN = 1.8  # on one random miss: it is only a sample, and round speeds share their angles
+_LEAST_CHANGE = 2e-4  # share of the speed, from one sixth of a changing frame to the next
+_ROUGH = 6  # differences, which leave white noise and under 0.2 % of a tone below a tenth of the sample rate
 _LEAST_NOISE = 1e-10  # rad
 
 
@@ -65,6 +67,22 @@ def order_count(frames: Sequence[Frame]) -> int:
     return min(MOST_ORDERS, resolved, max(_MOST_ELEMENTS // max(map(len, frames)), FITTED_ORDERS))
 
 
+def whole_orders(frame: Frame, mixing: Floats) -> tuple[Complexes, Floats]:
+    """At one speed, where error and vibration are one: for the twist and for each encoder, two things.
+
+    They are the orders that stand above the noise, and the rms per sample of the roughness that is left.
+    """
+    angles = _corrected(frame, (ErrorMap(), ErrorMap()), _mean_twist([frame])).channels
+    own = Frame(np.vstack((mixing[0] @ angles, angles)), mixing[1] @ angles, frame.rate)
+    fit = fit_sinusoids(background(own, order_count([frame])))
+    places = np.arange(1, fit.orders.shape[1] + 1) * own.turns
+    floor, root = residual_spectrum(fit, (_LEAST_NOISE,) * 3).floor(places), fit.background.root
+    rough = np.linalg.norm(np.diff(fit.residual, _ROUGH), axis=1) / math.sqrt(
+        math.comb(2 * _ROUGH, _ROUGH) * (root @ root)
+    )
+    return fit.orders * (np.abs(fit.orders) > PEAK_SIGMAS * floor), rough
+
+
 def fit_encoders(
     steady: Sequence[Frame],
     changing: Sequence[Frame],
@@ -97,7 +115,7 @@ def fit_encoders(
     each_scatter, each_doubt = np.abs(unmixing) @ scatter, np.abs(unmixing) @ parted.doubt + drift
     fine_left = max(
         BOUND_SIGMAS * float(np.max([one.folded for one in read])),
-        *(_PEAK_MARGIN * _map(one.miss).peak + DRIFT * _map(one.harmonics).peak for one in fine),
+        *(_MISS_MARGIN * _map(one.miss).peak + DRIFT * _map(one.harmonics).peak for one in fine),
     )
     return EncoderFit(
         zero=_mean_twist([_corrected(frame, maps, 0.0) for frame in steady]),
@@ -184,7 +202,7 @@ class _Encoders:
         variance = np.zeros(2)
         if len(higher):
             variance = np.maximum(np.median((heights / MEDIAN_PER_SIGMA) ** 2 - floor**2, axis=1), 0.0)
-        missed = np.square(np.abs(fit.orders[4:])).mean(axis=1) / 2
+        missed = np.square(_MISS_MARGIN * np.abs(fit.orders[4:])).mean(axis=1) / 2
         folded = np.square(self.mixing) @ (variance + missed)
 
         spreads = np.sqrt(noise**2 + folded[:, None] + _products(fit) ** 2)
@@ -195,8 +213,9 @@ class _Encoders:
 
 def _changes(frame: Frame) -> bool:
     """Whether its speed changes throughout. A steady part would fold the high orders onto the low ones."""
-    changes = np.abs(np.diff(frame.shaft[:: (len(frame) - 1) // 6][:7], 2))
-    return bool(changes.min() > changes.max() / 4)
+    steps = np.diff(frame.shaft[:: (len(frame) - 1) // 6][:7])
+    changes = np.diff(steps) * np.sign(steps[-1] - steps[0])
+    return bool(changes.min() > max(changes.max() / 4, _LEAST_CHANGE * abs(steps.mean())))
 
 
 def _products(fit: Fit) -> Floats:

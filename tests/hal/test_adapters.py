@@ -45,7 +45,9 @@ def on_driver(monkeypatch, loopback):
 @pytest.mark.system
 @pytest.mark.parametrize("driver", [drivers.gs_usb, drivers.ixxat, drivers.vector])
 def test_it_retunes_and_no_tick_calls_the_driver(on_driver, monkeypatch, driver):
-    loop, wire = on_driver(driver, "start_length_mm = 15.246\n[[scenario.excitation]]")
+    loop, wire = on_driver(
+        driver, "start_length_mm = 15.246\n[[scenario.excitation]]\n[sensors]\nencoder_error_rad = 0"
+    )
     loop.rig.open()
     wire.callers.clear()
     monkeypatch.setattr(realtime, "Pacer", partial(Pacer, clock=loop.clock, sleep=loop.sleep))

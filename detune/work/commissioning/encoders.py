@@ -14,6 +14,7 @@ from detune.work.commissioning.drives import possible_drives
 from detune.work.commissioning.result import CalibrationResult, Recommendation
 from detune.work.commissioning.speeds import record_speeds
 from detune.work.device.ticker import Halted, Ticker
+from hal.rig import Status
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import Drivetrain
@@ -49,11 +50,16 @@ def calibrate(
     return Recommendation(result, _table(fit, sheet.sensors))
 
 
+def is_stiff(status: Status, sheet: DataSheet) -> bool:
+    """Whether the coupling is as stiff as it can be, or nearly."""
+    coupling = sheet.coupling
+    if not isinstance(coupling, AdjustableCoupling):
+        return True
+    return status.homed and status.length <= LONGEST_SHARE * coupling.min_length
+
+
 def _checked_length(ticker: Ticker, sheet: DataSheet) -> float:
-    status, coupling = ticker.status, sheet.coupling
-    if isinstance(coupling, AdjustableCoupling) and not (
-        status.homed and status.length <= LONGEST_SHARE * coupling.min_length
-    ):
+    if not is_stiff(status := ticker.status, sheet):
         where = f"is at {status.length / MM:.1f} mm" if status.homed else "has not been homed"
         raise InputError(
             f"The screw {where}. The zero must be taken at the stiff end, where a load cannot falsify it. "

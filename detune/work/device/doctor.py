@@ -10,7 +10,7 @@ from controller import DataSheet
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
-from detune.work.device import bus
+from detune.work.device import accuracy, bus
 from detune.work.device.agreement import compare
 from detune.work.device.connect import interruptible, make_rig
 from detune.work.device.manual import explain_faults, largest_twist
@@ -96,7 +96,8 @@ def checks(ticker: Ticker, sheet: DataSheet) -> list[Finding]:
     else:
         findings.append(_sample_rate(arrivals, rate))
         findings.append(_losses(samples, wired.damaged - damaged_before if wired else 0))
-        findings += _sensors(samples, rate, sheet)
+        findings += _sensors(accuracy.corrected(samples, sheet), rate, sheet)
+        findings.append(Finding("accuracy", *accuracy.judge(samples, rate, sheet, ticker.status)))
     if wired:
         findings += [_watchdog(float(np.mean(lapses))), *_range(wired, sheet)]
     findings += _protection(ticker.status, sheet)
@@ -166,7 +167,8 @@ def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Findin
             "noise",
             f"motor {motor:.1e} rad, machine {machine:.1e} rad; the rig file says {expected:.1e}",
             max(motor, machine) <= NOISE_TOLERANCE * expected,
-            "Check the encoders' mounts and shields, or raise sensors.encoder_noise_rad.",
+            "Check the encoders' mounts and shields, or raise sensors.encoder_noise_rad. If it is quiet at "
+            "standstill, this is error from line to line: state sensors.encoder_lines and encoder_error_rad.",
         )
 
 
