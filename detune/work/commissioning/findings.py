@@ -1,11 +1,12 @@
-"""What the samples at one length say about the coupling, for each drive that the rig may have.
+"""What the samples at one length say about the coupling, for any drive that the rig may have.
 
 A tone or a free mode, exp(s·t), gives the link k + c·s by the discs' equations of motion. The motor's
 equation holds the drive's own stiffness, so each drive gives another answer.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from statistics import median_low
 from typing import NamedTuple
 
@@ -13,10 +14,11 @@ import numpy as np
 
 from controller import DAMPING_RANGE, FACTOR_RANGE, LOWEST_RAD_S, DataSheet, channel_bounds, dynamic_stiffness
 from detune.stores.recordings.signals import Signals
-from detune.work.commissioning.drives import Drives
-from detune.work.commissioning.ringdown import ring_downs
+from detune.work.commissioning.balance import balance, spectra_of
+from detune.work.commissioning.drives import Drives, Solution
+from detune.work.commissioning.ringdown import ring_downs, twist_noise
 from detune.work.surveys.modal import find_mode
-from mechanics.arrays import Floats
+from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import Drivetrain
 from vibration.frame import Frame
 from vibration.lines import Analysis, find_lines
@@ -30,42 +32,55 @@ AGREEMENT = 0.02  # most of a dwell's ring-downs must have the same frequency, w
 
 
 class Finding(NamedTuple):
-    """Each array has a figure for each drive, and the first is for none. Errors are standard ones."""
-
-    stiffness: Floats
-    stiffness_error: Floats
-    damping: Floats
-    damping_error: Floats
     method: str
-
-    @property
-    def share(self) -> float:
-        return float(self.stiffness_error[0] / abs(self.stiffness[0]))
+    solve: Callable[[Drives], Solution | None]
 
 
 def findings(frame: Frame, sheet: DataSheet, formula: float, drives: Drives) -> list[Finding]:
-    """`frame` is a dwell, and `formula` the stiffness that the formula gives there."""
+    """Those that give a possible stiffness with some of the `drives`. `formula` is the formula's there."""
     analysis = finish(find_lines(frame, channel_bounds(sheet), lowest=LOWEST_RAD_S))
-    drivetrain = sheet.drivetrain
+    drivetrain, steady = sheet.drivetrain, _steady_tones(analysis)
     found = [
         *_from_tones(analysis, drivetrain, formula, drives),
-        *_from_ring_downs(analysis, drivetrain, formula, drives),
+        *_from_ring_downs(analysis, steady, drivetrain, formula),
     ]
-    if not any(finding.share <= MOST_NOISE for finding in found):
-        found += _from_noise(frame, drivetrain, drives)
-    return [finding for finding in found if plausible(finding.stiffness, formula).any()]
+    top = drivetrain.natural_frequency(FACTOR_RANGE[1] * formula)
+    if spectra := spectra_of(analysis, steady, twist_noise(analysis), top, drivetrain):
+        found.append(Finding("the changes of load", partial(balance, spectra, drivetrain)))
+    shares = [_least_share(finding, formula, drives) for finding in found]
+    if min(shares, default=math.inf) > MOST_NOISE and (broadband := _from_noise(frame, drivetrain)):
+        found.append(broadband)
+        shares.append(_least_share(broadband, formula, drives))
+    return [finding for finding, share in zip(found, shares, strict=True) if share < math.inf]
 
 
-def plausible(stiffness: Floats, formula: float) -> Floats:
-    return np.asarray(
-        (FACTOR_RANGE[0] * formula < stiffness) & (stiffness < FACTOR_RANGE[1] * formula), float
-    )
+def plausible(stiffness: Floats, formula: float) -> Bools:
+    return (FACTOR_RANGE[0] * formula < stiffness) & (stiffness < FACTOR_RANGE[1] * formula)
+
+
+def _least_share(finding: Finding, formula: float, drives: Drives) -> float:
+    """Its error as a share of k, or infinity if it is impossible with every drive."""
+    solved = finding.solve(drives)
+    if solved is None or not plausible(solved.stiffness, formula).any():
+        return math.inf
+    return float(solved.stiffness_error[solved.likeliest] / abs(solved.stiffness[solved.likeliest]))
+
+
+def _steady_tones(analysis: Analysis) -> list[float]:
+    return [
+        line.frequency
+        for line in analysis.lines
+        if any(
+            p.visible and abs(p.value) > CLEAN_FIT * p.error and abs(p.growth) * analysis.frame.duration < 1
+            for p in line.phasors
+        )
+    ]
 
 
 def _from_tones(
     analysis: Analysis, drivetrain: Drivetrain, formula: float, drives: Drives
 ) -> Iterator[Finding]:
-    """From each steady tone for which only one side gives a possible damping."""
+    """From each steady tone for which only one side gives a possible stiffness and damping."""
     for line in analysis.lines:
         (twist, mean), frequency = line.phasors, line.frequency
         if not (twist.visible and abs(twist.value) > 2 * CLEAN_FIT * twist.error):
@@ -77,48 +92,44 @@ def _from_tones(
             error = math.hypot(error, per_twist * twist.error, per_twist * twist.bound / math.sqrt(3))
             # A torque on the motor is read from the machine's equation, in which the drive has no part.
             motor = (mean.value / twist.value + drivetrain.rigid_share("motor")) * (side == "machine")
-            links, errors = link - drives.stiffness(1j * frequency) * motor, np.full(len(drives.lags), error)
-            near = np.abs(links.real - links.real.clip(*formula * np.array(FACTOR_RANGE))) < 3 * error
+            solve = partial(_of_tone, frequency, link, error, motor)
+            stiffness = solve(drives).stiffness
+            near = np.abs(stiffness - stiffness.clip(*formula * np.array(FACTOR_RANGE))) < 3 * error
             if link.imag + 3 * error > least and near.any():
                 words = f"the tone at {frequency:.0f} rad/s ({frequency / math.tau:.1f} Hz)"
-                possible.append(
-                    Finding(links.real, errors, links.imag / frequency, errors / frequency, words)
-                )
+                possible.append(Finding(words, solve))
         if len(possible) == 1:
             yield possible[0]
 
 
+def _of_tone(frequency: float, link: complex, error: float, motor: complex, drives: Drives) -> Solution:
+    """`link` is what it would be with no drive, and `motor` the motor's swing over the twist."""
+    links, errors = link - drives.stiffness(1j * frequency) * motor, np.full(len(drives.lags), error)
+    return Solution(links.real, errors, links.imag / frequency, errors / frequency, 0 * errors)
+
+
 def _from_ring_downs(
-    analysis: Analysis, drivetrain: Drivetrain, formula: float, drives: Drives
+    analysis: Analysis, steady: Sequence[float], drivetrain: Drivetrain, formula: float
 ) -> Iterator[Finding]:
-    steady = [
-        line.frequency
-        for line in analysis.lines
-        if any(
-            p.visible and abs(p.value) > CLEAN_FIT * p.error and abs(p.growth) * analysis.frame.duration < 1
-            for p in line.phasors
-        )
-    ]
     if found := list(ring_downs(analysis, steady, drivetrain.natural_frequency(SOFTEST_EXPECTED * formula))):
         middle = median_low(ring.frequency.value for ring in found)
         agreeing = [ring for ring in found if math.isclose(ring.frequency.value, middle, rel_tol=AGREEMENT)]
         if 2 * len(agreeing) > len(found):
             natural = _pooled([ring.frequency for ring in agreeing], 1e-3)
             ratio = _pooled([ring.damping_ratio for ring in agreeing], 0.01)
-            yield _of_mode(natural, ratio, drivetrain, drives, "ring-downs")
+            yield Finding("ring-downs", partial(_of_mode, natural, ratio, drivetrain))
 
 
-def _from_noise(frame: Frame, drivetrain: Drivetrain, drives: Drives) -> Iterator[Finding]:
+def _from_noise(frame: Frame, drivetrain: Drivetrain) -> Finding | None:
     """From the resonance that broadband excitation raises."""
     (twist, mean), share = frame.channels, drivetrain.rigid_share("motor")
     mode = find_mode(Signals(frame.rate, 0.0, mean + share * twist, mean + (share - 1) * twist))
-    if mode.resonance is not None and mode.damping_ratio is not None and mode.damping_ratio.value < 1 / 2:
-        yield _of_mode(mode.resonance, mode.damping_ratio, drivetrain, drives, "broadband vibration")
+    if mode.resonance is None or mode.damping_ratio is None or mode.damping_ratio.value > 1 / 2:
+        return None
+    return Finding("broadband vibration", partial(_of_mode, mode.resonance, mode.damping_ratio, drivetrain))
 
 
-def _of_mode(
-    natural: Measured, ratio: Measured, drivetrain: Drivetrain, drives: Drives, method: str
-) -> Finding:
+def _of_mode(natural: Measured, ratio: Measured, drivetrain: Drivetrain, drives: Drives) -> Solution:
     """By the characteristic equation, in which the link balances the two discs in series."""
 
     def solved(frequency: float, damping: float) -> Floats:
@@ -132,7 +143,7 @@ def _of_mode(
         solved(natural.value + natural.uncertainty, ratio.value) - found,
         solved(natural.value, min(ratio.value + ratio.uncertainty, 0.9)) - found,
     )
-    return Finding(found[0], errors[0], found[1], errors[1], method)
+    return Solution(found[0], errors[0], found[1], errors[1], 0 * found[0])
 
 
 def _pooled(figures: Sequence[Measured], least_share: float) -> Measured:

@@ -20,17 +20,15 @@ FAINT_ORDER = 0.3  # an order under this share of the noise in a sample is not w
 
 def ring_downs(analysis: Analysis, tones: Sequence[float], slowest: float) -> Iterator[Root]:
     """`tones` are frequencies to leave out, and `slowest` the lowest natural one to expect, in rad/s."""
-    frame, spectrum, bounds = analysis.frame, analysis.spectrum, analysis.bounds
+    frame, bounds = analysis.frame, analysis.bounds
     size = round(max(SHORTEST_PIECE_S, PIECE_CYCLES * math.tau / slowest) * frame.rate)
-    time, noise = np.arange(size) / frame.rate, spectrum.white[TWIST] / spectrum.noise_gain
+    time, noise = np.arange(size) / frame.rate, twist_noise(analysis)
     steady = [np.ones(size), time, *(wave(tone * time) for tone in tones for wave in (np.cos, np.sin))]
     # The orders at which the encoders may err are fitted afresh in each piece, since wind-up turns them.
     read = np.abs(analysis.fit.orders[TWIST])
     erring = np.minimum(read, bounds.at_orders(len(read))[TWIST]) > FAINT_ORDER * noise
     erring &= frame.speed * size / frame.rate > math.pi
-    # Coarse counts and the orders that fold down are no noise to the spectrum, but they are to a piece.
     faked = analysis.folded[1].item(TWIST) + bounds.gains[TWIST] * bounds.anywhere
-    rough = max(noise, min(_roughness(frame), bounds.gains[TWIST] * (bounds.beyond + bounds.count)))
     for start in range(0, len(frame) - size + 1, size // OVERLAP):
         rows = slice(start, start + size)
         piece = Frame(frame.channels[:, rows], frame.shaft[rows], frame.rate)
@@ -40,10 +38,13 @@ def ring_downs(analysis: Analysis, tones: Sequence[float], slowest: float) -> It
         if 2 * len(twist) > size and (found := fit_ring_down(twist, time[kept], others)):
             root, left, whole = found
             amplitude = math.sqrt(2 * max(whole**2 - left**2, 0.0))
-            if left < math.hypot(NOISE_MARGIN * rough, MOST_MISFIT * whole) and amplitude > faked:
+            if left < math.hypot(NOISE_MARGIN * noise, MOST_MISFIT * whole) and amplitude > faked:
                 yield root
 
 
-def _roughness(frame: Frame) -> float:
-    """The twist's rms per sample, of all that is spread up to the Nyquist frequency."""
-    return float(np.diff(frame.channels[TWIST], 4).std()) / math.sqrt(math.comb(8, 4))
+def twist_noise(analysis: Analysis) -> float:
+    """Rms per sample. Coarse counts and folded orders count too, though a spectrum shows them as lines."""
+    spectrum, bounds = analysis.spectrum, analysis.bounds
+    rough = float(np.diff(analysis.frame.channels[TWIST], 4).std()) / math.sqrt(math.comb(8, 4))
+    most = bounds.gains[TWIST] * (bounds.beyond + bounds.count)
+    return max(spectrum.white[TWIST] / spectrum.noise_gain, min(rough, most))

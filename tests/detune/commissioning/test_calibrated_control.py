@@ -7,7 +7,6 @@ import math
 from functools import cache
 
 import numpy as np
-import pytest
 
 from detune.stores import scenarios
 from detune.stores.rigfile.datasheet import data_sheet
@@ -65,8 +64,8 @@ def length_mm(stiffness):
 def test_table_1_and_jump_hold_with_the_aalto_benchs_errors(loop, case, calibrated, seed):
     orders = AALTO if calibrated else [5e-5, *AALTO[1:]]
     head = (
-        f"[sensors]\nencoder_eccentricity_rad = {orders[0]}\nencoder_error_rad = {sum(AALTO[1:])}\n[scenario]\n"
-        f"encoder_seed = {seed}\n{('motor', 'machine')[seed % 2]}_encoder_orders_rad = {orders}\n"
+        f"[sensors]\nencoder_eccentricity_rad = {orders[0]}\nencoder_error_rad = {sum(AALTO[1:])}\n"
+        f"[scenario]\nencoder_seed = {seed}\n{('motor', 'machine')[seed % 2]}_encoder_orders_rad = {orders}\n"
         f"{('machine', 'motor')[seed % 2]}_encoder_orders_rad = [5e-5]\n"
     )
     known = calibration(head + "speed_rpm = [[5.5, 700], [9.5, 1000]]", seed) if calibrated else ""
@@ -92,7 +91,7 @@ def test_table_1_and_jump_hold_with_the_aalto_benchs_errors(loop, case, calibrat
 
 
 def test_once_calibrated_it_leaves_a_resonance_that_is_a_tenth_of_the_encoders_error(loop, seed):
-    """Each encoder errs by 20 µrad or more at that order, so that the twist is no less than a sample's noise."""
+    """Each encoder errs by 20 µrad or more at that order, so that the twist is above a sample's noise."""
     random = np.random.default_rng([2, seed])
     order, side = int(random.integers(1, 9)), ("machine", "motor")[int(random.integers(2))]
     motor, machine = ((0.03, 10.0), (0.02, 0.15))[seed % 2]
@@ -123,7 +122,7 @@ def test_once_calibrated_it_leaves_a_resonance_that_is_a_tenth_of_the_encoders_e
     )
 
     run = loop(f"{head}duration_s = 14\n{running}{tone}{known}", seed + 100)
-    twist = (run.trace.motor_angle - run.trace.machine_angle)[: run.at(14)]
+    twist = run.trace.motor_angle - run.trace.machine_angle
     assert run.in_band()[0]
     assert np.abs(twist[run.trace.length == run.trace.length[0]]).max() < 1.1 * errors[order - 1] / 10
     assert (run.last.fault, run.in_band()[run.at(13) :].any()) == (None, False)
