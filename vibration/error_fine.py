@@ -26,7 +26,7 @@ _FEWEST_ANGLES = 100  # that a round speed may visit: orders further apart than 
 _USUAL, _STANDS_OUT = 0.9, 2.5  # noise passes so many times that quantile with a chance of 6e-7
 _BEYOND_LINES = 0.003  # the least power that is first expected of an order, as a share of a low one's
 _MOST_STEP = 3.0  # by which a band's expected power changes in one pass
-_AGREEMENT = 0.3  # the share within which such an order must read alike at all speeds, to be error
+_AGREEMENT = 0.3  # rad, within which such an order must keep its phase at all speeds, to be error
 _FLOOR_BINS = 31
 _LINE_BINS, _LINE_POWER = 5, 3.0  # noise seldom averages so many times its power over so many bins
 _PASSES, _ITERATIONS = 4, 30
@@ -105,6 +105,9 @@ def fit_fine(stretches: Sequence[Stretch], lowest: int, lines: int | None) -> Fi
     )
 
     harmonics, random = np.zeros(count, complex), np.random.default_rng(0)
+    if tall.any():  # they come first and alone, since until they are in the table they would pass for tones
+        weights = [one.stretch.usable / _floor(np.abs(one.measured) ** 2) for one in sampled]
+        harmonics = _solve(sampled, [one.measured for one in sampled], weights, tall, points, harmonics)
     for _ in range(_PASSES):
         spread, table = np.sqrt(np.maximum(variance, tall**2)), _table(harmonics, points)
         powers = _noise_powers(sampled, table)
@@ -170,7 +173,7 @@ def _noise_powers(sampled: Sequence[_Sampled], table: Floats) -> list[Floats]:
 def _screened(stretches: Sequence[Stretch], lowest: int, highest: int) -> tuple[int, Floats]:
     """What the groups' averages against the angle have in common.
 
-    That is the order up to which there is broad error, or zero, and the height of each order that stands out.
+    That is the order up to which there is broad error, or zero, and a height for each order that stands out.
     """
     points, groups = _POINTS_PER_CYCLE * HIGHEST_ORDER, sorted({stretch.group for stretch in stretches})
     tables, information = np.zeros((len(groups), points)), np.zeros((len(groups), 1))
@@ -183,7 +186,8 @@ def _screened(stretches: Sequence[Stretch], lowest: int, highest: int) -> tuple[
     heights = np.abs(averages) + 1e-30
 
     broad = 0
-    for band in _bands(lowest, highest):
+    for own in _bands(lowest, highest):
+        band = slice(max(min(own.start, own.stop - _FEWEST_ANGLES), lowest - 1), own.stop)
         # An upper quantile, since at a round speed most orders may fold into the bins that were emptied.
         usual = np.quantile(heights[:, band], _USUAL, axis=1, keepdims=True)
         scaled = averages[:, band] * np.minimum(2 * usual / heights[:, band], 1.0) / usual**2
@@ -191,11 +195,15 @@ def _screened(stretches: Sequence[Stretch], lowest: int, highest: int) -> tuple[
         if products.mean() > _BAND_SIGMAS * products.std() / math.sqrt(min(len(products), _FEWEST_ANGLES)):
             broad = band.stop
 
-    # An interpolator's error, or a disc's, may lie in a few tall orders.
+    # An interpolator's error, or a disc's, may lie in a few tall orders. Their own skirts have raised the
+    # floor, and so cut their heights here, but not their phases.
     mean, usual = averages.mean(axis=0), np.quantile(heights[:, lowest - 1 :], _USUAL, axis=1, keepdims=True)
-    tall = (heights > _STANDS_OUT * usual) & (np.abs(averages - mean) < _AGREEMENT * np.abs(mean))
+    tall = (heights > _STANDS_OUT * usual) & (np.abs(np.angle(averages * mean.conj())) < _AGREEMENT)
+    # An order under the Nyquist frequency may be real vibration, unless it keeps its height as well.
+    real = max(int(math.pi * len(s.reading) / abs(s.reading[-1] - s.reading[0])) for s in stretches)
+    tall[:, :real] &= np.abs(averages - mean)[:, :real] < _AGREEMENT / 3 * np.abs(mean[:real])
     tall[:, : lowest - 1] = False
-    return broad, np.abs(mean) * tall.all(axis=0)
+    return broad, 2 * heights.max(axis=0) * tall.all(axis=0)
 
 
 def _solve(

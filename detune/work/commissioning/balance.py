@@ -63,7 +63,12 @@ def spectra_of(
         return None
     unsure = (MODEL_ERROR**2 + bins**-4.0) * uniform_filter1d(np.abs(motor) ** 2, _SMOOTHED_BINS)[bins]
     return Spectra(
-        bins * frame.resolution, twist[bins], motor[bins], sloped[bins] * frame.resolution, unsure, power
+        np.asarray(bins * frame.resolution, float),
+        twist[bins],
+        motor[bins],
+        sloped[bins] * frame.resolution,
+        unsure,
+        power,
     )
 
 
@@ -71,7 +76,7 @@ def balance(spectra: Spectra, drivetrain: Drivetrain, drives: Drives) -> Solutio
     """By weighted least squares, for each drive. None if no drive makes the equation hold."""
     frequency, twist, motor, sloped, unsure, noise = spectra
     own, beside = (
-        -drivetrain.motor_inertia * s**2 - drives.stiffness(s)
+        -drivetrain.motor_inertia * s**2 - drives.stiffness(np.asarray(s))
         for s in (1j * frequency, 1j * frequency + _NUDGE)
     )
     torque, inertial = own * motor + (beside - own) / _NUDGE * sloped, drivetrain.motor_inertia * frequency**2

@@ -107,8 +107,8 @@ def _weigh(dwells: Sequence[_Dwell], drives: Drives, stated: float) -> _Belief:
         if chances.argmax() == 0 or chances @ chances < 1 / _FEWEST_DRIVES:
             break
     damping, step = _measured(dampings, weights.sum(axis=0)), math.log(dampings[1] / dampings[0])
-    error = math.hypot(damping.uncertainty, step * damping.value / 2)
-    return _Belief(drives, chances, Measured(damping.value, error), blur > 1)
+    unsure = math.hypot(damping.uncertainty, step * damping.value / 2)
+    return _Belief(drives, chances, Measured(damping.value, unsure), blur > 1)
 
 
 def _damping_error(one: Solution, dampings: Floats) -> Floats:

@@ -100,9 +100,11 @@ def test_what_cannot_be_told_from_the_drive_or_the_counts_is_not_measured(detune
 def test_calibrated_but_not_identified_it_does_not_vouch_for_a_wrong_ratio(detune, rig_file):
     path = rig_file(scenarios.text("commissioning"))
     detune("calibrate", path, "--link", "sim", "--save")
-    result = api.simulate(rig_file(path.read_text().replace("duration_s = 110", "duration_s = 5")))
+    result = api.simulate(rig_file(path.read_text().replace("duration_s = 110", "duration_s = 14")))
     assert not (result.confirmed and result.truth.in_band)
-    assert result.tones[-1].ratio == pytest.approx(result.truth.ratios[-1], rel=0.15)
+    assert result.tones[-1].frequency_rad_s / result.natural_frequency_rad_s == pytest.approx(
+        result.truth.ratios[-1], rel=0.15
+    )
 
 
 def test_homing_stops_if_the_shaft_starts_and_there_is_no_tachometer(detune, rig_file):

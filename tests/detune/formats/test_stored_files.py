@@ -49,3 +49,13 @@ def test_log_format_1(detune, tmp_path):
     assert len(rows) == 1200 - result["lost_samples"] < 1200
     assert float(rows[0]["speed_rad_s"]) == pytest.approx(157.08, rel=0.01)
     assert json.loads(detune("replay", HERE / "log-format-1.mcap", "--json").stdout)["ticks"] == 24
+
+
+def test_rig_file_format_1_with_whole_error_maps():
+    """Of a simulated encoder that errs by 200, 40 and 20 µrad at orders 1 to 3, and by 10 in each line."""
+    sheet = data_sheet(load_rig(HERE / "rig-format-1-error-map.toml"))
+    heights = [abs(harmonic) for harmonic in sheet.calibration.motor_error.harmonics]
+    assert heights[:3] == pytest.approx([2e-4, 4e-5, 2e-5], abs=5e-6)
+    assert len(heights) == 201
+    assert 2e-7 < max(heights[64:]) < 3e-6
+    assert sheet.sensors.left[0][1] < 4e-6 / 2
