@@ -26,6 +26,7 @@ FEWEST_BINS, MOST_BINS = 20, 150
 MODEL_ERROR = 0.02  # of the motor's torques in one bin, as a share
 MOST_MISFIT = 2.0  # mean χ² of a bin. Beyond it, a torque acts on the motor too
 _OUTLIER = 6.0  # a bin whose χ² passes this loses its weight: noise does in one of 400
+_DAMPER_STEP = 0.2  # the share by which the best drive that is tried may miss the true damper
 _PASSES = 3
 _NUDGE = 0.01  # 1/s, for a derivative
 _LINE_BINS = 4  # on either side of a tone or an order
@@ -97,6 +98,10 @@ def balance(spectra: Spectra, drivetrain: Drivetrain, drives: Drives) -> Solutio
         return None
     scale = max(float(misfit.min()) / len(frequency), 1.0) * _BINS_PER_SAMPLE
     stiffness_error, damping_error = (np.sqrt(scale / (2 * information)) for information in informations)
+    # A torque on the motor can fit too, as a drive whose damper a negative damping cancels.
+    best = int(misfit.argmin())
+    if stiffness[best] <= 0 or damping[best] < -3 * damping_error[best] - _DAMPER_STEP * drives.dampers[best]:
+        return None
     return Solution(stiffness, stiffness_error, damping, damping_error, 2 * misfit / scale)
 
 
