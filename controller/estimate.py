@@ -10,7 +10,6 @@ from controller.tuning import (
     INERTIA_ERROR,
     KEPT_LEAD_S,
     KEPT_RESERVE,
-    MISMATCH,
     SLOWEST_DECAY,
 )
 
@@ -47,15 +46,19 @@ class Stiffness:
         return 2 * (FORMULA_ERROR if self.error is None else min(self.error, FORMULA_ERROR))
 
     @property
+    def usable(self) -> float:
+        """The share of the permissible torque that the device allows: it limits the twist by the formula."""
+        return min(self.factor, 1.0)
+
+    @property
     def certain_factor(self) -> float:
         """The plausible factor that is nearest to the formula. Only this may trip the machine."""
         return min(max(1.0, self.plausible[0]), self.plausible[1])
 
     @property
     def mismatched(self) -> bool:
-        return self.error is not None and abs(math.log(self.factor)) > max(
-            MISMATCH, 2 * max(self.error, INERTIA_ERROR)
-        )
+        """By more than two errors, of which the inertias alone make 17 %."""
+        return self.error is not None and abs(math.log(self.factor)) > 2 * max(self.error, INERTIA_ERROR)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""Every chosen figure of the estimator and the policy, in one table.
+"""The thresholds of the estimator and the policy, in one table.
 
 Each has its unit, its reason, and what goes wrong if it is set lower or higher. Those of the tone detector
 and the tracker are in `vibration/tuning.py`, and the limits that raise faults stand beside their detectors.
@@ -12,6 +12,9 @@ FRAMES_S = SHORT_S, MEDIUM_S, LONG_S = 0.5, 2.0, 8.0
 # How often each length is analysed while something is changing, as a share of it.
 # Lower: costlier. Higher: tones are confirmed later.
 HOP_SHARE = 0.2
+# The time between short frames once all is calm, and once it has been so for LONG_S, s.
+# Shorter: costlier. Longer: the last fit no longer predicts the twist, and displays are stale.
+CALM_S = (1.0, 2.0)
 # After a change, an extra frame starts there and grows from the first length to the second, s, so that a
 # strong tone is confirmed within a few cycles. A shorter first holds too few cycles; a longer second repeats
 # MEDIUM_S.
@@ -76,8 +79,6 @@ MOST_EVIDENCE = 12.0
 # The share of the permissible torque by which friction on the springs, and random torque, blur a mean torque.
 # Lower: a light load's stated error is dishonest. Higher: it is needlessly wide.
 HYSTERESIS = 0.001
-# A stiffness this share off the formula is reported. Lower: needless warnings. Higher: silent mismatches.
-MISMATCH = 0.15
 
 # ---- Strength
 
@@ -93,6 +94,9 @@ LOAD_MEMORY_S, EASED_LOAD_MEMORY_S = 20.0, 4.0
 # A tone's torque is planned for at this many times the middle of its bounds, and at most at the upper one.
 # Lower: the screw must turn back near the band. Higher: safe crossings are refused.
 CROSSING_MARGIN = 1.2
+# Within this factor of r = 1, a moving screw's ringing is mixed with the tone's response.
+# Lower: that ringing is taken for load or for the tone's torque. Higher: a real rise in either is seen late.
+NEAR_RESONANCE = 2.0
 # A rising stress is projected this far beyond the screw's travel, s: for a new target, and for the one in
 # force. Shorter: the screw starts too late. Longer: it leaves a good setting for a ramp that is about to end.
 LEAD_S, KEPT_LEAD_S = 3.0, 1.0

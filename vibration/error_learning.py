@@ -29,7 +29,7 @@ class ErrorLearner:
         self._conditions: Floats = np.full(FITTED_ORDERS, np.nan)  # under which each was first learnt
         # The range of conditions that left each order as it was, where that is known well enough to matter.
         self.unchanged_over: Floats = np.zeros(FITTED_ORDERS)
-        self._witness: tuple[float, Complexes] | None = None  # an earlier frame's end, and its errors
+        self._witnesses: dict[int, tuple[float, Complexes]] = {}  # by octave: a frame's end, and its errors
 
     def expected(self, twist: float, velocity: float) -> LearntError:
         """In a frame with this mean twist and this speed."""
@@ -74,10 +74,10 @@ class ErrorLearner:
 
     def _change(self, frame: Frame, errors: Complexes) -> Complexes:
         """Since a frame that shares no sample with this one, or else NaN. A ringing does not repeat."""
-        end, earlier = self._witness or (-math.inf, errors[:, :0])
+        end, earlier = self._witnesses.get(frame.octave, (-math.inf, errors[:, :0]))
         if frame.end - frame.duration < end:
             return errors * math.nan
-        self._witness = frame.end, errors
+        self._witnesses[frame.octave] = frame.end, errors
         return errors - earlier if earlier.shape == errors.shape else errors * math.nan
 
     def _turning(self, twist: float) -> Complexes:

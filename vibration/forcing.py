@@ -18,7 +18,7 @@ from mechanics.arrays import Floats
 from vibration.lines import Analysis, Line
 from vibration.tuning import APART_BINS, FADING, FALSE_ALARM, FEWEST_CYCLES, SIGNIFICANT
 
-_REACH = 14
+_REACH = 14  # bins on each side: about a dozen independent ones in all, which give their level to a third
 _SKIRT = np.r_[1 - _REACH : -1, 2:_REACH]  # bins from the line; the fit has emptied the nearer ones
 _BINS_PER_SAMPLE = 1.94  # neighbouring bins under a Hann taper are correlated: so many count as one
 # The null hypothesis is searched over these shapes: a decay rate, in bins beyond the slowest, and the power
@@ -26,7 +26,7 @@ _BINS_PER_SAMPLE = 1.94  # neighbouring bins under a Hann taper are correlated: 
 # speed gives 6, and a hump that is never narrow, since only the trend cuts it off.
 _SHAPES = np.array([(0, 0), (0, 3), (1, 0), (1, 3), (1, 6), (3, 0), (3, 6), (30, 0), (30, 6)], dtype=float)
 _FASTER, _COLOURS = _SHAPES.T[:, :, None, None]
-_LEVELS = np.geomspace(1e-4, 30, 20)[:, None]
+_LEVELS = np.geomspace(1e-4, 30, 20)[:, None]  # of W², over a first guess, in steps of two
 
 
 @cache
@@ -81,15 +81,19 @@ def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float)
     position = line.frequency / resolution
     bins, squares = _skirts(analysis, line, channel)
     powers = squares / (2 * white**2)
-    # The levels W² run down from the one that would explain the line's force, and from the skirts' own.
+    # Arrays have the axes (shape, level, bin). The levels W² are tried around two guesses: the one that would
+    # explain the line's force, and the skirts' own.
     shapes = (position / bins) ** _COLOURS / ((bins - position) ** 2 + decay**2)
     own = (powers / shapes).sum(axis=-1, keepdims=True) / max(len(bins), 1)
     levels = np.concatenate((_LEVELS * force**2, _LEVELS[1::2] * own), axis=1)
+    # Minus the log-likelihoods. A bin's power is exponential about the floor plus the skirt. The line's force
+    # is normal about zero, with the noise and the random force in its variance, unless a tone may explain it.
     expected = 1 + levels * shapes
     skirts = (powers / expected + np.log(expected)).sum(axis=-1, keepdims=True) / _BINS_PER_SAMPLE
     variance = noise + levels * spreads[0] ** 2
     with_force = skirts + np.log(variance / noise) / 2
-    return float((with_force + force**2 / (2 * variance)).min() - with_force.min())
+    without = with_force + force**2 / (2 * variance)
+    return float(without.min() - with_force.min())
 
 
 def _skirts(analysis: Analysis, line: Line, channel: int) -> tuple[Floats, Floats]:

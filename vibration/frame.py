@@ -29,6 +29,11 @@ class Frame:
     def centre(self) -> float:
         return self.end - self.duration / 2
 
+    @property
+    def octave(self) -> int:
+        """Frames of about one length share it."""
+        return round(math.log2(self.duration))
+
     @cached_property
     def resolution(self) -> float:
         """One bin of its spectrum, rad/s."""

@@ -6,7 +6,7 @@ from mechanics.arrays import Floats
 from vibration.encoder_error import ErrorBounds
 from vibration.forcing import forced
 from vibration.frame import Frame
-from vibration.lines import find_lines
+from vibration.line_search import find_lines
 from vibration.sine_fit import background, fit_sinusoids
 from vibration.steps import finish
 

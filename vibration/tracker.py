@@ -1,7 +1,8 @@
 """The tracker: joins the lines of successive frames, of any length, into tones.
 
-Only a line that passes the test in `forcing` starts a track or moves it, so that a ringing which sweeps by
-cannot drag it along. Any other line that agrees with a track shows that its tone is still there. A track that
+Only a line that the caller's test finds forced, as a rule that of `forcing`, starts a track or moves it, so
+that a ringing which sweeps by cannot drag it along.
+Any other line that agrees with a track shows that its tone is still there. A track that
 is no longer seen is kept, because the tone may only have become faint. It ends when a frame should have shown
 it clearly and did not.
 """
@@ -28,6 +29,10 @@ from vibration.tuning import (
 )
 
 HIGHEST_ORDER = 500  # beyond it the shaft is as good as standing still
+# A tone follows the shaft if it moved as an order would, to within this share of that move. The move must be
+# so large that the noise is within the same share.
+_FOLLOWS_WITHIN = 1 / 3
+_FULL_TOLERANCE_FROM = 5  # orders: below it, ORDER_TOLERANCE shrinks with the order
 
 
 class Detection(NamedTuple):
@@ -117,8 +122,10 @@ class Track:
         moved = newest.frequency - old.frequency
         following = old.frequency * (newest.speed - old.speed) / max(old.speed, old.frequency / HIGHEST_ORDER)
         noise = SIGNIFICANT * math.hypot(newest.error, old.error)
-        if max(abs(following), abs(moved - following)) > max(SPEED_CHANGE * old.frequency, 3 * noise):
-            self._follows, self._anchor = abs(moved - following) < abs(following) / 3, newest
+        if max(abs(following), abs(moved - following)) > max(
+            SPEED_CHANGE * old.frequency, noise / _FOLLOWS_WITHIN
+        ):
+            self._follows, self._anchor = abs(moved - following) < _FOLLOWS_WITHIN * abs(following), newest
         elif newest.error < old.error / 2:
             self._anchor = newest
 
@@ -128,8 +135,10 @@ class Track:
         order = detection.frequency / detection.speed
         nearest = min((round(2 * order) / 2, *self._declared), key=lambda known: abs(known - order))
         noise = min(SIGNIFICANT * detection.error / detection.speed, 2 * ORDER_TOLERANCE)
-        # Retuning turns a tone's phase, which shifts its frequency for a while. So an order is kept longer.
-        tolerance = ORDER_TOLERANCE * (order / 2 if nearest == self.order else min(order / 5, 1))
+        # Retuning turns a tone's phase, which shifts its frequency for a while, so a known order may stray.
+        tolerance = ORDER_TOLERANCE * (
+            order / 2 if nearest == self.order else min(order / _FULL_TOLERANCE_FROM, 1)
+        )
         if nearest and abs(order - nearest) < tolerance + noise:
             return nearest
         return order if self._follows else None
@@ -153,7 +162,7 @@ class Tracker:
         Whether one of those follows the shaft is not known, so it is fitted each way in turn.
         """
         known = [Sinusoid(t.frequency(frame.speed), t.order or 0.0) for t in self.tracks if t.seen(frame.end)]
-        speed, lines = self._undecided.get(_octave(frame), (0.0, []))
+        speed, lines = self._undecided.get(frame.octave, (0.0, []))
         for line in lines:
             order = (
                 0.0
@@ -194,7 +203,7 @@ class Tracker:
             taken.add(track)
             paired.append((line, track))
         self._merge(frame)
-        self._undecided[_octave(frame)] = (
+        self._undecided[frame.octave] = (
             frame.speed,
             [line for line, track in paired if not track and line.lasts],
         )
@@ -242,10 +251,6 @@ def _same(track: Track, later: Track, frame: Frame) -> bool:
         return False  # a sweep may only be carrying one past the other
     tolerance = SAME_TONE / 2 if track.seen(frame.end) else 2 * SAME_TONE  # unseen, it may have wandered
     return math.isclose(track.best.frequency, later.best.frequency, rel_tol=tolerance)
-
-
-def _octave(frame: Frame) -> int:
-    return round(math.log2(frame.duration))
 
 
 def _gate(frequency: float, frame: Frame) -> float:

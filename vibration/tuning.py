@@ -1,6 +1,7 @@
-"""Every chosen figure of the tone detector and the tracker, in one table.
+"""The thresholds of the tone detector and the tracker, in one table.
 
-Each has its unit, its reason, and what goes wrong if it is set lower or higher.
+Each has its unit, its reason, and what goes wrong if it is set lower or higher. A figure that only sizes one
+stage's own arithmetic, such as a grid, stands beside that stage.
 """
 
 # The chance that ringing or noise passes the test for a forced tone, for one spectral line in one frame. A
@@ -67,6 +68,9 @@ MOST_TRACKS = 12
 # A tone has stopped once it has shown under this share of its expected height for this many seconds.
 # Lower share or longer: a stale tone keeps the coupling too soft. Higher or shorter: a beat drops a tone.
 MISSING_SHARE, MISSING_S = 0.4, 0.9
+# A line whose envelope decays faster than this no longer shows that a tone is still there, 1/s.
+# Lower: a tone that beats goes unseen. Higher: a tone's last ringing keeps its track alive.
+DYING = 1.1
 # The share by which the speed must change to tell a shaft order from a fixed tone.
 # Lower: a wander decides. Higher: a hidden geared order is left behind when the speed changes.
 SPEED_CHANGE = 0.02

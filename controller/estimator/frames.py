@@ -6,7 +6,7 @@ from enum import Enum
 from statistics import median
 
 from controller.estimator.history import TWIST
-from controller.tuning import CHANGE, CHANGE_IN_RUMBLE, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
+from controller.tuning import CALM_S, CHANGE, CHANGE_IN_RUMBLE, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
 from vibration.frame import Frame
 from vibration.sine_fit import Fit
 from vibration.tuning import SPEED_CHANGE
@@ -85,7 +85,7 @@ class FramePlan:
         if now >= short:
             # The longer nothing changes, the rarer it is. Until then its fit predicts each new sample.
             calm = now - self._changed
-            wanted.append((Kind.SHORT, short, HOP_SHARE if calm <= short else 2.0 if calm <= long else 4.0))
+            wanted.append((Kind.SHORT, short, HOP_SHARE if calm <= short else CALM_S[calm > long] / SHORT_S))
         if now > ONSET_S[1] * self._stretch:
             routine = 0.5 if now - self._unconfirmed <= medium else 1.0
             wanted.append(

@@ -44,6 +44,7 @@ _LOGS = _STEP * np.arange(
     round(math.log(FACTOR_RANGE[0]) / _STEP), round(math.log(FACTOR_RANGE[1]) / _STEP) + 1
 )
 _FACTORS = np.exp(_LOGS)
+_MODEL_PHASE = 0.1  # the model errs in inertia, which is real: this share of its error is in the damping
 _TAIL = math.erfc(SIGNIFICANT / math.sqrt(2)) / 2
 # A drive is a damper behind a lag τ: Z = K·iωτ/(1 + iωτ). The lags that are tried, and half the step between
 # them:
@@ -92,7 +93,7 @@ def likelihood(line: Line, drivetrain: Drivetrain, formula: float, sides: tuple[
         of_damping = damping * (DAMPING_RANGE[link.imag > damping] - 1) / 2  # the range is two errors
         errors = _Errors(
             variance + model**2,
-            variance + of_damping**2 + (model / 10) ** 2,
+            variance + of_damping**2 + (_MODEL_PHASE * model) ** 2,
             bound + np.abs(per_twist) * twist.bound,
         )
         left = link - stiffness - 1j * damping
@@ -263,12 +264,16 @@ def _belief(density: Floats) -> Stiffness:
 
     Until then the formula stands, as far as the measurements let it.
     """
-    spread, (low, high) = _spread(density), _quantiles(density, SIGNIFICANT)
+    spread = _spread(density)
     error = math.hypot(spread, INERTIA_ERROR)
-    as_stated = density[np.abs(_LOGS) < 2 * FORMULA_ERROR].sum() / density.sum()
-    measured = error < FORMULA_ERROR or as_stated < math.erfc(math.sqrt(2))  # the chance beyond two errors
+    chance_as_stated = density[np.abs(_LOGS) < 2 * FORMULA_ERROR].sum() / density.sum()
+    measured = error < FORMULA_ERROR or chance_as_stated < math.erfc(math.sqrt(2))  # that of two errors
+
+    # The factor is the median if the density is narrow, and otherwise the nearest to 1 within two errors.
     first, last = _quantiles(density, 0 if measured or spread < FORMULA_ERROR else 2)
+    factor = math.exp(min(max(0.0, first), last))
+
+    low, high = _quantiles(density, SIGNIFICANT)
     half = math.hypot((high - low) / 2, SIGNIFICANT * INERTIA_ERROR)
     plausible = math.exp((low + high) / 2 - half), math.exp((low + high) / 2 + half)
-    factor = math.exp(min(max(0.0, first), last))
     return Stiffness(factor, error if measured else None, plausible, min(spread, FORMULA_ERROR))

@@ -16,7 +16,8 @@ from controller.estimator.tones import Tones
 from controller.tuning import HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S, RESERVE
 from hal.rig import Samples
 from vibration.frame import FEWEST_SAMPLES, Frame
-from vibration.lines import Analysis, find_lines
+from vibration.line_search import find_lines
+from vibration.lines import Analysis
 from vibration.tuning import SPEED_CHANGE
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
@@ -121,8 +122,8 @@ class Estimator:
         """A little before the policy would stiffen blindly, which may lead into the resonance."""
         if self._length is None or self._load.swing_rate <= 0:
             return False
-        permissible = RESERVE * self._sheet.springs(self._length).permissible_torque()
-        return bool(self._load.climbing_peak(permissible, self._sheet.drivetrain.decay_rate))
+        permissible = self._sheet.springs(self._length).permissible_torque() * self._load.stiffness.usable
+        return bool(self._load.climbing_peak(RESERVE * permissible, self._sheet.drivetrain.decay_rate))
 
     def _measure_load(self, frame: Frame, twist: load.Twist, setting: Setting | None) -> Estimate:
         sheet = self._sheet

@@ -12,7 +12,7 @@ from controller.estimator.history import mixing
 from controller.estimator.load import mean_twist
 from controller.estimator.setting import Setting
 from controller.estimator.stiffness import StiffnessEstimator
-from controller.tuning import MEDIUM_S
+from controller.tuning import MEDIUM_S, NEAR_RESONANCE
 from mechanics.drivetrain import BAND_EDGE
 from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
@@ -80,7 +80,7 @@ class Tones:
         for line, track in paired:
             if track:
                 # While the screw sweeps past a tone, its torque cannot be told from the ringing.
-                unsettled = moving and 1 / 2 < line.frequency / believed < 2
+                unsettled = moving and 1 / NEAR_RESONANCE < line.frequency / believed < NEAR_RESONANCE
                 held = track in self._excitations and self._excitations[track][-1][1].held
                 strength = excitation(line, frame.duration / 2, drivetrain, springs, held)
                 self._note(track, strength, frame, unsettled)

@@ -104,5 +104,5 @@ class LoadMemory:
                 scale = torque / last
         if scale != 1:
             self._recent = deque(moment._replace(torque=moment.torque * scale) for moment in self._recent)
-            for peaks in (self._lately, self._before, self._steps):
+            for peaks in (self._lately, self._before, self._steps, self._unexplained):
                 peaks.scale(scale)

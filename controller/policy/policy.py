@@ -27,6 +27,7 @@ from controller.tuning import (
     LENGTHS,
     MOST_HOLD_OFF_S,
     NATURAL_ERRORS,
+    NEAR_RESONANCE,
     RESERVE,
     SLACK,
     TOO_LONG,
@@ -61,7 +62,7 @@ class Policy:
         self._brief = self._crossing_hold_off = hold_off
         self._bettered_since: float | None = None  # while the target in force is merely not the best
         self._isolated = 0  # tones, by that target
-        self._duty = rules.Duty()
+        self._since_isolating = rules.SinceIsolating()
 
     def decide(self, estimate: Estimate, length: float) -> Decision:
         """`length` is where the screw is now. The target is always within the coupling's range."""
@@ -106,7 +107,7 @@ class Policy:
 
         Not in the band or during a crossing: the tone is then the cause, and the rules know the way out.
         """
-        near = 2.0 if abs(here - kept) > 1 else BAND_EDGE
+        near = NEAR_RESONANCE if abs(here - kept) > 1 else BAND_EDGE
         if (np.abs(np.log(response.ratios[:, here] + 1e-9)) < math.log(near)).any():
             return 0.0
         peak = estimate.climbing_peak(response.permissible.item(here), self._sheet.drivetrain.decay_rate)
@@ -125,7 +126,7 @@ class Policy:
     def _rank(self, estimate: Estimate, response: Response, load: Load, here: int, kept: int) -> _Ranking:
         tones, travel = estimate.tones, np.abs(self._lengths - self._lengths[here])
         lowest, highest = rules.swept_span(tones, response, travel / self._sheet.screw.max_speed)
-        worsening = self._duty.worsening(estimate, load, response.permissible.item(kept))
+        worsening = self._since_isolating.worsening(estimate, load, response.permissible.item(kept))
         one_way = rules.without_way_back(tones, response, load, kept, worsening)
         usage = self._usage(response, load, load.most, RESERVE, LEAD_S, here)
         passage, escape = response.passage(load.most, here), response.passage(load.present, here)
@@ -221,5 +222,5 @@ class Policy:
         if isolated < min(self._isolated, tones):  # a crossing is being undone
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
         if isolated > self._isolated:
-            self._duty = rules.Duty()
+            self._since_isolating = rules.SinceIsolating()
         self._target, self._isolated, self._bettered_since = self._lengths.item(place), isolated, None

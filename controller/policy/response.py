@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
-from controller.tuning import LOADED_SPEED, RESERVE
+from controller.tuning import LOADED_SPEED, NEAR_RESONANCE, RESERVE
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 
@@ -18,6 +18,7 @@ SWEEP_GAIN = 1.17 * math.sqrt(math.pi / 2)
 # the peak is this norm of the damped and the undamped limit. Stiffening works against the damping, and raises
 # the peak by the second.
 _BLEND, _PUMPED_PEAK = 1.25, 1.15
+_BEFORE_PEAK = 1.05  # r: stiffening from above, the peak has not come by then
 
 
 def longest_length(coupling: AdjustableCoupling, torque: float, sudden: float) -> float:
@@ -34,12 +35,11 @@ class Response:
         assert isinstance(coupling, AdjustableCoupling)
         self._sheet, self.lengths, factor = sheet, lengths, estimate.stiffness.factor
         self.natural = sheet.drivetrain.natural_frequency(coupling.stiffness(lengths) * factor)
-        # The device limits the twist by the rig file's stiffness, so softer springs may carry less torque.
-        self.permissible = coupling.allowable_stress * min(factor, 1.0) / coupling.stress_per_torque(lengths)
+        allowable = coupling.allowable_stress * estimate.stiffness.usable
+        self.permissible = allowable / coupling.stress_per_torque(lengths)
         self._torques = np.array([tone.torque for tone in estimate.tones])
         self.ratios = np.array([tone.frequency for tone in estimate.tones]).reshape(-1, 1) / self.natural
-        # Against a motor that is held, the machine has a lower mode of its own, which the band knows nothing
-        # of.
+        # Against a motor that is held, the machine has a lower mode of its own, outside the band.
         heavier = sheet.drivetrain.machine_inertia / sheet.drivetrain.inertia
         inertias = np.array([heavier if tone.held else 1.0 for tone in estimate.tones]).reshape(-1, 1)
         self._detuning = np.abs(1 - inertias * self.ratios**2)
@@ -55,17 +55,18 @@ class Response:
     def ramp_usage(self, load: float, rate: float, reserve: float, lead: float, here: int) -> Floats:
         """The same if the load goes on rising while the screw goes there, waits for `lead`, and then flees.
 
-        The permissible torque goes as 1/L, so the race is lost or won where its slope matches the load's.
+        To reach L, wait, and flee to a shorter L′ takes lead + (|L − here| + L − L′)/v. The load by then must
+        be under the limit at L′, for every L′. The terms in L′ are gathered in `room`, and its least counts.
         """
         lead += self._sheet.interlock_delay  # a trip would have to come that much earlier
-        per_length = rate / (LOADED_SPEED * self._sheet.screw.max_speed)
-        crossing = self._torques @ np.where(self.ratios[:, here, None] > 1, self._gains[1], self._gains[0])
-        # A crossing on the way may use the whole allowable. One that is beyond it already is no reason to
-        # hurry.
-        passable = self.permissible - crossing * (load + crossing <= self.permissible)[: here + 1].all()
-        room = np.minimum.accumulate(
-            np.minimum(reserve * self.permissible, passable) + per_length * self.lengths
-        )
+        per_length = rate / (LOADED_SPEED * self._sheet.screw.max_speed)  # N·m gained in a metre
+        softening, stiffening = self._gains
+        crossing = self._torques @ np.where(self.ratios[:, here, None] > 1, stiffening, softening)
+        limit = reserve * self.permissible
+        # A crossing on the way may use the whole allowable. One already past it is no reason to hurry.
+        if (load + crossing <= self.permissible)[: here + 1].all():
+            limit = np.minimum(limit, self.permissible - crossing)
+        room = np.minimum.accumulate(limit + per_length * self.lengths)
         travel = np.abs(self.lengths - self.lengths[here]) + self.lengths
         return np.asarray(1 + (load + rate * lead + per_length * travel - room) / self.permissible)
 
@@ -81,7 +82,7 @@ class Response:
     def way_back(self, load: float) -> Floats:
         """For each tone, the same for a crossing from its soft side to its stiff one."""
         shares = (load + self._torques @ self._gains[1]) / self.permissible
-        crossing = (self.ratios > 0.5) & (self.ratios < 1.05)  # from resonance to where its ringing has died
+        crossing = (self.ratios > 1 / NEAR_RESONANCE) & (self.ratios < _BEFORE_PEAK)
         return np.asarray(np.where(crossing, shares, 0.0).max(axis=1, initial=0.0))
 
     @cached_property

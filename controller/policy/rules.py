@@ -38,7 +38,7 @@ class Standing(NamedTuple):
     shortfall: Floats  # of the tone farthest from its aim, in logarithms of r
 
 
-class Duty:
+class SinceIsolating:
     """The highest speed and the lightest load since a tone was last isolated."""
 
     def __init__(self) -> None:

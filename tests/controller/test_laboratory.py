@@ -18,10 +18,15 @@ frequency_rad_s = 170
 """
 
 
-@pytest.mark.parametrize(("order", "confirmed"), [(4, False), (4.3, True)])
-def test_the_laboratory_rig_leaves_its_resonance_and_says_whether_it_measured_so(loop, order, confirmed):
-    """Once isolated, a whole order lies under the encoders' error, and tells nothing of the stiffness."""
-    run = loop(scenarios.text("laboratory").replace("order = 4", f"order = {order}"))
+@pytest.mark.parametrize(
+    ("order", "random", "confirmed"), [(4, 0.1, False), (4.3, 0.1, False), (4.3, 0, True)]
+)
+def test_the_laboratory_rig_leaves_its_resonance_and_says_whether_it_measured_so(
+    loop, order, random, confirmed
+):
+    """An isolated whole order tells nothing of the stiffness, and ringing could hide order 2 in the band."""
+    text = scenarios.text("laboratory").replace("order = 4", f"order = {order}")
+    run = loop(text.replace("random_torque_nm = 0.1", f"random_torque_nm = {random}"))
     assert run.in_band()[0]
     assert not run.in_band()[run.at(2.5) :].any()
     assert (run.last.state, run.last.estimate.confirmed) == ("supercritical", confirmed)

@@ -3,7 +3,7 @@ import pytest
 
 from vibration.encoder_error import ErrorBounds
 from vibration.frame import Frame
-from vibration.lines import find_lines
+from vibration.line_search import find_lines
 from vibration.steps import finish
 
 

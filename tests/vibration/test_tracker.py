@@ -8,7 +8,7 @@ import pytest
 from vibration.encoder_error import ErrorBounds
 from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
-from vibration.lines import find_lines
+from vibration.line_search import find_lines
 from vibration.steps import finish
 from vibration.sweep import Sweep
 from vibration.tracker import Tracker

@@ -11,7 +11,8 @@ from controller import FRAMES_S
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import load_rig
 from vibration.frame import Frame
-from vibration.lines import find_lines, sharpened
+from vibration.line_search import find_lines
+from vibration.lines import sharpened
 from vibration.steps import finish
 
 RATE, NOISE, SPEED = 4000, 2e-6, 157.08

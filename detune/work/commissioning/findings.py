@@ -21,7 +21,8 @@ from detune.work.surveys.modal import find_mode
 from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import Drivetrain
 from vibration.frame import Frame
-from vibration.lines import Analysis, find_lines
+from vibration.line_search import find_lines
+from vibration.lines import Analysis
 from vibration.modal_fits import Measured
 from vibration.steps import finish
 

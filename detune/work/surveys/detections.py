@@ -13,7 +13,8 @@ from controller import other_modes_decay
 from detune.work.surveys.feed import Feed
 from vibration.forcing import forced
 from vibration.frame import FEWEST_SAMPLES
-from vibration.lines import Analysis, Line, find_lines, sharpened
+from vibration.line_search import find_lines
+from vibration.lines import Analysis, Line, sharpened
 from vibration.steps import finish
 from vibration.tracker import Track, Tracker
 from vibration.tuning import FADING, FALSE_ALARM, SIGNIFICANT

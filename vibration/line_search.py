@@ -1,0 +1,147 @@
+"""Finding a frame's spectral lines: fit the known ones, search what is left, and repeat."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mechanics.arrays import Floats
+from vibration.encoder_error import ErrorBounds, folded_heights
+from vibration.frame import Frame
+from vibration.lines import Analysis, LearntError, Line, measure_lines, search_range
+from vibration.sine_fit import Sinusoid, background_in_steps, fit_in_steps
+from vibration.spectrum import PEAK_SIGMAS, Spectrum, find_peaks, residual_spectrum
+from vibration.steps import PIECE, Steps
+from vibration.tuning import (
+    APART_BINS,
+    MOST_FITS,
+    MOST_LINES,
+    ON_ORDER_BINS,
+    SETTLED_BINS,
+)
+
+
+def find_lines(
+    frame: Frame,
+    bounds: ErrorBounds,
+    known: Sequence[Sinusoid] = (),
+    lowest: float = 0.0,
+    learnt: LearntError | None = None,
+) -> Steps[Analysis]:
+    """`known` are tones to start from. When they explain the frame, one fit is all that it takes."""
+    base = yield from background_in_steps(frame, bounds.fitted_orders(frame))
+    span = search_range(frame, lowest)
+    sinusoids = _distinct([_snapped(sinusoid, frame, base.orders) for sinusoid in known], frame, span)
+    folded, tried, steps = None, list[Sinusoid](), dict[Sinusoid, float]()
+    for fits_left in reversed(range(MOST_FITS)):
+        fit = yield from fit_in_steps(base, sinusoids)
+        spectrum = residual_spectrum(fit, bounds.least_noise)
+        if folded is None:
+            bounds = bounds.given(frame, spectrum)
+            folded = _folded(spectrum, frame, bounds)
+        if len(frame) > PIECE:
+            yield
+        analysis = Analysis(fit, spectrum, bounds, folded, learnt)
+        lines = measure_lines(analysis)
+        sinusoids = [
+            _corrected(line, frame, base.orders, fits_left > 2) if _converges(line, steps) else line.carrier
+            for line in lines
+        ]
+        moved = {new: _step(old) for new, old in zip(sinusoids, lines, strict=True) if new is not old.carrier}
+        steps |= moved
+        if not moved:
+            candidates = _distinct([*sinusoids, *_unexplained(analysis, span)], frame, span)
+            fresh = [
+                c for c in candidates if c not in sinusoids and not _among(c, tried, frame.resolution / 2)
+            ]
+            if not fresh:
+                break
+            sinusoids, tried = sinusoids + fresh, tried + fresh
+        sinusoids = _distinct(sinusoids, frame, span)
+        yield
+    settled = (line for line in lines if _step(line) < frame.resolution)
+    return replace(analysis, lines=tuple(settled))
+
+
+def _folded(spectrum: Spectrum, frame: Frame, bounds: ErrorBounds) -> tuple[Floats, Floats]:
+    most = (bounds.beyond + bounds.count / math.pi) * np.array(bounds.gains)
+    if not most.any():
+        return most, most
+    between, on = folded_heights(spectrum, frame)
+    return np.minimum(between, most), np.minimum(on, most)
+
+
+def _step(line: Line) -> float:
+    return abs(line.frequency - line.carrier.frequency)
+
+
+def _converges(line: Line, steps: dict[Sinusoid, float]) -> bool:
+    """`steps` led to each carrier. On a sinusoid they shrink fast, and on a hump of noise they do not."""
+    return _step(line) < steps.get(line.carrier, math.inf) / 2
+
+
+def _corrected(line: Line, frame: Frame, orders: int, early: bool) -> Sinusoid:
+    """The carrier for the next fit: the same object if it is close enough.
+
+    The encoders' error pulls a tone towards the order beside it. So in an `early` fit, an order that is off
+    by half of ON_ORDER_BINS is tried as a tone of its own. If it is none, the next fit brings it back.
+    """
+    carrier, step = line.carrier, (line.frequency - line.carrier.frequency) / frame.resolution
+    apart = ON_ORDER_BINS + SETTLED_BINS
+    if carrier.whole:
+        if abs(step) < (ON_ORDER_BINS / 2 if early else apart):
+            return carrier
+        step = math.copysign(max(abs(step), apart), step)  # far enough to be fitted beside the order
+    elif abs(step) < min(max(SETTLED_BINS, line.error / frame.resolution), apart):
+        return carrier  # within the line's own error, another fit would only chase noise
+    frequency = carrier.frequency + min(max(step, -1.0), 1.0) * frame.resolution
+    return _snapped(Sinusoid(frequency, 0.0 if carrier.whole else carrier.order), frame, orders)
+
+
+def _snapped(sinusoid: Sinusoid, frame: Frame, orders: int) -> Sinusoid:
+    order = round(sinusoid.frequency / frame.speed) if orders else 0
+    if (
+        1 <= order <= orders
+        and abs(sinusoid.frequency - order * frame.speed) < ON_ORDER_BINS * frame.resolution
+    ):
+        return Sinusoid(order * frame.speed, order, whole=True)
+    return sinusoid
+
+
+def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid]:
+    """Whole orders that are larger than the encoders' error, and then the peaks of the residual."""
+    frame, fit, bounds, learnt = analysis.frame, analysis.fit, analysis.bounds, analysis.learnt
+    orders, gains = fit.background.orders, np.array(bounds.gains)[:, None]
+    stated = bounds.at_orders(orders)
+    excess = np.abs(fit.orders) - stated
+    if learnt:
+        excess = np.maximum(
+            excess, np.abs(fit.orders - learnt.phasors[:, :orders]) - learnt.radii[:, :orders]
+        )
+    least = np.maximum(PEAK_SIGMAS * np.array(analysis.spectrum.white), analysis.folded[1])[:, None]
+    tall = (excess > least + gains * bounds.anywhere).any(axis=0).nonzero()[0] + 1
+    found = [Sinusoid(order * frame.speed, order, whole=True) for order in tall.tolist()]
+    anywhere = np.maximum(analysis.folded[0], gains[:, 0] * bounds.anywhere)
+    lowest, highest = (end / frame.resolution for end in span)
+    for position, channel, height in find_peaks(analysis.spectrum, lowest, highest, anywhere):
+        sinusoid = _snapped(Sinusoid(position * frame.resolution), frame, orders)
+        folded = analysis.folded_at(sinusoid.frequency)[channel]
+        if height > folded and height > bounds.gains[channel] * analysis.faked(sinusoid):
+            found.append(sinusoid)
+    return found
+
+
+def _among(sinusoid: Sinusoid, others: Sequence[Sinusoid], reach: float) -> bool:
+    return any(abs(sinusoid.frequency - other.frequency) < reach for other in others)
+
+
+def _distinct(sinusoids: Sequence[Sinusoid], frame: Frame, span: tuple[float, float]) -> list[Sinusoid]:
+    """Those within `span` that the frame can tell from the ones before them."""
+    kept: list[Sinusoid] = []
+    for sinusoid in sinusoids:
+        if span[0] <= sinusoid.frequency <= span[1] and not _among(
+            sinusoid, kept, APART_BINS * frame.resolution
+        ):
+            kept.append(sinusoid)
+    return kept[:MOST_LINES]
