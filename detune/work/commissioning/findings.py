@@ -29,6 +29,7 @@ from vibration.steps import finish
 MOST_NOISE = 0.01  # share of k that noise and the encoders' error may leave, so that three errors are 3 %
 SOFTEST_EXPECTED = 0.5  # of the formula; it only sets how long a piece of a ring-down is fitted
 CLEAN_FIT = 10.0  # a line this many of its errors tall is one steady tone
+COMB = 0.05  # lines within this share of each other are those of repeated blows, and no tones
 AGREEMENT = 0.02  # most of a dwell's ring-downs must have the same frequency, within this share
 
 
@@ -86,6 +87,8 @@ def _from_tones(
         (twist, mean), frequency = line.phasors, line.frequency
         if not (twist.visible and abs(twist.value) > 2 * CLEAN_FIT * twist.error):
             continue
+        if sum(math.isclose(other.frequency, frequency, rel_tol=COMB) for other in analysis.lines) > 1:
+            continue
         least, possible = DAMPING_RANGE[0] * drivetrain.damping * frequency, []
         for side in ("machine", "motor"):
             link, error = dynamic_stiffness(line, drivetrain, side)
@@ -112,7 +115,12 @@ def _of_tone(frequency: float, link: complex, error: float, motor: complex, driv
 def _from_ring_downs(
     analysis: Analysis, steady: Sequence[float], drivetrain: Drivetrain, formula: float
 ) -> Iterator[Finding]:
-    if found := list(ring_downs(analysis, steady, drivetrain.natural_frequency(SOFTEST_EXPECTED * formula))):
+    slowest = drivetrain.natural_frequency(SOFTEST_EXPECTED * formula)
+    # Repeated blows leave lines that look steady, and fitting those as tones takes the ringing with them.
+    alone = [
+        x for x in steady if sum(math.isclose(y.frequency, x, rel_tol=COMB) for y in analysis.lines) == 1
+    ]
+    if found := list(ring_downs(analysis, alone, slowest)):
         middle = median_low(ring.frequency.value for ring in found)
         agreeing = [ring for ring in found if math.isclose(ring.frequency.value, middle, rel_tol=AGREEMENT)]
         if 2 * len(agreeing) > len(found):
