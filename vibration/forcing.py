@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from mechanics.arrays import Floats
 from vibration.lines import Analysis, Line
-from vibration.tuning import APART_BINS, FADING, FALSE_ALARM, FEWEST_CYCLES, SIGNIFICANT
+from vibration.tuning import APART_BINS, FADING, FALSE_ALARM, FEWEST_CYCLES, MOST_FADING, SIGNIFICANT
 
 _REACH = 14  # bins on each side: about a dozen independent ones in all, which give their level to a third
 _SKIRT = np.r_[1 - _REACH : -1, 2:_REACH]  # bins from the line; the fit has emptied the nearer ones
@@ -64,7 +64,7 @@ def is_side_band(analysis: Analysis, line: Line) -> bool:
 def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float) -> float:
     """The logarithm of the likelihood ratio in favour of a forced tone."""
     phasor, frame, spectrum = line.phasors[channel], analysis.frame, analysis.spectrum
-    if phasor.growth < -max(SIGNIFICANT * phasor.rate_error, FADING * slowest_decay):
+    if phasor.growth < -max(SIGNIFICANT * phasor.rate_error, min(FADING * slowest_decay, MOST_FADING)):
         return 0.0  # whatever it is, it is dying away
     # From here on, frequencies are in bins and amplitudes in units of the white floor.
     white, resolution = spectrum.white[channel], frame.resolution

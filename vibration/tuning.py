@@ -18,9 +18,9 @@ FALSE_FOLD = 2e-5
 # this factor.
 # Lower: a lone folded order passes, at one speed in 500. Higher: round speeds are less sensitive.
 SPARSE_FOLDS = 1.5
-# A tone may fade at this share of the slowest ringing's rate, as an order does in a run-up.
-# Lower: such an order is never confirmed. Higher: a lightly damped ringing is.
-FADING = 0.25
+# A tone may fade, as an order does in a run-up, at this share of the slowest ringing's rate, and at most at
+# this rate, 1/s. Lower: such an order is never confirmed. Higher: a lightly damped ringing is.
+FADING, MOST_FADING = 0.25, 0.5
 
 # Standard errors by which two measurements must differ to be different (a chance of 0.3 %).
 # Lower: noise reads as change. Higher: change is noticed late.

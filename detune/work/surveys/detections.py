@@ -17,7 +17,7 @@ from vibration.line_search import find_lines
 from vibration.lines import Analysis, Line, sharpened
 from vibration.steps import finish
 from vibration.tracker import Track, Tracker
-from vibration.tuning import FADING, FALSE_ALARM, SIGNIFICANT
+from vibration.tuning import FALSE_ALARM
 
 _SHORTEST_S, _SHORTEST_SAMPLES = 0.5, 128
 _LONGEST_SAMPLES = 1 << 17  # it bounds the memory of one fit
@@ -106,10 +106,6 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
 def _forced(analysis: Analysis, brief: bool, line: Line) -> Line | None:
     frame, decay = analysis.frame, other_modes_decay(line.frequency)
     if brief:
-        if all(
-            p.growth < -max(SIGNIFICANT * p.rate_error, FADING * decay) for p in line.phasors if p.visible
-        ):
-            return None  # it dies away as a ringing may, which the wider one supposed below would let pass
         decay = max(decay, _BRIEF_DECAY_BINS * frame.resolution)
     on_order = abs(math.remainder(line.frequency, frame.speed / 2 or math.inf)) < frame.resolution / 4
     rate = _ORDER_FALSE_ALARM if brief and on_order else FALSE_ALARM
