@@ -34,10 +34,8 @@ class Run:
         self._peak_twist = 0.0
         self._fatigue = MeasuredFatigue(self.sheet, rig.file.fatigue)
         self._protection, self._map = ProtectionWatch(), MapWatch(self.sheet)
-        self._states_error = (rig.file.sensors.encoder_error_rad, rig.file.calibration.encoder_error_rad) != (
-            None,
-            None,
-        )
+        stated = rig.file.sensors.encoder_error_rad, rig.file.calibration.encoder_error_rad
+        self._states_error = any(error is not None for error in stated)
         # Without a rig file the springs are only a guess, which must not replace the device's own limit.
         self.gives_limit = bool(rig.text.strip())
         self.priority_refusal: str | None = None
@@ -52,9 +50,8 @@ class Run:
     @property
     def problems(self) -> tuple[str, ...]:
         slow = (words,) if self._wired and (words := self._wired.slow_link) else ()
-        encoders = (NO_STATED_ERROR,) * bool(self._wired and not self._states_error) + (
-            STALE_MAP,
-        ) * self._map.stale
+        encoders: tuple[str, ...] = (NO_STATED_ERROR,) if self._wired and not self._states_error else ()
+        encoders += (STALE_MAP,) if self._map.stale else ()
         return (
             self._warnings
             + slow
