@@ -36,8 +36,8 @@ def commissioned(request, detune, rig_file, monkeypatch, clock):
         save_calibration(path := rig_file(""), SAVED)
     else:
         path = rig_file(scenarios.text("commissioning"))
-        for command in ("calibrate", "identify"):
-            assert detune(command, path, "--link", "sim", "--save").exit_code == 0
+        for command in (["calibrate"], ["identify", "--yes"]):
+            assert detune(*command, path, "--link", "sim", "--save").exit_code == 0
     path.write_text(changed(path.read_text(encoding="utf-8"), {"scenario": DUTY}), encoding="utf-8")
     return path
 
