@@ -19,8 +19,8 @@ from detune.work.runs.result import (
 EVENTS_PRINTED = 8  # at each end of the run
 _UNISOLATED = ("subcritical", "straddling", "in_band")
 _UNISOLATED_ADVICE = (
-    "A tone is not isolated. Describe the duty under [scenario], and `detune design` finds springs that "
-    "would isolate it, or says what prevents that."
+    "A tone is not isolated. If this coupling was not sized by `detune design`, describe the duty under "
+    "[scenario] and run that: it finds springs that would isolate the tone, or says what prevents it."
 )
 
 
@@ -78,6 +78,7 @@ def _truth_facts(truth: Truth) -> Facts:
     ratios = ", ".join(f"{ratio:.2f}" for ratio in truth.ratios)
     rows = [
         ("Vibration", f"{swing} (peak dynamic torque; {truth.peak_dynamic_torque_nm:.3g} N·m at worst)"),
+        ("Whole run", f"{truth.rms_dynamic_torque_nm:.3g} N·m of rms dynamic torque"),
         ("Peak stress", f"{truth.peak_stress_mpa:.0f} MPa of {truth.allowable_stress_mpa:.0f} allowed"),
     ]
     band = f"{truth.time_in_band_s:.1f} s in the resonance band, and true r = {ratios} at the end"
