@@ -25,9 +25,11 @@ def symbols(built):
 
 def test_every_file_is_compiled_with_warnings_as_errors(built):
     plan = output("make", "--dry-run", "--always-make", "all", "sanitized", f"BUILD={built}")
+    pico = set(SOURCE.glob("boards/pico/*.c"))  # built by the vendor's CMake
     compiles = [line.split() for line in plan.splitlines() if " -c " in line]
-    assert {SOURCE / words[words.index("-c") + 1] for words in compiles} == set(SOURCE.rglob("*.c"))
+    assert {SOURCE / words[words.index("-c") + 1] for words in compiles} == set(SOURCE.rglob("*.c")) - pico
     assert all({"-std=c99", "-Wall", "-Wextra", "-Werror"} <= set(words) for words in compiles)
+    assert "-Wall;-Wextra;-Werror" in (SOURCE / "boards" / "pico" / "CMakeLists.txt").read_text()
 
 
 def test_the_sanitizers_are_in_the_core(built):
