@@ -9,6 +9,7 @@ The test is a likelihood ratio. It asks how much worse the line and the bins bes
 best choice of W, of σ and of the force's colour than when the line may have a force of its own.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -45,13 +46,19 @@ def forced(
     """
     for channel in sorted(range(len(line.phasors)), key=lambda channel: line.phasors[channel].rate_error):
         phasor, decay = line.phasors[channel], slowest_decays[channel]
-        if (
-            phasor.visible
-            and decay is not None
-            and evidence(analysis, line, channel, decay) > threshold(false_alarm)
-        ):
+        if not phasor.visible or decay is None or not _beyond_noise(analysis, line, channel, false_alarm):
+            continue
+        if evidence(analysis, line, channel, decay) > threshold(false_alarm):
             return line._replace(frequency=line.carrier.frequency + phasor.offset, error=phasor.rate_error)
     return None
+
+
+def _beyond_noise(analysis: Analysis, line: Line, channel: int, false_alarm: float) -> bool:
+    """A line is the tallest of thousands of bins, so each bin of noise gets only its share of the chance."""
+    spectrum, bins = analysis.spectrum, len(analysis.frame) / 2
+    spread = analysis.fit.spreads.item(analysis.fit.sinusoids.index(line.carrier), 0) / spectrum.noise_gain
+    sigmas = math.sqrt(2 * math.log(bins / false_alarm))
+    return abs(line.phasors[channel].value) > sigmas * spread * spectrum.white[channel]
 
 
 def is_side_band(analysis: Analysis, line: Line) -> bool:

@@ -4,7 +4,7 @@ Each has its unit, its reason, and what goes wrong if it is set lower or higher.
 stage's own arithmetic, such as a grid, stands beside that stage.
 """
 
-# The chance that ringing or noise passes the test for a forced tone, for one spectral line in one frame. A
+# The chance that a ringing, or the noise in all bins together, passes for a forced tone in one frame. A
 # rig that rings all the time is tested about ten times a second.
 # Lower: faint tones take longer to confirm. Higher: the screw moves for nothing.
 FALSE_ALARM = 1e-7

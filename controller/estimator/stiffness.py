@@ -30,6 +30,7 @@ from controller.tuning import (
     FORMULA_ERROR,
     IDENTIFIED_ERROR,
     INERTIA_ERROR,
+    MEDIUM_S,
     MODEL_ERRORS,
     MOST_EVIDENCE,
 )
@@ -154,7 +155,7 @@ class _Source(NamedTuple):
 
     duration: float  # of the frames, s
     newest: Floats  # the likelihood by the newest frame
-    either: Floats  # and by that or the one before, so that one frame that random torque upsets is outvoted
+    either: Floats  # and for short frames by that or the one before, since random torque can upset one
 
 
 class StiffnessEstimator:
@@ -184,7 +185,7 @@ class StiffnessEstimator:
         if (last is None or duration >= last.duration) and not line.change_only:
             sides: tuple[Side, ...] = ("machine",) if free else ("machine", "motor")
             newest = likelihood(line, self._sheet.drivetrain, formula, sides)
-            either = np.maximum(newest, last.newest) if last and duration < 2 * last.duration else newest
+            either = np.maximum(newest, last.newest) if last and duration < MEDIUM_S / 2 else newest
             self._sources[source] = _Source(duration, newest, either)
             self._believed_at = math.nan
 
