@@ -51,7 +51,7 @@ def test_an_overload_during_a_cut_is_reported_when_the_link_returns(start):
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM], ids=lambda number: number.name)
 def test_a_rig_left_mid_move_loses_its_permit_until_a_host_drives(start, how):
-    bench = start(scenario())
+    bench = start(scenario() + "\namplitude_nm = 35")  # the next host must soon find it, wherever it is
     process, relay = run_until_moving(bench, 60), bench.relay
     assert relay.status.flags & UNSAFE
     process.send_signal(how)
