@@ -111,7 +111,7 @@ def test_the_motor_stops_when_the_controller_is_killed(start):
 
 def test_the_motor_stops_while_the_controller_is_frozen(start):
     bench = start(scenario())
-    process = run_until_moving(bench, 5)
+    process = run_until_moving(bench, 7)
     process.send_signal(signal.SIGSTOP)
     os.waitpid(process.pid, os.WUNTRACED)
     frozen = bench.relay.time
@@ -122,7 +122,7 @@ def test_the_motor_stops_while_the_controller_is_frozen(start):
 
 def test_control_resumes_after_a_cut(start):
     bench = start(scenario())
-    process = run_until_moving(bench, 5.5)
+    process = run_until_moving(bench, 7.5)
     bench.relay.damage(CUT)
     cut = bench.relay.time
     bench.relay.let_pass(0.6)
@@ -142,7 +142,7 @@ def reboot(bench, how):
 
 def test_control_resumes_after_a_reboot(start):
     bench = start(scenario())
-    process = run_until_moving(bench, 5)
+    process = run_until_moving(bench, 7)
     assert reboot(bench, signal.SIGUSR1).duty == 0
     assert_ends_retuned(bench, process)
 

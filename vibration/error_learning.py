@@ -13,7 +13,7 @@ from mechanics.arrays import Bools, Complexes, Floats
 from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError
 from vibration.spectrum import PEAK_SIGMAS
-from vibration.tuning import ERROR_DRIFT, FITTED_ORDERS, SIGNIFICANT, TELLING_SHARE
+from vibration.tuning import ERROR_DRIFT, FITTED_ORDERS, SIGNIFICANT
 
 _BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 _BESIDE_DISTANCE = math.sqrt(float(np.mean(_BESIDE**2)))
@@ -26,9 +26,6 @@ class ErrorLearner:
         self._mixing, self._unmixing = mixing, np.linalg.inv(mixing)
         self._errors: Complexes = np.zeros((2, FITTED_ORDERS), complex)  # by encoder, against its own angle
         self._radii: Floats = np.full((2, FITTED_ORDERS), np.inf)  # by channel
-        self._conditions: Floats = np.full(FITTED_ORDERS, np.nan)  # under which each was first learnt
-        # The range of conditions that left each order as it was, where that is known well enough to matter.
-        self.unchanged_over: Floats = np.zeros(FITTED_ORDERS)
         self._witnesses: dict[int, tuple[float, Complexes]] = {}  # by octave: a frame's end, and its errors
 
     def expected(self, twist: float, velocity: float) -> LearntError:
@@ -36,8 +33,8 @@ class ErrorLearner:
         phasors = self._mixing @ (self._errors * self._turning(twist))
         return LearntError(phasors if velocity >= 0 else phasors.conj(), self._radii)
 
-    def learn(self, analysis: Analysis, twist: float, slowest_decay: float, condition: float) -> None:
-        """`condition` is any figure that changes when real vibration would, such as the logarithm of ω/ω0."""
+    def learn(self, analysis: Analysis, twist: float, slowest_decay: float) -> None:
+        """`slowest_decay` is that of any ringing which could lie on an order, 1/s."""
         frame, measured = analysis.frame, analysis.fit.orders
         if not (count := measured.shape[1]) or frame.speed_range[0] < (len(_BESIDE) + 1) * frame.resolution:
             return  # closer orders would absorb a tone between them, and leave no sign of it
@@ -54,9 +51,6 @@ class ErrorLearner:
         distance = np.abs(measured - learnt.phasors[:, :count])
         agrees: Bools = np.asarray((distance < known + PEAK_SIGMAS * noise).all(axis=0))
         stated = np.outer(analysis.bounds.gains, [analysis.bounds.at_order(n + 1) for n in range(count)])
-        span = np.abs(condition - self._conditions[:count])
-        telling = agrees & (known[0] + PEAK_SIGMAS * noise[0] < TELLING_SHARE * stated[0])
-        self.unchanged_over[:count] = np.where(telling, np.fmax(self.unchanged_over[:count], span), 0.0)
 
         turning = self._turning(twist)[:, :count]
         errors = self._unmixing @ (measured if frame.velocity >= 0 else measured.conj()) / turning
@@ -70,7 +64,6 @@ class ErrorLearner:
             self._errors[:, better] = errors[:, better]
             self._radii = self._radii.copy()
             self._radii[:, better] = radii[:, better]
-            self._conditions[better] = np.where(np.isnan(span[better]), condition, self._conditions[better])
 
     def _change(self, frame: Frame, errors: Complexes) -> Complexes:
         """Since a frame that shares no sample with this one, or else NaN. A ringing does not repeat."""

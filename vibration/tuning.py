@@ -56,9 +56,6 @@ ERROR_MARGIN = 1.1
 # The share by which a learnt error may drift, with temperature and bearing play.
 # Lower: drift passes for vibration. Higher: a real order must be larger to show.
 ERROR_DRIFT = 0.03
-# An order is known to be free of vibration only if a change of this share of its stated error would have
-# shown. Lower: an uncalibrated rig's state is never confirmed. Higher: it is, with an order on resonance.
-TELLING_SHARE = 0.05
 
 # The share of its frequency by which a tone may move between two frames, and within which two tones are one.
 # The resonance band is ±41 %. Lower: a wandering tone leaves a trail of tracks. Higher: tones merge.

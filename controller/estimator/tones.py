@@ -20,7 +20,7 @@ from vibration.lines import Analysis, LearntError, Line
 from vibration.sine_fit import Sinusoid
 from vibration.sweep import Sweep
 from vibration.tracker import Track, Tracker
-from vibration.tuning import SAME_TONE
+from vibration.tuning import FITTED_ORDERS, SAME_TONE
 
 _RINGING = "ringing"  # the source of what free decays show about the stiffness
 
@@ -68,10 +68,7 @@ class Tones:
             belief = self._stiffness.at(setting.length)
             springs = Springs(formula * belief.factor, formula * belief.factor * 2 * belief.spread)
             believed = drivetrain.natural_frequency(springs.stiffness)
-            condition = math.log(max(frame.speed, 1e-9) / drivetrain.natural_frequency(formula))
-            self._learner.learn(
-                analysis, level, ringing.slowest_decay(sum(natural) / 2, drivetrain, natural), condition
-            )
+            self._learner.learn(analysis, level, ringing.slowest_decay(sum(natural) / 2, drivetrain, natural))
             if (
                 not self._finest
                 or frame.centre + frame.duration > self._finest[0].frame.end + self._finest[0].frame.duration
@@ -141,12 +138,9 @@ class Tones:
             return False
         if self._sheet.sensors.order_errors:  # calibration has parted the error from the vibration
             return True
-        natural, speed = self._drivetrain.natural_frequency(formula * belief.factor), abs(load.speed)
-        masked = self._learner.unchanged_over[: None if self._sheet.sensors.error else 1] < math.log(
-            BAND_EDGE
-        )
-        hiding = set((masked.nonzero()[0] + 1).tolist()) - {tone.order for tone in tones}
-        return not any(1 / BAND_EDGE < order * speed / natural < BAND_EDGE for order in hiding)
+        masked = range(1, (FITTED_ORDERS if self._sheet.sensors.error else 1) + 1)
+        hiding = set(masked) - {tone.order for tone in tones}
+        return not any(low / BAND_EDGE < order * abs(load.speed) < high * BAND_EDGE for order in hiding)
 
     def _natural_range(self, frame: Frame, setting: Setting | None) -> tuple[float, float]:
         """Where the coupling may have rung during the frame. A blow shifts its line by up to a bin."""

@@ -71,6 +71,10 @@ class Policy:
         here, kept = self._place(length), self._place(target)
         load = self._load.update(estimate, length, self._unexplained_peak(estimate, response, here, kept))
         kept_usage = self._usage(response, load, load.likely, KEPT_RESERVE, KEPT_LEAD_S, here)
+        if (
+            kept > here + 1
+        ):  # the target may have been chosen at the stiff end, where the load is poorly known
+            kept_usage = np.maximum(kept_usage, response.usage(load.most, 1.0))
         self._target = target
         if not estimate.tones and kept_usage[max(here, kept)] <= 1:
             self._bettered_since = None

@@ -18,19 +18,20 @@ frequency_rad_s = 170
 """
 
 
-@pytest.mark.parametrize(
-    ("order", "random", "confirmed"), [(4, 0.1, False), (4.3, 0.1, False), (4.3, 0, True)]
-)
-def test_the_laboratory_rig_leaves_its_resonance_and_says_whether_it_measured_so(
-    loop, order, random, confirmed
-):
-    """An isolated whole order tells nothing of the stiffness, and ringing could hide order 2 in the band."""
-    text = scenarios.text("laboratory").replace("order = 4", f"order = {order}")
-    run = loop(text.replace("random_torque_nm = 0.1", f"random_torque_nm = {random}"))
+def test_the_laboratory_rig_leaves_its_resonance_but_cannot_confirm_it(loop):
+    """Order 2 then lies in the band, and could be hiding under the uncalibrated encoders' error."""
+    run = loop(scenarios.text("laboratory"))
     assert run.in_band()[0]
     assert not run.in_band()[run.at(2.5) :].any()
-    assert (run.last.state, run.last.estimate.confirmed) == ("supercritical", confirmed)
+    assert (run.last.state, run.last.estimate.confirmed) == ("supercritical", False)
     assert run.last.estimate.torque == pytest.approx(15, abs=2 * run.last.estimate.torque_error)
+
+
+@pytest.mark.parametrize(("rpm", "confirmed"), [(600, True), (2700, False)])
+def test_a_measured_state_is_confirmed_unless_order_one_could_hide_in_the_band(loop, rpm, confirmed):
+    """The coupling ends with ω0 = 289 rad/s, which is 2760 rpm."""
+    run = loop(scenarios.text("resonance").replace("[scenario]", f"[scenario]\nspeed_rpm = {rpm}"))
+    assert (run.last.state, run.last.estimate.confirmed) == ("supercritical", confirmed)
 
 
 def test_with_no_excitation_its_encoders_make_no_tone_and_nothing_is_confirmed(loop):

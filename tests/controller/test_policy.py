@@ -101,6 +101,13 @@ def test_a_load_that_was_lifted_is_planned_for_a_while_longer():
     assert chosen.decide(estimate(170.0, time=125.0), stiff).state == "supercritical"
 
 
+def test_a_move_is_cut_short_if_the_load_leaves_no_margin_for_an_unmeasured_stiffness():
+    """105 mm bears 11.4 N·m. A reading of 10 is 12 if the springs are a fifth stiffer than the formula."""
+    chosen = policy()
+    assert chosen.decide(estimate(66.0, stiffness=Stiffness(), torque=5.0), 0.005).target > 0.1
+    assert chosen.decide(estimate(66.0, stiffness=Stiffness(), torque=10.0), 0.02).target < 0.095
+
+
 def test_a_load_that_eased_off_is_soon_forgotten():
     chosen, length = policy(), 0.015
     for tenth in range(160):

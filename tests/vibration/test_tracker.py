@@ -75,7 +75,7 @@ def test_once_the_error_is_learnt_a_tenth_as_much_vibration_shows_at_another_spe
 
     for end in (2.0, 4.0):
         assert np.isinf(learner.expected(0, 157).radii).all()  # one frame could be a ringing
-        learner.learn(analysis(157, 0, None, end), twist=0, slowest_decay=3, condition=0)
+        learner.learn(analysis(157, 0, None, end), twist=0, slowest_decay=3)
     learnt = learner.expected(0, 230)
     assert analysis(230, 1e-5, None).lines == analysis(230, 0, learnt).lines == ()
     (line,) = analysis(230, 1e-5, learnt).lines
