@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,18 @@ def detune():
     return lambda *args, **options: CliRunner().invoke(
         cli, [str(arg) for arg in args], catch_exceptions=False, **options
     )
+
+
+@pytest.fixture
+def answer(detune):
+    """The JSON of a command that must succeed."""
+
+    def run(*args):
+        result = detune(*args, "--json")
+        assert result.exit_code == 0, result.output
+        return json.loads(result.stdout)
+
+    return run
 
 
 @pytest.fixture

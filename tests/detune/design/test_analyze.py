@@ -1,6 +1,6 @@
-import json
 import math
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,13 +26,8 @@ def rig(tmp_path):
 
 
 @pytest.fixture
-def analyze(detune):
-    def run(*args):
-        result = detune("analyze", *args, "--json")
-        assert result.exit_code == 0, result.output
-        return json.loads(result.stdout)
-
-    return run
+def analyze(answer):
+    return partial(answer, "analyze")
 
 
 def test_with_no_file_it_is_the_papers_rig_at_its_stiffest(analyze):

@@ -1,5 +1,5 @@
-import json
 import math
+from functools import partial
 
 import pytest
 
@@ -23,13 +23,8 @@ RIGID = 3 * 0.03 / 0.07 / math.sqrt(2)
 
 
 @pytest.fixture
-def design(detune):
-    def run(*args):
-        result = detune("design", *args, "--json")
-        assert result.exit_code == 0, result.output
-        return json.loads(result.stdout)
-
-    return run
+def design(answer):
+    return partial(answer, "design")
 
 
 def test_at_one_speed_a_fixed_coupling_will_do_and_the_saved_file_shows_it(design, rig_file):

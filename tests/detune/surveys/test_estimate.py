@@ -1,5 +1,5 @@
-import json
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,13 +8,8 @@ J = 0.03 * 10 / 10.03
 
 
 @pytest.fixture
-def estimate(detune):
-    def run(*arguments):
-        result = detune("estimate", *arguments, "--json")
-        assert result.exit_code == 0, result.stderr
-        return json.loads(result.stdout)
-
-    return run
+def estimate(answer):
+    return partial(answer, "estimate")
 
 
 @pytest.fixture
