@@ -111,8 +111,8 @@ class RateChooser:
         if self._is_lowered and self.divider > 1 and self.rate:
             return (
                 f"{name} is too slow for {samples}, so {self.rate:.0f} are used. A tone above "
-                f"{math.pi * self.rate:.0f} rad/s would be taken for a slower one. {self._remedy} If this "
-                f"rate will do, add ?divider={self.divider} to the LINK."
+                f"{math.pi * self.rate:.0f} rad/s ({self.rate / 2:.0f} Hz) would be taken for a slower one. "
+                f"{self._remedy} If this rate will do, add ?divider={self.divider} to the LINK."
             )
         return None
 

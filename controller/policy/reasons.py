@@ -88,8 +88,8 @@ def _load_limit(sheet: DataSheet, load: float) -> tuple[float, str]:
 
 
 def named(tone: Tone) -> str:
-    frequency = f"{tone.frequency:.0f} rad/s"
-    return frequency if tone.order is None else f"order {tone.order:.3g} ({frequency})"
+    radians, hertz = f"{tone.frequency:.0f} rad/s", f"{tone.frequency / math.tau:.1f} Hz"
+    return f"{radians} ({hertz})" if tone.order is None else f"order {tone.order:.3g} ({radians}, {hertz})"
 
 
 def standing(tones: tuple[Tone, ...], natural_frequency: float) -> str:

@@ -80,6 +80,17 @@ function draw(id, traces, x, y, more = {}) {
   Plotly.react(id, traces, layout, { displayModeBar: false, responsive: true });
 }
 
+// A scale in Hz opposite a logarithmic axis in rad/s. Plotly draws no axis that has no trace.
+function hertzScale(letter, side, steps) {
+  const hertz = [0.1, 1, 10, 100, 1000, 10000].flatMap((decade) => steps.map((step) => +(step * decade).toPrecision(2)));
+  const axis = {
+    overlaying: letter, matches: letter, side, type: "log", showgrid: false, automargin: true,
+    tickvals: hertz.map((value) => 2 * Math.PI * value), ticktext: hertz.map((value) => `${value} Hz`),
+  };
+  const trace = { x: [null], y: [null], [`${letter}axis`]: `${letter}2`, showlegend: false, hoverinfo: "skip" };
+  return { trace, layout: { [`${letter}axis2`]: axis } };
+}
+
 function plots(now, history) {
   const times = history.map((past) => past.duration_s), time = { title: "Time, s" };
   const curve = (key, name, line, scale = 1) =>
@@ -92,6 +103,7 @@ function plots(now, history) {
   const natural = "natural_frequency_rad_s";
   // A fill would bridge the stretches with no estimate, so the band is drawn as one bar for each snapshot.
   const known = history.filter((past) => past[natural] !== null);
+  const right = hertzScale("y", "right", [1, 2, 3, 5]), top = hertzScale("x", "top", [1, 3]);
   draw("frequency-plot", [
     {
       type: "bar", name: "resonance band", x: known.map((past) => past.duration_s), width: 0.205,
@@ -99,8 +111,8 @@ function plots(now, history) {
       marker: { color: "#f9e7d9" }, hoverinfo: "skip",
     },
     curve(natural, "ω0", { color: RED }),
-    dots("seen", "tone seen", BLUE), dots("hidden", "remembered", SKY), dots("expected", "expected", PURPLE),
-  ], time, { title: "Frequency, rad/s", type: "log", dtick: "D2" });
+    dots("seen", "tone seen", BLUE), dots("hidden", "remembered", SKY), dots("expected", "expected", PURPLE), right.trace,
+  ], time, { title: "Frequency, rad/s", type: "log", dtick: "D2" }, right.layout);
   draw("length-plot", [
     curve("length_mm", "length", { color: GREEN }),
     curve("target_mm", "target", { color: GREY, dash: "dot", shape: "hv" }),
@@ -116,8 +128,9 @@ function plots(now, history) {
     type: "rect", x0: now[natural] / EDGE, x1: now[natural] * EDGE, yref: "paper", y0: 0, y1: 1,
     fillcolor: BAND, line: { width: 0 }, name: "resonance band", showlegend: true,
   }];
-  draw("spectrum-plot", [line("twist_rad", "twist", BLUE), line("mean_rad", "mean angle", GREEN)],
-    { title: "Frequency, rad/s", type: "log", dtick: "D2" }, { title: "Amplitude, rad", type: "log", dtick: 1, tickformat: "~e" }, { shapes: band });
+  draw("spectrum-plot", [line("twist_rad", "twist", BLUE), line("mean_rad", "mean angle", GREEN), top.trace],
+    { title: "Frequency, rad/s", type: "log", dtick: "D2" }, { title: "Amplitude, rad", type: "log", dtick: 1, tickformat: "~e" },
+    { shapes: band, ...top.layout, legend: { orientation: "h", yref: "container", y: 1, yanchor: "top" } });
 }
 
 let heard = performance.now();

@@ -157,6 +157,6 @@ class RigFile(Table):
                 raise Conflict(
                     f"scenario.excitation.{number}.{'order' if table.order else 'frequency_rad_s'}",
                     f"reaches {top:g} rad/s, at or above the Nyquist frequency of "
-                    f"{math.pi * rate:.0f} rad/s: lower it, or raise sample_rate_hz",
+                    f"{math.pi * rate:.0f} rad/s ({rate / 2:g} Hz): lower it, or raise sample_rate_hz",
                 )
         return self

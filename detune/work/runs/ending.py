@@ -16,6 +16,10 @@ class Words(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def _frequency(value: float) -> str:
+    return f"{value:.0f} rad/s ({value / math.tau:.1f} Hz)"
+
+
 class Ending:
     """A tick's reason speaks of its target or of a fault's cause, and not of where the screw stops."""
 
@@ -45,7 +49,7 @@ class Ending:
         tone, natural = self._nearest_tone(tick) or (None, math.inf)
         amplified = tone is not None and in_band(tone.frequency / natural)
         place = "" if self._length is None else f" at {self._length / MM:.1f} mm"
-        standing = f"{tone.frequency:.0f} rad/s at r = {tone.frequency / natural:.2f}" if tone else ""
+        standing = f"{_frequency(tone.frequency)} at r = {tone.frequency / natural:.2f}" if tone else ""
         warnings = []
         if tone and amplified:
             standing += ", inside the band"
@@ -85,9 +89,8 @@ class Ending:
         if state is State.IN_BAND:
             remedy = "Change the speed or lighten the load, or stop the machine."
         return (
-            f"A tone lies in the resonance band, where the coupling amplifies it: {tone.frequency:.0f} "
-            f"rad/s ({tone.frequency / math.tau:.1f} Hz), against a resonance of {natural:.0f} rad/s "
-            f"({natural / math.tau:.1f} Hz){place}. {remedy}"
+            f"A tone lies in the resonance band, where the coupling amplifies it: "
+            f"{_frequency(tone.frequency)}, against a resonance of {_frequency(natural)}{place}. {remedy}"
         )
 
     def _link_warning(self) -> list[str]:
