@@ -14,6 +14,7 @@ from detune.stores.rigfile.loading import LoadedRig, load_rig
 from detune.stores.rigfile.saving import copy_to_save_in, file_to_save_in
 from detune.work.commissioning import encoders, stiffness
 from detune.work.commissioning.result import CalibrationResult, IdentificationResult
+from detune.work.design.rehearsal import rehearsed
 from detune.work.device.connect import interruptible
 from detune.work.device.ticker import Ticker, answers_at_once
 from detune.work.runs.realtime import Run
@@ -38,7 +39,7 @@ def simulate(
     Bad input raises `InputError`. A run that ends in a fault does not raise: look at the result's `ok`.
     """
     csv, log, report = (None if file is None else Path(file) for file in (csv, log, report))
-    loaded = load_rig(rig_file)
+    loaded = rehearsed(load_rig(rig_file), seed)
     curves = curves_for(loaded) if report else None
     result = simulate_rig(loaded, policy, seed, csv, log, curves)
     if report and curves:

@@ -22,12 +22,15 @@ from detune.stores.rigfile.changes import changed
 from detune.stores.rigfile.loading import LoadedRig, load_rig, parse_rig
 from detune.stores.rigfile.world import simulated_world
 from detune.work.design.operating_point import operating_point
+from detune.work.design.parts import ORDINARY_ECCENTRICITY, ORDINARY_ERROR, ORDINARY_NOISE
+from detune.work.design.rehearsal import rehearsed
 from detune.work.design.sizing import design
 from detune.work.design.torques import torques
 from detune.work.runs.result import Truth
 from detune.work.runs.simulation import simulate_rig
 from detune.work.runs.truth import held_still
 from mechanics.arrays import Floats
+from mechanics.drivetrain import BAND_EDGE
 from sim.bench import Trace
 from tools.browser import chromium
 
@@ -36,6 +39,8 @@ DAYS = ("pump", "engine", "booster", "compressor")
 SEED = 12  # `design` checks with seed 0
 LENGTHS, SAFE_ONES = 60, 5
 TARGET = 0.6
+HARMONICS, LINE_ERROR = 2e-4, 1e-5  # of ordinary encoders, rad: over n² at order n, and rms
+STANDINGS = ("while crossing resonance", "while stiff", "while isolating")
 
 _PAGE = """\
 # Is it worth it?
@@ -47,15 +52,21 @@ Everything here is simulated, and judged on the plant's true state. `make scoreb
 Each machine starts from rest, works at three or four speeds, of which one is low, and stops. The days were
 picked for that, since it is the duty in which a fixed coupling is at its worst. Their figures are plausible
 ones, and not those of real products.
-[`detune design --adjustable`](design.md) sized each coupling and its encoders, which are not
-calibrated, and the whole day was then run with another seed.
+[`detune design --adjustable`](design.md) sized each coupling, and the whole day was then run with another
+seed.
+
+Every day has ordinary encoders. Each errs by {eccentricity:.0f} µrad once a turn, by {harmonics:.0f} µrad/n²
+at the orders n = 2 to 8, and by {line_error:.0f} µrad rms from line to line, and has {noise:.0f} µrad of
+noise. Where that error would mask a tone, `design` asks for a calibration. The product's own
+[`calibrate`](design.md#ordinary-encoders) was then run on the simulated rig first, and the last column shows
+the same day without it.
 
 The table gives the rms dynamic torque in N·m: what the coupling carries beyond the load and the machine's
 acceleration.
 
 | Day | Rigid | Best safe fixed length | Adaptive | Over the fixed length | Best fixed springs of any size \
-| The same, clear of the band | Encoders' accuracy |
-|---|--:|--:|--:|--:|--:|--:|--:|
+| The same, clear of the band | Calibrated | Adaptive, uncalibrated |
+|---|--:|--:|--:|--:|--:|--:|---|--:|
 {days}
 
 ![The dynamic torque through each day, with a rigid coupling, the best fixed length and the \
@@ -72,8 +83,9 @@ controller](scoreboard.png)
 
 Adapting wins where a strong tone would resonate with soft springs at one working speed, and can be isolated
 at the others. It loses where the tone that would lie in the band is weak, or is damped by the drive: the
-controller never settles in the band, so it goes stiff there and passes all of the other tones. The days
-last under six minutes, so each crossing of resonance weighs far more in them than in a real shift.
+controller never settles in the band, so it goes stiff there and passes all of the other tones. Each tone
+that is isolated must also be crossed on the way there and back, at a cost that goes as one over the screw's
+speed. The days last under six minutes, so a crossing weighs far more in them than in a real shift.
 
 ## Where adapting loses
 
@@ -90,7 +102,8 @@ fixed coupling. What adapting buys in these cases is not having to know them.
 
 class Run(NamedTuple):
     truth: Truth
-    course: Floats  # rows of the time and the rms dynamic torque
+    course: Floats  # rows of the time, the rms dynamic torque and a place in `STANDINGS`
+    fault: str | None = None
 
 
 class Day(NamedTuple):
@@ -102,17 +115,41 @@ class Day(NamedTuple):
 
 def run(rig: LoadedRig, length: float | None = None) -> Run:
     """With no length, the controller is in charge."""
-    rows = []
+    rows, setup = [], simulated_world(rig)
 
     def watch(trace: Trace) -> None:
-        rows.append((trace.time.mean(), math.sqrt(np.mean((trace.torque - trace.static_torque) ** 2))))
+        tones = setup.scenario.excitations
+        ratios = np.array([trace.frequency_of(tone) / trace.natural_frequency for tone in tones])
+        crossing = ((ratios > 1 / BAND_EDGE) & (ratios < BAND_EDGE)).any()
+        rms = math.sqrt(np.mean((trace.torque - trace.static_torque) ** 2))
+        rows.append((trace.time.mean(), rms, 0 if crossing else 1 if (ratios < 1).all() else 2))
 
     if length:
-        return Run(held_still(simulated_world(rig), length, SEED, watch), np.array(rows))
-    result = simulate_rig(rig, seed=SEED, watch=watch)
-    if not result.ok:
-        raise RuntimeError(f"{rig.name} ended in a fault, so it has no score: {result.reason}")
-    return Run(result.truth, np.array(rows))
+        return Run(held_still(setup, length, SEED, watch), np.array(rows))
+    result = simulate_rig(rehearsed(rig, SEED), seed=SEED, watch=watch)
+    return Run(result.truth, np.array(rows), None if result.ok else result.fault or result.state)
+
+
+def scored(rig: LoadedRig) -> Run:
+    if (adaptive := run(rig)).fault:
+        raise RuntimeError(f"{rig.name} ended in a fault, so it has no score: {adaptive.fault}")
+    return adaptive
+
+
+def with_ordinary_encoders(rig: LoadedRig, calibrated: bool) -> LoadedRig:
+    """Whatever `design` asked for. They are not the pair that it checked with."""
+    sensors = {
+        "encoder_eccentricity_rad": ORDINARY_ECCENTRICITY,
+        "encoder_error_rad": ORDINARY_ERROR,
+        "encoder_noise_rad": ORDINARY_NOISE,
+    }
+    scenario = {
+        "encoder_harmonics_rad": HARMONICS,
+        "encoder_line_error_rad": LINE_ERROR,
+        "encoder_seed": SEED,
+        "calibrate_first": calibrated,
+    }
+    return parse_rig(changed(rig.text, {"sensors": sensors, "scenario": scenario}), rig.name)
 
 
 def best_fixed(rig: LoadedRig) -> Run:
@@ -140,17 +177,19 @@ def day(name: str) -> Day:
     bare = load_rig(ROOT / "examples" / f"{name}.toml")
     sized = design(bare, insist=True)
     assert sized.verdict == "adjustable" and sized.offer and sized.fixed  # noqa: PT018
-    rig, others = sized.offer.rig, []
+    rig, others = with_ordinary_encoders(sized.offer.rig, sized.encoders.calibrated), []
     for choice in (sized.search.fixed(clearances=(0.0,)), sized.fixed.choice):
         assert choice is not None
         other = parse_rig(changed(bare.text, {"coupling": choice.coupling}), name)
         others.append(run(other, choice.coupling["max_length_mm"] / 1e3).truth.rms_dynamic_torque_nm)
-    adaptive, fixed = run(rig), best_fixed(rig)
+    adaptive, fixed = scored(rig), best_fixed(rig)
+    raw = run(with_ordinary_encoders(rig, calibrated=False)) if sized.encoders.calibrated else adaptive
     (ours, theirs, share), title = _cells(adaptive, fixed), bare.file.scenario.title
     row = (
         f"| [{title}](../examples/{name}.toml) | {sized.rigid.rms_dynamic_torque_nm:.3g} | {theirs} | {ours} "
         f"| **{share:.2f}** | {min(others):.3g} | {others[1]:.3g} "
-        f"| {(rig.file.sensors.encoder_error_rad or 0) * 1e6:.0f} µrad |"
+        f"| {'yes' if sized.encoders.calibrated else 'no'} "
+        f"| {f'ends in `{raw.fault}`' if raw.fault else number(raw.truth.rms_dynamic_torque_nm, 3)} |"
     )
     print(row, flush=True)
     return Day(row, title, share, (sized.rigid_course, fixed.course, adaptive.course))
@@ -158,14 +197,22 @@ def day(name: str) -> Day:
 
 def case(name: str) -> str:
     rig = load_rig(name)
-    ours, theirs, share = _cells(run(rig), best_fixed(rig))
+    ours, theirs, share = _cells(scored(rig), best_fixed(rig))
     return f"| {name} | {ours} | {theirs} | {number(share, 3)} |"
 
 
 def _verdict(days: list[Day]) -> str:
-    met = [each for each in days if each.share <= TARGET]
+    short = [each for each in days if each.share > TARGET]
     aim = f"The aim is to pass at most {TARGET:g} of what the best safe fixed length does"
-    return f"{aim}. It is met on {len(met)} of the {len(days)} days."
+    sentences = [f"{aim}. It is met on {len(days) - len(short)} of the {len(days)} days."]
+    for each in short:
+        _, rms, standing = each.courses[-1].T
+        shares = np.bincount(standing.astype(int), rms**2, len(STANDINGS)) / (rms @ rms)
+        parts = ", ".join(f"{100 * x:.0f} % {name}" for x, name in zip(shares, STANDINGS, strict=True))
+        sentences.append(
+            f"**{each.title} falls short, at {each.share:.2f}.** Its mean square comes\n{parts}."
+        )
+    return "\n\n".join(sentences)
 
 
 def _draw(days: list[Day], path: Path) -> None:
@@ -195,7 +242,9 @@ def main() -> None:
     with get_context("spawn").Pool(max(parser.parse_args().jobs, 1)) as pool:
         days, cases = pool.map(day, DAYS, chunksize=1), pool.map(case, names, chunksize=1)
     rows = {"days": "\n".join(each.row for each in days), "cases": "\n".join(cases)}
-    page = _PAGE.format(**rows, verdict=_verdict(days), lengths=LENGTHS, safe=SAFE_ONES)
+    errors = {"eccentricity": ORDINARY_ECCENTRICITY, "harmonics": HARMONICS, "line_error": LINE_ERROR}
+    microradians = {name: error * 1e6 for name, error in (errors | {"noise": ORDINARY_NOISE}).items()}
+    page = _PAGE.format(**rows, **microradians, verdict=_verdict(days), lengths=LENGTHS, safe=SAFE_ONES)
     (ROOT / "docs" / "scoreboard.md").write_text(page, encoding="utf-8")
     _draw(days, ROOT / "docs" / "scoreboard.png")
     print(page)

@@ -41,11 +41,13 @@ def command(
     from detune.stores.logs.format import Header
     from detune.stores.logs.writing import LogWriter
     from detune.stores.rigfile.loading import load_rig
+    from detune.work.design.rehearsal import rehearsed
     from detune.work.device.connect import connected
     from detune.work.runs.realtime import Run
 
     simulated = link == "sim"
     rig = load_rig(source or ("resonance" if simulated else None))
+    rig = rehearsed(rig, seed) if simulated else rig
     title = f"{rig.file.scenario.title or rig.name} (simulated)" if simulated else f"{rig.name} on {link}"
     with ExitStack() as stack:
         logger = stack.enter_context(LogWriter(log, Header.of(rig, link, "adaptive", seed))) if log else None

@@ -51,10 +51,11 @@ def command(
     """
     from detune.presentation.text.run import show
     from detune.stores.rigfile.loading import load_rig
+    from detune.work.design.rehearsal import rehearsed
     from detune.work.runs.simulation import curves_for, simulate_rig
 
     check_distinct(source if Path(source).is_file() else None, csv, log, report)
-    rig = load_rig(source)
+    rig = rehearsed(load_rig(source), seed)
     curves = curves_for(rig) if report else None
     with progress_bar("Simulating") as progress:
         result = simulate_rig(rig, policy, seed, csv, log, curves, progress)

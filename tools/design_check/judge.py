@@ -12,6 +12,7 @@ from detune.stores.rigfile.world import simulated_world
 from detune.work.design.figures import figures
 from detune.work.design.judgement import Judgement
 from detune.work.design.operating_point import operating_point
+from detune.work.design.rehearsal import rehearsed
 from detune.work.design.sizing import design
 from detune.work.runs.simulation import simulate_rig
 from detune.work.runs.truth import held_still
@@ -46,7 +47,7 @@ def judge(number: int) -> Outcome:
 
     sized, error = design(rig, insist=number % INSISTING == 0), None
     if offer := sized.offer:
-        saved = parse_rig(changed(machine.text, offer.changes), rig.name)
+        saved = parse_rig(changed(offer.rig.text, {"scenario": {"encoder_seed": seed}}), rig.name)
         length = offer.choice.coupling["max_length_mm"] if sized.verdict == "fixed" else None
         miss, rms = _run(saved, length, machine.spells, seed)
         misses += [f"design's {sized.verdict} coupling: {miss}"] * bool(miss)
@@ -83,7 +84,7 @@ def _run(
             banded.update(end for _, end in spells if ((times > end - END_S) & (times < end)).any())
 
     if length_mm is None:
-        result = simulate_rig(rig, seed=seed, watch=watch)
+        result = simulate_rig(rehearsed(rig, seed), seed=seed, watch=watch)
         truth, miss = result.truth, None if result.ok else result.reason
     else:
         truth, miss = held_still(setup, length_mm * MM, seed, watch), None

@@ -1,5 +1,6 @@
 """A design in words, for the terminal and for the top of the report."""
 
+import json
 import math
 
 from detune.presentation.text.fatigue import curve_words, life_words
@@ -13,6 +14,10 @@ _SHORT_LIFE_H = 20_000
 _NO_GAIN = 0.9  # of a rigid coupling's torque
 _NAMES = {"rigid": "Rigid", "fixed": "Best fixed", "adjustable": "Adjustable"}
 _HARDWARE = ("coupling", "screw", "sensors")
+_CALIBRATE = (
+    "these encoders will do once calibrated, and were checked so. Until then their error can hide a tone. "
+    "Run `detune calibrate` on the rig, unloaded, at two speeds: see docs/commissioning.md"
+)
 # Each row's label, its key, and how many digits it gets. A rigid coupling has only the first three.
 _ROWS = (
     ("Dynamic torque, N·m rms", "rms_dynamic_torque_nm", 3),
@@ -50,7 +55,7 @@ def _verdict(found: Figures) -> str:
         return f"{words}, against {share:.2f} for an adjustable one."
     if not adjustable and found["adjustable_at_best_nm"]:
         share = found["adjustable_at_best_nm"] / whole["rms_dynamic_torque_nm"]
-        return f"{words}. An adjustable one would pass about {share:.2f}: --adjustable sizes it all the same."
+        return f"{words}. An adjustable one would pass {share:.2f} at best: --adjustable sizes it anyway."
     return f"{words}."
 
 
@@ -126,6 +131,7 @@ def _adjustable(offer: Figures) -> Facts:
         ("Lead screw", drive.format(**screw)),
         ("Its motor", motor.format(**screw)),
         ("Encoders", _encoders(offer["sensors"])),
+        *[("Calibration", _CALIBRATE)] * offer["sensors"]["calibrate_first"],
         ("Electronics", "a Raspberry Pi Pico, a motor driver, slip rings and a PC: see docs/pico.md"),
     ]
     for place, spell in enumerate(offer["schedule"]):
@@ -139,16 +145,16 @@ def _encoders(sensors: Figures) -> str:
         return "the two that the rig file describes"
     error, eccentricity = sensors["encoder_error_rad"], sensors["encoder_eccentricity_rad"]
     return (
-        f"two incremental, of {sensors['encoder_lines']} lines with an index, accurate to {error * 1e6:.0f} "
-        f"µrad ({math.degrees(error) * 3600:.0f} arcseconds), and mounted to within {eccentricity * 1e6:.0f} "
-        "µrad once a turn"
+        f"two {'ordinary ' * sensors['ordinary']}incremental ones, of {sensors['encoder_lines']} lines with "
+        f"an index, accurate to {error * 1e6:.0f} µrad ({math.degrees(error) * 3600:.0f} arcseconds), and "
+        f"mounted to within {eccentricity * 1e6:.0f} µrad once a turn"
     )
 
 
 def change_words(offer: Figures) -> str:
     """What `--save` does."""
     more = [
-        f"{'removes' if value is None else 'sets'} {table}.{name}" + f" to {value}" * (value is not None)
+        f"removes {table}.{name}" if value is None else f"sets {table}.{name} to {json.dumps(value)}"
         for table, values in offer["changes"].items()
         for name, value in values.items()
         if table not in _HARDWARE

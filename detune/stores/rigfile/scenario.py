@@ -126,6 +126,7 @@ class ScenarioTable(Table):
         None, "rms, from line to line; needs sensors.encoder_lines", ge=0, le=0.01
     )
     encoder_seed: int = key(0, "chooses the encoders: their errors' phases and their lines", ge=0, le=2**32)
+    calibrate_first: bool = key(False, "a simulation first runs `calibrate`, unloaded, and saves nothing")
     interlock_delay_s: float | None = key(
         None,
         "the drive and the load come off this long after the permit drops; default: never",

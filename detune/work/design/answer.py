@@ -8,6 +8,7 @@ import numpy as np
 from detune.stores.rigfile.couplings import AdjustableTable
 from detune.stores.rigfile.table import MM, RPM
 from detune.work.design.judgement import Figures
+from detune.work.design.parts import ORDINARY_ECCENTRICITY, ORDINARY_ERROR
 from detune.work.design.sizing import Design, Offer
 
 
@@ -61,7 +62,10 @@ def _offer(design: Design, offer: Offer) -> Figures:
         }
         names = "encoder_lines", "encoder_error_rad", "encoder_eccentricity_rad", "encoder_noise_rad"
         found["sensors"] = {name: getattr(sensors, name) for name in names} | {
-            "kept": "sensors" not in offer.changes
+            "kept": "sensors" not in offer.changes,
+            "calibrate_first": file.scenario.calibrate_first and file.calibration.twist_zero_rad is None,
+            "ordinary": (sensors.encoder_error_rad or 0) >= ORDINARY_ERROR
+            and sensors.encoder_eccentricity_rad >= ORDINARY_ECCENTRICITY,
         }
         found["schedule"] = [
             {

@@ -14,6 +14,7 @@ from detune.stores.rigfile.schema import RigFile
 from detune.stores.rigfile.table import MM
 from detune.stores.rigfile.world import simulated_world
 from detune.work.design.duty import Duty, profiles
+from detune.work.design.rehearsal import rehearsed
 from detune.work.design.torques import rigid_gain, rigid_rms
 from detune.work.runs.fatigue import FatigueCount
 from detune.work.runs.result import Fatigue
@@ -64,6 +65,7 @@ class Trial:
 
     def run(self, rig: LoadedRig, fixed: bool, progress: Callable[[float], None]) -> tuple[Checked, Floats]:
         """Also gives rows of the real time, the rms dynamic torque and the length in mm, once a second."""
+        rig = rig if fixed else rehearsed(rig)
         rig = replace(rig, file=rig.file.model_copy(update={"scenario": self._scenario(rig.file.scenario)}))
         rate, fatigue = rig.file.sensors.sample_rate_hz, FatigueCount(rig.file.fatigue)
         tones = rig.file.scenario.build(0.0).excitations

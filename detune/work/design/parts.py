@@ -21,7 +21,7 @@ _DRAG_SHARE = 0.1  # of the motor's stall thrust that friction may take, so that
 
 # Ordinary optical encoders, uncalibrated: once a turn, and above that. Nothing coarser is proposed.
 ORDINARY_ECCENTRICITY, ORDINARY_ERROR = 2.5e-4, 1.5e-4
-_NOISE = 1e-5  # rms, of timed edges
+ORDINARY_NOISE = 1e-5  # rms, of timed edges
 _LINES = (1024, 2048, 2500, 3600, 5000)
 # The lines must come this many times a cycle of the fastest tone, and as often as the samples where they can.
 _LINES_PER_CYCLE = 20
@@ -41,6 +41,7 @@ class Encoders(NamedTuple):
     table: dict[str, Any]  # the keys of `[sensors]`; empty where the file's own are kept
     eccentricity: float  # the most that the tones allow, rad
     error: float
+    calibrated: bool  # they err by more than that, so `calibrate` must be run
 
 
 def screw_speed(file: RigFile, duty: Duty, coupling: AdjustableTable, settled: Settled) -> float:
@@ -80,8 +81,13 @@ def screw(file: RigFile, coupling: AdjustableTable, speed_mm_s: float, peak_torq
     return Screw(table, thrust)
 
 
-def encoders(file: RigFile, duty: Duty, points: Stretches, fine: bool = False) -> Encoders:
-    """Those that the file describes are kept if they will do, or if it says that the rig has them already."""
+def encoders(
+    file: RigFile, duty: Duty, points: Stretches, calibrating: bool = False, fine: bool = False
+) -> Encoders:
+    """Those that the file describes are kept if they will do, or if it says that the rig has them already.
+
+    With `calibrating`, ordinary ones are calibrated rather than replaced, unless `fine` ones are asked for.
+    """
     eccentricity, error = _most_errors(duty, points, fine)
     own, scenario = file.sensors, file.scenario
     fitted = file.calibration.twist_zero_rad is not None or any(
@@ -89,19 +95,26 @@ def encoders(file: RigFile, duty: Duty, points: Stretches, fine: bool = False) -
         for name in type(scenario).model_fields
         if "encoder" in name and name.endswith("_rad")
     )
+    ordinary, best = (ORDINARY_ECCENTRICITY, ORDINARY_ERROR), file.design.min_encoder_error_rad
+    allowed = ordinary if calibrating and not fine else (eccentricity, error)
+    errors = [own.encoder_eccentricity_rad, own.encoder_error_rad or 0.0]
     stated = own.encoder_lines and own.encoder_error_rad is not None
-    adequate = own.encoder_eccentricity_rad <= eccentricity and (own.encoder_error_rad or 0) <= error
-    if fitted or (stated and adequate):
-        return Encoders({}, eccentricity, error)
-    best = file.design.min_encoder_error_rad
-    table = {
-        "encoder_lines": _lines(file, duty, points),
-        "encoder_counts_per_rev": 2**26,
-        "encoder_eccentricity_rad": max(min(_round_down(eccentricity), ORDINARY_ECCENTRICITY), best),
-        "encoder_error_rad": max(min(_round_down(error), ORDINARY_ERROR), best),
-    }
-    table["encoder_noise_rad"] = min(_NOISE, _rounded(table["encoder_error_rad"] / 10))
-    return Encoders(table, eccentricity, error)
+    adequate = errors[0] <= max(eccentricity, allowed[0]) and errors[1] <= max(error, allowed[1])
+    table: dict[str, Any] = {}
+    if not (fitted or (stated and adequate)):
+        errors = [
+            max(usual if most >= usual else _round_down(most), best)
+            for most, usual in zip(allowed, ordinary, strict=True)
+        ]
+        table = {
+            "encoder_lines": _lines(file, duty, points),
+            "encoder_counts_per_rev": 2**26,
+            "encoder_eccentricity_rad": errors[0],
+            "encoder_error_rad": errors[1],
+            "encoder_noise_rad": min(ORDINARY_NOISE, _rounded(errors[1] / 10)),
+        }
+    masked = errors[0] > eccentricity or errors[1] > error
+    return Encoders(table, eccentricity, error, calibrating and masked)
 
 
 def _lasting(points: Stretches) -> Stretches:

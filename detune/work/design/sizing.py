@@ -17,6 +17,7 @@ from detune.stores.rigfile.table import MM
 from detune.work.design import limits, parts
 from detune.work.design.check import MOST_S, Checked, Trial
 from detune.work.design.duty import Duty
+from detune.work.design.rehearsal import CannotCalibrate, can_calibrate
 from detune.work.design.search import Choice, Search
 from detune.work.design.torques import torques
 from mechanics.arrays import Floats
@@ -114,7 +115,8 @@ class _Sizing:
     def __init__(self, rig: LoadedRig, search: Search, progress: Callable[[float], None]) -> None:
         self._rig, self.search, self._progress, self._runs = rig, search, progress, count()
         self.trial = Trial(rig.file, search.duty)
-        self.encoders = parts.encoders(rig.file, search.duty, search.points)
+        self._calibrating = rig.file.calibration.twist_zero_rad is None and can_calibrate(search.duty)
+        self.encoders = parts.encoders(rig.file, search.duty, search.points, self._calibrating)
 
     def fixed(self) -> Offer | None:
         offer = self._fixed_from(0.0)
@@ -138,24 +140,36 @@ class _Sizing:
     def adjustable(self, to_beat: float) -> tuple[Offer | None, float | None]:
         """And the least torque that was predicted. What cannot come under `to_beat` is not simulated."""
         offers: list[Offer] = []
-        file, search, hoped = self._rig.file, self.search, None
+        hoped = None
         for choice, sudden, speed in self._attempts():
             hoped = hoped or choice.rms
             if choice.rms >= min([to_beat, *(offer.rms / _DISAPPOINTING for offer in offers)]):
                 break
-            screw = parts.screw(file, AdjustableTable(**choice.coupling), speed, search.peak_torque)
-            changes: Changes = {"screw": screw.table}
-            changes["sensors"] = parts.encoders(file, search.duty, search.points, fine=bool(offers)).table
-            if sudden > file.drivetrain.peak_torque_nm:
-                changes["drivetrain"] = {"peak_torque_nm": sudden}
-            changes = self._completed(choice, changes)
-            if not any(offer.changes == changes for offer in offers):
-                offers.append(self._check(choice, changes, screw.thrust))
+            try:
+                offers += self._new_offer(choice, sudden, speed, offers)
+            except CannotCalibrate:
+                self._calibrating = False
+                offers += self._new_offer(choice, sudden, speed, offers)
             if len(offers) > 1 and min(offer.rms for offer in offers) < math.inf:
                 break  # the last attempt only gives up isolation for safety
             if (len(offers) + 1) * self.trial.duration > 2 * MOST_S or self._went_as_planned(offers[-1]):
                 break
         return min(offers, key=lambda offer: offer.rms, default=None), hoped
+
+    def _new_offer(self, choice: Choice, sudden: float, speed: float, tried: list[Offer]) -> list[Offer]:
+        """Empty if it has been tried. Every one but the first has fine encoders."""
+        file, search = self._rig.file, self.search
+        screw = parts.screw(file, AdjustableTable(**choice.coupling), speed, search.peak_torque)
+        encoders = parts.encoders(file, search.duty, search.points, self._calibrating, fine=bool(tried))
+        changes: Changes = {"screw": screw.table, "sensors": encoders.table}
+        if sudden > file.drivetrain.peak_torque_nm:
+            changes["drivetrain"] = {"peak_torque_nm": sudden}
+        if encoders.calibrated and not file.scenario.calibrate_first:
+            changes["scenario"] = {"calibrate_first": True}
+        changes = self._completed(choice, changes)
+        if any(offer.changes == changes for offer in tried):
+            return []
+        return [self._check(choice, changes, screw.thrust)]
 
     def _went_as_planned(self, offer: Offer) -> bool:
         """If the screw went where it should, other springs would not make the crossings much cheaper."""
@@ -200,7 +214,8 @@ class _Sizing:
         if len({*file.control.orders}) < len(orders) <= _MOST_ORDERS:
             changes["control"]["orders"] = sorted(orders)
         # These describe the old springs.
-        changes["scenario"] = {"start_length_mm": None} if file.scenario.start_length_mm else {}
+        if file.scenario.start_length_mm:
+            changes["scenario"] = changes.get("scenario", {}) | {"start_length_mm": None}
         changes["calibration"] = {"stiffness": None} if file.calibration.stiffness else {}
         changes["pico"] = {"short_switch_mm": None} if file.pico.short_switch_mm else {}
         return {name: table for name, table in changes.items() if table}
@@ -271,9 +286,8 @@ def _warnings(found: Design, trial: Trial) -> Iterator[str]:
             "the coupling's halves in [drivetrain], and run `detune design` again."
         )
     sensors, needs = data_sheet(offer.rig).sensors, found.encoders
-    if found.verdict == "adjustable" and (
-        sensors.eccentricity > needs.eccentricity or sensors.error > needs.error
-    ):
+    masked = sensors.eccentricity > needs.eccentricity or sensors.error > needs.error
+    if found.verdict == "adjustable" and masked and not offer.rig.file.scenario.calibrate_first:
         yield (
             f"To be seen at the band's edge, the weakest tone needs encoders that err by under "
             f"{min(needs.eccentricity, needs.error):.1g} rad. With these, only control.orders avoids it."

@@ -76,6 +76,8 @@ def test_a_crawl_calls_for_the_adjustable_coupling(design, rig_file, tmp_path):
     assert saved.coupling.model_dump() == offer["coupling"]
     assert (saved.screw.max_speed_mm_s, saved.control.orders) == (offer["screw"]["max_speed_mm_s"], [3])
     assert saved.sensors.encoder_lines == offer["sensors"]["encoder_lines"]
+    # Order 3 at 900 rpm twists the springs by under 1 mrad at the band's edge, so it is just in sight.
+    assert (offer["sensors"]["ordinary"], offer["sensors"]["calibrate_first"]) == (True, False)
     page = (tmp_path / "design.html").read_text(encoding="utf-8").rpartition("<body>")[2]
     assert all(words in page for words in ("What to buy", "Lead screw", "arcseconds", "Hz)", "newPlot"))
 
