@@ -46,7 +46,7 @@ function banner(kind, verdict, reason, stale) {
 }
 
 function frequency(value) {
-  return shown(value, 0, "rad/s") + (value === null ? "" : ` (${shown(value / (2 * Math.PI), 1, "Hz")})`);
+  return shown(value, 0, "rad/s") + (value === null ? "" : ` (${shown(value / (2 * Math.PI), 1, "Hz").replace(" ", "\u00a0")})`);
 }
 
 function tiles(now) {

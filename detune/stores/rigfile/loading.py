@@ -104,6 +104,10 @@ def _suggest(place: Sequence[str | int], tables: Mapping[str, Any]) -> str:
     known = list(getattr(models.get(table), "model_fields", ()))
     if table == "coupling" and (types := [n for n, m in COUPLING_TABLES.items() if word in m.model_fields]):
         return f"It is a key of type = {' or '.join(map(json.dumps, types))}."
+    # A limit is easily given the name of the key that it limits.
+    limits = [name for name in known if table == "design" and {*word.split("_")} <= {*name.split("_")}]
+    if len(limits) == 1:
+        return f"Did you mean {limits[0]}?"
     homes = [name for name, model in models.items() if word in getattr(model, "model_fields", ())]
     if len(homes) == 1 and _is_misplaced(word, table, homes[0], tables):
         heading = f"[[{homes[0]}]]" if "." in homes[0] else f"[{homes[0]}]"

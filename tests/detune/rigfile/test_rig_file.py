@@ -114,6 +114,7 @@ def test_any_file_is_read_or_refused_with_a_message(content):
         ("[drivetrain]\ninertia_kgm2 = 1", "Remove it"),
         ("[drivetrain]\nload_nm = 1\n[scenario]\nload_nm = 2", "Remove it"),
         ("[drivetrain]\nload_nm = 1", "It belongs under [scenario]."),
+        ("[design]\nmax_length_mm = 90", "Did you mean max_spring_length_mm?"),
         ("[scenario]\namplitude_nm = 1", "It belongs under [[scenario.excitation]]."),
         ("[scenario]\nformat = 1", "It belongs at the top"),
         ("[coupling]\nteeth = 20", 'It is a key of type = "grid".'),
