@@ -1,8 +1,9 @@
 """The benches that the suite can start by name."""
 
+import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +24,7 @@ class Recipe:
 
     command: tuple[str, ...]
     sample_rate: float  # the least that its device must state, Hz
-    lockstep: bool = False  # whether it keeps the time for its hosts: hil/lockstep/device_clock.py
+    lockstep: bool = False  # whether it is too slow for real time, and waits for its hosts: hil/lockstep/
     complete: Callable[[str], str] = str  # adds to a test's rig file what this bench needs
 
 
@@ -60,7 +61,10 @@ class Truth:
 class Plant:
     """A named bench, running."""
 
-    def __init__(self, recipe: Recipe, rig_file: Path, homed: bool) -> None:
+    def __init__(
+        self, recipe: Recipe, rig_file: Path, homed: bool, variables: Mapping[str, str] = {}
+    ) -> None:
+        """`variables` are added to its environment."""
         self._trace = rig_file.with_suffix(".csv")
         command = [
             *recipe.command,
@@ -69,7 +73,9 @@ class Plant:
             str(self._trace),
             *([] if homed else ["--unhomed"]),
         ]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, text=True, env={**os.environ, **variables}
+        )
         assert self.process.stdout
         self.link = self.process.stdout.readline().strip()
         if not self.link:

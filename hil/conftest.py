@@ -12,7 +12,7 @@ import pytest
 
 from hal.link import parse_link
 from hil.benches import DETUNE, PATIENCE, RECIPES, Plant
-from hil.lockstep.joining import join, prepare
+from hil.lockstep.joining import start_plant
 from hil.relay import Relay
 
 
@@ -83,7 +83,7 @@ class Bench:
 
 
 @pytest.fixture
-def start(request, tmp_path, monkeypatch):
+def start(request, tmp_path):
     """Starts the bench on a `[scenario]`, which a real rig ignores."""
     name = request.config.getoption("bench")
     gc.freeze()  # a full collection would hold up the relay's thread
@@ -96,10 +96,7 @@ def start(request, tmp_path, monkeypatch):
                 rig_file.write_text(
                     RECIPES[name].complete(f"[scenario]\nduration_s = {3 * PATIENCE}\n{scenario}")
                 )
-                folder = prepare(stack, monkeypatch) if RECIPES[name].lockstep else None
-                plant = Plant(RECIPES[name], rig_file, homed)
-                stack.callback(plant.stop)
-                clock = join(folder, stack) if folder else None
+                plant, clock = start_plant(RECIPES[name], rig_file, homed, stack)
             relay = Relay(plant.link if plant else name, tmp_path / "port", clock)
             return Bench(stack.enter_context(closing(relay)), plant, rig_file, stack)
 

@@ -19,11 +19,10 @@ from hal.serial_port import SerialLine
 from hal.wired import WiredRig
 from hil.benches import PATIENCE
 from hil.lockstep.device_clock import DeviceClock
+from hil.lockstep.pausing_clock import KeepingClock
 from hil.spoiler import Damage, Spoiler
 
 POLL_PERIOD = 0.002  # s
-# A bench that a busy PC holds up for about this long looks to the host like a cut link, s.
-STALL = 0.08
 
 
 class _CanLine:
@@ -50,8 +49,8 @@ def _tap(link: Link, sizes: dict[int, int]) -> Callable[[bytes], list[Packet]]:
 class Relay:
     """The host connects to `link`. What is watched is watched before it is spoiled."""
 
-    def __init__(self, device_link: str, path: Path, clock: DeviceClock | None = None) -> None:
-        """`clock` is that of a bench which keeps the time for its hosts."""
+    def __init__(self, device_link: str, path: Path, clock: DeviceClock | KeepingClock | None = None) -> None:
+        """`clock` is the bench's. A real rig has none."""
         link = parse_link(device_link)
         is_serial = link.kind == "serial"
         self.link = f"serial:{path}" if is_serial else f"can:slcan:{path}?base_id={link.base_id}"
@@ -61,9 +60,9 @@ class Relay:
         self.time = 0.0  # the device's own, since it started, s
         self.first_drive: float | None = None  # the time at which the host first took charge
         self.last_drive = 0.0
-        self.stalls: list[float] = []  # the times at which the bench or this relay was held up
         self.welcome: wire.Welcome | None = None
         self.status: wire.Status | None = None
+        self.first_status: wire.Status | None = None  # since the newest WELCOME
         self.blocks: dict[int, bytes] = {}  # the bodies of SAMPLES, by index
         self.last_command: int | None = None  # its kind
 
@@ -81,10 +80,13 @@ class Relay:
 
     def wait(self, condition: Callable[[], object]) -> None:
         deadline = time.time() + PATIENCE  # the PC's own, on every bench
-        while not condition():
-            if time.time() > deadline or not self._thread.is_alive():
-                raise TimeoutError(f"It never happened. At {self.time:.2f} s the device said {self.status}.")
-            time.sleep(POLL_PERIOD)
+        with real_time(HELPER):  # or on a busy PC the screw would run on before the test could act
+            while not condition():
+                if time.time() > deadline or not self._thread.is_alive():
+                    raise TimeoutError(
+                        f"It never happened. At {self.time:.2f} s the device said {self.status}."
+                    )
+                time.sleep(POLL_PERIOD)
 
     def let_pass(self, duration: float) -> None:
         """Of the device's time, which is seen only while a host is connected."""
@@ -105,9 +107,11 @@ class Relay:
 
     def close(self) -> None:
         self._ending.set()
-        if self._clock:
-            self._clock.close()
+        if isinstance(self._clock, DeviceClock):
+            self._clock.close()  # which wakes the thread
         self._thread.join()
+        if isinstance(self._clock, KeepingClock):
+            self._clock.close()
         self.plugged = False
         self._plug()
         self._device.close()
@@ -122,22 +126,17 @@ class Relay:
             self._terminal = None
 
     def _run_promptly(self) -> None:
-        """It stands for a wire. A host with priority would take a relay that is held up for a cut link."""
+        """It stands for a wire, which no other program holds up."""
         with real_time(HELPER):
             self._run()
 
     def _run(self) -> None:
         now, sleep = (self._clock.now, self._clock.sleep) if self._clock else (time.monotonic, time.sleep)
-        heard = now()
         while not self._ending.is_set():
             sleep(POLL_PERIOD)
             self._plug()
             sent, commands = self._device.read(), self._terminal.read() if self._terminal else b""
             self._watch(sent, commands)
-            if sent:
-                heard, before = now(), heard
-                if heard - before > STALL and self.first_drive is not None:
-                    self.stalls.append(self.time)
             if due := self.to_device.feed(commands, now()):
                 self._device.write(due)
             due = self.to_host.feed(sent, now())
@@ -147,9 +146,11 @@ class Relay:
     def _watch(self, sent: bytes, commands: bytes) -> None:
         for kind, body in self._from_device(sent):
             if kind == Kind.WELCOME:
+                self.first_status = None
                 self.welcome = wire.Welcome(*wire.WELCOME.unpack_from(body))
             elif kind in (Kind.STATUS, Kind.REPORT):
                 self.status = wire.Status(*wire.STATUS.unpack_from(body))
+                self.first_status = self.first_status or self.status
             elif kind == Kind.SAMPLES and self.welcome:
                 index = wire.SAMPLES.unpack_from(body)[-3]
                 self.blocks[index] = body

@@ -1,9 +1,7 @@
 """`detune run` in charge of a resonating plant, judged on the device's time and the plant's true state."""
 
 import math
-import os
 import signal
-import warnings
 
 import numpy as np
 import pytest
@@ -29,17 +27,14 @@ def ratio(truth, frequency=TONE):
     return frequency / np.sqrt(truth.stiffness / INERTIA)
 
 
-def assert_leaves_the_band(bench, truth, frequency, since, until=math.inf):
+def assert_leaves_the_band(truth, frequency, since, until=math.inf):
     """Within the screw's travel time plus a second, and then to rest near r = 2."""
     during = (truth.time >= since) & (truth.time < until)
     times, lengths, ratios = truth.time[during], truth.length[during], ratio(truth, frequency)[during]
     assert ratios[0] < 1.1
     travel = lengths[0] * ((math.sqrt(2) / ratios[0]) ** (2 / 3) - 1) / SPEED_MM_S  # r goes as L^1.5
     left = times[ratios <= math.sqrt(2)][-1]
-    # The controller rightly starts again after a stall of the bench, so the allowance does too.
-    if stalls := [time for time in bench.relay.stalls if since < time < left]:
-        warnings.warn(f"This PC held the bench up at {stalls} s.", stacklevel=2)
-    assert left - max([since, *stalls]) < travel + 1
+    assert left - since < travel + 1
     assert ratios[-1] == pytest.approx(2, rel=0.1)
     assert np.ptp(lengths[times > times[-1] - 0.3]) < 0.05
     assert truth.stress.max() < 800
@@ -62,9 +57,9 @@ def assert_ends_retuned(bench, process):
 
 
 def assert_stops(truth, by):
-    """The motor's speed falls by a tenth in 3 ms, so the last time near full speed is when it lost power."""
+    """The trace holds each step's mean speed, which is 8 % lower in the first step without power."""
     speed = np.diff(truth.length) / np.diff(truth.time)
-    fast = truth.time[1:][(speed > 0.9 * SPEED_MM_S) & (truth.time[1:] < by + 0.3)]
+    fast = truth.time[1:][(speed > 0.95 * SPEED_MM_S) & (truth.time[1:] < by + 0.3)]
     assert fast[-1] <= by + STEP
     assert np.ptp(truth.length[(truth.time > by + 0.15) & (truth.time < by + 0.3)]) < 0.005
     assert ratio(truth)[truth.time > by + 0.3][0] < 1.9, "the move had ended by itself"
@@ -73,11 +68,10 @@ def assert_stops(truth, by):
 def test_resonance(start):
     bench = start(scenario())
     truth = assert_ends_retuned(bench, bench.launch("run", "--duration", 3.5))
-    assert_leaves_the_band(bench, truth, TONE, bench.relay.first_drive)
+    assert_leaves_the_band(truth, TONE, bench.relay.first_drive)
 
 
 def test_jump(start):
-    """The jump comes late enough for a slow machine to have started `run` and settled."""
     jump = 9
     bench = start(scenario([[jump, TONE], [jump, TONE / 2]]))
     process = bench.launch("run")
@@ -86,8 +80,8 @@ def test_jump(start):
     _, summary = bench.finish(process)
     truth = bench.truth()
     assert (summary["state"], summary["fault"]) == ("supercritical", None)
-    assert_leaves_the_band(bench, truth, TONE, bench.relay.first_drive, jump)
-    assert_leaves_the_band(bench, truth, TONE / 2, jump)
+    assert_leaves_the_band(truth, TONE, bench.relay.first_drive, jump)
+    assert_leaves_the_band(truth, TONE / 2, jump)
 
 
 @pytest.mark.parametrize("damage", [Damage(drop=0.01), Damage(corrupt=0.01)], ids=["lost", "corrupted"])
@@ -96,28 +90,30 @@ def test_it_retunes_with_one_frame_in_a_hundred(start, damage):
     bench.relay.damage(damage)
     truth = assert_ends_retuned(bench, bench.launch("run", "--duration", 3.5))
     assert bench.relay.to_host.spoiled > 10
-    assert_leaves_the_band(bench, truth, TONE, bench.relay.first_drive)
+    assert_leaves_the_band(truth, TONE, bench.relay.first_drive)
+
+
+def wait_out_the_watchdog(relay):
+    """Returns the time of the host's last command. The device falls silent a second after it."""
+    relay.wait(lambda: relay.time > relay.last_drive + 0.5)
+    return relay.last_drive
 
 
 def test_the_motor_stops_when_the_controller_is_killed(start):
     bench = start(scenario())
     process = run_until_moving(bench, 60)
     process.kill()
-    process.wait()
-    killed = bench.relay.time
-    bench.relay.let_pass(0.5)
-    assert_stops(bench.truth(), killed + WATCHDOG)
+    last_command = wait_out_the_watchdog(bench.relay)
+    assert_stops(bench.truth(), last_command + WATCHDOG)
 
 
 def test_the_motor_stops_while_the_controller_is_frozen(start):
     bench = start(scenario())
     process = run_until_moving(bench, 7)
     process.send_signal(signal.SIGSTOP)
-    os.waitpid(process.pid, os.WUNTRACED)
-    frozen = bench.relay.time
-    bench.relay.let_pass(0.5)
+    last_command = wait_out_the_watchdog(bench.relay)
     process.send_signal(signal.SIGCONT)
-    assert_stops(assert_ends_retuned(bench, process), frozen + WATCHDOG)
+    assert_stops(assert_ends_retuned(bench, process), last_command + WATCHDOG)
 
 
 def test_control_resumes_after_a_cut(start):
@@ -134,10 +130,8 @@ def reboot(bench, how):
     """Returns the device's first status after it."""
     before = bench.relay.welcome
     bench.plant.process.send_signal(how)
-    bench.relay.wait(lambda: bench.relay.welcome is not before)
-    stale = bench.relay.status
-    bench.relay.wait(lambda: bench.relay.status is not stale)
-    return bench.relay.status
+    bench.relay.wait(lambda: bench.relay.welcome is not before and bench.relay.first_status)
+    return bench.relay.first_status
 
 
 def test_control_resumes_after_a_reboot(start):

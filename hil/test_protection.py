@@ -34,7 +34,7 @@ def test_the_device_trips_with_no_host_and_tells_the_next(start):
 
 
 def test_an_overload_during_a_cut_is_reported_when_the_link_returns(start):
-    rises = 8  # late enough for a slow machine to have started `run`
+    rises = 8
     cramped = "\n[coupling]\nmin_length_mm = 52\nmax_length_mm = 56"  # so that no earlier move averts it
     bench = start(OVERLOAD.format(rises, rises + 1.5, rises + 2) + cramped)
     process, relay = bench.launch("run"), bench.relay

@@ -6,10 +6,15 @@ import os
 import subprocess
 import sys
 import tarfile
+import tempfile
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+
+from hil.benches import PATIENCE
+from hil.lockstep.pausing_clock import PARTY_VARIABLE, PAUSING_VARIABLE, KeepingClock
 
 pytestmark = pytest.mark.system
 framings = pytest.mark.parametrize("framing", ["serial", "can"])
@@ -32,20 +37,42 @@ def released(tmp_path_factory):
     return folder
 
 
-def python(tree, *args):
+def python(tree, *args, clock=None, party=None):
     line, environment = [sys.executable, *map(str, args)], os.environ | {"PYTHONPATH": str(tree)}
+    if clock:
+        path = f"{tree}{os.pathsep}{TODAY / 'hil' / 'lockstep'}"
+        environment |= {"PYTHONPATH": path, PAUSING_VARIABLE: str(clock), PARTY_VARIABLE: party}
     return subprocess.Popen(line, cwd=tree, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+@contextmanager
+def pausing_clock():
+    """The released half asks for no priority, so a busy PC would cut the link if time did not wait for it."""
+    with tempfile.TemporaryDirectory() as folder:
+        clock, ending = KeepingClock(path := Path(folder) / "time"), threading.Event()
+
+        def keep():
+            while not ending.is_set():
+                clock.sleep(0.002)
+
+        threading.Thread(target=keep).start()
+        try:
+            yield path
+        finally:
+            ending.set()
 
 
 @contextmanager
 def device(tree, rig, framing):
     """Yields a function that runs a command of some tree on it, for its exit status and its JSON."""
-    with python(tree, "-m", "detune", "emulate", rig, "--link", framing) as process:
+    emulate = "-m", "detune", "emulate", rig, "--link", framing
+    with pausing_clock() as clock, python(tree, *emulate, clock=clock, party="PLANT") as process:
         link = process.stdout.readline().strip()
 
         def host(tree, command, *args):
-            running = python(tree, "-m", "detune", command, rig, "--link", link, "--json", *args)
-            answer = json.loads(running.communicate(timeout=60)[0])
+            line = "-m", "detune", command, rig, "--link", link, "--json", *args
+            running = python(tree, *line, clock=clock, party="HOST")
+            answer = json.loads(running.communicate(timeout=PATIENCE)[0])
             return running.returncode, answer
 
         try:

@@ -1,1 +1,1 @@
-"""Keeping hosts to the clock of a bench that is slower than real time."""
+"""Keeping hosts to a bench's clock, so that a busy PC delays a test without failing it."""

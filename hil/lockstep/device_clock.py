@@ -15,6 +15,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
+from typing import Protocol
 
 FOLDER_VARIABLE = "HIL_CLOCK"  # in the environment: the folder that holds the clock
 _TIME = struct.Struct("d")
@@ -32,6 +33,12 @@ class Role(IntEnum):
     RELAY = 0  # holds time while it is awake, but its sleep does not make time pass
     HOST = 1  # does both
     TEST = 2  # only makes it pass, since it may be waiting for a host to end
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+
+    def sleep(self, duration: float) -> None: ...
 
 
 class DeviceClock:
@@ -65,7 +72,7 @@ class DeviceClock:
         self._bench.close()
 
 
-def keep_to(clock: DeviceClock, replace: Callable[[object, str, object], None] = setattr) -> None:
+def keep_to(clock: Clock, replace: Callable[[object, str, object], None] = setattr) -> None:
     """Makes it this thread's `time.monotonic`, `perf_counter` and `sleep`."""
     owner = threading.get_ident()
 
