@@ -183,7 +183,9 @@ def track_orders(
         least = float(angle[-1] - angle[0]) / math.tau / _MOST_WINDOWS
         turns = min(max(_FEWEST_CYCLES / order, 2 / min(gaps, default=math.inf), least), spectra.turns)
         track = track_order(rest, angle, speed, order, turns, band)
-        quiet = spectra.turns * (noise / _NOISE_SHARE / max(abs(track.phasor[track.peak]), 1e-300)) ** 2
+        if not (peak := abs(track.phasor[track.peak])):  # it lies outside the band throughout
+            continue
+        quiet = spectra.turns * (noise / _NOISE_SHARE / peak) ** 2
         if quiet > turns:
             track = track_order(rest, angle, speed, order, min(quiet, spectra.turns), band)
             sharp = track_order(rest, angle, speed, order, max(track.turns / 3, turns), band)

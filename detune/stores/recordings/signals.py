@@ -118,4 +118,7 @@ def _with_wheel(others: Signals | None, wheel: Wheel) -> Signals:
     arrays = {role: x[first:stop] for role, x in signals.arrays.items()}
     signals = signals.with_arrays(arrays | {"speed": wheel.speed(start, signals.rate, stop - first)})
     bandwidth = min(wheel.bandwidth, signals.bandwidth or math.inf)
-    return replace(signals, start=start, bandwidth=bandwidth, edge_step=wheel.step).noted(*wheel.notes)
+    signals = replace(
+        signals, edge_step=wheel.step, period_step=wheel.period_step, order_floor=wheel.order_floor
+    )
+    return replace(signals, start=start, bandwidth=bandwidth).noted(*wheel.notes)

@@ -45,6 +45,13 @@ def checked(
             f"The ripple at {_listed(large)} is larger than the shaft's speed, so the shaft would turn "
             "backwards in each cycle. Check the column and its unit."
         )
+    faint = [x for x in tones if feed.kind == "speed" and x.peak < _FAINT * strongest]
+    if teeth := [x for x in faint if x.peak < _from_teeth(x, signals)]:
+        tones = [x for x in tones if not any(x is other for other in teeth)]
+        notes.append(
+            f"Faint lines at {_listed(teeth)} are within what the teeth's spacing and timing can make, and "
+            "were left out."
+        )
     rounded = [x for x in tones if x.peak < _rounding(x, signals, feed)]
     if len(rounded) == len(tones):  # with no better tone to go by, only the faint ones are left out
         rounded = [x for x in tones if x.peak < _FAINT * tones[0].peak]
@@ -72,6 +79,15 @@ def checked(
 
 def _listed(tones: Sequence[Finding | Detection]) -> str:
     return ", ".join(f"{x.frequency / math.tau:.1f}" for x in tones) + " Hz"
+
+
+def _from_teeth(tone: Finding, signals: Signals) -> float:
+    """The largest line that rounded periods can make, and on a whole order the learning of the spacing.
+
+    Vibration that leaks into the mean of the pitches is taken off as spacing, and so comes back as an order.
+    """
+    whole = tone.order is not None and tone.order == round(tone.order)
+    return tone.peak_speed * (signals.period_step / math.pi + whole * signals.order_floor)
 
 
 def _rounding(tone: Finding, signals: Signals, feed: Feed) -> float:

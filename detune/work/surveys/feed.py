@@ -32,6 +32,7 @@ class Feed:
     rate: float  # Hz
     sensors: SensorSheet
     gains: tuple[float, ...]  # of one encoder's error, in each series
+    fits_orders: bool = True  # whether each frame's fit allows for the encoders' error at whole orders
 
     def __len__(self) -> int:
         return len(self.series[0])
@@ -47,13 +48,17 @@ class Feed:
         return Frame(np.array(rows), shaft - math.tau * (shaft[0] // math.tau), self.rate, stop / self.rate)
 
     def bounds(self, frame: Frame) -> ErrorBounds:
-        if self.kind == "angle":
+        if self.kind == "angle" and self.fits_orders:
             twist = len(self.gains) == 2
             noises = (*self.gains, *[math.hypot(*self.gains)] * twist)
             return self.sensors.bounds((*self.gains, *[sum(self.gains)] * twist), noises)
+        if self.kind == "angle":
+            return ErrorBounds(
+                (1.0,) * len(frame.channels), (self.sensors.noise + 1e-12,) * len(frame.channels), ()
+            )
         least = (_NOISELESS * float(np.ptp(frame.channels)) + 1e-12,)
         # A speed is mostly an encoder's too, and then holds its eccentricity.
-        share = frame.speed if self.kind == "speed" else 0.0
+        share = frame.speed if self.kind == "speed" and self.fits_orders else 0.0
         return ErrorBounds((1.0,), least, (self.sensors.eccentricity * share,) if share else ())
 
     def amplitude(self, line: Line) -> tuple[float, float]:

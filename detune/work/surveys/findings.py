@@ -82,6 +82,8 @@ def from_track(
         return None
     # On a plateau noise alone would place the peak, so it is put amid all that noise cannot tell from it.
     level = np.flatnonzero(there & (amplitude >= amplitude[there].max() - _PRESENT * track.noise / gain))
+    passes = np.split(level, np.flatnonzero(np.diff(level) > 1) + 1)  # the middle of two peaks is a flank
+    level = max(passes, key=lambda rows: amplitude[rows].max())
     top = int(level[np.argsort(track.speed[level])[len(level) // 2]])
     window = track.turns * math.tau / np.maximum(track.speed, 1e-9)  # s
     spans = _spans(time[there], np.maximum(2 * window[there], _DIP * duration), window[there], duration)
@@ -118,7 +120,8 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
     low, high = np.percentile([x.frequency for x in seen], [2, 98]).tolist()
     drift = (low, high) if high > _DRIFT * low and not order else None
     if not ((sweeps := bool(order and speed.max() > _VARYING * speed.min())) or drift):
-        typical = top._replace(**{key: median(getattr(x, key) for x in seen) for key in _FIGURES})
+        inner = [seen[row] for row in _inside(time, amplitude, length, spans, duration)]
+        typical = top._replace(**{key: median(getattr(x, key) for x in inner) for key in _FIGURES})
         longer = (x for x in detections if x.duration > length and x.amplitude > _STEADY * typical.amplitude)
         finest = min(longer, key=lambda x: (-x.duration, x.error), default=typical)
         if math.isclose(finest.frequency, typical.frequency, rel_tol=SAME_TONE / 2):
@@ -182,13 +185,30 @@ def _side_band(faint: Finding, strong: Finding, duration: float) -> bool:
 
 
 def _without_flanks(time: Floats, amplitude: Floats, length: float) -> Bools:
-    """A frame that is centred on a tone's start or end shows half its height. Those further out go."""
+    """A frame that is centred on a tone's start or end shows half its height. Those further out go.
+
+    So does a faint line in one frame alone, which is noise that fell on the tone's frequency.
+    """
     kept = np.ones(len(time), bool)
     for run in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time) > length) + 1):
+        kept[run] = len(run) > 1 or amplitude[run[0]] >= _LEAST_SHARE * np.median(amplitude)
         for end in time[run[[0, -1]]]:
             near = run[np.abs(time[run] - end) < length]
             kept[near[amplitude[near] < amplitude[near].max() / 2]] = False
     return kept
+
+
+def _inside(
+    time: Floats, amplitude: Floats, length: float, spans: Sequence[Span], duration: float
+) -> list[int]:
+    """The frames that the tone fills. A burst that fills none is measured by the frame that holds most."""
+    rows: list[int] = []
+    for start, end in spans:
+        within = np.flatnonzero((time >= start) & (time <= end))
+        first, last = start + (start > 0) * length / 2, end - (end < duration) * length / 2
+        filled = within[(time[within] >= first) & (time[within] <= last)]
+        rows += filled.tolist() or [int(within[amplitude[within].argmax()])]
+    return rows
 
 
 def _spans(time: Floats, reach: Floats, ends: Floats, duration: float) -> tuple[Span, ...]:

@@ -13,12 +13,14 @@ from detune.work.surveys.doubts import checked
 from detune.work.surveys.feed import Feed, feed_of, thinned
 from detune.work.surveys.findings import Finding, distinct, from_track
 from detune.work.surveys.leftovers import bursts, unconfirmed
+from detune.work.surveys.neighbours import parted
 from detune.work.surveys.sweep import speed_range, sweeps_of, top_of, varies
 from vibration.shaft_motion import ShaftMotion
 from vibration.tuning import APART_BINS, ERROR_MARGIN, HIGHEST_SHARE, SAME_TONE
 
 _LEFT_OVER = 0.005  # of the strongest tracked order: taking it out is no more exact than this
 _WAKE_SHARE, _WAKE_REACH = 0.3, 0.15  # of an order's peak, and of its frequency: a fast sweep lags so much
+_DWELLS = 0.2  # share of a tone's time for which an order must lie on it, to be the same
 _SHORTEST_S = 0.4  # that a tone must last in all, or else half of the recording
 
 
@@ -47,21 +49,35 @@ def survey(
     if motion is not None and varies(motion):
         speeds = speed_range(motion)
         orders, feed = _orders(feed, motion, top)
-    tracks, unassociated = detect(feed, progress)
-    tracks = [[x for x in track if not _on_an_order(x, orders)] for track in tracks]
-    unassociated = [x for x in unassociated if x.frequency <= top and not _on_an_order(x, orders)]
-    brief = bursts(unassociated, [x for track in tracks for x in track], duration)
-    unassociated = [x for x in unassociated if x not in brief]
-    others = distinct([track for track in tracks if track] + [[x] for x in brief], unassociated, duration)
+    others, unassociated, lines = _search(feed, orders, top, progress)
+    others, hidden = parted(others, lines, feed, lambda rest: _search(rest, orders, top, lambda _: None)[:2])
     others = [x for x in others if not _in_the_wake(x, orders, duration)]
+    others = [x for x in others if motion is None or not _at_another_speed(x, others, motion)]
     lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
     least = _LEFT_OVER * max((x.peak for x in orders), default=0.0)
     tones = [x for x in (*orders, *lasting) if x.peak > least and not _gear_side_error(x, signals, sensors)]
     tones.sort(key=lambda tone: -tone.amplitude)
     searched = min(lowest_frequency(len(feed), feed.rate), top), top
-    tones, notes, warnings = checked(tones, unconfirmed(unassociated, tones, duration), signals, feed)
+    tones, notes, warnings = checked(
+        tones, unconfirmed(unassociated + hidden, tones, duration), signals, feed
+    )
     mean, in_torque = signals.mean_speed, feed.kind == "torque"
     return Survey(tones, in_torque, signals.start, duration, mean, motion, speeds, searched, notes, warnings)
+
+
+def _search(
+    feed: Feed, orders: list[Finding], top: float, progress: Callable[[float], None]
+) -> tuple[list[Finding], list[Detection], list[Detection]]:
+    """The tones beside the tracked `orders`, the lines that were confirmed as none, and all lines."""
+    duration = len(feed) / feed.rate
+    tracks, unassociated = detect(feed, progress)
+    tracks = [[x for x in track if not _on_an_order(x, orders)] for track in tracks]
+    unassociated = [x for x in unassociated if x.frequency <= top and not _on_an_order(x, orders)]
+    tracked = [x for track in tracks for x in track]
+    brief = bursts(unassociated, tracked, duration)
+    rest = [x for x in unassociated if x not in brief]
+    tones = distinct([track for track in tracks if track] + [[x] for x in brief], rest, duration)
+    return tones, rest, tracked + unassociated
 
 
 def _orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding], Feed]:
@@ -109,6 +125,17 @@ def _in_the_wake(tone: Finding, orders: list[Finding], duration: float) -> bool:
     return tone.lasts < duration / 2 and any(
         tone.peak < _WAKE_SHARE * x.peak and math.isclose(tone.frequency, x.frequency, rel_tol=_WAKE_REACH)
         for x in orders
+    )
+
+
+def _at_another_speed(tone: Finding, others: list[Finding], motion: ShaftMotion) -> bool:
+    """Whether a fixed tone is only a stronger order, as frames see it that span a step of the speed."""
+    seen = np.linspace(tone.spans[0][0] - tone.frame / 2, tone.spans[-1][1] + tone.frame / 2)
+    speeds = np.abs(motion.speed(seen.clip(0, motion.angle.x[-1])))
+    return tone.order is None and any(
+        np.mean(np.abs(x.order * speeds / tone.frequency - 1) < SAME_TONE / 10) > _DWELLS
+        for x in others
+        if x.order and x.peak > tone.peak and x.frame < tone.frame and varies(motion)
     )
 
 

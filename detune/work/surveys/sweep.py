@@ -55,6 +55,11 @@ def varies(motion: ShaftMotion) -> bool:
     return bool(turned > _FEWEST_TURNS * math.tau and high > VARYING * low)
 
 
+def without_slow_part(signal: Floats, time: Floats, rate: float, motion: ShaftMotion) -> Floats:
+    slow = shaft_motion(angle_of(signal, rate), rate, motion.cutoff).speed(time)
+    return np.subtract(signal, slow, out=slow)  # in place, as a long recording's arrays are large
+
+
 def sweeps_of(
     signals: Iterable[Floats], count: int, rate: float, top: float, motion: ShaftMotion
 ) -> Iterator[Sweep]:
@@ -63,7 +68,6 @@ def sweeps_of(
     speed = np.abs(motion.speed(time))
     angle = angle_of(speed, rate)
     for signal in signals:
-        vibration = shaft_motion(angle_of(signal, rate), rate, motion.cutoff).speed(time)
-        np.subtract(signal, vibration, out=vibration)  # in place, as a long recording's arrays are large
+        vibration = without_slow_part(signal, time, rate, motion)
         tracks, rest = track_orders(vibration, angle, speed, rate, (_CLEAR * motion.cutoff, top))
         yield Sweep(vibration, angle, speed, tracks, np.subtract(vibration, rest, out=rest))

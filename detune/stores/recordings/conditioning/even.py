@@ -27,6 +27,8 @@ class Signals:
     speed_step: float = 0.0  # rad/s, likewise
     edge_step: float = 0.0  # s: the same for the times of a wheel's edges
     synchronous: bool = False  # whether one clock is known to have sampled every sensor
+    period_step: float = 0.0  # share of the speed that the last digit of a tooth's period is worth
+    order_floor: float = 0.0  # share of the speed under which a whole order may be a wheel's spacing
 
     @property
     def arrays(self) -> dict[str, Floats]:

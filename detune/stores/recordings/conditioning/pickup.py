@@ -11,6 +11,9 @@ _GLITCH = 0.08  # share of its neighbours' width below which a pulse is interfer
 _PULSES = 27  # neighbours
 _PIECES = 9  # whose median gives the local swing: it outvotes the large one at a gap
 _FAINTEST = 0.03  # of the largest swing: less is noise at standstill
+_FEWEST_RANKED = 200  # edges: the ranks of fewer are too coarse
+_RIPPLE_EDGES = 101  # whose median interval is the speed that the ripple lies on
+_EVENED = 0.25  # share of the timing's error that ranking may leave
 _PASSES = 3  # each finds fainter, slower teeth, and so a better length for the pieces
 
 
@@ -46,7 +49,34 @@ def transitions(time: Floats, level: Floats) -> tuple[Floats, Ints, Bools, float
     before, rise, after = np.diff(centred.take(rows[:, None] + np.arange(-2, 2), mode="clip")).T
     bend = np.minimum(np.maximum(np.abs(before - rise), np.abs(after - rise)) / np.abs(rise), 1)
     step = float(np.median(steps * bend**2)) if len(rows) else 0.0
-    return time[rows - 1] + share * steps, rows, centred[rows] > 0, step
+    when, rising, evened = time[rows - 1] + share * steps, centred[rows] > 0, 0
+    for chosen in (rising, ~rising):
+        if (better := _evened(when[chosen], share[chosen], steps[chosen], step)) is not None:
+            when[chosen], evened = better, evened + 1
+    return when, rows, rising, step * (_EVENED if evened == 2 else 1)
+
+
+def _evened(when: Floats, share: Floats, steps: Floats, step: float) -> Floats | None:
+    """The times of like edges without the straight line's error, or None if it cannot be learnt.
+
+    That error depends on where an edge falls between two samples, so it beats with the sample rate and makes
+    tones. Edges that drift past the samples fall everywhere equally often, so the true place of each is its
+    rank among them. Edges in step with the samples do not, and ranking then makes the speed no smoother.
+    """
+    if len(when) < _FEWEST_RANKED:
+        return None
+    order, weight = np.argsort(share), np.hanning(len(share))  # a beat's unfinished cycle then counts little
+    rank = np.empty(len(share))
+    rank[order] = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+    shift = (rank - share) * steps
+    shift -= shift.mean()
+    intervals = np.diff(when)
+    ripple = intervals - median_filter(intervals, _RIPPLE_EDGES, mode="mirror")
+    plain = np.abs(ripple) < intervals / 5  # no gap, joint or glitch
+    ripple, change = ripple[plain], np.diff(shift)[plain]
+    # A true correction takes its own power out of the ripple, and a false one adds it.
+    gained = np.sum(ripple**2) - np.sum((ripple + change) ** 2)
+    return when + shift if gained > np.sum(change**2) / 2 and np.std(shift) < step / 2 else None
 
 
 def _crossings(centred: Floats, margin: float | Floats) -> Ints:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.ndimage import median_filter
 
 from detune.errors import InputError
@@ -21,8 +20,7 @@ _MAX_PITCHES = 6  # from one edge to the next: wheels lack up to four teeth in a
 _MAX_MISFIT = 0.4  # pitches by which an interval may miss a whole number of them
 _ALIKE = 0.1  # pitches by which one interval may differ from turn to turn
 _BAND = 0.25  # share of the tooth rate up to which the speed is right to 1 %, on a full wheel
-_BLOCK = 1 << 14
-_MARGIN = 64
+_JUDGED = 1 << 14  # edges
 
 
 @dataclass(frozen=True)
@@ -32,19 +30,13 @@ class Wheel:
     rate: float  # Hz: enough for the teeth at the highest speed
     bandwidth: float  # rad/s: what the teeth resolve at the lowest speed
     step: float  # s, that the edges' times are rounded to
+    period_step: float  # share of a tooth's period that it is rounded to, if each is rounded by itself
+    order_floor: float  # share of the speed: a whole order under this cannot be told from the spacing
     notes: tuple[str, ...]
 
     def speed(self, start: float, rate: float, count: int) -> Floats:
         """In rad/s, on an even grid that lies within the edges."""
-        speed = np.empty(count)
-        for offset in range(0, count, _BLOCK):
-            wanted = start + np.arange(offset, min(offset + _BLOCK, count)) / rate
-            first, last = np.searchsorted(self.time, wanted[[0, -1]])
-            near = slice(max(first - _MARGIN, 0), last + _MARGIN)
-            time, angle = self.time[near], self.angle[near]
-            spline = make_interp_spline(time - time[0], angle - angle[0], 5)
-            speed[offset : offset + _BLOCK] = spline(wanted - time[0], 1)
-        return speed
+        return wheel_pitches.between_edges(self.time, self.angle, start + np.arange(count) / rate, 1)
 
 
 @dataclass(frozen=True)
@@ -159,23 +151,37 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, step: float, locate: Locate
         f"{bandwidth / math.tau:.4g} Hz. Missing teeth bridged: {int(slots[-1]) + 1 - len(slots)}. "
         f"Glitches removed: {glitches + edges.dropped}."
     )
-    places, learnt = _true_places(edges.time, slots.astype(np.int64), teeth)
-    return Wheel(edges.time, places * (math.tau / teeth), rate, bandwidth, step, (learnt, note))
+    places, floor, learnt = _true_places(edges.time, slots.astype(np.int64), teeth)
+    period_step = step * rate if _rounded_periods(edges.time, step) else 0.0
+    angle = places * (math.tau / teeth)
+    return Wheel(edges.time, angle, rate, bandwidth, step, period_step, floor, (learnt, note))
 
 
-def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, str]:
-    """Where each edge lies, in even pitches from the first, and a note on it."""
+def _rounded_periods(time: Floats, step: float) -> bool:
+    """Whether each period was rounded, and not each time, with no jitter or uneven pitch to dither it.
+
+    The times' third differences then scatter by √(6/12) of a step, and otherwise by √(20/12) or more.
+    """
+    bends = np.abs(np.diff(time[:_JUDGED], 3))
+    plain = bends[bends < 4.5 * step]  # rounding makes no more than 4: the rest are at a gap or joint
+    return 2 * len(plain) > len(bends) and float(np.mean(plain**2)) < step**2
+
+
+def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, float, str]:
+    """Where each edge lies, in even pitches from the first; the floor of the orders; and a note."""
     if teeth < wheel_pitches.FEWEST_TEETH or slots[-1] < wheel_pitches.FEWEST_TURNS * teeth:
-        return slots.astype(np.float64), (
+        note = (
             f"Learning the teeth's spacing takes {wheel_pitches.FEWEST_TEETH} teeth and "
             f"{wheel_pitches.FEWEST_TURNS} turns, so its errors show as whole orders."
         )
-    lengths = wheel_pitches.spacing(*wheel_pitches.synchronous_average(time, slots, teeth))
-    oddest = lengths[np.abs(lengths - 1).argmax()] / np.median(lengths)
-    return slots // teeth * teeth + np.append(0, np.cumsum(lengths))[slots % teeth], (
+        return slots.astype(np.float64), 0.0, note
+    spacing = wheel_pitches.learn_spacing(time, slots, teeth)
+    oddest = spacing.lengths[np.abs(spacing.lengths - 1).argmax()] / np.median(spacing.lengths)
+    note = (
         f"The teeth's spacing was learnt and removed: the most uneven pitch is {oddest:.3f} of the others. "
         "A wheel's run-out stays, as order 1."
     )
+    return spacing.places(slots), spacing.floor, note
 
 
 def _check_teeth(gaps: Floats | Ints, teeth: int, words: str, locate: Locate) -> None:
