@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import irfft
 
-from mechanics.arrays import Floats
+from mechanics.arrays import Complexes, Floats
 from vibration.frame import Frame
 from vibration.sine_fit import Sinusoid
 from vibration.spectrum import Spectrum
@@ -37,6 +37,7 @@ _EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives order
 # The folded orders are measured above this share of the sample rate, where real vibration is rare, from the
 # peaks of these ranks: the tallest two may be real.
 _FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
+BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,7 @@ class ErrorMap:
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         points = 1 << math.ceil(math.log2(_POINTS_PER_CYCLE * max(len(self.harmonics), 64)))
-        points = min(points, _MOST_POINTS)
-        values = irfft(np.array((0, *self.harmonics), dtype=complex), points) * (points / 2)
+        values = tabulate(np.array(self.harmonics, dtype=complex), min(points, _MOST_POINTS))
         return values, np.roll(values, -1) - values
 
     def at(self, angle: Floats) -> Floats:
@@ -62,6 +62,14 @@ class ErrorMap:
     @cached_property
     def peak(self) -> float:
         return float(np.abs(self._table[0]).max())
+
+    def above(self, order: int) -> "ErrorMap":
+        return ErrorMap((0j,) * order + self.harmonics[order:])
+
+
+def tabulate(harmonics: Complexes, points: int) -> Floats:
+    """The error of an `ErrorMap`'s harmonics at so many even angles of a turn."""
+    return np.asarray(irfft(np.append(0, harmonics), points) * (points / 2))
 
 
 @dataclass(frozen=True)
@@ -169,6 +177,16 @@ class ErrorBounds:
 def whole_count(lines: int) -> float:
     """The step of an incremental encoder whose edges come too seldom to be timed, rad."""
     return math.tau / (_EDGES_PER_LINE * lines)
+
+
+def difference_gain(count: int) -> float:
+    """By which so many differences raise the rms of white noise. They leave little of a slow vibration."""
+    return math.sqrt(math.comb(2 * count, count))
+
+
+def power_beside(spectrum: Spectrum, positions: Floats) -> Floats:
+    """By channel and position, summed over the bins BESIDE it."""
+    return np.asarray(np.square(spectrum.around(positions, BESIDE)).sum(axis=2))
 
 
 def _folded(order: float, frame: Frame) -> float:

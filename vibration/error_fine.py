@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mechanics.arrays import Bools, Complexes, Floats
+from vibration.encoder_error import tabulate
 
 HIGHEST_ORDER = 2**14
 _POINTS_PER_CYCLE = 8  # of the highest order, in the table that is interpolated
@@ -71,6 +72,10 @@ class _Sampled:
         samples = len(self.stretch.taper)
         return np.asarray(self._matrix.T @ irfft(spectrum, samples) * samples)
 
+    def first_weights(self) -> Floats:
+        """Of its bins, before any error has been taken out."""
+        return np.asarray(self.stretch.usable / _floor(np.abs(self.measured) ** 2))
+
     def roughness(self) -> float:
         """The mean square per sample that the upper half of its spectrum suggests."""
         taper = self.stretch.taper
@@ -93,26 +98,20 @@ def fit_fine(stretches: Sequence[Stretch], lowest: int, lines: int | None) -> Fi
     count = max(highest if lines and broad else min(2 * broad, highest), len(np.trim_zeros(tall, "b")))
     if not count:
         return NO_FINE_ERROR
-    points, tall, orders = (
-        next_fast_len(_POINTS_PER_CYCLE * count, real=True),
-        tall[:count],
-        np.arange(1, count + 1),
-    )
+    points = next_fast_len(_POINTS_PER_CYCLE * count, real=True)
     sampled = [_Sampled(stretch, points) for stretch in stretches]
-    shape = (np.sinc(orders / lines) ** 4 + _BEYOND_LINES if lines else np.ones(count)) * (orders >= lowest)
-    variance = shape * (
-        float(np.median([one.roughness() for one in sampled])) / shape.sum() if broad else 0.0
-    )
+    measured, tall = [one.measured for one in sampled], tall[:count]
+    variance = _first_variance(sampled, lowest, count, lines) if broad else np.zeros(count)
 
     harmonics, random = np.zeros(count, complex), np.random.default_rng(0)
     if tall.any():  # they come first and alone, since until they are in the table they would pass for tones
-        weights = [one.stretch.usable / _floor(np.abs(one.measured) ** 2) for one in sampled]
-        harmonics = _solve(sampled, [one.measured for one in sampled], weights, tall, points, harmonics)
+        weights = [one.first_weights() for one in sampled]
+        harmonics = _solve(sampled, measured, weights, tall, points, harmonics)
     for _ in range(_PASSES):
         spread, table = np.sqrt(np.maximum(variance, tall**2)), _table(harmonics, points)
         powers = _noise_powers(sampled, table)
         weights = [one.stretch.usable / power for one, power in zip(sampled, powers, strict=True)]
-        harmonics = _solve(sampled, [one.measured for one in sampled], weights, spread, points, harmonics)
+        harmonics = _solve(sampled, measured, weights, spread, points, harmonics)
         # The same fit, of an error and of noise like these, shows how much it finds and how far it misses.
         drawn = spread * random.standard_normal(2 * count).view(complex)
         table = _table(drawn, points)
@@ -122,10 +121,16 @@ def fit_fine(stretches: Sequence[Stretch], lowest: int, lines: int | None) -> Fi
         found = _solve(sampled, spectra, weights, spread, points, 0 * drawn)
         for band in _bands(lowest, count) if broad else ():
             real, expected = (np.abs(x[band] * (tall[band] == 0)) for x in (harmonics, found))
-            variance[band] *= np.clip(
-                (real @ real) / (expected @ expected + 1e-60), 1 / _MOST_STEP, _MOST_STEP
-            )
+            step = (real @ real) / (expected @ expected + 1e-60)
+            variance[band] *= np.clip(step, 1 / _MOST_STEP, _MOST_STEP)
     return FineError(harmonics, drawn - found)
+
+
+def _first_variance(sampled: Sequence[_Sampled], lowest: int, count: int, lines: int | None) -> Floats:
+    """By order: the stretches' roughness, shared out as an error that is linear between lines would be."""
+    orders = np.arange(1, count + 1)
+    shape = (np.sinc(orders / lines) ** 4 + _BEYOND_LINES if lines else np.ones(count)) * (orders >= lowest)
+    return np.asarray(shape * (float(np.median([one.roughness() for one in sampled])) / shape.sum()))
 
 
 def _bands(lowest: int, highest: int) -> list[slice]:
@@ -134,9 +139,7 @@ def _bands(lowest: int, highest: int) -> list[slice]:
 
 
 def _table(harmonics: Complexes, points: int) -> Floats:
-    return np.asarray(
-        irfft(np.append(0, harmonics * _sharpening(len(harmonics), points)), points) * points / 2
-    )
+    return tabulate(harmonics * _sharpening(len(harmonics), points), points)
 
 
 def _harmonics(table: Floats, count: int) -> Complexes:
@@ -179,7 +182,7 @@ def _screened(stretches: Sequence[Stretch], lowest: int, highest: int) -> tuple[
     tables, information = np.zeros((len(groups), points)), np.zeros((len(groups), 1))
     for stretch in stretches:
         one, row = _Sampled(stretch, points), groups.index(stretch.group)
-        weights = stretch.usable / _floor(np.abs(one.measured) ** 2)
+        weights = one.first_weights()
         tables[row] += one.gathered(one.measured * weights)
         information[row] += one.information(weights)
     averages = np.array([_harmonics(table, highest) for table in tables]) / information
@@ -232,7 +235,6 @@ def _solve(
     first = (start / np.where(scale > 0, scale, 1.0)).view(float)
     # Within a tenth of a standard error, on average.
     tolerance = 0.1 * math.sqrt(2 * np.count_nonzero(spread))
-    solution = cg(operator, back(spectra).view(float), first, rtol=0.0, atol=tolerance, maxiter=_ITERATIONS)[
-        0
-    ]
+    right = back(spectra).view(float)
+    solution, _ = cg(operator, right, first, rtol=0.0, atol=tolerance, maxiter=_ITERATIONS)
     return np.asarray(scale * solution.view(complex))

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.fft import irfft, rfft
 
 from mechanics.arrays import Bools, Complexes, Floats
-from vibration.encoder_error import ErrorMap
+from vibration.encoder_error import BESIDE, ErrorMap, difference_gain, power_beside
 from vibration.error_fine import NO_FINE_ERROR, FineError, Stretch, fit_fine
 from vibration.error_parting import BOUND_SIGMAS, Parted, Responses, part
 from vibration.frame import Frame
 from vibration.sine_fit import Fit, background, fit_sinusoids
-from vibration.spectrum import MEDIAN_PER_SIGMA, PEAK_SIGMAS, residual_spectrum
+from vibration.spectrum import MEDIAN_PER_SIGMA, PEAK_SIGMAS, Spectrum, residual_spectrum
 from vibration.tuning import FITTED_ORDERS
 
 MOST_ORDERS = 64  # that are fitted one by one
@@ -28,12 +28,14 @@ HIGHEST_SHARE = 0.35
 # However well the fit does, temperature and play are taken to change the error by this share.
 DRIFT = 0.02
 _MOST_ELEMENTS = 2**23  # samples times orders, which bounds the memory that a fit takes
-_BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 _EMPTIED_BINS = 8.0  # on either side of a fitted order: the side lobes of what folds onto it went with it
 _MISS_MARGIN = 1.8  # on one random miss: it is only a sample, and round speeds share their angles
 _LEAST_CHANGE = 2e-4  # share of the speed, from one sixth of a changing frame to the next
 _ROUGH = 6  # differences, which leave white noise and under 0.2 % of a tone below a tenth of the sample rate
 _LEAST_NOISE = 1e-10  # rad
+# The pairs of channels in which the orders are read: the twist and the mean angle, the two encoders, and what
+# their fine maps may miss.
+_MIXED, _ENCODERS, _MISSES = slice(0, 2), slice(2, 4), slice(4, 6)
 
 
 @dataclass(frozen=True)
@@ -74,13 +76,10 @@ def whole_orders(frame: Frame, mixing: Floats) -> tuple[Complexes, Floats]:
     """
     angles = _corrected(frame, (ErrorMap(), ErrorMap()), _mean_twist([frame])).channels
     own = Frame(np.vstack((mixing[0] @ angles, angles)), mixing[1] @ angles, frame.rate)
-    fit = fit_sinusoids(background(own, order_count([frame])))
-    places = np.arange(1, fit.orders.shape[1] + 1) * own.turns
-    floor, root = residual_spectrum(fit, (_LEAST_NOISE,) * 3).floor(places), fit.background.root
-    rough = np.linalg.norm(np.diff(fit.residual, _ROUGH), axis=1) / math.sqrt(
-        math.comb(2 * _ROUGH, _ROUGH) * (root @ root)
-    )
-    return fit.orders * (np.abs(fit.orders) > PEAK_SIGMAS * floor), rough
+    fit, spectrum, places = _fit_orders(own, order_count([frame]))
+    stands_out = np.abs(fit.orders) > PEAK_SIGMAS * spectrum.floor(places)
+    rough = np.linalg.norm(np.diff(fit.residual, _ROUGH), axis=1) / np.linalg.norm(fit.background.root)
+    return fit.orders * stands_out, rough / difference_gain(_ROUGH)
 
 
 def fit_encoders(
@@ -156,22 +155,16 @@ class _Encoders:
         self, steady: Sequence[Frame], responses: Responses
     ) -> tuple["_Encoders", Parted, list[_Orders]]:
         read = [self._read(frame) for frame in steady]
-        parted = part(
-            np.array([one.phasors for one in read]), np.array([one.spreads for one in read]), responses
-        )
-        return (
-            replace(self, low=self.low + np.linalg.solve(self.mixing, parted.errors) * self.turning()),
-            parted,
-            read,
-        )
+        phasors, spreads = np.array([one.phasors for one in read]), np.array([one.spreads for one in read])
+        parted = part(phasors, spreads, responses)
+        correction = np.linalg.solve(self.mixing, parted.errors) * self.turning()
+        return replace(self, low=self.low + correction), parted, read
 
     def stretches(self, frame: Frame, group: int, count: int) -> list[Stretch]:
         """For each encoder, with so many orders fitted."""
         fit = fit_sinusoids(background(self._frame(frame), count))
-        bins, (slowest, fastest) = (
-            np.arange(len(frame) // 2 + 1),
-            np.array(frame.speed_range) / frame.resolution,
-        )
+        bins = np.arange(len(frame) // 2 + 1)
+        slowest, fastest = np.array(frame.speed_range) / frame.resolution
         below = np.minimum((bins + _EMPTIED_BINS) // max(slowest, 1e-9), count)
         usable = bins > below * fastest + _EMPTIED_BINS
         taper = fit.background.root * (1.0 if frame.present is None else frame.present)
@@ -185,30 +178,39 @@ class _Encoders:
         return replace(corrected, shaft=self.mixing[1] @ corrected.channels)
 
     def _read(self, frame: Frame) -> _Orders:
-        """Six channels are fitted: the twist and the mean, the two encoders, and what their maps may miss."""
+        """What the maps so far leave at each low order, and how well that is known."""
         own, count = self._frame(frame), self.low.shape[1]
         misses = [_map(fine.miss).at(row) for fine, row in zip(self.fine, frame.channels, strict=True)]
         channels = np.vstack((self.mixing @ own.channels, own.channels, misses))
-        fit = fit_sinusoids(background(replace(own, channels=channels), count))
-        spectrum = residual_spectrum(fit, (_LEAST_NOISE,) * len(channels))
-        places = np.arange(1, count + 1) * own.turns
-        unsteady = np.sqrt(np.square(spectrum.around(places, _BESIDE)).mean(axis=2) / 2)
-        noise = np.maximum(spectrum.floor(places), unsteady)[:2]
+        fit, spectrum, places = _fit_orders(replace(own, channels=channels), count)
+        unsteady = np.sqrt(power_beside(spectrum, places) / (2 * len(BESIDE)))
+        noise = np.maximum(spectrum.floor(places), unsteady)[_MIXED]
 
-        # At a round speed, the high orders fold onto whole ones. Those above the fit show by how much.
-        higher = np.arange(count + 1, len(own) / 2 / own.turns) * own.turns
-        heights = spectrum.around(higher, np.zeros(1, np.int64))[2:4, :, 0]
-        floor = spectrum.floor(higher)[2:4]
-        variance = np.zeros(2)
-        if len(higher):
-            variance = np.maximum(np.median((heights / MEDIAN_PER_SIGMA) ** 2 - floor**2, axis=1), 0.0)
-        missed = np.square(_MISS_MARGIN * np.abs(fit.orders[4:])).mean(axis=1) / 2
+        variance = _folded_variance(spectrum, own, count)
+        missed = np.square(_MISS_MARGIN * np.abs(fit.orders[_MISSES])).mean(axis=1) / 2
         folded = np.square(self.mixing) @ (variance + missed)
 
         spreads = np.sqrt(noise**2 + folded[:, None] + _products(fit) ** 2)
-        phasors = fit.orders[:2] if own.velocity > 0 else fit.orders[:2].conj()
-        white = np.array(spectrum.white[2:4]) / spectrum.noise_gain
+        phasors = fit.orders[_MIXED] if own.velocity > 0 else fit.orders[_MIXED].conj()
+        white = np.array(spectrum.white[_ENCODERS]) / spectrum.noise_gain
         return _Orders(phasors, spreads, np.sqrt(variance * len(own) / 2 / own.turns), white)
+
+
+def _fit_orders(frame: Frame, count: int) -> tuple[Fit, Spectrum, Floats]:
+    """The fit, the spectrum of what it leaves, and the orders' positions in that."""
+    fit = fit_sinusoids(background(frame, count))
+    spectrum = residual_spectrum(fit, (_LEAST_NOISE,) * len(frame.channels))
+    return fit, spectrum, np.arange(1, count + 1, dtype=float) * frame.turns
+
+
+def _folded_variance(spectrum: Spectrum, frame: Frame, count: int) -> Floats:
+    """At a round speed, an encoder's high orders fold onto whole ones. Those above the fit show how much."""
+    higher = np.arange(count + 1, len(frame) / 2 / frame.turns) * frame.turns
+    if not len(higher):
+        return np.zeros(2)
+    heights = spectrum.around(higher, np.zeros(1, np.int64))[_ENCODERS, :, 0]
+    excess = (heights / MEDIAN_PER_SIGMA) ** 2 - spectrum.floor(higher)[_ENCODERS] ** 2
+    return np.asarray(np.maximum(np.median(excess, axis=1), 0.0))
 
 
 def _changes(frame: Frame) -> bool:
@@ -221,7 +223,7 @@ def _changes(frame: Frame) -> bool:
 def _products(fit: Fit) -> Floats:
     """The orders that a vibration makes of itself, because the angle that the fit follows vibrates too."""
     count = fit.orders.shape[1]
-    padded = np.pad(fit.orders[:2], ((0, 0), (1, 0)))
+    padded = np.pad(fit.orders[_MIXED], ((0, 0), (1, 0)))
     mean, slopes = irfft(padded[1], 4 * count), irfft(1j * np.arange(count + 1) * padded, 4 * count)
     return np.asarray(np.abs(rfft(mean * slopes)[:, 1 : count + 1]) * 2 * count)
 

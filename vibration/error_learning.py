@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from mechanics.arrays import Bools, Complexes, Floats
+from vibration.encoder_error import BESIDE, power_beside
 from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError
 from vibration.spectrum import PEAK_SIGMAS
 from vibration.tuning import ERROR_DRIFT, FITTED_ORDERS, SIGNIFICANT
 
-_BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
-_BESIDE_DISTANCE = math.sqrt(float(np.mean(_BESIDE**2)))
+_BESIDE_DISTANCE = math.sqrt(float(np.mean(BESIDE**2)))
 _ORDERS: Floats = np.arange(1.0, FITTED_ORDERS + 1)
 
 
@@ -36,7 +36,7 @@ class ErrorLearner:
     def learn(self, analysis: Analysis, twist: float, slowest_decay: float) -> None:
         """`slowest_decay` is that of any ringing which could lie on an order, 1/s."""
         frame, measured = analysis.frame, analysis.fit.orders
-        if not (count := measured.shape[1]) or frame.speed_range[0] < (len(_BESIDE) + 1) * frame.resolution:
+        if not (count := measured.shape[1]) or frame.speed_range[0] < (len(BESIDE) + 1) * frame.resolution:
             return  # closer orders would absorb a tone between them, and leave no sign of it
         noise = _unsteadiness(analysis)
         # A ringing on the order is taller than its skirts by their distance over its decay rate.
@@ -82,10 +82,10 @@ def _unsteadiness(analysis: Analysis) -> Floats:
     """By channel and order: the spectrum's level beside the order, with what the fit took from there."""
     frame, fit = analysis.frame, analysis.fit
     positions = _ORDERS[: fit.orders.shape[1]] * frame.turns
-    powers = np.square(analysis.spectrum.around(positions, _BESIDE)).sum(axis=2)
+    powers = power_beside(analysis.spectrum, positions)
     for sinusoid, values, slopes in zip(fit.sinusoids, fit.values.T, fit.slopes.T, strict=True):
         taken = slopes * frame.duration / 2 if sinusoid.whole else values
-        near = np.abs(positions - sinusoid.frequency / frame.resolution) < _BESIDE[-1] + 1
+        near = np.abs(positions - sinusoid.frequency / frame.resolution) < BESIDE[-1] + 1
         powers += np.outer(np.abs(taken) ** 2, near)
     white = np.array(analysis.spectrum.white)[:, None]
-    return np.asarray(np.maximum(np.sqrt(powers / (2 * len(_BESIDE))), white))
+    return np.asarray(np.maximum(np.sqrt(powers / (2 * len(BESIDE))), white))

@@ -40,9 +40,7 @@ class Spectra(NamedTuple):
     frequency: Floats
     twist: Complexes
     motor: Complexes
-    sloped: (
-        Complexes  # the motor's angle under the taper's slope, which a derivative of a tapered signal holds
-    )
+    sloped: Complexes  # the motor's angle under the taper's slope, which a tapered signal's derivative holds
     unsure: Floats  # the power of the motor's angle that the equation may not explain
     noise: float  # the power of one encoder's
 

@@ -18,7 +18,6 @@ from hal.rig import Status
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import Drivetrain
-from vibration.encoder_error import ErrorMap
 from vibration.error_fit import EncoderFit, fit_encoders
 from vibration.error_parting import RULED_OUT, Responses
 
@@ -97,7 +96,7 @@ def responses(drivetrain: Drivetrain, stiffness: float, frequencies: Floats) -> 
 
 def _result(fit: EncoderFit, speeds: list[float], sensors: SensorSheet) -> CalibrationResult:
     motor, machine = ((*error.harmonics, 0j)[0] for error in fit.maps)
-    motor_higher, machine_higher = (ErrorMap((0j, *error.harmonics[1:])).peak for error in fit.maps)
+    motor_higher, machine_higher = (error.above(1).peak for error in fit.maps)
     motor_noise, machine_noise = (_without_rounding(noise, sensors) for noise in fit.noise.tolist())
     return CalibrationResult(
         speeds_rpm=tuple(speed / RPM for speed in speeds),

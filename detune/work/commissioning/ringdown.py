@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from controller import TWIST
+from vibration.encoder_error import difference_gain
 from vibration.frame import Frame
 from vibration.lines import Analysis
 from vibration.modal_fits import Root, fit_ring_down
@@ -45,6 +46,6 @@ def ring_downs(analysis: Analysis, tones: Sequence[float], slowest: float) -> It
 def twist_noise(analysis: Analysis) -> float:
     """Rms per sample. Coarse counts and folded orders count too, though a spectrum shows them as lines."""
     spectrum, bounds = analysis.spectrum, analysis.bounds
-    rough = float(np.diff(analysis.frame.channels[TWIST], 4).std()) / math.sqrt(math.comb(8, 4))
+    rough = float(np.diff(analysis.frame.channels[TWIST], 4).std()) / difference_gain(4)
     most = bounds.gains[TWIST] * (bounds.beyond + bounds.count)
     return max(spectrum.white[TWIST] / spectrum.noise_gain, min(rough, most))

@@ -44,9 +44,7 @@ class Stepper:
         self._target: float | None = None
         self._decided: float | None = None
         self._command = Command()
-        self._peak = (
-            0.0  # the largest torque that is certain so far; by the sheet's stiffness until `_measured`
-        )
+        self._peak = 0.0  # the largest torque that is certain; by the sheet's stiffness until `_measured`
         self._measured = False
         self._last: Tick | None = None
 

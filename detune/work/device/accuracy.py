@@ -94,7 +94,7 @@ def judge(samples: Samples, rate: float, sheet: DataSheet, status: Status) -> tu
 
 def _higher(phasors: Complexes) -> float:
     """The peak of all orders above the first. One of them alone may be a little taller."""
-    peak = ErrorMap((0j, *phasors[1:].tolist())).peak
+    peak = ErrorMap(tuple(phasors.tolist())).above(1).peak
     return max(peak, float(np.abs(phasors[1:]).max()))
 
 

@@ -25,6 +25,7 @@ from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.twist_limit import widened_below
 from sim.encoder import LINE_SIGMAS
+from vibration.encoder_error import difference_gain
 
 LISTEN_TIME = 2.0  # s
 # The PC's own jitter over that time is well under this share, and a wrong clock divider well over it.
@@ -157,7 +158,7 @@ def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Findin
     rough = np.diff(steps, NOISE_ORDER - 1)
     rough = rough[:, np.isfinite(rough).all(axis=0)]
     if rough.size:
-        motor, machine = np.sqrt((rough**2).mean(axis=1) / math.comb(2 * NOISE_ORDER, NOISE_ORDER))
+        motor, machine = np.sqrt((rough**2).mean(axis=1)) / difference_gain(NOISE_ORDER)
         if rate < SLOW_RATE and rough.shape[1] >= SLOW_RATE / 8:
             motor, machine = _noise_between_tones(rough)
         # On a turning shaft, the error from one line to the next looks like noise too.

@@ -6,7 +6,6 @@ import numpy as np
 
 from controller import DataSheet
 from hal.rig import Samples
-from vibration.encoder_error import ErrorMap
 from vibration.error_fit import MOST_ORDERS
 
 NO_STATED_ERROR = (
@@ -33,7 +32,7 @@ class MapWatch:
     def __init__(self, sheet: DataSheet) -> None:
         known = sheet.calibration
         maps = (known.motor_error, known.machine_error) if known else ()
-        self._maps = [ErrorMap((0j,) * MOST_ORDERS + error.harmonics[MOST_ORDERS:]) for error in maps]
+        self._maps = [error.above(MOST_ORDERS) for error in maps]
         self._has_lines = (
             sum(error.peak for error in self._maps) > 0
         )  # which builds their tables before any tick
