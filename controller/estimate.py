@@ -29,6 +29,7 @@ class Tone:
     presence: Presence = "seen"
     hoped_torque: float | None = None  # less than `torque`, if only a softer setting can tell which is true
     held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
+    drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,7 +58,8 @@ def find_lines(
             if not fresh:
                 break
             sinusoids, tried = sinusoids + fresh, tried + fresh
-        sinusoids = _distinct(sinusoids, frame, span)
+        shadows = [line.carrier for line in lines if any(_shadows(line, other, frame) for other in lines)]
+        sinusoids = _distinct([s for s in sinusoids if s not in shadows], frame, span)
         yield
     settled = (line for line in lines if _step(line) < frame.resolution)
     return replace(analysis, lines=tuple(settled))
@@ -70,6 +71,16 @@ def _folded(spectrum: Spectrum, frame: Frame, bounds: ErrorBounds) -> tuple[Floa
         return most, most
     between, on = folded_heights(spectrum, frame)
     return np.minimum(between, most), np.minimum(on, most)
+
+
+def _shadows(order: Line, line: Line, frame: Frame) -> bool:
+    """Whether a whole order may only be the encoders' error and the flank of a line that closes in on it."""
+    near = abs(line.frequency - order.carrier.frequency) < APART_BINS * frame.resolution
+    return (near and order.carrier.whole and not line.carrier.whole) and any(
+        own.visible and abs(own.value) > abs(other.value) - other.bound
+        for own, other in zip(line.phasors, order.phasors, strict=True)
+        if own.rate_error == line.error
+    )
 
 
 def _step(line: Line) -> float:
@@ -127,9 +138,21 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     for position, channel, height in find_peaks(analysis.spectrum, lowest, highest, anywhere):
         sinusoid = _snapped(Sinusoid(position * frame.resolution), frame, orders)
         folded = analysis.folded_at(sinusoid.frequency)[channel]
-        if height > folded and height > bounds.gains[channel] * analysis.faked(sinusoid):
+        if height > max(folded, _bend(analysis, channel, sinusoid.frequency)) and height > bounds.gains[channel] * analysis.faked(sinusoid):
             found.append(sinusoid)
     return found
+
+
+def _bend(analysis: Analysis, channel: int, frequency: float) -> float:
+    """The most that the fit leaves beside a line whose envelope exp(λt) it takes for straight: (λT)²/24."""
+    frame, fit = analysis.frame, analysis.fit
+    return sum(
+        abs(slope * frame.duration) ** 2 / (24 * max(abs(value), abs(slope) * frame.duration / 2, 1e-30))
+        for sinusoid, value, slope in zip(
+            fit.sinusoids, fit.values[channel].tolist(), fit.slopes[channel].tolist(), strict=True
+        )
+        if not sinusoid.whole and abs(sinusoid.frequency - frequency) < 2 * APART_BINS * frame.resolution
+    )
 
 
 def _among(sinusoid: Sinusoid, others: Sequence[Sinusoid], reach: float) -> bool:

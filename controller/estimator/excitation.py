@@ -36,6 +36,15 @@ class Excitation(NamedTuple):
         allowed = self.least_torque < earlier.most_torque and earlier.least_torque < self.most_torque
         return self.with_torque_of(earlier) if narrower and allowed and earlier.most_torque else self
 
+    def at_most(self, torque: float | None) -> "Excitation":
+        """With a further bound, unless this frame belies it. None says that another setting may give one."""
+        least = max(self.least_torque, self.newest_torque)
+        if torque is None or torque < least:
+            return self._replace(hoped_torque=least) if CROSSING_MARGIN * least < self.torque else self
+        if torque >= self.torque:
+            return self
+        return self._replace(most_torque=torque, least_torque=torque / CROSSING_MARGIN**2)
+
     def with_torque_of(self, other: "Excitation") -> "Excitation":
         return self._replace(
             most_torque=other.most_torque, least_torque=other.least_torque, hoped_torque=other.hoped_torque
@@ -63,7 +72,8 @@ def excitation(
     # The twist's equation of motion gives the torque, and the mean angle's limits it whatever k is.
     lighter, heavier = sorted((drivetrain.motor_inertia, drivetrain.machine_inertia))
     least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.inertia)
-    by_mean = heavier * frequency**2 * _bounds(mean)[1]
+    # An error that was learnt while the tone acted has absorbed all of the mean angle's swing.
+    by_mean = math.inf if line.change_only else heavier * frequency**2 * _bounds(mean)[1]
     # Only a drive can take up a torque that the mean angle does not show, and only that of a slow tone.
     slow = frequency < DRIVE_RAD_S * math.sqrt(drivetrain.motor_inertia / drivetrain.machine_inertia) / 2
     if held := slow and (by_mean < least or (held and heavier * acceleration < most)):

@@ -5,7 +5,8 @@ from collections import defaultdict, deque
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
-from controller.estimator import ringing
+from controller.estimator import masked, ringing
+from controller.estimator.drive import DriveDamping
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, unseen_torque
 from controller.estimator.frames import Kind
 from controller.estimator.history import mixing
@@ -33,6 +34,8 @@ class Tones:
         # For each track: the newest, and those of a few seconds before.
         self._excitations: dict[Track, deque[tuple[float, Excitation]]] = {}
         self._sweeps: defaultdict[Track | None, Sweep] = defaultdict(Sweep)  # None is the shaft
+        self._masked: dict[Track, masked.MaskedOrder] = {}
+        self._drive = DriveDamping(sheet.drivetrain)
         self._decaying: list[Line] = []  # in the last short frame, and of no tone
         self._finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
 
@@ -67,6 +70,8 @@ class Tones:
                 self._measure_stiffness(paired, frame, kind, setting.length, formula)
             belief = self._stiffness.at(setting.length)
             springs = Springs(formula * belief.factor, formula * belief.factor * 2 * belief.spread)
+            if not moving and kind is not Kind.ONSET:
+                self._read_masked_orders(analysis, level, formula, springs)
             believed = drivetrain.natural_frequency(springs.stiffness)
             self._learner.learn(analysis, level, ringing.slowest_decay(sum(natural) / 2, drivetrain, natural))
             if (
@@ -81,6 +86,8 @@ class Tones:
                 held = track in self._excitations and self._excitations[track][-1][1].held
                 strength = excitation(line, frame.duration / 2, drivetrain, springs, held)
                 self._note(track, strength, frame, unsettled)
+                if springs:
+                    self._drive.observe(track, line, springs, moving)
         resting = None if moving else springs
         self._tracker.drop_stopped(
             analysis,
@@ -95,7 +102,8 @@ class Tones:
         """By rising frequency. It also notes the frequencies, to see a sweep."""
         tones, shaft_rate = [], self._sweeps[None].rate(now, abs(speed))
         for track in self._tracker.tracks:
-            frequency, strength = track.frequency(speed), self._excitations[track][-1][1]
+            frequency = track.frequency(speed)
+            strength = self._narrowed(track, frequency)
             rate = self._sweeps[track].rate(now, frequency)
             tones.append(
                 Tone(
@@ -109,6 +117,7 @@ class Tones:
                     "seen" if track.seen(now) else "hidden",
                     strength.hoped_torque,
                     strength.held,
+                    self._drive.loss(frequency),
                 )
             )
         for order in self._sheet.orders:
@@ -165,6 +174,19 @@ class Tones:
                 if any(ringing.rings_freely(line, before, self._drivetrain) for before in earlier):
                     self._stiffness.observe(_RINGING, line, frame.duration, length, formula, free=True)
 
+    def _read_masked_orders(self, analysis: Analysis, level: float, formula: float, springs: Springs) -> None:
+        for track in self._tracker.tracks:
+            whole = round(track.order) if track.order and track.order.is_integer() else 0
+            if whole and (reading := masked.read(analysis, whole, level, formula)):
+                self._masked.setdefault(track, masked.MaskedOrder(self._drivetrain)).observe(reading, springs)
+
+    def _narrowed(self, track: Track, frequency: float) -> Excitation:
+        """A track's newest strength, with what two settings have shown if it is a whole order."""
+        strength, belief = self._excitations[track][-1][1], self._stiffness.belief
+        if track not in self._masked:
+            return strength
+        return strength.at_most(self._masked[track].torque(frequency, belief.factor, belief.spread))
+
     def _note(self, track: Track, strength: Excitation, frame: Frame, unsettled: bool) -> None:
         """Those of the last seconds are kept, since the newest frames may have held only the tone's end."""
         past = self._excitations.setdefault(track, deque())
@@ -187,4 +209,6 @@ class Tones:
             for track in dropped:
                 del self._excitations[track]
                 self._sweeps.pop(track, None)
+                self._masked.pop(track, None)
+            self._drive.keep(self._tracker.tracks)
             self._stiffness.keep({_RINGING, *self._tracker.tracks})

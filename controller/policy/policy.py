@@ -63,6 +63,7 @@ class Policy:
         self._bettered_since: float | None = None  # while the target in force is merely not the best
         self._isolated = 0  # tones, by that target
         self._since_isolating = rules.SinceIsolating()
+        self._compared = False  # a stiffer setting has been tried for these tones
 
     def decide(self, estimate: Estimate, length: float) -> Decision:
         """`length` is where the screw is now. The target is always within the coupling's range."""
@@ -84,15 +85,17 @@ class Policy:
         ranking = self._rank(estimate, response, load, here, kept)
         allowed = self._still_allowed(ranking, kept_usage.item(kept), here, kept)
         hold_off = self._hold_off(ranking, response, kept) if allowed else 0.0
-        if hold_off == NEVER and (nearer := self._place_to_measure(estimate, ranking, load, here, kept)):
-            ranking, hold_off = ranking._replace(best=nearer), self._crossing_hold_off
+        other = self._place_to_measure(estimate, ranking, load, here, kept) if hold_off == NEVER else None
+        if measuring := other is not None:
+            ranking, hold_off = ranking._replace(best=other or 0), self._crossing_hold_off
         since = estimate.time if self._bettered_since is None else self._bettered_since
         self._bettered_since = since if hold_off < NEVER else None
         if estimate.time - since >= hold_off:
             kept = ranking.best
+            self._compared |= measuring and self._lengths[kept] < target
             self._commit(kept, int(ranking.standing.isolated[kept]), len(estimate.tones))
         if any(tone.rate for tone in estimate.tones):  # what failed at another speed may work at this one
-            self._crossing_hold_off = self._brief
+            self._crossing_hold_off, self._compared = self._brief, False
         natural, limits = response.natural.item(kept), ranking.limits
         reason = explain(self._sheet, estimate, natural, limits, waiting=self._bettered_since is not None)
         return Decision(self._target, state_of(estimate.tones, natural), reason)
@@ -200,6 +203,7 @@ class Policy:
         """Where to learn a tone's torque, if only the margin on it forbids a crossing.
 
         Stiff springs hardly twist, so the encoders tell little. The softest setting on this side tells more.
+        Once there, a stiffer one is tried, since the encoders' error drops out of the difference.
         """
         if all(tone.hoped_torque is None for tone in estimate.tones):
             return None
@@ -209,8 +213,11 @@ class Policy:
             standing.shortfall <= standing.shortfall[kept]
         )
         softest = int((allowed & alike).nonzero()[0].max(initial=0))
+        place = softest
         if self._lengths[softest] < TOO_LONG * self._lengths[kept]:
-            return None
+            place = self._place(self._lengths.item(kept) / TOO_LONG**2)
+            if self._compared or abs(here - kept) > 1 or place == kept or not (allowed & alike)[place]:
+                return None
         tones = tuple(
             tone if tone.hoped_torque is None else replace(tone, torque=tone.hoped_torque)
             for tone in estimate.tones
@@ -220,7 +227,7 @@ class Policy:
         better = (
             hoped.standing.clear[hoped.best] and hoped.standing.isolated[hoped.best] > standing.isolated[kept]
         )
-        return softest if better else None
+        return place if better else None
 
     def _commit(self, place: int, isolated: int, tones: int) -> None:
         if isolated < min(self._isolated, tones):  # a crossing is being undone

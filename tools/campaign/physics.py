@@ -18,6 +18,7 @@ Complexes = NDArray[np.complex128]
 LENGTHS = 400  # that are tried, under 1 % apart
 # A tone is above the noise when it stands this many standard deviations tall in a window this long.
 VISIBLE_SIGMAS, WINDOW_S = 8.0, 2.0
+RIGID = 1e10  # N·m/rad
 RANDOM_SIGMAS = 4.0  # the peak of the ringing under random torque
 SAFE_SHARE = 0.9  # of the allowable stress, for a length to count as safe
 # Isolating is demanded only with room for what the controller cannot know: every tone this factor clear of
@@ -143,9 +144,14 @@ class Duty:
         """Each tone's torque as the screw goes by: its steady one, or less where the sweep is too quick."""
         natural = self.setup.natural_frequency(self.stiffness)
         sweep = 1.5 * natural * self.setup.screw.max_speed / self.lengths  # ω0 goes as L^−1.5
-        rigid = [tone.amplitude * self.setup.drivetrain.rigid_share(tone.side) for tone in self.tones]
+        rigid = [self._rigid_torque(tone) for tone in self.tones]
         swept: Floats = np.outer(rigid, SWEEP_GAIN * natural / np.sqrt(sweep))
         return np.asarray(np.minimum(self.stiffness * self.twists, swept))
+
+    def _rigid_torque(self, tone: Tone) -> float:
+        """That a rigid coupling would carry, which a third inertia or the drive can raise."""
+        motor, machine = receptances(self.setup, np.array(RIGID), np.array(tone.frequency), tone.side)
+        return float(tone.amplitude * RIGID * abs(motor - machine))
 
     def _ways_back(self) -> list[float]:
         """Each tone's peak stress while stiffening, which pumps its ringing as k^¾ while that decays."""

@@ -1,0 +1,66 @@
+"""The damping that the drive adds to the coupling's resonance, which is often most of it.
+
+A tone on the machine's side shakes the motor through the springs, and the drive takes up power from it. That
+shows at any length, as a phase between the twist and the motor's angle. A tone on the motor's side shows none.
+"""
+
+from collections.abc import Collection, Hashable
+
+from controller.estimator.excitation import Springs
+from controller.estimator.stiffness import second_derivative
+from mechanics.drivetrain import Drivetrain
+from vibration.lines import Line
+from vibration.tuning import SIGNIFICANT
+
+
+def loss_bounds(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[float, float]:
+    """On the loss factor (twice the damping ratio) that the drive gives a resonance at the line."""
+    frequency, (twist, mean), share = line.frequency, line.phasors, drivetrain.rigid_share("motor")
+    motor = mean._replace(value=mean.value + share * twist.value, slope=mean.slope + share * twist.slope)
+    of_twist, of_mean = (SIGNIFICANT * phasor.error + phasor.bound for phasor in line.phasors)
+    of_motor, size = of_mean + share * of_twist, abs(motor.value)
+    if line.change_only or size <= 2 * of_motor:
+        return 0.0, 1.0
+
+    # The motor's equation of motion leaves the drive's own dynamic stiffness.
+    rotor, machine = (
+        inertia * frequency**2 for inertia in (drivetrain.motor_inertia, drivetrain.machine_inertia)
+    )
+    link = complex(springs.stiffness, drivetrain.damping * frequency)
+    acceleration = drivetrain.motor_inertia * second_derivative(motor, line.carrier.frequency)
+    drive = -(link * twist.value + acceleration) / motor.value
+    of_growth = 2 * SIGNIFICANT * rotor / frequency * (mean.slope_error + share * twist.slope_error)
+    error = (abs(link) * (of_twist + abs(twist.value) * of_motor / size) + of_growth) / (size - of_motor)
+    error += abs(drive.imag) * springs.margin / springs.stiffness
+
+    # The springs swing the motor and the machine in series.
+    swung = abs((drive - rotor) * machine / (drive - rotor - machine))
+    scale = abs(machine / (drive - rotor - machine)) ** 2 / max(swung, drivetrain.inertia * frequency**2)
+    return max(scale * (drive.imag - error), 0.0), scale * (drive.imag + error)
+
+
+class DriveDamping:
+    """The least that each tone has shown. It holds for the other tones too."""
+
+    def __init__(self, drivetrain: Drivetrain) -> None:
+        self._drivetrain = drivetrain
+        self._shown: dict[Hashable, tuple[float, float]] = {}  # a frequency, and the loss factor there
+
+    def observe(self, source: Hashable, line: Line, springs: Springs, moving: bool) -> None:
+        """While the screw is `moving`, a frame can only take back what an earlier one showed."""
+        least, most = loss_bounds(line, self._drivetrain, springs)
+        known = _carried(*self._shown.get(source, (1.0, 0.0)), line.frequency)
+        if most < known or (least > known and not moving):
+            self._shown[source] = line.frequency, least
+
+    def keep(self, sources: Collection[Hashable]) -> None:
+        self._shown = {source: shown for source, shown in self._shown.items() if source in sources}
+
+    def loss(self, frequency: float) -> float:
+        return max((_carried(*shown, frequency) for shown in self._shown.values()), default=0.0)
+
+
+def _carried(measured_at: float, loss: float, frequency: float) -> float:
+    """Whatever its lag, a damper's torque changes at most as ω or 1/ω, and the inertia's goes as ω²."""
+    ratio = frequency / measured_at
+    return loss * (ratio if ratio < 1 else ratio**-3)
