@@ -12,7 +12,7 @@ from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError, Line, measure_lines, search_range
 from vibration.sine_fit import Sinusoid, background_in_steps, fit_in_steps
 from vibration.spectrum import PEAK_SIGMAS, Spectrum, find_peaks, residual_spectrum
-from vibration.steps import PIECE, Steps
+from vibration.steps import Steps
 from vibration.tuning import (
     APART_BINS,
     MOST_FITS,
@@ -36,12 +36,12 @@ def find_lines(
     folded, tried, steps = None, list[Sinusoid](), dict[Sinusoid, float]()
     for fits_left in reversed(range(MOST_FITS)):
         fit = yield from fit_in_steps(base, sinusoids)
+        yield
         spectrum = residual_spectrum(fit, bounds.least_noise)
         if folded is None:
             bounds = bounds.given(frame, spectrum)
             folded = _folded(spectrum, frame, bounds)
-        if len(frame) > PIECE:
-            yield
+        yield
         analysis = Analysis(fit, spectrum, bounds, folded, learnt)
         lines = measure_lines(analysis)
         sinusoids = [
@@ -51,6 +51,7 @@ def find_lines(
         moved = {new: _step(old) for new, old in zip(sinusoids, lines, strict=True) if new is not old.carrier}
         steps |= moved
         if not moved:
+            yield
             candidates = _distinct([*sinusoids, *_unexplained(analysis, span)], frame, span)
             fresh = [
                 c for c in candidates if c not in sinusoids and not _among(c, tried, frame.resolution / 2)
@@ -138,7 +139,9 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     for position, channel, height in find_peaks(analysis.spectrum, lowest, highest, anywhere):
         sinusoid = _snapped(Sinusoid(position * frame.resolution), frame, orders)
         folded = analysis.folded_at(sinusoid.frequency)[channel]
-        if height > max(folded, _bend(analysis, channel, sinusoid.frequency)) and height > bounds.gains[channel] * analysis.faked(sinusoid):
+        if height > max(folded, _bend(analysis, channel, sinusoid.frequency)) and height > bounds.gains[
+            channel
+        ] * analysis.faked(sinusoid):
             found.append(sinusoid)
     return found
 

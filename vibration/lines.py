@@ -114,6 +114,15 @@ class Analysis:
         products = (height for at, height in self._products if abs(at - frequency) < frame.resolution)
         return own + bounds.rounding(frequency, frame) + echoes + sum(products)
 
+    def without_rounding(self, line: Line) -> Line:
+        """To size a known tone. Between the orders, a line of the rounding falls on it only by chance."""
+        if line.carrier.whole or not (rounding := self.bounds.rounding(line.carrier.frequency, self.frame)):
+            return line
+        parts = zip(line.phasors, self.bounds.gains, strict=True)
+        return line._replace(
+            phasors=tuple(p._replace(bound=max(p.bound - gain * rounding, 0.0)) for p, gain in parts)
+        )
+
     @cached_property
     def _heights(self) -> list[tuple[Sinusoid, float]]:
         return list(zip(self.fit.sinusoids, np.abs(self.fit.values).max(axis=0).tolist(), strict=True))

@@ -1,7 +1,7 @@
 """The damping that the drive adds to the coupling's resonance, which is often most of it.
 
 A tone on the machine's side shakes the motor through the springs, and the drive takes up power from it. That
-shows at any length, as a phase between the twist and the motor's angle. A tone on the motor's side shows none.
+shows at any length, as a phase between the twist and the motor's angle. One on the motor's side shows none.
 """
 
 from collections.abc import Collection, Hashable

@@ -1,6 +1,7 @@
 """How strong a tone is: from its line to the torque behind it, and back to what it should show elsewhere."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from controller.estimator.history import MEAN, TWIST, mean_leak
@@ -18,10 +19,10 @@ class Excitation(NamedTuple):
     most_torque: float = 0.0  # that a rigid coupling would carry, N·m
     least_torque: float = 0.0
     least_acceleration: float = 0.0  # of the mean angle, rad/s²
-    # The likely least torque, if the coupling is so stiff that the twist shows little.
-    hoped_torque: float | None = None
+    rough: bool = False  # the coupling is so stiff that the twist shows little
     newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
     held: bool = False  # a drive holds the motor against this tone
+    stiffness: float = 0.0  # of the springs at the time, N·m/rad
 
     @property
     def torque(self) -> float:
@@ -31,23 +32,20 @@ class Excitation(NamedTuple):
 
     def after(self, earlier: "Excitation") -> "Excitation":
         """Keeps the earlier bounds on the torque if they are far narrower, and these allow them."""
-        narrower = earlier.hoped_torque is None or self.hoped_torque is not None
+        narrower = self.rough or not earlier.rough
         narrower &= 2 * (earlier.most_torque - earlier.least_torque) < self.most_torque - self.least_torque
         allowed = self.least_torque < earlier.most_torque and earlier.least_torque < self.most_torque
         return self.with_torque_of(earlier) if narrower and allowed and earlier.most_torque else self
 
-    def at_most(self, torque: float | None) -> "Excitation":
-        """With a further bound, unless this frame belies it. None says that another setting may give one."""
-        least = max(self.least_torque, self.newest_torque)
-        if torque is None or torque < least:
-            return self._replace(hoped_torque=least) if CROSSING_MARGIN * least < self.torque else self
-        if torque >= self.torque:
+    def at_most(self, torque: float) -> "Excitation":
+        """With a further bound, unless this frame belies it."""
+        if not max(self.least_torque, self.newest_torque) <= torque < self.torque:
             return self
         return self._replace(most_torque=torque, least_torque=torque / CROSSING_MARGIN**2)
 
     def with_torque_of(self, other: "Excitation") -> "Excitation":
         return self._replace(
-            most_torque=other.most_torque, least_torque=other.least_torque, hoped_torque=other.hoped_torque
+            most_torque=other.most_torque, least_torque=other.least_torque, rough=other.rough
         )
 
 
@@ -80,16 +78,15 @@ def excitation(
         least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.machine_inertia)
     else:
         most = min(most, by_mean)
-    hoped = max(min(least, by_mean), lighter * acceleration)
     far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
-    hoping = far_below and CROSSING_MARGIN * hoped < most
+    rough = far_below and CROSSING_MARGIN * max(min(least, by_mean), lighter * acceleration) < most
 
     leaked = mean_leak(drivetrain) * abs(twist.value) * frequency**2
     floor = min(lighter * max(acceleration - leaked, 0.0), most)
     # The mean angle does not ring, so if it grows, the tone is setting in and is stronger by now.
     risen = 1 + min(max(mean.growth - mean.slope_error / abs(mean.value), 0.0) * age, 1.0)
     return Excitation(
-        *speeds, most, min(least, most), acceleration, hoped if hoping else None, floor * risen, held
+        *speeds, most, min(least, most), acceleration, rough, floor * risen, held, springs.stiffness
     )
 
 
@@ -112,11 +109,19 @@ def _torque_by_twist(
 
 
 def least_amplitudes(
-    tone: Excitation, frequency: float, drivetrain: Drivetrain, springs: Springs | None
+    past: Iterable[Excitation],
+    frequency: float,
+    drivetrain: Drivetrain,
+    springs: Springs | None,
+    moving: bool,
 ) -> tuple[float, float]:
     """What the twist and the mean angle must show for as long as the tone acts."""
+    if springs and frequency < DRIVE_RAD_S / 2:  # at another setting, the drive may take all of a slow tone
+        past = (tone for tone in past if 1 / BAND_EDGE < tone.stiffness / springs.stiffness < BAND_EDGE)
+    if (tone := max(past, key=lambda s: (s.least_acceleration, s.least_torque), default=None)) is None:
+        return 0.0, 0.0
     twist = 0.0
-    if springs is not None and not tone.held:
+    if springs and not moving and not tone.held:
         link = complex(springs.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency)
         twist = tone.least_torque / (abs(link) + springs.margin)
     return twist, tone.least_acceleration / frequency**2

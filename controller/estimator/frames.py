@@ -102,6 +102,11 @@ class FramePlan:
             (kind, length) for kind, length, hop in wanted if now - self._started[kind] >= 0.99 * hop * length
         ]
 
+    def urgent(self, kind: Kind, now: float) -> bool:
+        """Whether the next such frame is due too soon for this one to be worked at leisure."""
+        span = {Kind.ONSET: math.inf, Kind.SHORT: SHORT_S, Kind.MEDIUM: MEDIUM_S, Kind.LONG: -1.0}[kind]
+        return now - self._changed <= span * self._stretch
+
     def started(self, kind: Kind, now: float) -> None:
         self._started[kind] = now
 

@@ -58,18 +58,18 @@ class MaskedOrder:
         stiffest = min(ends[1], reading, key=lambda r: (-round(math.log(r.formula), 1), r.noise))
         self._ends = softest, stiffest
 
-    def torque(self, frequency: float, factor: float, margin: float) -> float | None:
-        """The most that a rigid coupling would carry, N·m. None until two settings have been compared.
+    def torque(self, frequency: float, factor: float, margin: float) -> float:
+        """The most that a rigid coupling would carry, N·m. Infinite until two settings have been compared.
 
         The true stiffness is `factor` times the formula's, and may be higher by the share `margin`.
         """
         if not self._ends:
-            return None
+            return math.inf
         soft, stiff = self._ends
         if stiff.formula < _APART * soft.formula or not math.isclose(
             frequency, soft.frequency, rel_tol=SPEED_CHANGE
         ):
-            return None
+            return math.inf
         inertial = self._drivetrain.inertia * frequency**2
         compliances = [1 / abs(end.formula * factor * (1 + margin) - inertial) for end in self._ends]
         change = abs(soft.value - stiff.value) + math.hypot(soft.noise, stiff.noise)

@@ -1,24 +1,30 @@
-"""Spreads jobs over ticks, a step at a time, so that no tick is slow. It reads no clock."""
+"""Spreads jobs over ticks, so that routine work makes no tick slow. It reads no clock."""
 
 from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+
+class _Job(NamedTuple):
+    steps: Iterator[None]
+    size: float
+    stride: int
 
 
 class Scheduler:
     def __init__(self) -> None:
-        self._jobs: dict[Hashable, tuple[Iterator[None], int]] = {}  # the oldest first
+        self._jobs: dict[Hashable, _Job] = {}
 
     def busy(self, name: Hashable) -> bool:
         return name in self._jobs
 
-    def start(self, name: Hashable, job: Iterator[None], stride: int = 1) -> None:
-        """`stride` is how many steps it takes at a time: more than one for a small job that is urgent."""
-        self._jobs[name] = job, stride
+    def start(self, name: Hashable, steps: Iterator[None], size: float, stride: int = 1) -> None:
+        """`stride` is how many steps it takes in a tick: more than one if it is urgent."""
+        self._jobs[name] = _Job(steps, size, stride)
 
     def run(self, ticks: int) -> None:
-        """For each tick, the oldest job goes on. If it has company, so does the newest."""
+        """Each tick goes to one job: the most urgent, and of those the smallest."""
         while ticks > 0 and self._jobs:
-            ticks, names = ticks - 1, list(self._jobs)
-            for name in dict.fromkeys((names[0], names[-1])):
-                job, stride = self._jobs[name]
-                if any(next(job, False) is False for _ in range(stride)):
-                    del self._jobs[name]
+            name, job = min(self._jobs.items(), key=lambda named: (-named[1].stride, named[1].size))
+            ticks -= 1
+            if any(next(job.steps, False) is False for _ in range(job.stride)):
+                del self._jobs[name]

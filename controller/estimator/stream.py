@@ -21,7 +21,7 @@ from vibration.lines import Analysis
 from vibration.tuning import SPEED_CHANGE
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
-_ONSET_STRIDE = 5  # steps at a time, so that a frame is done before the next is due
+_URGENT_STRIDE = 16  # steps at a time while something changes: all of a short frame whose tones are known
 _MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 
@@ -85,11 +85,8 @@ class Estimator:
                 frame = history.frame(samples)
                 # Until the first short frame, the growing one stands in for it.
                 leads = kind is Kind.SHORT or (kind is Kind.ONSET and not plan.has_started(Kind.SHORT))
-                self._scheduler.start(
-                    kind,
-                    self._analyse(kind, frame, self._trail.setting(frame), leads),
-                    _ONSET_STRIDE if kind is Kind.ONSET else 1,
-                )
+                job = self._analyse(kind, frame, self._trail.setting(frame), leads)
+                self._scheduler.start(kind, job, duration, _URGENT_STRIDE if plan.urgent(kind, now) else 1)
 
     def _speed_has_changed(self, newest: Frame) -> bool:
         """Since the last short frame, by enough to move an order and by more than the encoders can fake."""
@@ -108,15 +105,19 @@ class Estimator:
             self._plan.note_speed(frame.speed, self._hopped)
             twist = load.measure_twist(analysis, self._sheet)
             self.analysis, self._level = analysis, twist.mean
+            yield
             self._load = self._measure_load(frame, twist, setting)
             yield
-        if self._tones.update(analysis, kind, setting, leads and self._in_danger()) and kind is Kind.MEDIUM:
+        undecided = yield from self._tones.update(analysis, kind, setting, leads and self._in_danger())
+        if undecided and kind is Kind.MEDIUM:
             self._plan.note_unconfirmed(self._hopped)
         if self.analysis and (
             leads or self._tones.count != len(self.estimate.tones if self.estimate else ())
         ):
             yield
-            self.estimate = self._sum_up()
+            estimate = self._sum_up()
+            yield  # the policy's turn comes in the tick that publishes it
+            self.estimate = estimate
 
     def _in_danger(self) -> bool:
         """A little before the policy would stiffen blindly, which may lead into the resonance."""

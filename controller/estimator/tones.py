@@ -19,6 +19,7 @@ from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError, Line
 from vibration.sine_fit import Sinusoid
+from vibration.steps import Steps
 from vibration.sweep import Sweep
 from vibration.tracker import Track, Tracker
 from vibration.tuning import FITTED_ORDERS, SAME_TONE
@@ -49,7 +50,7 @@ class Tones:
     def learnt_error(self, frame: Frame) -> LearntError:
         return self._learner.expected(mean_twist(frame), frame.velocity)
 
-    def update(self, analysis: Analysis, kind: Kind, setting: Setting | None, danger: bool) -> bool:
+    def update(self, analysis: Analysis, kind: Kind, setting: Setting | None, danger: bool) -> Steps[bool]:
         """Returns whether the frame has a line that is neither a tone nor dying away.
 
         `danger` says that a growing vibration is about to overstress the springs.
@@ -70,10 +71,7 @@ class Tones:
                 self._measure_stiffness(paired, frame, kind, setting.length, formula)
             belief = self._stiffness.at(setting.length)
             springs = Springs(formula * belief.factor, formula * belief.factor * 2 * belief.spread)
-            if not moving and kind is not Kind.ONSET:
-                self._read_masked_orders(analysis, level, formula, springs)
             believed = drivetrain.natural_frequency(springs.stiffness)
-            self._learner.learn(analysis, level, ringing.slowest_decay(sum(natural) / 2, drivetrain, natural))
             if (
                 not self._finest
                 or frame.centre + frame.duration > self._finest[0].frame.end + self._finest[0].frame.duration
@@ -84,18 +82,24 @@ class Tones:
                 # While the screw sweeps past a tone, its torque cannot be told from the ringing.
                 unsettled = moving and 1 / NEAR_RESONANCE < line.frequency / believed < NEAR_RESONANCE
                 held = track in self._excitations and self._excitations[track][-1][1].held
-                strength = excitation(line, frame.duration / 2, drivetrain, springs, held)
+                strength = excitation(
+                    analysis.without_rounding(line), frame.duration / 2, drivetrain, springs, held
+                )
                 self._note(track, strength, frame, unsettled)
                 if springs:
-                    self._drive.observe(track, line, springs, moving)
-        resting = None if moving else springs
-        self._tracker.drop_stopped(
-            analysis,
-            lambda track: least_amplitudes(
-                self._strongest(track), track.frequency(frame.speed), drivetrain, resting
-            ),
-        )
+                    self._drive.observe(track, analysis.without_rounding(line), springs, moving)
+
+        def expected(track: Track) -> tuple[float, float]:
+            past = (strength for _, strength in self._excitations[track])
+            return least_amplitudes(past, track.frequency(frame.speed), drivetrain, springs, moving)
+
+        self._tracker.drop_stopped(analysis, expected)
         self._forget_dropped()
+        if setting and springs:
+            yield
+            self._learner.learn(analysis, level, ringing.slowest_decay(sum(natural) / 2, drivetrain, natural))
+            if not moving and kind is not Kind.ONSET:
+                self._read_masked_orders(analysis, level, formula, springs)
         return any(track is None and line.lasts for line, track in paired)
 
     def tones(self, now: float, speed: float) -> tuple[Tone, ...]:
@@ -103,7 +107,10 @@ class Tones:
         tones, shaft_rate = [], self._sweeps[None].rate(now, abs(speed))
         for track in self._tracker.tracks:
             frequency = track.frequency(speed)
-            strength = self._narrowed(track, frequency)
+            strength, belief, uncompared = self._excitations[track][-1][1], self._stiffness.belief, False
+            if track in self._masked:
+                most = self._masked[track].torque(frequency, belief.factor, belief.spread)
+                strength, uncompared = strength.at_most(most), most == math.inf
             rate = self._sweeps[track].rate(now, frequency)
             tones.append(
                 Tone(
@@ -115,7 +122,7 @@ class Tones:
                     track.order,
                     track.order * shaft_rate if track.order else rate,
                     "seen" if track.seen(now) else "hidden",
-                    strength.hoped_torque,
+                    uncompared and 2 * strength.least_torque < strength.torque,
                     strength.held,
                     self._drive.loss(frequency),
                 )
@@ -180,13 +187,6 @@ class Tones:
             if whole and (reading := masked.read(analysis, whole, level, formula)):
                 self._masked.setdefault(track, masked.MaskedOrder(self._drivetrain)).observe(reading, springs)
 
-    def _narrowed(self, track: Track, frequency: float) -> Excitation:
-        """A track's newest strength, with what two settings have shown if it is a whole order."""
-        strength, belief = self._excitations[track][-1][1], self._stiffness.belief
-        if track not in self._masked:
-            return strength
-        return strength.at_most(self._masked[track].torque(frequency, belief.factor, belief.spread))
-
     def _note(self, track: Track, strength: Excitation, frame: Frame, unsettled: bool) -> None:
         """Those of the last seconds are kept, since the newest frames may have held only the tone's end."""
         past = self._excitations.setdefault(track, deque())
@@ -197,12 +197,6 @@ class Tones:
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
-
-    def _strongest(self, track: Track) -> Excitation:
-        return max(
-            (strength for _, strength in self._excitations[track]),
-            key=lambda s: (s.least_acceleration, s.least_torque),
-        )
 
     def _forget_dropped(self) -> None:
         if dropped := self._excitations.keys() - set(self._tracker.tracks):

@@ -11,7 +11,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import Load, LoadMemory
-from controller.policy.reasons import Limits, explain
+from controller.policy.reasons import Limits, explain, soft
 from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
 from controller.tuning import (
@@ -82,7 +82,17 @@ class Policy:
             doing = "holding" if abs(here - kept) <= 1 else "finishing the move"
             return Decision(target, State.WATCHING, f"{doing}: no lasting tone")
 
-        ranking = self._rank(estimate, response, load, here, kept)
+        worsening = self._since_isolating.worsening(estimate, response.permissible.item(kept))
+        if (
+            here == kept
+            and kept_usage[kept] <= 1
+            and not worsening
+            and self._at_the_aim(estimate, response, kept)
+        ):
+            self._bettered_since = None
+            return Decision(target, State.SUPERCRITICAL, soft(estimate.tones, response.natural.item(kept)))
+
+        ranking = self._rank(estimate, response, load, here, kept, worsening)
         allowed = self._still_allowed(ranking, kept_usage.item(kept), here, kept)
         hold_off = self._hold_off(ranking, response, kept) if allowed else 0.0
         other = self._place_to_measure(estimate, ranking, load, here, kept) if hold_off == NEVER else None
@@ -109,6 +119,18 @@ class Policy:
         share = math.log(max(length, shortest) / shortest) / math.log(longest / shortest)
         return min(round(share * (LENGTHS - 1)), LENGTHS - 1)
 
+    def _at_the_aim(self, estimate: Estimate, response: Response, kept: int) -> bool:
+        """Every tone is steady and isolated, the slowest near `control.ratio`. No length is better."""
+        if not estimate.tones or any(tone.rate for tone in estimate.tones):
+            return False
+        lowest, aim = (
+            (response.ratios[:, kept] / rules.uncertainty(estimate.tones)[:, 0]).min(),
+            self._sheet.ratio,
+        )
+        certain = lowest * min(math.sqrt(estimate.stiffness.factor / estimate.stiffness.certain_factor), 1.0)
+        edge = BAND_EDGE * (CLEARANCE + NATURAL_ERRORS * estimate.stiffness.spread / 2)
+        return bool(certain > edge and aim * math.exp(-SLACK) < lowest < aim * TOO_LONG)
+
     def _unexplained_peak(self, estimate: Estimate, response: Response, here: int, kept: int) -> float:
         """A stress that climbs to the limit is planned for as a load, with no wait for a confirmed tone.
 
@@ -130,10 +152,11 @@ class Policy:
         present = load.present - (load.most - torque)  # with the same margin as `torque`
         return np.maximum(usage, response.ramp_usage(present, load.rate, reserve, lead, here))
 
-    def _rank(self, estimate: Estimate, response: Response, load: Load, here: int, kept: int) -> _Ranking:
+    def _rank(
+        self, estimate: Estimate, response: Response, load: Load, here: int, kept: int, worsening: bool
+    ) -> _Ranking:
         tones, travel = estimate.tones, np.abs(self._lengths - self._lengths[here])
         lowest, highest = rules.swept_span(tones, response, travel / self._sheet.screw.max_speed)
-        worsening = self._since_isolating.worsening(estimate, load, response.permissible.item(kept))
         one_way = rules.without_way_back(tones, response, load, kept, worsening)
         usage = self._usage(response, load, load.most, RESERVE, LEAD_S, here)
         passage, escape = response.passage(load.most, here), response.passage(load.present, here)
@@ -200,34 +223,29 @@ class Policy:
     def _place_to_measure(
         self, estimate: Estimate, ranking: _Ranking, load: Load, here: int, kept: int
     ) -> int | None:
-        """Where to learn a tone's torque, if only the margin on it forbids a crossing.
+        """Where to learn more, if only a crossing's peak or a doubtful load keeps every tone below the band.
 
         Stiff springs hardly twist, so the encoders tell little. The softest setting on this side tells more.
-        Once there, a stiffer one is tried, since the encoders' error drops out of the difference.
+        Once there, a stiffer one is tried for a masked order, since the error drops out of the difference.
         """
-        if all(tone.hoped_torque is None for tone in estimate.tones):
+        tones, standing, limits = estimate.tones, ranking.standing, ranking.limits
+        if not tones or standing.isolated[kept] or any(tone.rate for tone in tones):
             return None
-        standing, limits = ranking.standing, ranking.limits
         allowed = standing.clear & (limits.usage <= 1) & (limits.passage <= RESERVE)
-        alike = (standing.isolated == standing.isolated[kept]) & (
-            standing.shortfall <= standing.shortfall[kept]
-        )
-        softest = int((allowed & alike).nonzero()[0].max(initial=0))
-        place = softest
-        if self._lengths[softest] < TOO_LONG * self._lengths[kept]:
+        allowed &= (standing.isolated == 0) & (standing.shortfall <= standing.shortfall[kept])
+        place = int(allowed.nonzero()[0].max(initial=0))
+        if self._lengths[place] < TOO_LONG * self._lengths[kept]:
             place = self._place(self._lengths.item(kept) / TOO_LONG**2)
-            if self._compared or abs(here - kept) > 1 or place == kept or not (allowed & alike)[place]:
+            wanted = any(tone.masked for tone in tones) and not self._compared
+            if not wanted or abs(here - kept) > 1 or place == kept or not allowed[place]:
                 return None
-        tones = tuple(
-            tone if tone.hoped_torque is None else replace(tone, torque=tone.hoped_torque)
-            for tone in estimate.tones
-        )
-        hopeful = replace(estimate, tones=tones)
-        hoped = self._rank(hopeful, Response(self._sheet, hopeful, self._lengths), load, here, kept)
-        better = (
-            hoped.standing.clear[hoped.best] and hoped.standing.isolated[hoped.best] > standing.isolated[kept]
-        )
-        return place if better else None
+        # At best the tones are weak, and the springs as soft as is plausible, which makes the load light.
+        still = replace(estimate, tones=tuple(replace(tone, torque=0.0) for tone in tones))
+        lightest = load.likely * max(estimate.stiffness.plausible[0] / estimate.stiffness.factor, 0.5)
+        hoped = Response(self._sheet, still, self._lengths)
+        plain = rules.standing_of(Span(hoped.ratios, hoped.ratios), CLEARANCE, self._sheet.ratio)
+        better = (hoped.usage(lightest, RESERVE) <= 1) & plain.clear & (plain.isolated > 0)
+        return place if better.any() else None
 
     def _commit(self, place: int, isolated: int, tones: int) -> None:
         if isolated < min(self._isolated, tones):  # a crossing is being undone

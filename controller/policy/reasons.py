@@ -39,9 +39,13 @@ def explain(sheet: DataSheet, estimate: Estimate, natural: float, limits: Limits
     state, where = state_of(tones, natural), standing(tones, natural)
     below = [tone for tone in tones if tone.frequency < BAND_EDGE * natural]
     if not below and tones[0].frequency / natural > sheet.ratio * math.exp(-SLACK):
-        return f"soft: {where}"
+        return soft(tones, natural)
     heading = "in the band" if waiting and state is State.IN_BAND else _HEADINGS[state]
     return f"{heading}: {_obstacle(sheet, estimate, below, limits, waiting)}; {where}"
+
+
+def soft(tones: tuple[Tone, ...], natural: float) -> str:
+    return f"soft: {standing(tones, natural)}"
 
 
 def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: Limits, waiting: bool) -> str:

@@ -44,12 +44,13 @@ class SinceIsolating:
     def __init__(self) -> None:
         self._fastest, self._lightest = 0.0, math.inf
 
-    def worsening(self, estimate: Estimate, load: Load, permissible: float) -> bool:
+    def worsening(self, estimate: Estimate, permissible: float) -> bool:
         """Whether the speed has fallen or the load has risen, either of which narrows the way back."""
         self._fastest = max(self._fastest, abs(estimate.speed))
-        self._lightest = min(self._lightest, load.present)
+        load = abs(estimate.certain_torque) / estimate.stiffness.factor  # so that a revised k is no new load
+        self._lightest = min(self._lightest, load)
         slower = abs(estimate.speed) < (1 - SPEED_CHANGE) * self._fastest
-        heavier = load.present - self._lightest > (1 - KEPT_RESERVE) * permissible
+        heavier = load - self._lightest > (1 - KEPT_RESERVE) * permissible
         return slower or heavier or any(tone.rate < 0 for tone in estimate.tones)
 
 
@@ -136,7 +137,8 @@ def standing_of(span: Span, clearance: float, aim: float) -> Standing:
     """With the band widened by the factor `clearance`, and `aim` as the ratio to reach above it."""
     (lowest, highest), edge = span, BAND_EDGE * clearance
     above = lowest > edge
-    short = np.where(above, aim / np.maximum(lowest, edge), highest / STIFF_RATIO)
+    below = np.where(above.any(axis=0), 1 / aim, STIFF_RATIO)  # between two tones, ω0 keeps to the middle
+    short = np.where(above, aim / np.maximum(lowest, edge), highest / below)
     clear = np.asarray((above | (highest < 1 / edge)).all(axis=0))
     return Standing(clear, above.sum(axis=0), np.log(short.max(axis=0, initial=1.0)))
 
