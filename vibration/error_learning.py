@@ -50,7 +50,7 @@ class ErrorLearner:
         known, learnt = self._radii[:, :count], self.expected(twist, frame.velocity)
         distance = np.abs(measured - learnt.phasors[:, :count])
         agrees: Bools = np.asarray((distance < known + PEAK_SIGMAS * noise).all(axis=0))
-        stated = np.outer(analysis.bounds.gains, [analysis.bounds.at_order(n + 1) for n in range(count)])
+        stated = analysis.bounds.at_orders(count)
 
         turning = self._turning(twist)[:, :count]
         errors = self._unmixing @ (measured if frame.velocity >= 0 else measured.conj()) / turning

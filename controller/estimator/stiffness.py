@@ -271,7 +271,9 @@ def _belief(density: Floats) -> Stiffness:
     measured = error < FORMULA_ERROR or chance_as_stated < math.erfc(math.sqrt(2))  # that of two errors
 
     # The factor is the median if the density is narrow, and otherwise the nearest to 1 within two errors.
-    first, last = _quantiles(density, 0 if measured or spread < FORMULA_ERROR else 2)
+    # To underrate it is to underrate the load, so one that is clearly above 1 is the median too.
+    first = _quantiles(density, 0 if measured or spread < FORMULA_ERROR else 2)[0]
+    last = _quantiles(density, 0 if spread < FORMULA_ERROR else 2)[1]
     factor = math.exp(min(max(0.0, first), last))
 
     low, high = _quantiles(density, SIGNIFICANT)

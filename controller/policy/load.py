@@ -1,6 +1,7 @@
 """The mean torque to plan for."""
 
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 from controller.estimate import Estimate
@@ -97,9 +98,11 @@ class LoadMemory:
     def _revise(self, torque: float, length: float, factor: float) -> None:
         """A load that reads less as the screw moves, or as k is measured, was not lifted: k was overrated."""
         scale, self._factor = factor / self._factor, factor
-        if self._recent:
-            earlier, last = self._recent[0].length, self._recent[-1].torque
-            drift = (earlier / length) ** (3 * FACTOR_DRIFT) if 0 < earlier < length else 1.0
+        if recent := self._recent:
+            # A frame lags the screw, so the step that counts may be an earlier one.
+            steps = pairwise([*(moment.length for moment in recent), length])
+            drift = min(earlier / later if 0 < earlier < later else 1.0 for earlier, later in steps)
+            drift, last = drift ** (3 * FACTOR_DRIFT), recent[-1].torque
             if drift * scale * last < torque < scale * last:
                 scale = torque / last
         if scale != 1:

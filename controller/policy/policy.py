@@ -239,10 +239,10 @@ class Policy:
             wanted = any(tone.masked for tone in tones) and not self._compared
             if not wanted or abs(here - kept) > 1 or place == kept or not allowed[place]:
                 return None
-        # At best the tones are weak, and the springs as soft as is plausible, which makes the load light.
-        still = replace(estimate, tones=tuple(replace(tone, torque=0.0) for tone in tones))
-        lightest = load.likely * max(estimate.stiffness.plausible[0] / estimate.stiffness.factor, 0.5)
-        hoped = Response(self._sheet, still, self._lengths)
+        # At best the tones are weak, the load as light as is plausible, and the long springs as stated.
+        belief, weak = estimate.stiffness, tuple(replace(tone, torque=0.0) for tone in tones)
+        lightest = load.likely * max(belief.plausible[0] / belief.factor, 0.5)
+        hoped = Response(self._sheet, Estimate(estimate.time, weak), self._lengths)
         plain = rules.standing_of(Span(hoped.ratios, hoped.ratios), CLEARANCE, self._sheet.ratio)
         better = (hoped.usage(lightest, RESERVE) <= 1) & plain.clear & (plain.isolated > 0)
         return place if better.any() else None

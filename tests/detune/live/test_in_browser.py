@@ -14,7 +14,8 @@ pytestmark = pytest.mark.system
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b></script>"
 RESONANCE = scenarios.text("resonance").replace("Starts on resonance", MARKUP)
-RESONANCE = RESONANCE.replace("duration_s = 10", "duration_s = 300")
+# At 600 rpm, order 1 lies far below the band, so the state can be confirmed.
+RESONANCE = RESONANCE.replace("duration_s = 10", "duration_s = 300\nspeed_rpm = 600")
 PATIENCE_MS = 90_000
 
 

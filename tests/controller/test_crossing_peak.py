@@ -1,0 +1,87 @@
+"""What keeps a crossing's predicted peak from being needlessly high: the drive's damping, and two settings."""
+
+import cmath
+import math
+
+import pytest
+
+from controller.estimator.drive import DriveDamping, loss_bounds
+from controller.estimator.excitation import Springs
+from controller.estimator.masked import MaskedOrder, Reading
+from mechanics.drivetrain import Drivetrain
+from vibration.lines import Line, Phasor
+from vibration.sine_fit import Sinusoid
+
+JS, JM, C, W = 0.03, 0.3, 0.1, 250.0
+J, RIG = JS * JM / (JS + JM), Drivetrain(JS, JM, C)
+
+
+def mains(frequency, slope=2.0, lag=0.01):
+    return slope * 1j * frequency / (1 + 1j * frequency * lag)
+
+
+def angles(stiffness, side, drive, frequency=W):
+    """Of the motor and the machine under 1 N·m, from the two equations of motion."""
+    link, motor, machine = stiffness + 1j * C * frequency, drive - JS * frequency**2, -JM * frequency**2
+    pair = (link + machine, link) if side == "motor" else (link, link + motor)
+    return [angle / (motor * machine + link * (motor + machine)) for angle in pair]
+
+
+def line(stiffness, side, drive, bound=0.0):
+    motor, machine = angles(stiffness, side, drive)
+    values = motor - machine, (JS * motor + JM * machine) / (JS + JM)
+    return Line(W, 0.0, Sinusoid(W), tuple(Phasor(value, 0j, 1e-12, 1e-12, bound, True) for value in values))
+
+
+def true_loss(frequency):
+    """One over the tallest resonant gain of any stiffness, less the coupling's own share."""
+
+    def torque(stiffness):
+        motor, machine = angles(stiffness, "machine", mains(frequency), frequency)
+        return stiffness * abs(motor - machine)
+
+    peak, stiffness = max((torque(k), k) for k in (J * frequency**2 * n / 500 for n in range(100, 1000)))
+    return torque(1e12) / peak - C * frequency / stiffness
+
+
+@pytest.mark.parametrize("stiffness", [1e4, 2e5])
+def test_the_drives_damping_is_measured_far_from_resonance_and_not_overrated(stiffness):
+    least, _ = loss_bounds(line(stiffness, "machine", mains(W)), RIG, Springs(stiffness, 0.0))
+    assert 0.8 * true_loss(W) < least < 1.02 * true_loss(W)
+
+
+@pytest.mark.parametrize(
+    ("side", "drive", "bound"), [("machine", 0.0, 0.0), ("motor", mains(W), 0.0), ("machine", mains(W), 1e-4)]
+)
+def test_none_is_counted_on_without_a_drive_from_the_motors_side_or_under_the_error(side, drive, bound):
+    assert loss_bounds(line(1e4, side, drive, bound), RIG, Springs(1e4, 0.0))[0] == 0
+
+
+def test_it_is_not_overrated_at_other_frequencies_and_is_taken_back_when_belied():
+    damping = DriveDamping(RIG)
+    damping.observe("tone", line(1e4, "machine", mains(W)), Springs(1e4, 0.0), moving=False)
+    assert all(0 < damping.loss(frequency) < true_loss(frequency) for frequency in (150, 400, 800))
+    damping.observe("tone", line(1e4, "machine", 0.0), Springs(1e4, 0.0), moving=True)
+    assert damping.loss(W) == 0
+
+
+@pytest.mark.parametrize("phase", [0, 2, 4])
+def test_two_settings_give_an_orders_torque_under_an_error_twenty_times_its_twist(phase):
+    order, torque = MaskedOrder(RIG), 0.2
+    for stiffness in (4e4, 1e4):
+        assert order.torque(W, 1.0, 0.0) == math.inf
+        value = torque / (stiffness - J * W**2) + 5e-4 * cmath.exp(1j * phase)
+        order.observe(Reading(value, 1e-8, 0.0, W, stiffness), Springs(stiffness, 0.0))
+    assert order.torque(W, 1.0, 0.0) == pytest.approx(torque, rel=0.01)
+    assert order.torque(1.1 * W, 1.0, 0.0) == math.inf  # an order's strength changes with the speed
+
+
+def test_a_crossing_that_only_the_motors_damping_makes_safe_is_made(loop):
+    """Undamped by the drive, 2.5 N·m would peak at about 40 N·m, where the springs carry 30."""
+    run = loop(
+        "[drivetrain]\nmotor_inertia_kgm2 = 0.03\nmachine_inertia_kgm2 = 0.3\ndamping_nms_rad = 0.1\n"
+        '[scenario]\nduration_s = 10\nstart_length_mm = 20\ndrive = "mains"\nload_nm = 3\n'
+        "[[scenario.excitation]]\namplitude_nm = [[0, 0], [0.3, 25]]\nfrequency_rad_s = 180\n"
+    )
+    assert run.last.state == "supercritical"
+    assert run.trace.stress.max() < 800e6
