@@ -1,4 +1,4 @@
-"""What keeps a crossing's predicted peak from being needlessly high: the drive's damping, and two settings."""
+"""What keeps a predicted peak from being needlessly high: the damping of the drive, and two settings."""
 
 import cmath
 import math
