@@ -30,6 +30,9 @@ from vibration.tuning import (
 # can still be lines.
 SHARP_HARMONICS = 2
 SMEARED_SHARE = 1 - sum(6 / (math.pi * n) ** 2 for n in range(1, SHARP_HARMONICS + 1))
+# Beside the sawtooth's fundamental, its side bands reach 0.58 of it (Bessel's J1), and harmonics that fold
+# onto one frequency 0.66.
+_OFF_CARRIER = 2 / 3
 # Of a map's highest order: interpolating between them is then exact to 0.1 %. A map of thousands of orders
 # gets fewer, since its highest are its faintest.
 _POINTS_PER_CYCLE, _MOST_POINTS = 64, 2**18
@@ -38,6 +41,9 @@ _EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives order
 # peaks of these ranks: the tallest two may be real.
 _FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
 BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
+# The orders on either side of a line that are taken for its siblings. Of Rayleigh heights, one passes this many
+# times the upper quartile of so many others with a chance of FALSE_FOLD over a few hundred lines.
+_SIBLINGS, _OVER_QUARTILE = np.r_[-24:0, 1:25], 4.4
 
 
 @dataclass(frozen=True)
@@ -97,19 +103,30 @@ class ErrorBounds:
     @property
     def anywhere(self) -> float:
         """Rounding is a sawtooth whose harmonics fold to all frequencies, unless wander smears them."""
-        return ERROR_MARGIN * self.count / math.pi if self.dithered_noise else 0.0
+        return ERROR_MARGIN * _OFF_CARRIER * self.count / math.pi if self.dithered_noise else 0.0
+
+    @property
+    def tallest_rounding(self) -> float:
+        return self.anywhere / _OFF_CARRIER
 
     def rounding(self, frequency: float, frame: Frame) -> float:
         """The most that rounding can put at `frequency`. Its first harmonics are the last to smear."""
-        if self.dithered_noise or not self.count:
+        if not self.count:
+            return 0.0
+        tallest, counts = ERROR_MARGIN * self.count / math.pi, math.tau / self.count
+        slowest, fastest = frame.speed_range
+        wander = counts * (fastest - slowest) + BESIDE_ORDER_BINS * frame.resolution
+        if abs(_folded(counts, frame) - frequency) < wander:
+            return tallest
+        if self.dithered_noise:
             return self.anywhere
-        smear = abs(frame.acceleration()) * frame.duration + frame.resolution * self.count / math.tau
+        smear = abs(frame.acceleration()) * frame.duration + frame.resolution / counts
         for harmonic in range(1, SHARP_HARMONICS + 1):
-            order = harmonic * math.tau / self.count
+            order = harmonic * counts
             # The encoder's own error modulates it, over as many orders as Carson's rule gives.
             side_bands = (order * (self.at_order(1) + 2 * self.beyond) + 2) * frame.speed
             if abs(_folded(order, frame) - frequency) < side_bands + order * smear:
-                return ERROR_MARGIN * self.count / (math.pi * harmonic)
+                return tallest * min(_OFF_CARRIER, 1 / harmonic)
         return 0.0
 
     def at_order(self, order: int) -> float:
@@ -219,3 +236,17 @@ def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
     # Near a round speed, or one that drifts, few sharp lines fall between the orders, and their ranks say
     # little.
     return np.maximum(off, np.minimum(on, SPARSE_FOLDS * off)), on
+
+
+def sibling_heights(spectrum: Spectrum, frame: Frame, frequency: float) -> Floats:
+    """For each channel, how tall a folded order may be at `frequency`, if the frame is long and steady.
+
+    Neighbouring orders fold alike, so a folded one has siblings a whole order apart, and a tone has none.
+    """
+    (slowest, fastest), reach = frame.speed_range, _SIBLINGS.item(-1)
+    astray = reach * (fastest - slowest) > frame.resolution / 2  # the farthest sibling may miss its bin
+    if astray or not len(_SIBLINGS) <= frame.turns <= len(frame) / 2 / reach:
+        return np.full(len(spectrum.white), np.inf)
+    bins = np.rint(frequency / frame.resolution + _SIBLINGS * frame.turns).astype(int) % len(frame)
+    heights = np.sort(spectrum.amplitudes[:, np.minimum(bins, len(frame) - bins)])
+    return np.asarray(_OVER_QUARTILE * heights[:, 3 * len(_SIBLINGS) // 4])

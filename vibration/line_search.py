@@ -15,6 +15,7 @@ from vibration.spectrum import PEAK_SIGMAS, Spectrum, find_peaks, residual_spect
 from vibration.steps import Steps
 from vibration.tuning import (
     APART_BINS,
+    LEAST_FOLD,
     MOST_FITS,
     MOST_LINES,
     ON_ORDER_BINS,
@@ -134,14 +135,13 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     least = np.maximum(PEAK_SIGMAS * np.array(analysis.spectrum.white), analysis.folded[1])[:, None]
     tall = (excess > least + gains * bounds.anywhere).any(axis=0).nonzero()[0] + 1
     found = [Sinusoid(order * frame.speed, order, whole=True) for order in tall.tolist()]
-    anywhere = np.maximum(analysis.folded[0], gains[:, 0] * bounds.anywhere)
+    anywhere = np.maximum(LEAST_FOLD * analysis.folded[0], gains[:, 0] * bounds.anywhere)
     lowest, highest = (end / frame.resolution for end in span)
     for position, channel, height in find_peaks(analysis.spectrum, lowest, highest, anywhere):
         sinusoid = _snapped(Sinusoid(position * frame.resolution), frame, orders)
+        faked = bounds.gains[channel] * analysis.faked(sinusoid)
         folded = analysis.folded_at(sinusoid.frequency)[channel]
-        if height > max(folded, _bend(analysis, channel, sinusoid.frequency)) and height > bounds.gains[
-            channel
-        ] * analysis.faked(sinusoid):
+        if height > max(faked, folded, _bend(analysis, channel, sinusoid.frequency)):
             found.append(sinusoid)
     return found
 

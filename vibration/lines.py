@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanics.arrays import Complexes, Floats
-from vibration.encoder_error import ErrorBounds
+from vibration.encoder_error import ErrorBounds, sibling_heights
 from vibration.frame import Frame
 from vibration.sine_fit import Fit, Sinusoid, background, fit_sinusoids
 from vibration.spectrum import PEAK_SIGMAS, Spectrum
@@ -18,6 +18,7 @@ from vibration.tuning import (
     DYING,
     FEWEST_CYCLES,
     HIGHEST_SHARE,
+    LEAST_FOLD,
     SIGNIFICANT,
 )
 
@@ -99,10 +100,14 @@ class Analysis:
 
     def folded_at(self, frequency: float) -> Floats:
         """For each channel, how tall a folded order may be there."""
-        frame = self.frame
-        return self.folded[
-            abs(math.remainder(frequency, frame.speed or math.inf)) < BESIDE_ORDER_BINS * frame.resolution
-        ]
+        frame, (between, on) = self.frame, self.folded
+        if abs(math.remainder(frequency, frame.speed or math.inf)) < BESIDE_ORDER_BINS * frame.resolution:
+            return on
+        if not between.any() or self.bounds.count:  # the rounding's lines need have no siblings
+            return between
+        return np.asarray(
+            sibling_heights(self.spectrum, frame, frequency).clip(LEAST_FOLD * between, between)
+        )
 
     def faked(self, carrier: Sinusoid) -> float:
         """The most that one encoder's error can put into a line, with the side bands of other lines."""
@@ -201,11 +206,14 @@ def measure_lines(analysis: Analysis) -> list[Line]:
         if spread > _MOST_SPREAD * spectrum.noise_gain:
             continue
         faked, phasors, changes = analysis.faked(carrier), [], []
+        folded = analysis.folded_at(carrier.frequency).tolist()
+        # The rounding's lines are among those folded ones, and must not count twice.
+        counted = 0.0 if carrier.whole else analysis.bounds.rounding(carrier.frequency, analysis.frame)
         for channel, gain in enumerate(analysis.bounds.gains):
             value, floor = fit.values.item(channel, number) or 1e-30j, floors.item(channel, number)
             noise = max(floor, misfits.item(channel, number))
             rest = fit.slopes.item(channel, number), noise * spread, noise * slope_spread
-            least = max(PEAK_SIGMAS * floor * spread, analysis.folded_at(carrier.frequency).item(channel))
+            least = max(PEAK_SIGMAS * floor * spread, folded[channel] - gain * counted)
             bound = gain * faked - analysis.bounds.relief(channel, carrier)
             phasors.append(Phasor(value, *rest, bound, abs(value) > bound + least))
             if carrier.whole and learnt:

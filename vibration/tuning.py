@@ -18,6 +18,9 @@ FALSE_FOLD = 2e-5
 # this factor.
 # Lower: a lone folded order passes, at one speed in 500. Higher: round speeds are less sensitive.
 SPARSE_FOLDS = 1.5
+# Where a line has no siblings a whole order apart, the limit falls to this share at most.
+# Lower: time goes on testing folded orders. Higher: faint tones are masked by folded orders elsewhere.
+LEAST_FOLD = 0.4
 # A tone may fade, as an order does in a run-up, at this share of the slowest ringing's rate, and at most at
 # this rate, 1/s. Lower: such an order is never confirmed. Higher: a lightly damped ringing is.
 FADING, MOST_FADING = 0.25, 0.5

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vibration.encoder_error import ErrorBounds, ErrorMap
+from vibration.encoder_error import ErrorBounds, ErrorMap, sibling_heights
 from vibration.frame import Frame
 from vibration.sine_fit import Sinusoid, background, fit_sinusoids
 from vibration.spectrum import find_peaks, residual_spectrum
@@ -94,10 +94,28 @@ def test_an_error_map_is_its_fourier_series(angle):
     assert ErrorMap((2e-4, 0, 3e-5j)).at(np.array([angle])).item() == pytest.approx(expected, abs=1e-9)
 
 
-def test_rounding_to_counts_makes_no_line_above_its_bound(shaft):
+@pytest.mark.parametrize("eccentricity", [0, 2e-4, 4.5e-4])
+def test_rounding_to_counts_makes_no_line_above_its_bound(shaft, eccentricity):
     count = math.tau / 4096
+    bounds = ErrorBounds((1.0,), (0.0,), count=count)
     for speed in (6.2, 98.0, 157.08, 311.0):
         angle = speed * shaft.time()
-        frame = shaft.frame(count * np.floor(angle / count) - angle, speed=speed)
-        tallest = residual_spectrum(fit_sinusoids(background(frame, 0)), (0.0,)).amplitudes.max()
-        assert 0.7 < tallest / ErrorBounds((1.0,), (0.0,), count=count).anywhere < 1
+        read = angle + eccentricity * np.cos(angle)
+        frame = shaft.frame(count * np.floor(read / count) - read, speed=speed)
+        heights = residual_spectrum(fit_sinusoids(background(frame, 0)), (0.0,)).amplitudes[0]
+        shares = [height / bounds.rounding(n * frame.resolution, frame) for n, height in enumerate(heights)]
+        assert 0.6 < max(shares) < 1
+
+
+def test_a_folded_order_has_siblings_and_a_tone_between_them_has_none(shaft):
+    """Orders 100 to 500 err by about 1 µrad each, and those above 80 fold."""
+    random, time = np.random.default_rng(1), np.arange(16000) / 4000
+    angle = 157.3 * time
+    error = sum(1e-6 * random.rayleigh() * np.cos(n * angle + random.uniform(0, 7)) for n in range(100, 501))
+    frame = Frame((error + 1e-6 * random.normal(size=len(time)))[None], angle, 4000)
+    spectrum = residual_spectrum(fit_sinusoids(background(frame, 0)), (0.0,))
+    for order in range(140, 180):
+        folded = abs(math.remainder(order * 157.3, math.tau * 4000))
+        height = spectrum.amplitudes[0, round(folded / frame.resolution)]
+        assert height < sibling_heights(spectrum, frame, folded).item()
+    assert sibling_heights(spectrum, frame, 2.12 * 157.3).item() < 0.1 * spectrum.amplitudes.max()

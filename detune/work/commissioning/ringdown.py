@@ -29,7 +29,7 @@ def ring_downs(analysis: Analysis, tones: Sequence[float], slowest: float) -> It
     read = np.abs(analysis.fit.orders[TWIST])
     erring = np.minimum(read, bounds.at_orders(len(read))[TWIST]) > FAINT_ORDER * noise
     erring &= frame.speed * size / frame.rate > math.pi
-    faked = analysis.folded[1].item(TWIST) + bounds.gains[TWIST] * bounds.anywhere
+    faked = analysis.folded[1].item(TWIST) + bounds.gains[TWIST] * bounds.tallest_rounding
     for start in range(0, len(frame) - size + 1, size // OVERLAP):
         rows = slice(start, start + size)
         piece = Frame(frame.channels[:, rows], frame.shaft[rows], frame.rate)
