@@ -59,7 +59,9 @@ class Stiffness:
     @property
     def mismatched(self) -> bool:
         """By more than two errors, of which the inertias alone make 17 %."""
-        return self.error is not None and abs(math.log(self.factor)) > 2 * max(self.error, INERTIA_ERROR)
+        if self.error is None:
+            return False
+        return self.certain_factor != 1 or abs(math.log(self.factor)) > 2 * max(self.error, INERTIA_ERROR)
 
 
 @dataclass(frozen=True, slots=True)

@@ -41,8 +41,8 @@ _EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives order
 # peaks of these ranks: the tallest two may be real.
 _FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
 BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
-# The orders on either side of a line that are taken for its siblings. Of Rayleigh heights, one passes this many
-# times the upper quartile of so many others with a chance of FALSE_FOLD over a few hundred lines.
+# The orders on either side of a line that are taken for its siblings. Of Rayleigh heights, one passes this
+# many times the upper quartile of so many others with a chance of 2e-9: FALSE_FOLD over thousands of lines.
 _SIBLINGS, _OVER_QUARTILE = np.r_[-24:0, 1:25], 4.4
 
 

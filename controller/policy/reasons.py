@@ -58,7 +58,9 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
     longest, load_limit = _load_limit(sheet, limits.load.most)
     if needed > coupling.max_length and (below or longest > coupling.max_length):
         return (
-            f"{named(tone)} is too slow for the longest spring" if below else "the spring is at its longest"
+            f"{_briefly(tone)} is too slow for the longest spring"
+            if below
+            else "the spring is at its longest"
         )
     place = min(int(limits.lengths.searchsorted(needed)), len(limits.lengths) - 1)
     if waiting:
@@ -72,7 +74,7 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
     if limits.one_way[estimate.tones.index(tone)]:
         return "crossing back as it slows would overstress the springs"
     if tone.rate:
-        return f"{named(tone)} is sweeping"
+        return f"{_briefly(tone)} is sweeping"
     return "no safe length that is softer is clear of every tone"
 
 
@@ -89,6 +91,11 @@ def _load_limit(sheet: DataSheet, load: float) -> tuple[float, str]:
     longest = longest_length(sheet.coupling, load, sheet.peak_torque)
     sudden = f" and a sudden {sheet.peak_torque:g} N·m" if sheet.peak_torque else ""
     return longest, f"{load:.3g} N·m{sudden} allows at most {longest * 1e3:.0f} mm"
+
+
+def _briefly(tone: Tone) -> str:
+    """For a tone that the rest of the reason names in full."""
+    return f"{tone.frequency:.0f} rad/s" if tone.order is None else f"order {tone.order:.3g}"
 
 
 def named(tone: Tone) -> str:

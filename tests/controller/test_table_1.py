@@ -40,4 +40,4 @@ def test_meets_the_rule_in_time_and_beats_halving_the_stiffness(loop, stiffness,
 def test_the_tenth_row_goes_stiff_and_says_why(loop):
     run = loop(on_resonance(60, 44.788))
     assert run.ratios[0][-1] <= 0.5
-    assert run.last.reason.startswith("stiff: 45 rad/s (7.2 Hz) is too slow for the longest spring")
+    assert run.last.reason.startswith("stiff: 45 rad/s is too slow for the longest spring; 45 rad/s (7.")
