@@ -59,7 +59,12 @@ class Line(NamedTuple):
     error: float  # its standard error
     carrier: Sinusoid  # that the phasors refer to
     phasors: tuple[Phasor, ...]  # one for each channel
-    change_only: bool = False  # a whole order of which only the change from a learnt error is known
+    # For a whole order whose `phasors` are only the change from a learnt error: what was read in all.
+    reading: tuple[Phasor, ...] = ()
+
+    @property
+    def change_only(self) -> bool:
+        return bool(self.reading)
 
     @property
     def lasts(self) -> bool:
@@ -187,7 +192,7 @@ def sharpened(analysis: Analysis) -> Analysis:
             phasors[channel] = Phasor(
                 *measured, *(noises[channel] * fit.spreads[number]).tolist(), *phasors[channel][4:]
             )
-        lines.append(_line(line.carrier, phasors, line.change_only))
+        lines.append(_line(line.carrier, phasors, line.reading))
     return replace(analysis, lines=tuple(lines))
 
 
@@ -223,13 +228,13 @@ def measure_lines(analysis: Analysis) -> list[Line]:
                     faked - analysis.bounds.at_order(order)
                 )
                 changes.append(Phasor(value, *rest, radius, abs(value) > radius + least))
-        for found, change_only in ((phasors, False), (changes, True)):
+        for found, reading in ((phasors, ()), (changes, tuple(phasors))):
             if any(phasor.visible for phasor in found):
-                lines.append(_line(carrier, found, change_only))
+                lines.append(_line(carrier, found, reading))
                 break
     return lines
 
 
-def _line(carrier: Sinusoid, phasors: Sequence[Phasor], change_only: bool) -> Line:
+def _line(carrier: Sinusoid, phasors: Sequence[Phasor], reading: tuple[Phasor, ...]) -> Line:
     best = min((phasor for phasor in phasors if phasor.visible), key=lambda phasor: phasor.rate_error)
-    return Line(carrier.frequency + best.offset, best.rate_error, carrier, tuple(phasors), change_only)
+    return Line(carrier.frequency + best.offset, best.rate_error, carrier, tuple(phasors), reading)

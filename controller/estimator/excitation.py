@@ -79,6 +79,9 @@ def excitation(
     else:
         most = min(most, by_mean)
     far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
+    if far_below and line.reading:  # the error may have been learnt at this setting, and the tone with it
+        whole = line._replace(phasors=line.reading, reading=())
+        most = max(most, excitation(whole, age, drivetrain, springs, held).most_torque)
     rough = far_below and CROSSING_MARGIN * max(min(least, by_mean), lighter * acceleration) < most
 
     leaked = mean_leak(drivetrain) * abs(twist.value) * frequency**2

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from controller.estimator.drive import DriveDamping, loss_bounds
-from controller.estimator.excitation import Springs
+from controller.estimator.excitation import Springs, excitation
 from controller.estimator.masked import MaskedOrder, Reading
 from mechanics.drivetrain import Drivetrain
 from vibration.lines import Line, Phasor
@@ -74,6 +74,16 @@ def test_two_settings_give_an_orders_torque_under_an_error_twenty_times_its_twis
         order.observe(Reading(value, 1e-8, 0.0, W, stiffness), Springs(stiffness, 0.0))
     assert order.torque(W, 1.0, 0.0) == pytest.approx(torque, rel=0.01)
     assert order.torque(1.1 * W, 1.0, 0.0) == math.inf  # an order's strength changes with the speed
+
+
+def test_an_order_that_was_learnt_with_the_error_is_not_sized_by_its_change_alone():
+    """It has grown by a tenth since, and the encoders' error is as large as the rest of it."""
+    whole = line(2e5, "machine", 0.0, bound=1e-3)
+    change = tuple(phasor._replace(value=phasor.value / 10, bound=0.0) for phasor in whole.phasors)
+    found = excitation(
+        whole._replace(phasors=change, reading=whole.phasors), 0.25, RIG, Springs(2e5, 0.0), False
+    )
+    assert found.torque > JS / (JS + JM)
 
 
 def test_a_crossing_that_only_the_motors_damping_makes_safe_is_made(loop):

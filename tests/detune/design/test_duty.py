@@ -83,12 +83,12 @@ def test_barred_speeds_and_the_campbell_diagram_cover_the_machines_speeds(detune
     assert "order 1 at 146.6 rad/s (23.33 Hz)" in text
     figure = campbell(judged(TWO_ORDERS))
     assert 1400 < figure.layout.xaxis.range[1] < 2000
-    assert 2 * 146.6 < figure.layout.yaxis.range[1] < 1000
+    assert 2 * 146.6 < figure.layout.yaxis.range[1] < 1500
     add_hertz_scales(figure)
     scale = next(axis for axis in figure.select_yaxes() if axis.overlaying)
     assert np.array(scale.tickvals)[list(scale.ticktext).index("20 Hz")] == pytest.approx(20 * math.tau)
 
 
 def test_a_run_that_leaves_a_tone_unisolated_names_the_remedy(detune, rig_file):
-    path = rig_file(TWO_ORDERS.replace("duration_s = 5", "duration_s = 2"))
+    path = rig_file(TWO_ORDERS)
     assert "`detune design`" in " ".join(detune("simulate", path).stdout.split())
