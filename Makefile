@@ -5,7 +5,7 @@ SEEDS ?= 20
 OUT ?= rig.uf2
 BIN := .venv/bin
 
-.PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign design-check scoreboard validation picture bench
+.PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign design-check recordings-check scoreboard validation picture bench
 
 demo: .venv/.core
 	$(BIN)/detune simulate laboratory --report demo.html
@@ -45,6 +45,9 @@ safety-campaign: .venv/.core
 
 design-check: .venv/.core
 	$(BIN)/python -m tools.design_check $(ARGS)
+
+recordings-check: .venv/.core
+	$(BIN)/python -m tools.recordings_check $(ARGS)
 
 scoreboard validation picture bench: .venv/.dev
 	$(BIN)/python -m tools.$@ $(ARGS)

@@ -253,3 +253,13 @@ def test_a_gap_that_measures_short_is_still_a_gap(read):
     assert read({"edges_s": edge_times([1.75] + 22 * [1])}, teeth=24).mean_speed == pytest.approx(
         157, rel=2e-3
     )
+
+
+@pytest.mark.parametrize(("samples", "learnt"), [(9.13, True), (9.02, True), (9, False)])
+def test_square_edges_are_placed_between_the_samples_unless_in_step_with_them(read, samples, learnt):
+    time, speed = np.arange(24_000) / 8000, math.tau * 8000 / samples / 26
+    volts = np.tanh(4 * (np.sin(26 * (speed * time + 1.5 / 230 * np.sin(230 * time))) - 0.3))
+    signals = read({"time": time, "crank": volts}, teeth=26)
+    tone = 1.5 * np.cos(230 * (signals.start + np.arange(len(signals)) / signals.rate))
+    assert (np.std(signals.speed - tone) < 0.15) == learnt
+    assert (signals.edge_step < 0.25 / 8000) == learnt  # or else the tone is doubted

@@ -6,9 +6,10 @@ import math
 import numpy as np
 import pytest
 from scipy.io import savemat
-from scipy.signal import cont2discrete, lfilter
 
-RPM = math.tau / 60
+from tools.recordings_check.judge import RPM
+from tools.recordings_check.sweeps import through_a_mode
+from tools.recordings_check.trial import off_order
 
 
 @pytest.fixture
@@ -31,13 +32,6 @@ def figures(found, key="amplitude_rad_s"):
     return [x for tone in found["tones"] for x in (tone["frequency_rad_s"], tone[key])]
 
 
-def off_order(rng, speed, low, high):
-    """A frequency that is no whole or half order."""
-    while abs(math.remainder(frequency := rng.uniform(low, high), speed / 2)) < min(speed / 10, 5):
-        pass
-    return frequency
-
-
 def test_a_sweep_gives_each_order_once_with_its_peak(estimate, rng):
     time = np.arange(rng.choice([10, 20]) * 10_000) / 10_000
     natural, damping, order = rng.uniform(150, 400), rng.uniform(0.01, 0.08), rng.choice([1, 2, 3, 4])
@@ -46,8 +40,7 @@ def test_a_sweep_gives_each_order_once_with_its_peak(estimate, rng):
         * natural
         / order
     )
-    b, a, _ = cont2discrete(([2 * damping * natural, 0], [1, 2 * damping * natural, natural**2]), 1e-4, "foh")
-    ripple = lfilter(b[0], a, 4 * np.exp(1j * order * np.cumsum(speed) / 10_000))
+    ripple = through_a_mode(4 * np.exp(1j * order * np.cumsum(speed) / 10_000), natural, damping, 1e-4)
     noise = rng.normal(0, 0.05, len(time) // 10)
     found = estimate({"time": time[::10], "speed_rad_s": (speed + ripple.real)[::10] + noise})
     (tone,) = found["tones"]
@@ -108,7 +101,7 @@ def test_coarse_counts_give_no_lines_of_their_own(estimate, rng):
         rng.choice([2000, 4096, 10_000]),
         rng.choice([12, 600, 1450]) * RPM,
     )
-    frequency = off_order(rng, speed, 60, 250)
+    frequency = math.tau * off_order(rng, speed, 10, 40)
     counts = np.floor((speed * time + 0.005 * np.sin(frequency * time)) / math.tau * per_rev)
     found = estimate({"time": time, "encoder": counts % 2**16}, "--counts-per-rev", per_rev)
     assert figures(found) == pytest.approx([frequency, 0.005 * frequency], rel=0.04)
@@ -127,7 +120,7 @@ def test_geared_encoders_give_only_the_real_tones(estimate, rng):
 
 def test_a_tape_with_a_joint_and_a_coarse_clock_gives_one_tone(estimate, rng):
     teeth, speed = rng.choice([36, 60, 90]), rng.uniform(100, 200)
-    frequency = off_order(rng, speed, 100, 400)
+    frequency = math.tau * off_order(rng, speed, 16, 64)
     pitches = np.append(np.ones(teeth - 1), rng.uniform(0.3, 1.7)) + rng.normal(
         0, rng.choice([0, 0.003]), teeth
     )
@@ -228,8 +221,7 @@ def test_bursts_too_brief_for_a_frame_to_confirm_are_found_or_named(estimate):
 def test_the_ringing_that_a_sweep_leaves_is_no_tone(estimate):
     time = np.arange(40_000) / 4000
     speed = np.interp(time, [1, 9], [340, 0])
-    b, a, _ = cont2discrete(([6.8, 0], [1, 6.8, 340**2]), time[1], "foh")
-    speed += lfilter(b[0], a, 8 * np.sin(2 * speed.cumsum() / 4000))
+    speed += through_a_mode(8 * np.sin(2 * speed.cumsum() / 4000), 340, 0.01, time[1])
     found = estimate(
         {"time": time[::2], "speed": speed[::2] + np.random.default_rng(0).normal(0, 0.04, 20_000)}
     )

@@ -6,10 +6,10 @@ import math
 import numpy as np
 import pytest
 from scipy.io import savemat
-from scipy.signal import cont2discrete, lfilter
 
 from detune.stores.recordings.signals import Signals
 from detune.work.surveys.modal import find_mode
+from tools.recordings_check.sweeps import through_a_mode
 
 
 def swept(seed):
@@ -32,10 +32,7 @@ def swept(seed):
     torque = np.sin(order * angle + rng.uniform(0, 6)) * (speed * order / natural) ** rng.choice([0, 0, 1, 2])
     torque += rng.choice([0, 0.4]) * np.sin(1.5 * order * angle)
     peak = 0.03 * natural / order
-    b, a, _ = cont2discrete(
-        ([2 * damping * natural, 0], [1, 2 * damping * natural, natural**2]), time[1], "foh"
-    )
-    speed = speed + peak * lfilter(b[0], a, torque)
+    speed = speed + peak * through_a_mode(torque, natural, damping, time[1])
     noise = rng.normal(0, peak * rng.choice([0.003, 0.02, 0.05]), seconds * rate)
     if seed % 3 == 0:
         turned = np.cumsum(speed)[::10] / (rate * 10)

@@ -1,0 +1,38 @@
+"""The check of generated recordings, and the cases in it that once went wrong."""
+
+import pytest
+
+from tools.recordings_check.__main__ import main
+from tools.recordings_check.kinds import check
+
+MENDED = {
+    "a swing's harmonic is not learnt as spacing": ("sweep_estimate", 1011),
+    "a resonance is not learnt as spacing": ("sweep_estimate", 2028),
+    "an order under the spacing's floor is left out": ("zebra", 2027),
+    "the middle of two peaks is not their flank": ("sweep_estimate", 2026),
+    "ringing in the longest frame is a sweep's wake": ("sweep_estimate", 3007),
+    "a step of the speed leaves no second tone": ("two_speeds", 4022),
+    "a tracked order takes nothing from a tone at one speed": ("two_speeds", 3054),
+    "rounded periods give no harmonic": ("zebra", 1014),
+    "a large swing gives no harmonic": ("pickup", 2033),
+    "the pitches at a gap give no low orders": ("pickup", 2047),
+    "square edges do not beat with the samples": ("wav", 2003),
+    "a burst is parted from the order beside it": ("bursts", 1012),
+    "a brief burst is not measured by its flanks": ("bursts", 2038),
+    "a burst that four frames show is listed": ("bursts", 3017),
+}
+
+
+@pytest.mark.parametrize(("kind", "seed"), MENDED.values(), ids=MENDED)
+def test_the_answer_is_right_and_undoubted(kind, seed, tmp_path):
+    right, answer, truth = check(kind, seed, tmp_path)
+    assert right, f"{truth}, but {answer}"
+    assert not answer.doubts
+
+
+def test_the_check_counts_what_is_right_and_names_a_miss(monkeypatch, capsys):
+    assert main(["--cases", "1", "torque", "polled", "interleaved"]) == 0
+    assert "3 of 3" in capsys.readouterr().out
+    monkeypatch.setattr("tools.recordings_check.judge.FREQUENCY", 1e-12)
+    assert main(["--first", "7", "--cases", "1", "torque"]) == 1
+    assert "torque 7: 8 at" in capsys.readouterr().out
