@@ -1,7 +1,6 @@
 """When to move. The screw wears, so the target in force stands while it passes a looser form of the rules."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import Load, LoadMemory
+from controller.policy.measuring import place_to_measure
 from controller.policy.reasons import Limits, explain, soft
 from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
@@ -72,9 +72,7 @@ class Policy:
         here, kept = self._place(length), self._place(target)
         load = self._load.update(estimate, length, self._unexplained_peak(estimate, response, here, kept))
         kept_usage = self._usage(response, load, load.likely, KEPT_RESERVE, KEPT_LEAD_S, here)
-        if (
-            kept > here + 1
-        ):  # the target may have been chosen at the stiff end, where the load is poorly known
+        if kept > here + 1:  # it may have been chosen at the stiff end, where the load is poorly known
             kept_usage = np.maximum(kept_usage, response.usage(load.most, 1.0))
         self._target = target
         if not estimate.tones and kept_usage[max(here, kept)] <= 1:
@@ -83,30 +81,31 @@ class Policy:
             return Decision(target, State.WATCHING, f"{doing}: no lasting tone")
 
         worsening = self._since_isolating.worsening(estimate, response.permissible.item(kept))
-        if (
-            here == kept
-            and kept_usage[kept] <= 1
-            and not worsening
-            and self._at_the_aim(estimate, response, kept)
-        ):
+        at_rest = here == kept and kept_usage[kept] <= 1 and not worsening
+        if at_rest and rules.at_the_aim(estimate, response.ratios[:, kept], self._sheet.ratio):
             self._bettered_since = None
             return Decision(target, State.SUPERCRITICAL, soft(estimate.tones, response.natural.item(kept)))
 
         ranking = self._rank(estimate, response, load, here, kept, worsening)
         allowed = self._still_allowed(ranking, kept_usage.item(kept), here, kept)
         hold_off = self._hold_off(ranking, response, kept) if allowed else 0.0
-        other = self._place_to_measure(estimate, ranking, load, here, kept) if hold_off == NEVER else None
-        if measuring := other is not None:
-            ranking, hold_off = ranking._replace(best=other or 0), self._crossing_hold_off
+        best, standing, limits = ranking.best, ranking.standing, ranking.limits
+        stiffer = abs(here - kept) <= 1 and not self._compared
+        other = (
+            place_to_measure(self._sheet, estimate, standing, limits, kept, stiffer)
+            if hold_off == NEVER
+            else None
+        )
+        if other is not None:
+            best, hold_off = other, self._crossing_hold_off
         since = estimate.time if self._bettered_since is None else self._bettered_since
         self._bettered_since = since if hold_off < NEVER else None
         if estimate.time - since >= hold_off:
-            kept = ranking.best
-            self._compared |= measuring and self._lengths[kept] < target
-            self._commit(kept, int(ranking.standing.isolated[kept]), len(estimate.tones))
+            self._compared |= best == other and best < kept
+            self._commit(kept := best, int(standing.isolated[best]), len(estimate.tones))
         if any(tone.rate for tone in estimate.tones):  # what failed at another speed may work at this one
             self._crossing_hold_off, self._compared = self._brief, False
-        natural, limits = response.natural.item(kept), ranking.limits
+        natural = response.natural.item(kept)
         reason = explain(self._sheet, estimate, natural, limits, waiting=self._bettered_since is not None)
         return Decision(self._target, state_of(estimate.tones, natural), reason)
 
@@ -118,18 +117,6 @@ class Policy:
         shortest, longest = self._lengths.item(0), self._lengths.item(-1)
         share = math.log(max(length, shortest) / shortest) / math.log(longest / shortest)
         return min(round(share * (LENGTHS - 1)), LENGTHS - 1)
-
-    def _at_the_aim(self, estimate: Estimate, response: Response, kept: int) -> bool:
-        """Every tone is steady and isolated, the slowest near `control.ratio`. No length is better."""
-        if not estimate.tones or any(tone.rate for tone in estimate.tones):
-            return False
-        lowest, aim = (
-            (response.ratios[:, kept] / rules.uncertainty(estimate.tones)[:, 0]).min(),
-            self._sheet.ratio,
-        )
-        certain = lowest * min(math.sqrt(estimate.stiffness.factor / estimate.stiffness.certain_factor), 1.0)
-        edge = BAND_EDGE * (CLEARANCE + NATURAL_ERRORS * estimate.stiffness.spread / 2)
-        return bool(certain > edge and aim * math.exp(-SLACK) < lowest < aim * TOO_LONG)
 
     def _unexplained_peak(self, estimate: Estimate, response: Response, here: int, kept: int) -> float:
         """A stress that climbs to the limit is planned for as a load, with no wait for a confirmed tone.
@@ -219,33 +206,6 @@ class Policy:
             return brief
         too_long = self._lengths[kept] > TOO_LONG * self._lengths[best] and not standing.shortfall[best]
         return brief if too_long and present.isolated[0] else NEVER  # rule 5
-
-    def _place_to_measure(
-        self, estimate: Estimate, ranking: _Ranking, load: Load, here: int, kept: int
-    ) -> int | None:
-        """Where to learn more, if only a crossing's peak or a doubtful load keeps every tone below the band.
-
-        Stiff springs hardly twist, so the encoders tell little. The softest setting on this side tells more.
-        Once there, a stiffer one is tried for a masked order, since the error drops out of the difference.
-        """
-        tones, standing, limits = estimate.tones, ranking.standing, ranking.limits
-        if not tones or standing.isolated[kept] or any(tone.rate for tone in tones):
-            return None
-        allowed = standing.clear & (limits.usage <= 1) & (limits.passage <= RESERVE)
-        allowed &= (standing.isolated == 0) & (standing.shortfall <= standing.shortfall[kept])
-        place = int(allowed.nonzero()[0].max(initial=0))
-        if self._lengths[place] < TOO_LONG * self._lengths[kept]:
-            place = self._place(self._lengths.item(kept) / TOO_LONG**2)
-            wanted = any(tone.masked for tone in tones) and not self._compared
-            if not wanted or abs(here - kept) > 1 or place == kept or not allowed[place]:
-                return None
-        # At best the tones are weak, the load as light as is plausible, and the long springs as stated.
-        belief, weak = estimate.stiffness, tuple(replace(tone, torque=0.0) for tone in tones)
-        lightest = load.likely * max(belief.plausible[0] / belief.factor, 0.5)
-        hoped = Response(self._sheet, Estimate(estimate.time, weak), self._lengths)
-        plain = rules.standing_of(Span(hoped.ratios, hoped.ratios), CLEARANCE, self._sheet.ratio)
-        better = (hoped.usage(lightest, RESERVE) <= 1) & plain.clear & (plain.isolated > 0)
-        return place if better.any() else None
 
     def _commit(self, place: int, isolated: int, tones: int) -> None:
         if isolated < min(self._isolated, tones):  # a crossing is being undone

@@ -8,7 +8,16 @@ import numpy as np
 from controller.estimate import Estimate, Stiffness, Tone
 from controller.policy.load import Load
 from controller.policy.response import Response
-from controller.tuning import KEPT_RESERVE, REACTION_S, RESERVE, STIFF_RATIO
+from controller.tuning import (
+    CLEARANCE,
+    KEPT_RESERVE,
+    NATURAL_ERRORS,
+    REACTION_S,
+    RESERVE,
+    SLACK,
+    STIFF_RATIO,
+    TOO_LONG,
+)
 from mechanics.arrays import Bools, Floats, Ints
 from mechanics.drivetrain import BAND_EDGE
 from vibration.tuning import SPEED_CHANGE
@@ -90,6 +99,17 @@ def stiffest_or_nearest(choice: Bools, standing: Standing, here: int) -> int:
     """Rule 5: softer than needed only costs wind-up and stress. With no tone isolated, spare the screw."""
     places = choice.nonzero()[0]
     return int(places[0] if standing.isolated[places[0]] else places[np.abs(places - here).argmin()])
+
+
+def at_the_aim(estimate: Estimate, ratios: Floats, aim: float) -> bool:
+    """Every tone is steady and isolated, the slowest near the aim. No ranking could better such a length."""
+    tones, belief = estimate.tones, estimate.stiffness
+    if not tones or any(tone.rate for tone in tones):
+        return False
+    lowest = float((ratios / uncertainty(tones)[:, 0]).min())
+    certain = lowest * min(math.sqrt(belief.factor / belief.certain_factor), 1.0)
+    edge = BAND_EDGE * (CLEARANCE + NATURAL_ERRORS * belief.spread / 2)
+    return certain > edge and aim * math.exp(-SLACK) < lowest < aim * TOO_LONG
 
 
 def within_reach(passage: Floats, limit: float, here: int) -> Bools:
