@@ -4,6 +4,7 @@ A tone on the machine's side shakes the motor through the springs, and the drive
 shows at any length, as a phase between the twist and the motor's angle. One on the motor's side shows none.
 """
 
+import math
 from collections.abc import Collection, Hashable
 
 from controller.estimator.excitation import Springs
@@ -15,28 +16,34 @@ from vibration.tuning import SIGNIFICANT
 
 def loss_bounds(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[float, float]:
     """On the loss factor (twice the damping ratio) that the drive gives a resonance at the line."""
+    drive, error = _dynamic_stiffness(line, drivetrain, springs)
+    # The springs swing the motor and the machine in series.
+    motor = drive - drivetrain.motor_inertia * line.frequency**2
+    machine = -drivetrain.machine_inertia * line.frequency**2
+    swung = max(abs(motor * machine / (motor + machine)), drivetrain.inertia * line.frequency**2)
+    scale = abs(machine / (motor + machine)) ** 2 / swung
+    return max(scale * (drive.imag - error), 0.0), scale * (drive.imag + error)
+
+
+def holds_the_motor(line: Line, drivetrain: Drivetrain, springs: Springs) -> bool:
+    """Whether the drive resists more than both inertias do, so that the springs swing the whole machine."""
+    drive, error = _dynamic_stiffness(line, drivetrain, springs)
+    return drive.imag > error and abs(drive) - error > drivetrain.total_inertia * line.frequency**2
+
+
+def _dynamic_stiffness(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[complex, float]:
+    """The drive's, by the motor's equation of motion, and the most that its damping can be out, N·m/rad."""
     frequency, (twist, mean), share = line.frequency, line.phasors, drivetrain.rigid_share("motor")
     motor = mean._replace(value=mean.value + share * twist.value, slope=mean.slope + share * twist.slope)
     of_twist, of_mean = (SIGNIFICANT * phasor.error + phasor.bound for phasor in line.phasors)
     of_motor, size = of_mean + share * of_twist, abs(motor.value)
     if line.change_only or size <= 2 * of_motor:
-        return 0.0, 1.0
-
-    # The motor's equation of motion leaves the drive's own dynamic stiffness.
-    rotor, machine = (
-        inertia * frequency**2 for inertia in (drivetrain.motor_inertia, drivetrain.machine_inertia)
-    )
-    link = complex(springs.stiffness, drivetrain.damping * frequency)
-    acceleration = drivetrain.motor_inertia * second_derivative(motor, line.carrier.frequency)
-    drive = -(link * twist.value + acceleration) / motor.value
-    of_growth = 2 * SIGNIFICANT * rotor / frequency * (mean.slope_error + share * twist.slope_error)
+        return 0j, math.inf
+    link, inertia = complex(springs.stiffness, drivetrain.damping * frequency), drivetrain.motor_inertia
+    drive = -(link * twist.value + inertia * second_derivative(motor, line.carrier.frequency)) / motor.value
+    of_growth = 2 * SIGNIFICANT * inertia * frequency * (mean.slope_error + share * twist.slope_error)
     error = (abs(link) * (of_twist + abs(twist.value) * of_motor / size) + of_growth) / (size - of_motor)
-    error += abs(drive.imag) * springs.margin / springs.stiffness
-
-    # The springs swing the motor and the machine in series.
-    swung = abs((drive - rotor) * machine / (drive - rotor - machine))
-    scale = abs(machine / (drive - rotor - machine)) ** 2 / max(swung, drivetrain.inertia * frequency**2)
-    return max(scale * (drive.imag - error), 0.0), scale * (drive.imag + error)
+    return drive, error + abs(drive.imag) * springs.margin / springs.stiffness
 
 
 class DriveDamping:

@@ -57,9 +57,12 @@ class Springs(NamedTuple):
 
 
 def excitation(
-    line: Line, age: float, drivetrain: Drivetrain, springs: Springs | None, held: bool
+    line: Line, age: float, drivetrain: Drivetrain, springs: Springs | None, held: bool, braked: bool = False
 ) -> Excitation:
-    """`age` is the time from the frame's centre to its end, s. `held` is what earlier frames have shown."""
+    """`age` is the time from the frame's centre to its end, s.
+
+    `held` is what earlier frames have shown, and `braked` says that this one shows the drive's own hold.
+    """
     frequency, (twist, mean), share = line.frequency, line.phasors, drivetrain.rigid_share("motor")
     swing = max(abs(mean.value + share * twist.value), abs(mean.value + (share - 1) * twist.value))
     speeds = swing * frequency, math.hypot(mean.error, twist.error) * frequency
@@ -74,7 +77,7 @@ def excitation(
     by_mean = math.inf if line.change_only else heavier * frequency**2 * _bounds(mean)[1]
     # Only a drive can take up a torque that the mean angle does not show, and only that of a slow tone.
     slow = frequency < DRIVE_RAD_S * math.sqrt(drivetrain.motor_inertia / drivetrain.machine_inertia) / 2
-    if held := slow and (by_mean < least or (held and heavier * acceleration < most)):
+    if held := braked or (slow and (by_mean < least or (held and heavier * acceleration < most))):
         least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.machine_inertia)
     else:
         most = min(most, by_mean)

@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
 from controller.estimator import masked, ringing
-from controller.estimator.drive import DriveDamping
+from controller.estimator.drive import DriveDamping, holds_the_motor
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, unseen_torque
 from controller.estimator.frames import Kind
 from controller.estimator.history import mixing
@@ -37,7 +37,7 @@ class Tones:
         self._sweeps: defaultdict[Track | None, Sweep] = defaultdict(Sweep)  # None is the shaft
         self._masked: dict[Track, masked.MaskedOrder] = {}
         self._drive = DriveDamping(sheet.drivetrain)
-        self._decaying: list[Line] = []  # in the last short frame, and of no tone
+        self._decaying: list[Line] = []  # in the last onset or short frame, and of no tone
         self._finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
 
     @property
@@ -82,12 +82,12 @@ class Tones:
                 # While the screw sweeps past a tone, its torque cannot be told from the ringing.
                 unsettled = moving and 1 / NEAR_RESONANCE < line.frequency / believed < NEAR_RESONANCE
                 held = track in self._excitations and self._excitations[track][-1][1].held
-                strength = excitation(
-                    analysis.without_rounding(line), frame.duration / 2, drivetrain, springs, held
-                )
+                sized = analysis.without_rounding(line)
+                braked = springs is not None and holds_the_motor(sized, drivetrain, springs)
+                strength = excitation(sized, frame.duration / 2, drivetrain, springs, held, braked)
                 self._note(track, strength, frame, unsettled)
                 if springs:
-                    self._drive.observe(track, analysis.without_rounding(line), springs, moving)
+                    self._drive.observe(track, sized, springs, moving)
 
         def expected(track: Track) -> tuple[float, float]:
             past = (strength for _, strength in self._excitations[track])
@@ -175,7 +175,7 @@ class Tones:
         for line, track in paired:
             if track:
                 self._stiffness.observe(track, line, frame.duration, length, formula, free=False)
-        if kind is Kind.SHORT:
+        if kind in (Kind.ONSET, Kind.SHORT):
             earlier, self._decaying = self._decaying, [line for line, track in paired if track is None]
             for line in self._decaying:
                 if any(ringing.rings_freely(line, before, self._drivetrain) for before in earlier):

@@ -44,7 +44,8 @@ class Response:
         inertias = np.array([heavier if tone.held else 1.0 for tone in estimate.tones]).reshape(-1, 1)
         self._detuning = np.abs(1 - inertias * self.ratios**2)
         self._loss = self.ratios * (2 * sheet.drivetrain.decay_rate / self.natural) + 1e-6  # 2ζr
-        self._drive_loss = np.array([tone.drive_loss for tone in estimate.tones]).reshape(-1, 1)
+        drive_losses = np.array([tone.drive_loss for tone in estimate.tones]).reshape(-1, 1)
+        self._drive_loss = drive_losses * np.minimum(inertias * self.ratios**2, 1.0)
         self.dynamic_torque: Floats = self._torques @ (self._detuning**2 + self._loss**2) ** -0.5
 
     def usage(self, load: float, reserve: float) -> Floats:
@@ -95,8 +96,7 @@ class Response:
         lengths, natural, speed = self.lengths, self.natural, self._sheet.screw.max_speed
         sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
         step = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
-        loss = self._loss + self._drive_loss * np.minimum(self.ratios, 1.0) ** 2
-        limit = (loss**_BLEND + sweep**-_BLEND) ** (1 / _BLEND)
+        limit = ((self._loss + self._drive_loss) ** _BLEND + sweep**-_BLEND) ** (1 / _BLEND)
         detuning = np.maximum(self._detuning - step, 0) ** 2
         gains, pumped = ((detuning + (limit / more) ** 2) ** -0.5 for more in (1.0, _PUMPED_PEAK))
         pumping = 1.5 * np.log(natural) + self._sheet.drivetrain.decay_rate / speed * lengths  # a logarithm

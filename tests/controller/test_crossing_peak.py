@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from controller.estimator.drive import DriveDamping, loss_bounds
+from controller.estimator.drive import DriveDamping, holds_the_motor, loss_bounds
 from controller.estimator.excitation import Springs, excitation
 from controller.estimator.masked import MaskedOrder, Reading
 from mechanics.drivetrain import Drivetrain
@@ -55,6 +55,13 @@ def test_the_drives_damping_is_measured_far_from_resonance_and_not_overrated(sti
 )
 def test_none_is_counted_on_without_a_drive_from_the_motors_side_or_under_the_error(side, drive, bound):
     assert loss_bounds(line(1e4, side, drive, bound), RIG, Springs(1e4, 0.0))[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("side", "slope", "held"), [("machine", 300, True), ("machine", 2, False), ("motor", 300, False)]
+)
+def test_a_drive_that_outweighs_both_inertias_holds_the_motor(side, slope, held):
+    assert holds_the_motor(line(1e4, side, mains(W, slope)), RIG, Springs(1e4, 0.0)) is held
 
 
 def test_it_is_not_overrated_at_other_frequencies_and_is_taken_back_when_belied():
