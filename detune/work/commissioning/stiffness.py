@@ -1,6 +1,7 @@
 """`detune identify` on a rig: plan the lengths, visit them, and fit k(L)."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 from controller import DataSheet
@@ -12,6 +13,7 @@ from detune.work.commissioning.curve import fit_curve
 from detune.work.commissioning.result import IdentificationResult, Recommendation
 from detune.work.commissioning.stepping import Stepper, Stop, plan
 from detune.work.device.ticker import Halted, Ticker
+from detune.work.runs.priority import real_time
 from mechanics.adjustable import AdjustableCoupling
 
 MOST_STEPS, DWELLS_S = 40, (1.0, 60.0)
@@ -57,7 +59,8 @@ def identify(
     sheet, failure = data_sheet(rig), None
     assert isinstance(sheet.coupling, AdjustableCoupling)
     try:
-        Stepper(ticker, sheet, say).visit(stops, dwell, progress)
+        with real_time() if ticker.realtime else nullcontext():  # a stall in a move would end the visit
+            Stepper(ticker, sheet, say).visit(stops, dwell, progress)
     except Halted as halt:
         failure = str(halt)
     except KeyboardInterrupt:

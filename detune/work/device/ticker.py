@@ -36,9 +36,9 @@ class Ticker:
         realtime: bool = True,
     ) -> None:
         self.rig, self.device, self.period = rig, device, period
-        self._realtime, self._time = realtime and not isinstance(rig, SimRig), 0.0
+        self.realtime, self._time = realtime and not isinstance(rig, SimRig), 0.0
         self._sampled: tuple[int, float] | None = None  # the first sample's count, and the time then
-        self.clock: Callable[[], float] = clock if self._realtime else lambda: self._time
+        self.clock: Callable[[], float] = clock if self.realtime else lambda: self._time
         self._sleep = sleep
         self._due = self._heard = self.clock()
         self.status = Status(math.nan, homed=False, permit=False)  # the newest
@@ -52,7 +52,7 @@ class Ticker:
     def exchange(self, command: Command) -> Reading:
         """Send it, wait for the next tick, and read."""
         self.rig.write(command)
-        if self._realtime:
+        if self.realtime:
             now = self.clock()
             self._due = max(self._due + self.period, now)
             self._sleep(self._due - now)
