@@ -42,8 +42,8 @@ _EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives order
 _FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
 BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 # The orders on either side of a line that are taken for its siblings. Of Rayleigh heights, one passes this
-# many times the upper quartile of so many others with a chance of 2e-9: FALSE_FOLD over thousands of lines.
-_SIBLINGS, _OVER_QUARTILE = np.r_[-24:0, 1:25], 4.4
+# many times the tallest of so many others with a chance of 2e-8: FALSE_FOLD over a thousand lines.
+_SIBLINGS, _OVER_SIBLINGS = np.r_[-24:0, 1:25], 2.5
 
 
 @dataclass(frozen=True)
@@ -248,5 +248,6 @@ def sibling_heights(spectrum: Spectrum, frame: Frame, frequency: float) -> Float
     if astray or not len(_SIBLINGS) <= frame.turns <= len(frame) / 2 / reach:
         return np.full(len(spectrum.white), np.inf)
     bins = np.rint(frequency / frame.resolution + _SIBLINGS * frame.turns).astype(int) % len(frame)
-    heights = np.sort(spectrum.amplitudes[:, np.minimum(bins, len(frame) - bins)])
-    return np.asarray(_OVER_QUARTILE * heights[:, 3 * len(_SIBLINGS) // 4])
+    return np.asarray(
+        _OVER_SIBLINGS * spectrum.amplitudes[:, np.minimum(bins, len(frame) - bins)].max(axis=1)
+    )
