@@ -248,6 +248,6 @@ def sibling_heights(spectrum: Spectrum, frame: Frame, frequency: float) -> Float
     if astray or not len(_SIBLINGS) <= frame.turns <= len(frame) / 2 / reach:
         return np.full(len(spectrum.white), np.inf)
     bins = np.rint(frequency / frame.resolution + _SIBLINGS * frame.turns).astype(int) % len(frame)
-    return np.asarray(
-        _OVER_SIBLINGS * spectrum.amplitudes[:, np.minimum(bins, len(frame) - bins)].max(axis=1)
-    )
+    bins = np.minimum(bins, len(frame) - bins)
+    lowest = min(frequency, FITTED_ORDERS * frame.speed) / frame.resolution  # the speed's wander lies below
+    return np.asarray(_OVER_SIBLINGS * spectrum.amplitudes[:, bins[bins > lowest]].max(axis=1))
