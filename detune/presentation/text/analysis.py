@@ -31,7 +31,8 @@ def paragraphs(figures: Figures) -> list[Paragraph]:
     found, duty, retune = [_coupling(figures)], figures["duty"], figures["retune"]
     adjustable, speeds = figures["type"] == "adjustable", figures["speed_range_rpm"]
     if duty:
-        advice = [("To do better", "`detune design` sizes springs for this duty")] * falls_short(duty)
+        remedy = "`detune design` finds springs that isolate more of this duty, or says what prevents it"
+        advice = [("To do better", remedy)] * falls_short(duty)
         found.append(Paragraph(duty_heading(speeds), duty_facts(duty, adjustable) + advice))
         found += [Paragraph(point_heading(point), point_facts(point)) for point in listed_points(duty)]
     found.append(_barred_speeds(figures, *speeds))
