@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.estimator.stiffness import second_derivative
-from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, STIFF_RATIO
+from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, SETTING_IN_S, STIFF_RATIO
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis, Line, Phasor
+from vibration.tuning import SIGNIFICANT
 
 
 class Excitation(NamedTuple):
@@ -23,12 +24,13 @@ class Excitation(NamedTuple):
     newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
     held: bool = False  # a drive holds the motor against this tone
     stiffness: float = 0.0  # of the springs at the time, N·m/rad
+    coming_torque: float = 0.0  # of a tone that is still setting in, by the time that it could be crossed
 
     @property
     def torque(self) -> float:
         """To plan for. Wide bounds narrow as the screw nears the tone, in time to stop short of the band."""
         likely = min(self.most_torque, CROSSING_MARGIN * (self.least_torque + self.most_torque) / 2)
-        return max(likely, self.newest_torque)
+        return max(likely, self.newest_torque, self.coming_torque)
 
     def after(self, earlier: "Excitation") -> "Excitation":
         """Keeps the earlier bounds on the torque if they are far narrower, and these allow them."""
@@ -94,6 +96,16 @@ def excitation(
     return Excitation(
         *speeds, most, min(least, most), acceleration, rough, floor * risen, held, springs.stiffness
     )
+
+
+def coming_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Springs) -> float:
+    """Off resonance the twist follows the torque, so if it grows, the tone is still setting in."""
+    twist = line.phasors[TWIST]
+    growth = twist.growth - SIGNIFICANT * twist.slope_error / abs(twist.value)
+    if growth <= 0 or not twist.visible:
+        return 0.0
+    torque = abs(twist.value) * abs(springs.stiffness - drivetrain.inertia * line.frequency**2)
+    return torque * (1 + growth * (age + SETTING_IN_S))
 
 
 def _bounds(phasor: Phasor) -> tuple[float, float]:

@@ -7,7 +7,14 @@ from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Tone
 from controller.estimator import masked, ringing
 from controller.estimator.drive import DriveDamping, holds_the_motor
-from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, unseen_torque
+from controller.estimator.excitation import (
+    Excitation,
+    Springs,
+    coming_torque,
+    excitation,
+    least_amplitudes,
+    unseen_torque,
+)
 from controller.estimator.frames import Kind
 from controller.estimator.history import mixing
 from controller.estimator.load import mean_twist
@@ -85,6 +92,9 @@ class Tones:
                 sized = analysis.without_rounding(line)
                 braked = springs is not None and holds_the_motor(sized, drivetrain, springs)
                 strength = excitation(sized, frame.duration / 2, drivetrain, springs, held, braked)
+                if springs and kind is Kind.ONSET and not moving:
+                    coming = coming_torque(sized, frame.duration / 2, drivetrain, springs)
+                    strength = strength._replace(coming_torque=coming)
                 self._note(track, strength, frame, unsettled)
                 if springs:
                     self._drive.observe(track, sized, springs, moving)
@@ -192,8 +202,10 @@ class Tones:
         past = self._excitations.setdefault(track, deque())
         if past and track.seen_at > frame.centre:
             return
-        if past:
-            strength = strength.with_torque_of(past[-1][1]) if unsettled else strength.after(past[-1][1])
+        if past and unsettled:
+            strength = strength.with_torque_of(past[-1][1])._replace(coming_torque=past[-1][1].coming_torque)
+        elif past:
+            strength = strength.after(past[-1][1])
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()

@@ -93,6 +93,16 @@ def test_an_order_that_was_learnt_with_the_error_is_not_sized_by_its_change_alon
     assert found.torque > JS / (JS + JM)
 
 
+def test_a_tone_that_is_still_setting_in_is_not_crossed_on_its_first_strength(loop):
+    """It starts at r = 0.85. A third of its 3 N·m could be crossed, and all of it would overstress."""
+    run = loop(
+        "[drivetrain]\ndamping_nms_rad = 0.1\n[scenario]\nduration_s = 4\nstart_length_mm = 15.246\n"
+        '[[scenario.excitation]]\nside = "motor"\namplitude_nm = [[0, 0], [0.3, 3]]\nfrequency_rad_s = 490\n'
+    )
+    assert run.last.state == "subcritical"
+    assert run.ratios[0].max() < 0.9
+
+
 def test_a_crossing_that_only_the_motors_damping_makes_safe_is_made(loop):
     """Undamped by the drive, 2.5 N·m would peak at about 40 N·m, where the springs carry 30."""
     run = loop(

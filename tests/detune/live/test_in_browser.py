@@ -14,7 +14,8 @@ pytestmark = pytest.mark.system
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b></script>"
 RESONANCE = scenarios.text("resonance").replace("Starts on resonance", MARKUP)
-# At 600 rpm, order 1 lies far below the band, so the state can be confirmed.
+# So that the state can be confirmed, the tone is strong enough to measure k, and order 1 lies below the band.
+RESONANCE = RESONANCE.replace('"machine"\namplitude_nm = 3.5', '"motor"\namplitude_nm = 0.2')
 RESONANCE = RESONANCE.replace("duration_s = 10", "duration_s = 300\nspeed_rpm = 600")
 PATIENCE_MS = 90_000
 
@@ -61,8 +62,8 @@ def shows(page, element, text):
 
 
 def test_the_page_follows_a_retune_shows_a_fault_and_goes_stale_when_the_run_ends(page, launch, rig_file):
-    fault = '[[scenario.fault]]\nkind = "tachometer"\ntime_s = 20'
-    late = RESONANCE.replace("amplitude_nm = 3.5", "amplitude_nm = [[10, 0], [10, 3.5]]")
+    fault = '[[scenario.fault]]\nkind = "tachometer"\ntime_s = 40'
+    late = RESONANCE.replace("amplitude_nm = 0.2", "amplitude_nm = [[20, 0], [20, 0.2]]")
     run = launch("run", rig_file(late + fault), "--link", "sim", "--live")
     page.goto(run.stderr.readline())
     shows(page, "#length", "15.2 mm")
