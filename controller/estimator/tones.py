@@ -44,7 +44,7 @@ class Tones:
         self._sweeps: defaultdict[Track | None, Sweep] = defaultdict(Sweep)  # None is the shaft
         self._masked: dict[Track, masked.MaskedOrder] = {}
         self._drive = DriveDamping(sheet.drivetrain)
-        self._decaying: list[Line] = []  # in the last onset or short frame, and of no tone
+        self._decaying: list[Line] = []  # in the last short frame, and of no tone
         self._finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
 
     @property
@@ -185,7 +185,7 @@ class Tones:
         for line, track in paired:
             if track:
                 self._stiffness.observe(track, line, frame.duration, length, formula, free=False)
-        if kind in (Kind.ONSET, Kind.SHORT):
+        if kind is Kind.SHORT:
             earlier, self._decaying = self._decaying, [line for line, track in paired if track is None]
             for line in self._decaying:
                 if any(ringing.rings_freely(line, before, self._drivetrain) for before in earlier):

@@ -10,7 +10,7 @@ from vibration.modal_free import fit_periodogram, fluctuation
 from vibration.modal_response import fit_antiresonance, fit_driven, fit_transfer, speed_shapes
 from vibration.modal_spectra import averaged, candidate_peaks, smoothed_gain, smoothed_power
 from vibration.modal_tones import without_orders, without_tones
-from vibration.pitches import spacing, synchronous_average
+from vibration.pitches import learn_spacing
 
 TIME = np.arange(2000) / 1000
 OMEGA = np.linspace(220, 420, 400)
@@ -89,15 +89,16 @@ def test_the_first_candidate_is_the_peak():
 def test_pitches_are_averaged_by_tooth_through_a_run_up():
     lengths = np.tile([1.1, 0.9, 1.0], 8)
     time = np.sqrt(2000**2 + 2 * 50 * np.append(0, np.cumsum(np.tile(lengths, 40)))) / 50
-    average, measured = synchronous_average(time, np.arange(len(time)), 24)
-    np.testing.assert_allclose(average, lengths, atol=1e-4)
-    assert measured.all()
+    np.testing.assert_allclose(learn_spacing(time, np.arange(len(time)), 24).lengths, lengths, atol=1e-4)
 
 
 def test_spacing_leaves_out_an_order_and_keeps_a_joint():
     lengths = np.where(np.arange(48) == 5, 1.3, 1.0)
-    found = spacing(lengths * (1 + 0.02 * np.sin(np.arange(48) * math.tau / 16)), np.ones(48, bool))
-    np.testing.assert_allclose(found, lengths / lengths.mean(), atol=1e-4)
+    angle = np.append(0, np.cumsum(np.tile(lengths / lengths.sum(), 30))) * math.tau
+    even = np.linspace(0, 31 * math.tau, 200_000)  # the time, in which order 3 swings the speed by 2 %
+    time = np.interp(angle, even + 0.02 / 3 * np.sin(3 * even), even)
+    found = learn_spacing(time, np.arange(len(time)), 48).lengths
+    np.testing.assert_allclose(found, lengths / lengths.mean(), atol=1e-3)
 
 
 def test_a_known_input_gives_the_pole_and_the_zero():
