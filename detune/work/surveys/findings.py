@@ -13,13 +13,14 @@ from detune.work.surveys.detections import Detection
 from mechanics.arrays import Bools, Floats
 from vibration.order_tracking import OrderTrack
 from vibration.tracker import HIGHEST_ORDER
-from vibration.tuning import SAME_TONE, SIGNIFICANT
+from vibration.tuning import SAME_TONE, SIGNIFICANT, SPEED_CHANGE
 
 _VARYING = 1.05  # highest over lowest speed, past which an order is described at its peak
 _DRIFT = 1.1  # highest over lowest frequency, past which any other tone is too: more than a wander
 _BRIDGED = 2.5  # spacings of the frames: a longer absence ends a span
 _DIP = 0.05  # of the recording: an order that sinks into the noise for less has not stopped
 _PRESENT = 2 * SIGNIFICANT  # standard errors by which an order must stand above its noise
+_PLATEAU = 0.08  # of a tone's peak, by which a frame that spans a step of the speed may overshoot
 _LEAST_SHARE = 0.2  # of a tone's mean amplitude: frames that hold less are too short for it
 _CLEAR = 15.0  # standard errors: a line this tall is never lost in noise
 _STEADY = 0.9  # of its amplitude, which a long frame must show for its frequency to count
@@ -116,6 +117,12 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
     orders = [x.order for x in detections if x.order]
     order = median(orders) if 2 * len(orders) > len(detections) else _held_order(seen)
     top = seen[int(np.argmax(median_filter(amplitude, 3, mode="nearest") + 1e-6 * amplitude))]
+    # On a plateau, the peak belongs where the shaft dwelt, and not in a frame that spans a step of the speed.
+    level = [x for x in seen if x.amplitude > (1 - _PLATEAU) * top.amplitude]
+    usual = median(x.speed for x in level)
+    dwelling = [x for x in level if math.isclose(x.speed, usual, rel_tol=SPEED_CHANGE / 4)]
+    if 2 * len(dwelling) > len(level):
+        top = max(dwelling, key=lambda x: x.amplitude)
     typical = top
     low, high = np.percentile([x.frequency for x in seen], [2, 98]).tolist()
     drift = (low, high) if high > _DRIFT * low and not order else None
@@ -123,6 +130,8 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
         inner = [seen[row] for row in _inside(time, amplitude, length, spans, duration)]
         typical = top._replace(**{key: median(getattr(x, key) for x in inner) for key in _FIGURES})
         longer = (x for x in detections if x.duration > length and x.amplitude > _STEADY * typical.amplitude)
+        if order:  # a frame gives an order's frequency at its own mean speed
+            longer = (x for x in longer if math.isclose(x.speed, usual, rel_tol=SPEED_CHANGE / 4))
         finest = min(longer, key=lambda x: (-x.duration, x.error), default=typical)
         if math.isclose(finest.frequency, typical.frequency, rel_tol=SAME_TONE / 2):
             typical = typical._replace(frequency=finest.frequency, error=finest.error)
