@@ -20,6 +20,14 @@ MENDED = {
     "a burst is parted from the order beside it": ("bursts", 1012),
     "a brief burst is not measured by its flanks": ("bursts", 2038),
     "a burst that four frames show is listed": ("bursts", 3017),
+    "an order's peak is not put in a step of the speed": ("two_speeds", 5019),
+    "a frame that spans a step gives no frequency": ("two_speeds", 5020),
+}
+DOUBTED = {
+    "a lightly damped ringing is no tone": ("ringing", 6008, "ringing"),
+    "two speeds with one mean are interleaved": ("interleaved", 6005, "alternates"),
+    "no filter erases a beating jitter's lines": ("polled", 6024, "polled with jitter"),
+    "a short recording's columns are compared too": ("polled", 6011, "polled with jitter"),
 }
 
 
@@ -28,6 +36,13 @@ def test_the_answer_is_right_and_undoubted(kind, seed, tmp_path):
     right, answer, truth = check(kind, seed, tmp_path)
     assert right, f"{truth}, but {answer}"
     assert not answer.doubts
+
+
+@pytest.mark.parametrize(("kind", "seed", "words"), DOUBTED.values(), ids=DOUBTED)
+def test_the_answer_is_right_and_says_what_is_amiss(kind, seed, words, tmp_path):
+    right, answer, truth = check(kind, seed, tmp_path)
+    assert right, f"{truth}, but {answer}"
+    assert words in answer.doubts
 
 
 def test_the_check_counts_what_is_right_and_names_a_miss(monkeypatch, capsys):

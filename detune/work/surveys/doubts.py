@@ -7,9 +7,11 @@ from detune.stores.recordings.signals import Signals
 from detune.work.surveys.detections import Detection, frame_sizes, frames_cover
 from detune.work.surveys.feed import Feed
 from detune.work.surveys.findings import Finding
+from vibration.tuning import ERROR_MARGIN
 
 _POOR_ENCODER = 2e-3  # rad at order 1 or 2: a magnetic encoder's error, or a poorly centred disc's
 _NOTABLE, _MOST_NAMED = 0.3, 3  # share of the strongest tone past which an irregular line is named
+_BETWEEN_TEETH = 0.02  # of the strongest tone: the error of interpolating it between a wheel's edges
 _FAINT = 0.1  # of the strongest tone: rounding that small is left out, and larger is listed with a warning
 
 
@@ -46,13 +48,14 @@ def checked(
             "backwards in each cycle. Check the column and its unit."
         )
     faint = [x for x in tones if feed.kind == "speed" and x.peak < _FAINT * strongest]
-    if teeth := [x for x in faint if x.peak < _from_teeth(x, signals)]:
+    between_teeth = _BETWEEN_TEETH * strongest * bool(signals.order_floor or signals.edge_step)
+    if teeth := [x for x in faint if x.peak < max(_from_teeth(x, signals), between_teeth)]:
         tones = [x for x in tones if not any(x is other for other in teeth)]
         notes.append(
             f"Faint lines at {_listed(teeth)} are within what the teeth's spacing and timing can make, and "
             "were left out."
         )
-    rounded = [x for x in tones if x.peak < _rounding(x, signals, feed)]
+    rounded = [x for x in tones if x.peak < ERROR_MARGIN * _rounding(x, signals, feed)]
     if len(rounded) == len(tones):  # with no better tone to go by, only the faint ones are left out
         rounded = [x for x in tones if x.peak < _FAINT * tones[0].peak]
         warnings += [

@@ -17,6 +17,7 @@ _WANDER_BINS = 0.1  # by which those may differ in frequency. Under random torqu
 _STOPS_WITHIN = 1.5  # frames, in which a ringing that held its level would lose less than half
 _MOSTLY = 0.6  # share of the frames: ringing under random torque is there in more
 _CLEAR = 10.0  # standard errors: so tall a line is no chance, however briefly it is seen
+_FEWEST_FRAMES, _NEARLY_ALL, _DECAYS = 8, 0.7, 0.2  # in so many, that share falls faster than this, 1/s
 _OFTEN = 0.7  # of the recording, summed over the lengths of frame: nor is one that is seen so long
 
 
@@ -44,6 +45,13 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
 
     pure = (x for x in lines if x.duration == shortest and x.amplitude > _PURE * x.amplitude_error)
     return [x for x in pure if abs(x.growth) * shortest < _LEVEL and stops(x)]
+
+
+def dies_away(track: Sequence[Detection]) -> bool:
+    """Whether it decays in most of its frames. So does a ringing that is too lightly damped for the test."""
+    shortest = min((x.duration for x in track), default=0.0)
+    growths = [x.growth for x in track if x.duration == shortest and not x.order]
+    return len(growths) > _FEWEST_FRAMES and float(np.quantile(growths, _NEARLY_ALL)) < -_DECAYS
 
 
 def unconfirmed(lines: Sequence[Detection], tones: Sequence[Finding], duration: float) -> list[Detection]:

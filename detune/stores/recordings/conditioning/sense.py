@@ -21,10 +21,13 @@ _MOST_TEETH = 200  # of the pinion, when a measured ratio is taken for a fractio
 _JUDGED = 1 << 17  # samples
 _MOST_INTERLEAVED = 16
 _FEW_VALUES = 32
+_ZIGZAG = 0.95  # by which a bend undoes the one before: noise gives 2/3, and rounding 3/4
 _SEGMENT = 256  # samples, of the spectra that are compared
 _EXCESS = 10.0  # ratio of power past which two sensors disagree; their gains differ by far less
 _FEW_BINS, _CONCENTRATED = 12, 0.7  # three tones fill so many bins, and hold this share of the power
 _STOP_BAND = 4.0  # times a frequency that a drive's filter passes: it erases nothing below that
+_FILTER_ORDER = 3  # at most, of that filter
+_TRACED = 0.8  # a coherence that chance seldom gives the few segments of a short recording
 _SLIPS = {  # ratios of two sensors' speeds that a wrong unit explains
     1 / RPM: "one is in rpm and taken for rad/s",
     1 / ANGLE_UNITS["deg"]: "one is in degrees and taken for radians",
@@ -64,12 +67,11 @@ def _refuse_interleaved(name: str, values: Floats) -> None:
 
 def _alternates(values: Floats) -> bool:
     """Whether the even rows lie apart from the odd ones. A few values are counts, which may take turns."""
-    gaps = np.diff(values, 2)[::2]
-    return bool(
-        len(gaps) > _SEGMENT
-        and abs(gaps.mean()) > 2 * gaps.std() > 0
-        and len(np.unique(values)) > _FEW_VALUES
-    )
+    bends = np.diff(values, 2)
+    if len(bends) < 2 * _SEGMENT or len(np.unique(values)) <= _FEW_VALUES:
+        return False
+    apart = abs(bends[::2].mean()) > 2 * bends[::2].std() > 0
+    return bool(apart or bends[1:] @ bends[:-1] < -_ZIGZAG * (bends @ bends))
 
 
 def _mean_speed(angle: Floats, rate: float) -> float:
@@ -131,8 +133,9 @@ def _compare_mean_speeds(signals: Signals) -> Signals:
 def _compare_spectra(signals: Signals) -> Signals:
     """A position that is read a little early or late shows ripple that the speed column does not have."""
     angles = [x[:_JUDGED] for x in (signals.motor_angle, signals.machine_angle) if x is not None]
-    if signals.speed is None or not angles or len(signals) < 4 * _SEGMENT:
+    if signals.speed is None or not angles or len(signals) < _SEGMENT:
         return signals
+    segment = min(len(signals) // 4, _SEGMENT)
     speed, first, last = (
         signals.speed[1:_JUDGED],
         *(np.diff(x) * signals.rate for x in (angles[0], angles[-1])),
@@ -140,23 +143,25 @@ def _compare_spectra(signals: Signals) -> Signals:
     if not math.isclose(speed.mean(), first.mean(), rel_tol=_MAX_DISAGREEMENT):
         return signals
     # Late readings spoil two encoders alike, so what counts is the part that they share.
-    cycles, shared = (x[2:].real for x in csd(first, last, nperseg=_SEGMENT, detrend="linear"))
-    in_speed = welch(speed, nperseg=_SEGMENT, detrend="linear")[1][2:]
+    cycles, shared = (x[2:].real for x in csd(first, last, nperseg=segment, detrend="linear"))
+    in_speed = welch(speed, nperseg=segment, detrend="linear")[1][2:]
     slope = (2 * np.sin(math.pi * cycles) * signals.rate) ** 2  # from an angle's power to its speed's
     rounding = slope * (signals.angle_step**2 / 6)
     ripple = [math.sqrt(max(x.mean(), 0) / 2) for x in (shared, in_speed)]
     words = f"The position and the speed column disagree: they show {ripple[0]:.2g} and {ripple[1]:.2g} rad/s"
-    in_angle = welch(first, nperseg=_SEGMENT, detrend="linear")[1][2:]
+    in_angle = welch(first, nperseg=segment, detrend="linear")[1][2:]
     if shared.sum() > _EXCESS * in_speed.sum():
         rounded = shared.sum() < _EXCESS * (in_speed.sum() + rounding.sum())
         power = np.abs(shared) / slope
         tallest = np.argsort(power)[-_FEW_BINS:]
         in_lines = power[tallest].sum() > _CONCENTRATED * power.sum()
         # A filter leaves a trace of the position's lines in the speed, and passes no tone near or above them.
-        cross = np.abs(csd(first, speed, nperseg=_SEGMENT, detrend="linear")[1][2:]) ** 2
-        traced = np.average((cross / (in_angle * in_speed + 1e-300))[tallest], weights=power[tallest]) > 0.5
+        cross = np.abs(csd(first, speed, nperseg=segment, detrend="linear")[1][2:]) ** 2
+        coherence = np.average((cross / (in_angle * in_speed + 1e-300))[tallest], weights=power[tallest])
         lines = cycles[in_speed > _EXCESS * median_filter(in_speed, 2 * _FEW_BINS + 1, mode="mirror")]
-        unfiltered = not traced and (lines > (0 if rounded else cycles[tallest[-1]] / _STOP_BAND)).any()
+        erased = (in_angle / (in_speed + 1e-300))[tallest[-1]] ** (1 / (2 * _FILTER_ORDER))  # in frequency
+        lowest = 0 if rounded else cycles[tallest[-1]] / max(_STOP_BAND, erased)
+        unfiltered = coherence < _TRACED and (lines > lowest).any()
         if unfiltered or not (rounded or in_lines):
             return replace(signals, motor_angle=None, machine_angle=None, angle_step=0.0).warned(
                 f"{words} rms of ripple. The position is probably polled with jitter"
