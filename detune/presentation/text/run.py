@@ -1,7 +1,9 @@
 """A run's result in words, for the terminal and for reports."""
 
+import math
 from dataclasses import asdict
 
+from controller import LOWEST_RAD_S
 from detune.presentation.text.fatigue import fatigue_facts
 from detune.presentation.text.quantities import frequency
 from detune.presentation.text.terminal import Facts, print_facts, print_json
@@ -15,6 +17,7 @@ from detune.work.runs.result import (
     Tone,
     Truth,
 )
+from mechanics.drivetrain import BAND_EDGE
 
 EVENTS_PRINTED = 8  # at each end of the run
 _UNISOLATED = ("subcritical", "straddling", "in_band")
@@ -46,7 +49,7 @@ def facts(result: Result) -> Facts:
         rows.append(
             ("Next", "The motor is off and the position held. Mend the cause, then run `detune reset`.")
         )
-    if result.state in _UNISOLATED:
+    if _unisolated(result):
         rows.append(("To isolate", _UNISOLATED_ADVICE))
     measured = []
     if result.natural_frequency_rad_s is not None:
@@ -70,6 +73,12 @@ def facts(result: Result) -> Facts:
     if result.lost_samples or isinstance(result, RunResult):
         rows.append(("Link", f"{result.lost_samples} samples lost"))
     return rows + [("Warning", warning) for warning in result.warnings]
+
+
+def _unisolated(result: Result) -> bool:
+    """At standstill the remembered orders lie at zero, where no coupling can isolate them or needs to."""
+    edge = BAND_EDGE * (result.natural_frequency_rad_s or math.inf)
+    return result.state in _UNISOLATED and any(LOWEST_RAD_S <= x.frequency_rad_s < edge for x in result.tones)
 
 
 def _truth_facts(truth: Truth) -> Facts:

@@ -92,3 +92,10 @@ def test_barred_speeds_and_the_campbell_diagram_cover_the_machines_speeds(detune
 def test_a_run_that_leaves_a_tone_unisolated_names_the_remedy(detune, rig_file):
     path = rig_file(TWO_ORDERS)
     assert "`detune design`" in " ".join(detune("simulate", path).stdout.split())
+
+
+def test_a_run_that_ends_at_standstill_names_no_remedy(detune, rig_file):
+    path = rig_file(MACHINE + "duration_s = 9\nspeed_rpm = [[0, 1400], [3, 1400], [6, 0]]\n" + FADED)
+    text = " ".join(detune("simulate", path).stdout.split())
+    assert "Ended subcritical" in text
+    assert "not isolated" not in text
