@@ -102,6 +102,15 @@ def _spells(sample: bytes, page: str, letters: str) -> bool:
     if not {c for c in text if not c.isascii()} <= set(letters + letters.upper() + _SIGNS):
         return False
     if page == "cp1251":  # any bytes are Cyrillic letters, but not in words of one script and of sane case
+        words = re.findall(r"[^\0-\x7f]+", text)
+        if not any(len(word) % 2 for word in words) and not all(map(_is_word, words)):
+            return False  # Chinese or Korean, with two bytes to a sign
         return not re.search(r"[а-я][А-Я]{2}|[А-Я]{2}[а-я][А-Я]|[a-z][а-я]|[а-я][a-z]", text)
     # Latin words are mostly ASCII, and have no sign inside: cp1252's ³ is cp1250's ł.
     return not re.search(r"[À-ž]{5}|\b[À-ž]{3,}\b|[A-Za-z]³[a-z]|[A-Za-z]{3}³", text)
+
+
+def _is_word(letters: str) -> bool:
+    """In capitals, or with few of them, and with no sign inside."""
+    inner = sum(map(str.isupper, letters[1:]))
+    return letters.strip("«»“”„°").isalpha() and (letters.isupper() or 3 * inner < len(letters) - 1)

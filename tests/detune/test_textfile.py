@@ -20,6 +20,7 @@ FORMS = [
     ("Prędkość", TextForm("cp1250", b"", "\r\n")),
     ("Kąt wału", TextForm("cp1250", b"", "\r\n")),
     (RUSSIAN, TextForm("cp1251", b"", "\r\n")),
+    ("МоментВала", TextForm("cp1251", b"", "\r\n")),
     (GERMAN, TextForm("cp1252", b"", "\r\n")),
     ("Banc d'essai à côté", TextForm("cp1252", b"", "\r\n")),
 ]
@@ -42,7 +43,9 @@ def test_spaces_pasted_from_a_web_page_are_spaces(tmp_path):
     assert load_rig(path).file.control.ratio == 2.5
 
 
-@pytest.mark.parametrize("second", ["联轴器试验台".encode("gbk"), "zażółć ".encode() + b"caf\xe9"])
+@pytest.mark.parametrize(
+    "second", ["联轴器试验台".encode("gbk"), "翰磋避胆".encode("gbk"), "zażółć ".encode() + b"caf\xe9"]
+)
 def test_an_unknown_encoding_is_refused_with_its_line(tmp_path, second):
     path = tmp_path / "rig.toml"
     path.write_bytes(b"[control]\n# " + second + b"\n")
