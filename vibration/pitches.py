@@ -4,6 +4,7 @@ Uneven spacing and vibration at a whole order both repeat every turn. They diffe
 sit in single pitches and so spread over all orders, while vibration sits in a few low orders.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from vibration.steady_part import steady_part
 
 FEWEST_TURNS = 3
 FEWEST_TEETH = 12  # fewer give too few orders to tell a floor by
-_STANDS_OUT = 3.5  # times the median order: random spacing passes that in one order of 5000
+_FALSE_ALARM = 1e-3  # the chance that some order of a wheel's random spacing passes for vibration
 _ODD = 8.0  # times the median departure: a pitch that is odd by itself, such as a tape's joint
 _PASSES = 40
 _LOWERED = 0.7  # the threshold in each pass: a weak order let in early would bend to fit the odd pitches
@@ -54,15 +55,17 @@ def learn_spacing(time: Floats, slots: Ints, teeth: int) -> Spacing:
     A swing that is a sine in time is none from tooth to tooth, because it moves the very teeth that sample
     it. The harmonics that this gives are first taken for spacing, and then found in time and given back.
     """
-    spacing = _tooth_by_tooth(*_synchronous_average(time, slots, teeth))
+    spacing, kept = _tooth_by_tooth(*_synchronous_average(time, slots, teeth))
+    # Where an order was taken for spacing, the harmonic may have been as large as the floor and that spacing.
+    floor = spacing.floor * np.where(kept, 1, 2)[: teeth // 4 + 1]
     time = time - time[0]
     for _ in range(_CORRECTIONS):
-        excess = _left_in_time(time, spacing.places(slots), teeth, spacing.floor)
+        excess = _left_in_time(time, spacing.places(slots), teeth, floor)
         spacing = spacing._replace(lengths=spacing.lengths - excess)
     return spacing
 
 
-def _left_in_time(time: Floats, places: Floats, teeth: int, floor: float) -> Floats:
+def _left_in_time(time: Floats, places: Floats, teeth: int, floor: Floats) -> Floats:
     """For each pitch, the speed's excess at the orders under `floor`, against an angle that has no order."""
     passing = np.interp(np.arange(int(places[-1]) + 1), places, time)
     turn = passing[teeth:] - passing[:-teeth]
@@ -101,17 +104,26 @@ def _synchronous_average(time: Floats, slots: Ints, teeth: int) -> tuple[Floats,
     return np.bincount(place, weight * share) / total, np.bincount(place, weight * seen) > total / 2
 
 
-def _tooth_by_tooth(average: Floats, measured: Bools) -> Spacing:
-    """Each pitch's true length as a share of an even one: `average` without the orders that stand out."""
+def _stands_out(teeth: int) -> float:
+    """Times the median order: 5.1 for 24 teeth and 4.2 for 144, since the median of few orders is unsure.
+
+    The orders' powers are exponential, so one passes T times the median of 2k with (1 + T·ln 2 / k)^-k.
+    """
+    half = teeth / 4  # of the orders; as many are tested
+    return math.sqrt(half / math.log(2) * ((half / _FALSE_ALARM) ** (1 / half) - 1))
+
+
+def _tooth_by_tooth(average: Floats, measured: Bools) -> tuple[Spacing, Bools]:
+    """Each pitch's true length, which is `average` without the orders that stand out; and which those are."""
     count = len(average)
     motion = median_filter(average, 5, mode="wrap")
     for done in range(1, _PASSES + 1):
         departure = np.abs(average - motion)
         odd = ~measured | (departure > _ODD * max(float(np.median(departure)), 1e-3 * float(departure.max())))
         orders = np.fft.rfft(np.where(odd, motion, average))
-        least = _STANDS_OUT * float(np.median(np.abs(orders[1:])))
+        least = _stands_out(count) * float(np.median(np.abs(orders[1:])))
         kept = np.abs(orders) > max(least, _LOWERED**done * np.abs(orders[1:]).max())
         kept[count // 4 + 1 :] = False
         motion = np.fft.irfft(orders * kept, count)
     lengths: Floats = average / motion
-    return Spacing(lengths / float(lengths.mean()), 2 * least / count)
+    return Spacing(lengths / float(lengths.mean()), 2 * least / count), kept

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import controller
 from controller import DataSheet, Estimate, Policy, watch
 from detune.work.runs.journal import millimetres
-from detune.work.surveys.findings import Finding, Span
+from detune.work.surveys.findings import Finding
 from detune.work.surveys.logged import LoggedRun
+from detune.work.surveys.presence import Span
 from detune.work.surveys.survey import Survey
 from mechanics.adjustable import AdjustableCoupling
 from vibration.tuning import SAME_TONE

@@ -28,6 +28,7 @@ _MOST_FRAMES = 600
 # A shorter recording cannot show that a line outlasts a ringing. Taken whole, it need only show one that
 # stands clear of the noise and is not dying away: the test then supposes a ringing this many bins wide.
 _BRIEF_S, _BRIEF_DECAY_BINS = 5.0, 3.0
+_MEAN_ERROR = 1 / math.sqrt(3)  # in white noise, over the error of an amplitude under a Hann taper
 _ORDER_FALSE_ALARM = 1e-4  # for a line on a whole or half order, of which there are few to test
 
 
@@ -44,6 +45,7 @@ class Detection(NamedTuple):
     amplitude_error: float
     order: float | None
     growth: float  # of its amplitude, 1/s
+    speed_error: float  # of `speed`, where that is the mean of a noisy signal
 
 
 def frame_sizes(count: int, rate: float) -> list[int]:
@@ -97,7 +99,9 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
         for line in analysis.lines:
             order = track.order if (track := tracks.get(line.carrier)) else None
             growth = min(line.phasors, key=lambda phasor: phasor.rate_error).growth
-            seen = Detection(*place, line.frequency, line.error, *feed.amplitude(line), order, growth)
+            height, error = feed.amplitude(line)
+            noise = error * _MEAN_ERROR * (feed.kind == "speed")
+            seen = Detection(*place, line.frequency, line.error, height, error, order, growth, noise)
             (found[track] if track else unassociated).append(seen)
         progress(stop / count)
     return list(found.values()), unassociated

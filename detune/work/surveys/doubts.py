@@ -7,6 +7,7 @@ from detune.stores.recordings.signals import Signals
 from detune.work.surveys.detections import Detection, frame_sizes, frames_cover
 from detune.work.surveys.feed import Feed
 from detune.work.surveys.findings import Finding
+from detune.work.surveys.rounding import largest_line
 from vibration.tuning import ERROR_MARGIN
 
 _POOR_ENCODER = 2e-3  # rad at order 1 or 2: a magnetic encoder's error, or a poorly centred disc's
@@ -55,7 +56,7 @@ def checked(
             f"Faint lines at {_listed(teeth)} are within what the teeth's spacing and timing can make, and "
             "were left out."
         )
-    rounded = [x for x in tones if x.peak < ERROR_MARGIN * _rounding(x, signals, feed)]
+    rounded = [x for x in tones if x.peak < ERROR_MARGIN * largest_line(x, signals, feed)]
     if len(rounded) == len(tones):  # with no better tone to go by, only the faint ones are left out
         rounded = [x for x in tones if x.peak < _FAINT * tones[0].peak]
         warnings += [
@@ -65,12 +66,8 @@ def checked(
     if rounded:
         tones = [x for x in tones if not any(x is other for other in rounded)]
         notes.append(f"Lines at {_listed(rounded)} are within the signal's rounding, and were left out.")
-    elif (
-        coarse := feed.kind == "angle" and feed.sensors.noise < feed.sensors.count / 3 and feed.sensors.count
-    ):
-        notes.append(
-            f"The angle moves in steps of {coarse:.2g} rad, which may hide a tone of a third of that."
-        )
+    elif step := feed.bare_count:
+        notes.append(f"The angle moves in steps of {step:.2g} rad, which may hide a tone of a third of that.")
     own = [x for x in tones if x.order in (1, 2) and x.peak < _POOR_ENCODER * x.frequency]
     if own and not signals.synchronous:  # a log states its encoders
         notes.append(
@@ -91,11 +88,3 @@ def _from_teeth(tone: Finding, signals: Signals) -> float:
     """
     whole = tone.order is not None and tone.order == round(tone.order)
     return tone.peak_speed * (signals.period_step / math.pi + whole * signals.order_floor)
-
-
-def _rounding(tone: Finding, signals: Signals, feed: Feed) -> float:
-    """The largest line that rounding of an angle, a speed or the times of edges can make: a sawtooth's."""
-    if feed.kind == "speed":
-        return (signals.speed_step + signals.edge_step * tone.peak_speed * tone.frequency) / math.pi
-    dithered = feed.sensors.noise >= feed.sensors.count / 3
-    return 0.0 if dithered else max(feed.gains) * feed.sensors.count * tone.frequency / math.pi

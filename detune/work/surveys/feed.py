@@ -37,6 +37,12 @@ class Feed:
     def __len__(self) -> int:
         return len(self.series[0])
 
+    @property
+    def bare_count(self) -> float:
+        """The angles' step, rad, if there is too little noise to dither it; or else 0."""
+        coarse = self.kind == "angle" and self.sensors.noise < self.sensors.count / 3
+        return self.sensors.count if coarse else 0.0
+
     def frame(self, start: int, stop: int) -> Frame:
         rows = [x[start:stop] - x[start] for x in self.series]
         rows += [rows[0] - rows[1]] if len(rows) == 2 else []

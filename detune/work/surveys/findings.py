@@ -7,17 +7,17 @@ from itertools import pairwise
 from statistics import median
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import binary_opening, median_filter
 
 from detune.work.surveys.detections import Detection
-from mechanics.arrays import Bools, Floats
+from detune.work.surveys.presence import Span, inside, present, spans_of, sure_heights
+from mechanics.arrays import Floats
 from vibration.order_tracking import OrderTrack
 from vibration.tracker import HIGHEST_ORDER
 from vibration.tuning import SAME_TONE, SIGNIFICANT, SPEED_CHANGE
 
 _VARYING = 1.05  # highest over lowest speed, past which an order is described at its peak
 _DRIFT = 1.1  # highest over lowest frequency, past which any other tone is too: more than a wander
-_BRIDGED = 2.5  # spacings of the frames: a longer absence ends a span
 _DIP = 0.05  # of the recording: an order that sinks into the noise for less has not stopped
 _PRESENT = 2 * SIGNIFICANT  # standard errors by which an order must stand above its noise
 _PLATEAU = 0.08  # of a tone's peak, by which a frame that spans a step of the speed may overshoot
@@ -29,8 +29,6 @@ _RESOLVED_BINS = 2.5  # between two tones, for a frame to measure each by itself
 _ON_ORDER = 1e-3  # share of its frequency within which a line lies on an order
 _FIGURES = ("frequency", "error", "amplitude", "amplitude_error")
 _MOST_POINTS = 1500  # of a course
-
-Span = tuple[float, float]  # s from the first sample
 
 
 @dataclass(frozen=True)
@@ -79,6 +77,8 @@ def from_track(
     """For each point of the track: its `time`, the `gain` it was seen with, and what can be `faked`."""
     amplitude = np.abs(track.phasor) / gain
     there = track.valid & (amplitude > faked + _PRESENT * track.noise / gain)
+    # A blow, or a bend in the speed, shows at every order for as long as it lies in the window.
+    there = binary_opening(there, np.ones(round(math.tau * track.turns / (track.angle[1] - track.angle[0]))))
     if not there.any():
         return None
     # On a plateau noise alone would place the peak, so it is put amid all that noise cannot tell from it.
@@ -87,7 +87,7 @@ def from_track(
     level = max(passes, key=lambda rows: amplitude[rows].max())
     top = int(level[np.argsort(track.speed[level])[len(level) // 2]])
     window = track.turns * math.tau / np.maximum(track.speed, 1e-9)  # s
-    spans = _spans(time[there], np.maximum(2 * window[there], _DIP * duration), window[there], duration)
+    spans = spans_of(time[there], np.maximum(2 * window[there], _DIP * duration), window[there], duration)
     rows = np.union1d(np.flatnonzero(track.valid)[:: len(time) // _MOST_POINTS + 1], [top])
     peak, speed = float(amplitude[top]), float(track.speed[top])
     # The peak's place is known to about a quarter of the window.
@@ -105,29 +105,19 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
     seen = next(
         (short for short, long in pairwise(by_length) if _suffice(short, long, duration)), by_length[-1]
     )
+    seen, spans = present(seen, duration)
     time, speed, amplitude = (
         np.array([getattr(x, key) for x in seen]) for key in ("time", "speed", "amplitude")
     )
-    length, reach = seen[0].duration, max(_BRIDGED * seen[0].spacing, seen[0].duration)
-    kept = _without_flanks(time, amplitude, length)
-    seen = [x for x, keep in zip(seen, kept, strict=True) if keep]
-    time, speed, amplitude = time[kept], speed[kept], amplitude[kept]
-    ends = np.full(len(time), length / 2 + 2 * seen[0].spacing + 1e-9)
-    spans = _spans(time, np.full(len(time), reach), ends, duration)
+    length = seen[0].duration
     orders = [x.order for x in detections if x.order]
     order = median(orders) if 2 * len(orders) > len(detections) else _held_order(seen)
-    top = seen[int(np.argmax(median_filter(amplitude, 3, mode="nearest") + 1e-6 * amplitude))]
-    # On a plateau, the peak belongs where the shaft dwelt, and not in a frame that spans a step of the speed.
-    level = [x for x in seen if x.amplitude > (1 - _PLATEAU) * top.amplitude]
-    usual = median(x.speed for x in level)
-    dwelling = [x for x in level if math.isclose(x.speed, usual, rel_tol=SPEED_CHANGE / 4)]
-    if 2 * len(dwelling) > len(level):
-        top = max(dwelling, key=lambda x: x.amplitude)
+    top, usual = _peak(seen)
     typical = top
     low, high = np.percentile([x.frequency for x in seen], [2, 98]).tolist()
     drift = (low, high) if high > _DRIFT * low and not order else None
     if not ((sweeps := bool(order and speed.max() > _VARYING * speed.min())) or drift):
-        inner = [seen[row] for row in _inside(time, amplitude, length, spans, duration)]
+        inner = [seen[row] for row in inside(time, amplitude, length, spans, duration)]
         typical = top._replace(**{key: median(getattr(x, key) for x in inner) for key in _FIGURES})
         longer = (x for x in detections if x.duration > length and x.amplitude > _STEADY * typical.amplitude)
         if order:  # a frame gives an order's frequency at its own mean speed
@@ -142,11 +132,35 @@ def from_detections(detections: Sequence[Detection], duration: float) -> Finding
     return Finding(*figures, order, sweeps, top.amplitude, top.time, top.speed, spans, course, length, drift)
 
 
+def _peak(seen: Sequence[Detection]) -> tuple[Detection, float]:
+    """The frame at the peak, which a neighbour must bear out; and the usual speed at about that height."""
+    sure = sure_heights(seen)
+    borne_out = np.minimum(median_filter(sure, 3, mode="mirror"), sure)
+    top = seen[int(np.argmax(borne_out + 1e-6 * sure))]
+    # On a plateau, the peak belongs where the shaft dwelt, and not in a frame that spans a step of the speed.
+    level = [x for x in seen if x.amplitude >= (1 - _PLATEAU) * borne_out.max()]
+    usual = median(x.speed for x in level)
+    dwelling = [x for x in level if math.isclose(x.speed, usual, rel_tol=SPEED_CHANGE / 4)]
+    return max(dwelling, key=lambda x: x.amplitude) if 2 * len(dwelling) > len(level) else top, usual
+
+
 def _held_order(seen: Sequence[Detection]) -> float | None:
-    """A whole or half order that most frames lie on. An abrupt change of speed makes the tracker doubt it."""
+    """A whole or half order that most frames lie on, though the tracker doubts it.
+
+    It does after an abrupt change of speed, and where noise in a low speed blurs a high order. Only a whole
+    order is given the benefit of that noise, and only if all frames together tell it from a half one.
+    """
     ratios = np.array([x.frequency / x.speed for x in seen if x.speed * HIGHEST_ORDER > x.frequency])
-    order = round(2 * float(np.median(ratios))) / 2 if len(ratios) > 2 else 0
-    on_it = np.count_nonzero(np.abs(ratios - order) < min(_ON_ORDER * order, 0.01))
+    if len(ratios) < 3:
+        return None
+    ratio = float(np.median(ratios))
+    order = round(2 * ratio) / 2
+    reach = min(_ON_ORDER * order, 0.01)
+    noise = SIGNIFICANT * order * median(x.speed_error for x in seen) / median(x.speed for x in seen)
+    error = noise / math.sqrt(1 + (len(seen) - 1) * seen[0].spacing / seen[0].duration)
+    if order.is_integer() and abs(ratio - order) < reach + error < 1 / 4:
+        reach += noise
+    on_it = np.count_nonzero(np.abs(ratios - order) < reach)
     return order if on_it > _STEADY * len(seen) - 2 and 2 * on_it > len(seen) else None
 
 
@@ -191,43 +205,6 @@ def _side_band(faint: Finding, strong: Finding, duration: float) -> bool:
     change = edges * strong.peak + float(np.ptp(strong.course.amplitude))
     distance = abs(faint.frequency - strong.frequency)
     return faint.amplitude < 2 * max(change / duration, (edges > 0) * strong.peak / faint.frame) / distance
-
-
-def _without_flanks(time: Floats, amplitude: Floats, length: float) -> Bools:
-    """A frame that is centred on a tone's start or end shows half its height. Those further out go.
-
-    So does a faint line in one frame alone, which is noise that fell on the tone's frequency.
-    """
-    kept = np.ones(len(time), bool)
-    for run in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time) > length) + 1):
-        kept[run] = len(run) > 1 or amplitude[run[0]] >= _LEAST_SHARE * np.median(amplitude)
-        for end in time[run[[0, -1]]]:
-            near = run[np.abs(time[run] - end) < length]
-            kept[near[amplitude[near] < amplitude[near].max() / 2]] = False
-    return kept
-
-
-def _inside(
-    time: Floats, amplitude: Floats, length: float, spans: Sequence[Span], duration: float
-) -> list[int]:
-    """The frames that the tone fills. A burst that fills none is measured by the frame that holds most."""
-    rows: list[int] = []
-    for start, end in spans:
-        within = np.flatnonzero((time >= start) & (time <= end))
-        first, last = start + (start > 0) * length / 2, end - (end < duration) * length / 2
-        filled = within[(time[within] >= first) & (time[within] <= last)]
-        rows += filled.tolist() or [int(within[amplitude[within].argmax()])]
-    return rows
-
-
-def _spans(time: Floats, reach: Floats, ends: Floats, duration: float) -> tuple[Span, ...]:
-    """Times within `reach` of each other are one span. Within `ends` of the record's end, it goes on."""
-    spans = []
-    for run in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time) > reach[1:]) + 1):
-        first, last = run[0], run[-1]
-        start = 0.0 if time[first] <= ends[first] else float(time[first])
-        spans.append((start, duration if time[last] >= duration - ends[last] else float(time[last])))
-    return tuple(spans)
 
 
 def _suffice(short: Sequence[Detection], long: Sequence[Detection], duration: float) -> bool:

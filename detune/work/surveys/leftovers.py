@@ -14,6 +14,7 @@ _LEVEL = 0.35  # change of the amplitude's logarithm over a frame, within which 
 _OWN_BINS = 1.5  # from a burst, within which a line may be the same
 _TALL = 0.9  # of a burst's amplitude: frames that show so much of it lie inside it
 _WANDER_BINS = 0.1  # by which those may differ in frequency. Under random torque, ringing wanders further
+_HUMP_BINS = 5.0  # to each side of a line
 _STOPS_WITHIN = 1.5  # frames, in which a ringing that held its level would lose less than half
 _MOSTLY = 0.6  # share of the frames: ringing under random torque is there in more
 _CLEAR = 10.0  # standard errors: so tall a line is no chance, however briefly it is seen
@@ -28,14 +29,19 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
     times, frequencies, amplitudes = (
         np.array([getattr(x, key) for x in seen]) for key in ("time", "frequency", "amplitude")
     )
+    fading = np.array(
+        [x.amplitude > _CLEAR * x.amplitude_error and x.growth * shortest < -_LEVEL for x in seen]
+    )
 
     def stops(line: Detection) -> bool:
         bins = np.abs(frequencies - line.frequency) * shortest / math.tau
         later = np.unique(times[bins < _OWN_BINS]) - line.time
         tall = (bins < 2 * APART_BINS) & (amplitudes > _TALL * line.amplitude)
         quiet = _STOPS_WITHIN * shortest, (_STOPS_WITHIN + 1) * shortest
+        # A tone that is cut off leaves a frame in less than its length. A ringing takes longer.
+        tail = fading & (bins < _OWN_BINS) & (times > line.time) & (times < line.time + quiet[1])
         return (
-            line.spacing < shortest
+            max(np.count_nonzero(tail) + 0.5, 1) * line.spacing < shortest
             and bins[tall].max() < _WANDER_BINS
             and _TALL * amplitudes[tall].max() < line.amplitude
             and line.time + quiet[1] < duration
@@ -43,8 +49,17 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
             and not np.any((later > quiet[0]) & (later < quiet[1]))
         )
 
+    def alone(line: Detection) -> bool:
+        """Random torque raises a hump, which a frame fits with a row of lines. One may be pure by chance."""
+        return not any(
+            0 < abs(x.frequency - line.frequency) * shortest < _HUMP_BINS * math.tau
+            and abs(math.remainder(x.frequency, x.speed or math.inf)) * shortest > math.pi  # no shaft order
+            for x in lines
+            if (x.time, x.duration) == (line.time, shortest) and x.amplitude > line.amplitude / 3
+        )
+
     pure = (x for x in lines if x.duration == shortest and x.amplitude > _PURE * x.amplitude_error)
-    return [x for x in pure if abs(x.growth) * shortest < _LEVEL and stops(x)]
+    return [x for x in pure if abs(x.growth) * shortest < _LEVEL and stops(x) and alone(x)]
 
 
 def dies_away(track: Sequence[Detection]) -> bool:

@@ -14,6 +14,7 @@ from detune.work.surveys.feed import Feed, feed_of, thinned
 from detune.work.surveys.findings import Finding, distinct, from_track
 from detune.work.surveys.leftovers import bursts, dies_away, unconfirmed
 from detune.work.surveys.neighbours import parted
+from detune.work.surveys.rounding import unrounded
 from detune.work.surveys.sweep import speed_range, sweeps_of, top_of, varies
 from vibration.shaft_motion import ShaftMotion
 from vibration.tuning import APART_BINS, ERROR_MARGIN, HIGHEST_SHARE, SAME_TONE
@@ -56,7 +57,7 @@ def survey(
     lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
     least = _LEFT_OVER * max((x.peak for x in orders), default=0.0)
     tones = [x for x in (*orders, *lasting) if x.peak > least and not _gear_side_error(x, signals, sensors)]
-    tones.sort(key=lambda tone: -tone.amplitude)
+    tones = sorted(unrounded(tones, signals, feed), key=lambda tone: -tone.amplitude)
     searched = min(lowest_frequency(len(feed), feed.rate), top), top
     tones, notes, warnings = checked(
         tones, unconfirmed(unassociated + hidden, tones, duration), signals, feed

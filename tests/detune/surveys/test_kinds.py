@@ -226,3 +226,14 @@ def test_the_ringing_that_a_sweep_leaves_is_no_tone(estimate):
         {"time": time[::2], "speed": speed[::2] + np.random.default_rng(0).normal(0, 0.04, 20_000)}
     )
     assert [tone["order"] for tone in found["tones"]] == [2]
+
+
+def test_a_swing_of_a_count_at_standstill_is_measured_and_a_flicker_is_doubted(estimate):
+    time = np.arange(4000) / 1000
+
+    def found(swing):
+        counts = np.floor(500 + swing * np.sin(130 * time))
+        return estimate({"time": time, "encoder": counts}, "--counts-per-rev", 4096)
+
+    assert figures(found(1.2)) == pytest.approx([130, 1.2 * math.tau / 4096 * 130], rel=0.01)
+    assert "quantisation" in " ".join(found(0.05)["warnings"])

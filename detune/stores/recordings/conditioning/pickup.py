@@ -1,5 +1,7 @@
 """Where a wheel's sensor changes level: a logic analyser's 0 and 1, or a pickup's sampled voltage."""
 
+import math
+
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 
@@ -14,6 +16,7 @@ _FAINTEST = 0.03  # of the largest swing: less is noise at standstill
 _FEWEST_RANKED = 200  # edges: the ranks of fewer are too coarse
 _RIPPLE_EDGES = 101  # whose median interval is the speed that the ripple lies on
 _EVENED = 0.25  # share of the timing's error that ranking may leave
+_KINKED = 5.0  # times the usual bend
 _PASSES = 3  # each finds fainter, slower teeth, and so a better length for the pieces
 
 
@@ -43,21 +46,35 @@ def transitions(time: Floats, level: Floats) -> tuple[Floats, Ints, Bools, float
         settled, rows = len(found) == len(rows), found
         if settled or len(rows) <= 2 * _PIECES:
             break
-    share = centred[rows - 1] / (centred[rows - 1] - centred[rows])
+    share, bend = _between_samples(centred, rows)
     steps = time[rows] - time[rows - 1]
-    # A straight line between two samples places a square edge only to a sample, and a sine's far better.
-    before, rise, after = np.diff(centred.take(rows[:, None] + np.arange(-2, 2), mode="clip")).T
-    bend = np.minimum(np.maximum(np.abs(before - rise), np.abs(after - rise)) / np.abs(rise), 1)
-    step = float(np.median(steps * bend**2)) if len(rows) else 0.0
+    step, usual = (float(np.median(x)) if len(rows) else 0.0 for x in (steps * bend**2, bend))
     when, rising, evened = time[rows - 1] + share * steps, centred[rows] > 0, 0
     for chosen in (rising, ~rising):
         if (better := _evened(when[chosen], share[chosen], steps[chosen], step)) is not None:
             when[chosen], evened = better, evened + 1
-    return when, rows, rising, step * (_EVENED if evened == 2 else 1)
+    # The edges at a gap lie on a kink. Their error is no sawtooth, and all of it may fall in one line.
+    kinks = math.pi * float(np.sum(steps * bend * (bend > _KINKED * usual))) / max(len(rows), 1)
+    return when, rows, rising, step * (_EVENED if evened == 2 else 1) + kinks
+
+
+def _between_samples(centred: Floats, rows: Ints) -> tuple[Floats, Floats]:
+    """Where a cubic crosses zero before each row, in samples; and how far the signal bends from a cubic.
+
+    The bend is 1 for a square edge, which is placed only to a sample. A smooth one is placed far better.
+    """
+    near = centred.take(rows[:, None] + np.arange(-3, 3), mode="clip")
+    near /= near[:, [3]] - near[:, [2]]
+    before, after = np.diff(near[:, 1:5], 2).T
+    share = -near[:, 2]
+    for _ in range(_PASSES):
+        bow = share * (1 - share) * (before * (2 - share) + after * (1 + share)) / 6
+        share = np.clip(bow - near[:, 2], 0, 1)
+    return share, np.minimum(np.abs(np.diff(near, 4)).max(axis=1) / 3, 1)
 
 
 def _evened(when: Floats, share: Floats, steps: Floats, step: float) -> Floats | None:
-    """The times of like edges without the straight line's error, or None if it cannot be learnt.
+    """The times of like edges without the interpolation's error, or None if it cannot be learnt.
 
     That error depends on where an edge falls between two samples, so it beats with the sample rate and makes
     tones. Edges that drift past the samples fall everywhere equally often, so the true place of each is its

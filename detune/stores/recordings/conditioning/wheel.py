@@ -19,6 +19,7 @@ _NEIGHBOURS = 9  # teeth whose median gives the local pitch: it outvotes a gap, 
 _MAX_PITCHES = 6  # from one edge to the next: wheels lack up to four teeth in a row
 _MAX_MISFIT = 0.4  # pitches by which an interval may miss a whole number of them
 _ALIKE = 0.1  # pitches by which one interval may differ from turn to turn
+_LONGEST_JOINT = 1.97  # of its neighbours, which are uneven themselves
 _BAND = 0.25  # share of the tooth rate up to which the speed is right to 1 %, on a full wheel
 _JUDGED = 1 << 14  # edges
 
@@ -112,7 +113,7 @@ def _joints(pitches: Floats, teeth: int) -> Bools:
     It must come three times: a pickup's wrong edge cuts a gap into two like halves, and the second of them
     comes `teeth` edges after the first of the turn before.
     """
-    odd = (np.abs(pitches - 1) > 2 * _ALIKE) & (pitches < 2 - _ALIKE)
+    odd = (np.abs(pitches - 1) > 2 * _ALIKE) & (pitches < _LONGEST_JOINT)
     again = np.zeros(len(pitches), bool)
     if turns := min(max(len(pitches) // teeth - 1, teeth < len(pitches)), 2):
         count = len(pitches) - turns * teeth
@@ -179,6 +180,7 @@ def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, float, 
     oddest = spacing.lengths[np.abs(spacing.lengths - 1).argmax()] / np.median(spacing.lengths)
     note = (
         f"The teeth's spacing was learnt and removed: the most uneven pitch is {oddest:.3f} of the others. "
+        f"A whole order under {100 * spacing.floor:.2g} % of the speed is lost with it. "
         "A wheel's run-out stays, as order 1."
     )
     return spacing.places(slots), spacing.floor, note
