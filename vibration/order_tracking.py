@@ -19,6 +19,7 @@ _FRAMES = 12  # that follow one another in a record: the fewer, the finer the or
 _MOST_FRAMES = 96
 _MOST_TURNS = 32.0  # in a frame
 _MOST_SAMPLES = 1 << 16  # in a frame
+_LOWEST_BIN = 3  # under it a line overlaps its mirror image, and its phase cannot tell an order from a tone
 _FLOOR_BINS = 41
 _DETECTED = 10.0  # times the median power: noise passes that in one bin of a thousand
 _FEWEST_FRAMES = 6  # half overlapping, in which an order must stand out: noise does in 1 bin of 10⁹
@@ -100,6 +101,7 @@ def orders_in(spectra: OrderMap) -> list[tuple[float, float]]:
     # A peak, or the bin beside it when the order lies halfway between two.
     stands[:, 1:-1] &= amplitude[:, 1:-1] > 0.75 * np.maximum(amplitude[:, :-2], amplitude[:, 2:])
     score = np.sum(stands * np.log1p(amplitude / np.maximum(floor, 1e-300)), axis=0)
+    score[:_LOWEST_BIN] = 0
     found = []
     for k in find_peaks(score, distance=2)[0]:
         speeds = np.sort(spectra.speed[stands[:, k]])

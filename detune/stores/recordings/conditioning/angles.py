@@ -90,7 +90,8 @@ def _jumps(jolt: Floats) -> Ints:
     for row in large if len(large) < _NEAR else ():
         others = np.append(jolt[max(row - _NEAR, 0) : max(row - 2, 0)], jolt[row + 3 : row + _NEAR])
         bad[row] |= 0 < _LONE * others.max(initial=0) < jolt[row]
-    return np.flatnonzero(bad)
+    # Once some are faults, so are their like: a stretch that holds those is not sound.
+    return np.flatnonzero(jolt > jolt[bad].min(initial=np.inf) / 3)
 
 
 def _freezes(advance: Floats) -> Ints:
