@@ -30,7 +30,7 @@ _MOST_AVERAGED = 1 << 20  # samples
 _POINTS = 1000  # along the time axis
 _SPECTRUM_NOTE = (
     "The band is that of the stiffness in the summary. A peak at the shaft's own speed is no tone while it "
-    "is within the encoders' eccentricity. An order that sweeps is spread thin here."
+    "is within the encoders' eccentricity. A burst, or an order that sweeps, is spread thin here."
 )
 
 
@@ -45,7 +45,7 @@ def write_report(
     speed = None if survey.motion is None else (survey.start + time, survey.motion.speed(time))
     orders = {x.order: (x.course.speed, x.course.amplitude) for x in survey.tones if x.order}
 
-    name, main = max(traces.items(), key=lambda item: float(np.std(np.diff(item[1][:_MOST_AVERAGED]))))
+    name, main = max(traces.items(), key=lambda item: _contrast(item[1][:_MOST_AVERAGED]))
     picture = Spectrogram(signals.rate, max(min(_FRAME_S, signals.duration / 4), needed))
     picture.extend(main, signals.start + signals.duration)
     line = None if natural is None else (survey.start + time, np.full(_POINTS, natural))
@@ -73,6 +73,12 @@ def _traces(signals: Signals) -> dict[str, Floats]:
     angles = {"motor's encoder": signals.motor_angle, "machine's encoder": signals.machine_angle}
     speeds = {name: np.diff(angle) * signals.rate for name, angle in angles.items() if angle is not None}
     return speeds or {"speed": signals.arrays["speed"]}
+
+
+def _contrast(trace: Floats) -> float:
+    """Its tallest line over its noise. An encoder behind a gear varies most, but only by its noise."""
+    power = welch(trace, nperseg=min(len(trace), 1024), detrend="linear")[1]
+    return float(power.max() / (np.median(power) + 1e-300))
 
 
 def _spectrum(

@@ -70,7 +70,7 @@ def orders_figure(orders: Mapping[float, Points], unit: str, mode: str) -> go.Fi
     """Each order's speeds, rad/s, and amplitudes. The colours are those of the spectrogram's lines."""
     figure = go.Figure()
     for (order, (speed, amplitude)), colour in zip(orders.items(), 2 * ORDER_COLOURS, strict=False):
-        look = {"line": {"color": colour, "width": 1.6}, "marker": {"size": 4}}
+        look = {"line": {"color": colour, "width": 1.6}, "marker": {"size": 7}}
         figure.add_scatter(x=np.abs(speed) / RPM, y=amplitude, name=f"order {order:.4g}", mode=mode, **look)
     speeds = np.abs(np.concatenate([speed for speed, _ in orders.values()])) / RPM
     margin = 0.03 * float(speeds.max())  # a steady speed is not magnified
