@@ -76,7 +76,7 @@ def _on_even_grid(record: Record, counts_per_rev: float | None) -> Signals:
                 notes += (f"The {role.replace('_', ' ')} wraps at {modulus:.0f} counts.",)
             values[role] *= angle_step / worth[role]
     else:
-        angle_step = max((step_of(values[role]) for role in angles), default=0.0)
+        angle_step = max((step_of(values[role], math.tau) for role in angles), default=0.0)
     speed_step = step_of(values["speed"]) if "speed" in values else 0.0
     base = find_timebase(record.time, values[angles[0]] if angles else None, record.locate)
     doubts = tuple[str, ...]()

@@ -151,6 +151,9 @@ def test_uff_time_records_are_read_and_spectra_are_not(tmp_path, binary):
         check(path)
     file.write_sets(common | {"func_type": 1, "abscissa_spec_data_type": 17}, "add")
     check(path)
+    path.write_bytes(path.read_bytes().decode("latin-1").encode("utf-16"))
+    with pytest.raises(InputError, match="changed its encoding"):
+        check(path)
 
 
 @pytest.mark.parametrize(("separator", "mark"), [(";", "."), ("\t", ","), (",", ".")])

@@ -237,3 +237,12 @@ def test_a_swing_of_a_count_at_standstill_is_measured_and_a_flicker_is_doubted(e
 
     assert figures(found(1.2)) == pytest.approx([130, 1.2 * math.tau / 4096 * 130], rel=0.01)
     assert "quantisation" in " ".join(found(0.05)["warnings"])
+
+
+def test_the_wrap_of_a_smooth_angle_is_not_taken_for_its_count(estimate):
+    time = np.arange(2000) / 1000
+    motor, machine = (
+        x.round(6) for x in np.mod([157 * time + 0.006 * np.sin(232 * time), 157 * time], math.tau)
+    )
+    found = estimate({"time": time, "motor_angle": motor, "machine_angle": machine})
+    assert figures(found) == pytest.approx([232, 0.006 * 232], rel=0.01)

@@ -70,10 +70,13 @@ def _fills_range(angle: Floats, wrap: float) -> bool:
     return bool(np.ptp(angle) <= wrap * (1 + _NEAR) and (angle.min() >= 0 or angle.max() <= wrap * 0.51))
 
 
-def step_of(values: Floats) -> float:
-    """The step that a column is rounded to, or 0 if none shows: every change is a whole number of them."""
+def step_of(values: Floats, wrap: float = math.inf) -> float:
+    """The step that a column is rounded to, or 0 if none shows: every change is a whole number of them.
+
+    A fall by `wrap` is no step, though in a smooth ramp it may be the only change.
+    """
     changes = np.abs(np.diff(values[:_JUDGED], 2))
-    changes = changes[changes > 64 * np.spacing(np.abs(values[:_JUDGED]).max())]
+    changes = changes[(changes > 64 * np.spacing(np.abs(values[:_JUDGED]).max())) & (changes < wrap / 2)]
     if not len(changes):
         return 0.0
     # The counts may have been printed with few digits, which blurs each of them a little.

@@ -28,7 +28,8 @@ _TIME_AXES = (0, 1, 17)  # abscissa types: unknown, general, and time
 
 def recognises(path: Path, magic: bytes) -> bool:
     """A data set opens with -1 and its number, each in six columns."""
-    return re.match(rb"(\xef\xbb\xbf)?\s* {4}-1 *[\r\n]+ {2,4}\d{2,4}(b| *[\r\n])", magic) is not None
+    text = magic.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")  # UTF-16 too, so that it is refused
+    return re.match(rb"\s* {4}-1 *[\r\n]+ {2,4}\d{2,4}(b| *[\r\n])", text) is not None
 
 
 def open_uff(path: Path) -> Table:
@@ -43,6 +44,11 @@ def open_uff(path: Path) -> Table:
         numbers = np.flatnonzero(np.asarray(file.get_set_types()) == _FUNCTION).tolist()
         check_size(path, columns=len(numbers))
         records = [(n, x) for n in numbers if _is_time_record(x := file.read_sets(n, header_only=True))]
+    if not file.get_n_sets():
+        raise InputError(
+            f"{path} holds no whole data set. It was cut short, or an editor changed its encoding or the "
+            "spaces at the ends of its lines. Export it again."
+        )
     if not records:
         raise InputError(
             f"{path} holds no whole time record (data set 58). Export the time signals, not their spectra."
