@@ -34,12 +34,16 @@ MENDED = {
     "a joint of nearly two pitches is no gap": ("zebra", 21054),
     "a beat of the edges does not fall on the tone": ("wav", 5029),
     "a bend in the speed is no order": ("sweep_estimate", 7022),
+    "a sweep's wake is faint for most of its time": ("sweep_estimate", 25006),
+    "a side band takes no frames from its tone": ("two_speeds", 25024),
+    "an order blurred by long frames is no second tone": ("two_speeds", 26062),
     "a tone that is too slow for the order map is no order": ("slow", 22053),
 }
 DOUBTED = {
     "a lightly damped ringing is no tone": ("ringing", 6008, "ringing"),
     "a few large jumps among many small ones are jitter": ("polled", 22050, "polled with jitter"),
     "a gust that rings on is no burst": ("ringing", 7017, "ringing"),
+    "nor is another gust at its frequency": ("ringing", 26097, "ringing"),
     "nor is one pure line in a hump": ("ringing", 20020, "ringing"),
     "two speeds with one mean are interleaved": ("interleaved", 6005, "alternates"),
     "no filter erases a beating jitter's lines": ("polled", 6024, "polled with jitter"),

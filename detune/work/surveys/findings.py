@@ -175,6 +175,7 @@ def distinct(
             same.extend(detections)
         else:
             groups.append((new, list(detections)))
+    groups = [x for x in groups if not any(_side_band(x[0], other, duration) for other, _ in groups)]
     # It takes time to confirm a tone. In a recording, the lines from before then can be given to it too.
     for line in unassociated:
         for known, group in groups:

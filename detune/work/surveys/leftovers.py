@@ -38,10 +38,11 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
         later = np.unique(times[bins < _OWN_BINS]) - line.time
         tall = (bins < 2 * APART_BINS) & (amplitudes > _TALL * line.amplitude)
         quiet = _STOPS_WITHIN * shortest, (_STOPS_WITHIN + 1) * shortest
-        # A tone that is cut off leaves a frame in less than its length. A ringing takes longer.
-        tail = fading & (bins < _OWN_BINS) & (times > line.time) & (times < line.time + quiet[1])
+        # A tone that is cut off fades from the frames in less than their length. A ringing takes longer.
+        fades = np.unique(times[fading & (bins < _OWN_BINS)])
+        longest = np.max(np.searchsorted(fades, fades + shortest) - np.arange(len(fades)), initial=1)
         return (
-            max(np.count_nonzero(tail) + 0.5, 1) * line.spacing < shortest
+            (longest + 0.5) * line.spacing < shortest
             and bins[tall].max() < _WANDER_BINS
             and _TALL * amplitudes[tall].max() < line.amplitude
             and line.time + quiet[1] < duration

@@ -56,7 +56,9 @@ def survey(
     others = [x for x in others if motion is None or not _at_another_speed(x, others, motion)]
     lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
     least = _LEFT_OVER * max((x.peak for x in orders), default=0.0)
-    tones = [x for x in (*orders, *lasting) if x.peak > least and not _gear_side_error(x, signals, sensors)]
+    tones = [
+        x for x in (*orders, *lasting) if x.amplitude > least and not _gear_side_error(x, signals, sensors)
+    ]
     tones = sorted(unrounded(tones, signals, feed), key=lambda tone: -tone.amplitude)
     searched = min(lowest_frequency(len(feed), feed.rate), top), top
     tones, notes, warnings = checked(
@@ -136,7 +138,7 @@ def _at_another_speed(tone: Finding, others: list[Finding], motion: ShaftMotion)
     seen = np.linspace(tone.spans[0][0] - tone.frame / 2, tone.spans[-1][1] + tone.frame / 2)
     speeds = np.abs(motion.speed(seen.clip(0, motion.angle.x[-1])))
     return not tone.sweeps and any(
-        np.mean(np.abs(x.order * speeds / tone.frequency - 1) < SAME_TONE / 4) > _DWELLS
+        np.mean(np.abs(x.order * speeds / tone.frequency - 1) < SAME_TONE / 2) > _DWELLS
         for x in others
         if x.order and x.peak > tone.peak and x.frame < tone.frame and varies(motion)
     )
