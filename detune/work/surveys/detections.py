@@ -28,6 +28,7 @@ _MOST_FRAMES = 600
 # A shorter recording cannot show that a line outlasts a ringing. Taken whole, it need only show one that
 # stands clear of the noise and is not dying away: the test then supposes a ringing this many bins wide.
 _BRIEF_S, _BRIEF_DECAY_BINS = 5.0, 3.0
+_BARE = 0.3  # of the decay that the loop supposes: bare steel shafts have no more
 _MEAN_ERROR = 1 / math.sqrt(3)  # in white noise, over the error of an amplitude under a Hann taper
 _ORDER_FALSE_ALARM = 1e-4  # for a line on a whole or half order, of which there are few to test
 
@@ -46,6 +47,7 @@ class Detection(NamedTuple):
     order: float | None
     growth: float  # of its amplitude, 1/s
     speed_error: float  # of `speed`, where that is the mean of a noisy signal
+    firm: bool  # its track has an order, or has passed the test of a tone as if damping were far less
 
 
 def frame_sizes(count: int, rate: float) -> list[int]:
@@ -101,14 +103,17 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
             growth = min(line.phasors, key=lambda phasor: phasor.rate_error).growth
             height, error = feed.amplitude(line)
             noise = error * _MEAN_ERROR * (feed.kind == "speed")
-            seen = Detection(*place, line.frequency, line.error, height, error, order, growth, noise)
+            firm = track is not None and bool(
+                order or (found[track] and found[track][-1].firm) or _forced(analysis, brief, line, _BARE)
+            )
+            seen = Detection(*place, line.frequency, line.error, height, error, order, growth, noise, firm)
             (found[track] if track else unassociated).append(seen)
         progress(stop / count)
     return list(found.values()), unassociated
 
 
-def _forced(analysis: Analysis, brief: bool, line: Line) -> Line | None:
-    frame, decay = analysis.frame, other_modes_decay(line.frequency)
+def _forced(analysis: Analysis, brief: bool, line: Line, share: float = 1.0) -> Line | None:
+    frame, decay = analysis.frame, share * other_modes_decay(line.frequency)
     if brief:
         decay = max(decay, _BRIEF_DECAY_BINS * frame.resolution)
     on_order = abs(math.remainder(line.frequency, frame.speed / 2 or math.inf)) < frame.resolution / 4

@@ -17,6 +17,7 @@ _WANDER_BINS = 0.1  # by which those may differ in frequency. Under random torqu
 _HUMP_BINS = 5.0  # to each side of a line
 _STOPS_WITHIN = 1.5  # frames, in which a ringing that held its level would lose less than half
 _MOSTLY = 0.6  # share of the frames: ringing under random torque is there in more
+_ERRATIC = 1.25  # a height's 90th percentile over its 60th: a tone gives 1, and random torque 1.6
 _CLEAR = 10.0  # standard errors: so tall a line is no chance, however briefly it is seen
 _FEWEST_FRAMES, _NEARLY_ALL, _DECAYS = 8, 0.7, 0.2  # in so many, that share falls faster than this, 1/s
 _OFTEN = 0.7  # of the recording, summed over the lengths of frame: nor is one that is seen so long
@@ -63,8 +64,26 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
     return [x for x in pure if abs(x.growth) * shortest < _LEVEL and stops(x) and alone(x)]
 
 
-def dies_away(track: Sequence[Detection]) -> bool:
-    """Whether it decays in most of its frames. So does a ringing that is too lightly damped for the test."""
+def rings(track: Sequence[Detection], lines: Sequence[Detection], duration: float) -> bool:
+    """Whether a track is a mode that is too lightly damped for the test. `lines` belonged to no track."""
+    return bool(track) and (_dies_away(track) or _rumbles(track, lines, duration))
+
+
+def _rumbles(track: Sequence[Detection], lines: Sequence[Detection], duration: float) -> bool:
+    """Under random torque it is mostly there, at any height. A tone that only wanders keeps its height."""
+    if track[-1].firm:
+        return False
+    shortest, frequency = min(x.duration for x in (*track, *lines)), track[-1].frequency
+    reach = _OWN_BINS * math.tau / shortest
+    seen = [x for x in (*track, *lines) if x.duration == shortest and abs(x.frequency - frequency) < reach]
+    if sum(x.spacing for x in seen) <= _MOSTLY * duration:
+        return False
+    usual, high = np.percentile([x.amplitude for x in seen], [60, 90]).tolist()  # lower ones may be flanks
+    return bool(high > _ERRATIC * usual)
+
+
+def _dies_away(track: Sequence[Detection]) -> bool:
+    """After blows it decays in most of its frames."""
     shortest = min((x.duration for x in track), default=0.0)
     growths = [x.growth for x in track if x.duration == shortest and not x.order]
     return len(growths) > _FEWEST_FRAMES and float(np.quantile(growths, _NEARLY_ALL)) < -_DECAYS

@@ -12,7 +12,7 @@ from detune.work.surveys.detections import Detection, detect, lowest_frequency
 from detune.work.surveys.doubts import checked
 from detune.work.surveys.feed import Feed, feed_of, thinned
 from detune.work.surveys.findings import Finding, distinct, from_track
-from detune.work.surveys.leftovers import bursts, dies_away, unconfirmed
+from detune.work.surveys.leftovers import bursts, rings, unconfirmed
 from detune.work.surveys.neighbours import parted
 from detune.work.surveys.rounding import unrounded
 from detune.work.surveys.sweep import speed_range, sweeps_of, top_of, varies
@@ -75,8 +75,9 @@ def _search(
     duration = len(feed) / feed.rate
     tracks, unassociated = detect(feed, progress)
     tracks = [[x for x in track if not _on_an_order(x, orders)] for track in tracks]
-    unassociated += [x for track in tracks if dies_away(track) for x in track]
-    tracks = [track for track in tracks if not dies_away(track)]
+    ringing = [track for track in tracks if rings(track, unassociated, duration)]
+    unassociated += [x for track in ringing for x in track]
+    tracks = [track for track in tracks if track not in ringing]
     unassociated = [x for x in unassociated if x.frequency <= top and not _on_an_order(x, orders)]
     tracked = [x for track in tracks for x in track]
     brief = bursts(unassociated, tracked, duration)
