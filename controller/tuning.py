@@ -97,9 +97,6 @@ LOAD_MEMORY_S, EASED_LOAD_MEMORY_S = 20.0, 4.0
 # A tone's torque is planned for at this many times the middle of its bounds, and at most at the upper one.
 # Lower: the screw must turn back near the band. Higher: safe crossings are refused.
 CROSSING_MARGIN = 1.2
-# A tone that is setting in is taken to go on growing for this long, s: about until a crossing's peak.
-# Shorter: a crossing begins before the tone's strength is known. Longer: the screw needlessly goes stiff.
-SETTING_IN_S = 0.5
 # Within this factor of r = 1, a moving screw's ringing is mixed with the tone's response.
 # Lower: that ringing is taken for load or for the tone's torque. Higher: a real rise in either is seen late.
 NEAR_RESONANCE = 2.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.estimator.stiffness import second_derivative
-from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, SETTING_IN_S, STIFF_RATIO
+from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, STIFF_RATIO
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis, Line, Phasor
 from vibration.tuning import SIGNIFICANT
@@ -99,13 +99,16 @@ def excitation(
 
 
 def coming_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Springs) -> float:
-    """Off resonance the twist follows the torque, so if it grows, the tone is still setting in."""
+    """Off resonance the twist follows the torque, so if it grows, the tone is still setting in.
+
+    It has done so for the whole frame, which is twice `age`, and is taken to go on for as long again.
+    """
     twist = line.phasors[TWIST]
     growth = twist.growth - SIGNIFICANT * twist.slope_error / abs(twist.value)
     if growth <= 0 or not twist.visible:
         return 0.0
     torque = abs(twist.value) * abs(springs.stiffness - drivetrain.inertia * line.frequency**2)
-    return torque * (1 + growth * (age + SETTING_IN_S))
+    return torque * (1 + growth * 3 * age)
 
 
 def _bounds(phasor: Phasor) -> tuple[float, float]:

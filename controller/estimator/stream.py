@@ -152,6 +152,9 @@ class Estimator:
 
         recent = self._history.frame(min(round(1.5 * len(frame)), len(self._history)))
         swings = (stiffness * load.swings(recent, sheet.twist_allowance)).tolist()
+        stretch = recent.duration / load.STRETCHES
+        # In less than a cycle, the twist's range is no amplitude.
+        comparable = not setting.moving and stretch * sheet.drivetrain.natural_frequency(stiffness) > math.tau
         offset, hysteresis = stiffness * twist.offset, HYSTERESIS * springs.permissible_torque()
         return replace(
             estimate,
@@ -163,7 +166,7 @@ class Estimator:
             torque_offset=offset,
             torque_rate=rate,
             swing=max(stiffness * twist.lines, swings[-1]),
-            swing_rate=0.0 if setting.moving else load.steady_rate(swings, recent.duration / load.STRETCHES),
+            swing_rate=load.steady_rate(swings, stretch) if comparable else 0.0,
         )
 
     def _sum_up(self) -> Estimate:

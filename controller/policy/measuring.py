@@ -19,14 +19,15 @@ def place_to_measure(
 ) -> int | None:
     """`kept` is the target in force, and `stiffer` says whether a stiffer setting may be tried."""
     tones, lengths = estimate.tones, limits.lengths
-    if not tones or standing.isolated[kept] or any(tone.rate for tone in tones):
+    if not tones or standing.isolated[kept] or any(tone.rate < 0 for tone in tones):
         return None
     allowed = standing.clear & (limits.usage <= 1) & (limits.passage <= RESERVE)
     allowed &= (standing.isolated == 0) & (standing.shortfall <= standing.shortfall[kept])
     place = int(allowed.nonzero()[0].max(initial=0))
     if lengths[place] < TOO_LONG * lengths[kept]:
         place = int(lengths.searchsorted(lengths[kept] / TOO_LONG**2))
-        if not (stiffer and any(tone.masked for tone in tones) and place < kept and allowed[place]):
+        masked = any(tone.masked for tone in tones) and not any(tone.rate for tone in tones)
+        if not (stiffer and masked and place < kept and allowed[place]):
             return None
     return place if _could_isolate(sheet, estimate, limits) else None
 
