@@ -107,8 +107,8 @@ def coming_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Sprin
     growth = twist.growth - SIGNIFICANT * twist.slope_error / abs(twist.value)
     if growth <= 0 or not twist.visible:
         return 0.0
-    torque = abs(twist.value) * abs(springs.stiffness - drivetrain.inertia * line.frequency**2)
-    return torque * (1 + growth * 3 * age)
+    detuning = abs(springs.stiffness - drivetrain.inertia * line.frequency**2) - springs.margin / 2
+    return abs(twist.value) * max(detuning, 0.0) * (1 + growth * 3 * age)
 
 
 def _bounds(phasor: Phasor) -> tuple[float, float]:
@@ -138,7 +138,11 @@ def least_amplitudes(
 ) -> tuple[float, float]:
     """What the twist and the mean angle must show for as long as the tone acts."""
     if springs and frequency < DRIVE_RAD_S / 2:  # at another setting, the drive may take all of a slow tone
-        past = (tone for tone in past if 1 / BAND_EDGE < tone.stiffness / springs.stiffness < BAND_EDGE)
+        inertial = drivetrain.machine_inertia * frequency**2
+        now = 1 - inertial / springs.stiffness  # the motor's swing over the machine's
+        past = (
+            t for t in past if t.stiffness and 1 / BAND_EDGE < now / (1 - inertial / t.stiffness) < BAND_EDGE
+        )
     if (tone := max(past, key=lambda s: (s.least_acceleration, s.least_torque), default=None)) is None:
         return 0.0, 0.0
     twist = 0.0

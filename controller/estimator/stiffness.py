@@ -270,10 +270,8 @@ def _belief(density: Floats) -> Stiffness:
     chance_as_stated = density[np.abs(_LOGS) < 2 * FORMULA_ERROR].sum() / density.sum()
     measured = error < FORMULA_ERROR or chance_as_stated < math.erfc(math.sqrt(2))  # that of two errors
 
-    # The factor is the median if the density is narrow, and otherwise the nearest to 1 within two errors.
-    # One that is clearly not 1 is the median too, or an error more if it is low: the load goes with it.
-    first = _quantiles(density, 0 if measured or spread < FORMULA_ERROR else 2)[0]
-    last = _quantiles(density, 0 if spread < FORMULA_ERROR else 1 if measured else 2)[1]
+    # The factor is the median if that is so, or the density is narrow. Otherwise it is the nearest to 1.
+    first, last = _quantiles(density, 0 if measured or spread < FORMULA_ERROR else 2)
     factor = math.exp(min(max(0.0, first), last))
 
     low, high = _quantiles(density, SIGNIFICANT)

@@ -66,11 +66,8 @@ class LoadMemory:
 
     def update(self, estimate: Estimate, length: float, unexplained: float = 0.0) -> Load:
         """`unexplained` is a peak torque that no known tone accounts for. It is planned for as a load."""
-        now, mean, accelerating = (
-            estimate.time,
-            estimate.certain_torque,
-            self._inertia * estimate.acceleration,
-        )
+        now, mean = estimate.time, estimate.certain_torque
+        accelerating = self._inertia * estimate.acceleration
         own = min(abs(mean), abs(mean - accelerating))  # the machine's load
         self._revise(own, length, estimate.stiffness.factor)
         explained = abs(accelerating) + estimate.torque_error + estimate.torque_offset

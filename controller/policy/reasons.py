@@ -1,16 +1,13 @@
 """Decisions in words: where the tones stand, and what keeps them from standing better."""
 
 import math
-from typing import NamedTuple
 
-from controller.datasheet import DataSheet
 from controller.decision import Decision, State, state_of
-from controller.estimate import Estimate, Tone
+from controller.estimate import Tone
 from controller.policy.load import Load
+from controller.policy.ranking import Ranking
 from controller.policy.response import longest_length
 from controller.tuning import CLEARANCE, LEAD_S, RESERVE, SLACK
-from mechanics.adjustable import AdjustableCoupling
-from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import BAND_EDGE
 
 _HEADINGS = {
@@ -21,57 +18,42 @@ _HEADINGS = {
 }
 
 
-class Limits(NamedTuple):
-    """What the policy had to go by."""
-
-    load: Load
-    lengths: Floats
-    usage: Floats  # of the springs' strength at each length, and
-    passage: Floats  # on the way there: see `Response`
-    one_way: Bools  # for each tone: it will fall, and could then not be crossed back
-
-
-def explain(sheet: DataSheet, estimate: Estimate, natural: float, limits: Limits, waiting: bool) -> str:
+def explain(ranking: Ranking, natural: float, waiting: bool) -> str:
     """For a target whose natural frequency is `natural`. `waiting` says that a better one is held off."""
-    tones = estimate.tones
-    if not tones:
-        return f"stiff: {_rising(limits.load) or _load_limit(sheet, limits.load.most)[1]}"
-    state, where = state_of(tones, natural), standing(tones, natural)
-    below = [tone for tone in tones if tone.frequency < BAND_EDGE * natural]
-    if not below and tones[0].frequency / natural > sheet.ratio * math.exp(-SLACK):
+    if not (tones := ranking.response.estimate.tones):
+        return f"stiff: {_rising(ranking.load) or _load_limit(ranking)[1]}"
+    state, below = state_of(tones, natural), [tone for tone in tones if tone.frequency < BAND_EDGE * natural]
+    if not below and tones[0].frequency / natural > ranking.response.aim * math.exp(-SLACK):
         return soft(tones, natural)
     heading = "in the band" if waiting and state is State.IN_BAND else _HEADINGS[state]
-    return f"{heading}: {_obstacle(sheet, estimate, below, limits, waiting)}; {where}"
+    return f"{heading}: {_obstacle(ranking, below, waiting)}; {standing(tones, natural)}"
 
 
 def soft(tones: tuple[Tone, ...], natural: float) -> str:
     return f"soft: {standing(tones, natural)}"
 
 
-def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: Limits, waiting: bool) -> str:
+def _obstacle(ranking: Ranking, below: list[Tone], waiting: bool) -> str:
     """To isolating the next tone down, or, if there is none, to giving the slowest the full ratio."""
-    coupling = sheet.coupling
-    assert isinstance(coupling, AdjustableCoupling)
-    tone, aim = (below[-1], BAND_EDGE * CLEARANCE) if below else (estimate.tones[0], sheet.ratio)
-    stiffness = sheet.drivetrain.inertia * (max(tone.frequency, 1e-3) / aim) ** 2
-    needed = coupling.length(stiffness / estimate.stiffness.factor)
-    longest, load_limit = _load_limit(sheet, limits.load.most)
-    if needed > coupling.max_length and (below or longest > coupling.max_length):
-        return (
-            f"{_briefly(tone)} is too slow for the longest spring"
-            if below
-            else "the spring is at its longest"
-        )
-    place = min(int(limits.lengths.searchsorted(needed)), len(limits.lengths) - 1)
+    response, (longest, load_limit) = ranking.response, _load_limit(ranking)
+    coupling, tones = response.coupling, response.estimate.tones
+    tone, aim = (below[-1], BAND_EDGE * CLEARANCE) if below else (tones[0], response.aim)
+    stiffness = response.sheet.drivetrain.inertia * (max(tone.frequency, 1e-3) / aim) ** 2
+    needed = coupling.length(stiffness / response.estimate.stiffness.factor)
+    if needed > coupling.max_length and below:
+        return f"{_briefly(tone)} is too slow for the longest spring"
+    if min(needed, longest) > coupling.max_length:
+        return "the spring is at its longest"
     if waiting:
         return "waiting to see whether the tones last"
     if needed > longest:
         return load_limit
-    if limits.usage[place] > 1:
-        return _rising(limits.load) or f"the vibration would overstress the springs at {needed * 1e3:.0f} mm"
-    if (peak := limits.passage[place]) > RESERVE:
+    place = min(int(response.lengths.searchsorted(needed)), len(response.lengths) - 1)
+    if ranking.usage[place] > 1:
+        return _rising(ranking.load) or f"the vibration would overstress the springs at {needed * 1e3:.0f} mm"
+    if (peak := ranking.passage[place]) > RESERVE:
         return f"crossing would peak at {peak * coupling.allowable_stress / 1e6:.0f} MPa"
-    if limits.one_way[estimate.tones.index(tone)]:
+    if ranking.one_way[tones.index(tone)]:
         return "crossing back as it slows would overstress the springs"
     if tone.rate:
         return f"{_briefly(tone)} is sweeping"
@@ -79,17 +61,14 @@ def _obstacle(sheet: DataSheet, estimate: Estimate, below: list[Tone], limits: L
 
 
 def _rising(load: Load) -> str:
-    return (
-        f"the load is rising by {load.rate:.2g} N·m a second"
-        if load.rate * LEAD_S > (1 - RESERVE) * load.most
-        else ""
-    )
+    matters = load.rate * LEAD_S > (1 - RESERVE) * load.most
+    return f"the load is rising by {load.rate:.2g} N·m a second" if matters else ""
 
 
-def _load_limit(sheet: DataSheet, load: float) -> tuple[float, str]:
-    assert isinstance(sheet.coupling, AdjustableCoupling)
-    longest = longest_length(sheet.coupling, load, sheet.peak_torque)
-    sudden = f" and a sudden {sheet.peak_torque:g} N·m" if sheet.peak_torque else ""
+def _load_limit(ranking: Ranking) -> tuple[float, str]:
+    load, peak = ranking.load.most, ranking.response.sheet.peak_torque
+    longest = longest_length(ranking.response.coupling, load, peak)
+    sudden = f" and a sudden {peak:g} N·m" if peak else ""
     return longest, f"{load:.3g} N·m{sudden} allows at most {longest * 1e3:.0f} mm"
 
 

@@ -1,15 +1,18 @@
 """The predicted response: what the springs would have to bear at each length, and on the way there."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
-from controller.tuning import LOADED_SPEED, NEAR_RESONANCE, RESERVE
+from controller.policy.load import Load
+from controller.tuning import KEPT_LEAD_S, KEPT_RESERVE, LOADED_SPEED, NEAR_RESONANCE, RESERVE
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
+from mechanics.drivetrain import BAND_EDGE
 
 # Swept through resonance at ω̇, an undamped oscillator peaks at 1.17·√(π/2)·ω/√ω̇ times its static deflection
 # (the largest value of the Fresnel integral).
@@ -27,44 +30,76 @@ def longest_length(coupling: AdjustableCoupling, torque: float, sudden: float) -
     return coupling.allowable_stress / (burden * coupling.stress_per_torque(1.0)) if burden else math.inf
 
 
+def column(values: Iterable[float]) -> Floats:
+    """A row for each tone."""
+    return np.fromiter(values, float).reshape(-1, 1)
+
+
 class Response:
     """Arrays have an element for each of `lengths`, and where they differ by tone, a row for each tone."""
 
     def __init__(self, sheet: DataSheet, estimate: Estimate, lengths: Floats) -> None:
-        coupling = sheet.coupling
-        assert isinstance(coupling, AdjustableCoupling)
-        self._sheet, self.lengths, factor = sheet, lengths, estimate.stiffness.factor
-        self.natural = sheet.drivetrain.natural_frequency(coupling.stiffness(lengths) * factor)
-        allowable = coupling.allowable_stress * estimate.stiffness.usable
-        self.permissible = allowable / coupling.stress_per_torque(lengths)
-        self._torques = np.array([tone.torque for tone in estimate.tones])
-        self.ratios = np.array([tone.frequency for tone in estimate.tones]).reshape(-1, 1) / self.natural
+        assert isinstance(sheet.coupling, AdjustableCoupling)
+        self.sheet, self.coupling, self.aim = sheet, sheet.coupling, sheet.ratio
+        self.estimate, self.lengths = estimate, lengths
+        drivetrain, tones, belief = sheet.drivetrain, estimate.tones, estimate.stiffness
+        self.natural = drivetrain.natural_frequency(self.coupling.stiffness(lengths) * belief.factor)
+        allowable = self.coupling.allowable_stress * belief.usable
+        self.permissible = allowable / self.coupling.stress_per_torque(lengths)
+        self.ratios = column(tone.frequency for tone in tones) / self.natural
+        self.paces = np.array([tone.rate / max(tone.frequency, 1.0) for tone in tones])  # of sweeps, 1/s
+        self._torques = np.array([tone.torque for tone in tones])
         # Against a motor that is held, the machine has a lower mode of its own, outside the band.
-        heavier = sheet.drivetrain.machine_inertia / sheet.drivetrain.inertia
-        inertias = np.array([heavier if tone.held else 1.0 for tone in estimate.tones]).reshape(-1, 1)
-        self._detuning = np.abs(1 - inertias * self.ratios**2)
-        self._loss = self.ratios * (2 * sheet.drivetrain.decay_rate / self.natural) + 1e-6  # 2ζr
-        drive_losses = np.array([tone.drive_loss for tone in estimate.tones]).reshape(-1, 1)
-        self._drive_loss = drive_losses * np.minimum(inertias * self.ratios**2, 1.0)
-        self.dynamic_torque: Floats = self._torques @ (self._detuning**2 + self._loss**2) ** -0.5
+        heavier = drivetrain.machine_inertia / drivetrain.inertia
+        self._squares = column(heavier if tone.held else 1.0 for tone in tones) * self.ratios**2
+        self._loss = self.ratios * (2 * drivetrain.decay_rate / self.natural) + 1e-6  # 2ζr
+        self.dynamic_torque: Floats = self._torques @ ((1 - self._squares) ** 2 + self._loss**2) ** -0.5
+
+    def place(self, length: float) -> int:
+        """Of the nearest of the lengths, which are evenly spaced in logarithm."""
+        shortest, step = self.lengths.item(0), math.log(self.lengths.item(1) / self.lengths.item(0))
+        return min(round(math.log(max(length, shortest) / shortest) / step), len(self.lengths) - 1)
 
     def usage(self, load: float, reserve: float) -> Floats:
         """Of staying at each length, as a share of what is allowed: more than 1 is too much."""
         steady = (load + self.dynamic_torque) / self.permissible
         # A sudden torque overshoots to twice its size. That may take the springs to the allowable itself.
-        return np.maximum(steady / reserve, steady + 2 * self._sheet.peak_torque / self.permissible)
+        return np.maximum(steady / reserve, steady + 2 * self.sheet.peak_torque / self.permissible)
 
-    def ramp_usage(self, load: float, rate: float, reserve: float, lead: float, here: int) -> Floats:
-        """The same if the load goes on rising while the screw goes there, waits for `lead`, and then flees.
+    def usage_ahead(self, load: Load, torque: float, reserve: float, lead: float, here: int) -> Floats:
+        """The same under `torque`, which is one of the figures of `load`, if that may be rising."""
+        usage = self.usage(torque, reserve)
+        if not load.rate:
+            return usage
+        present = load.present - (load.most - torque)  # with the same margin as `torque`
+        return np.maximum(usage, self._ramp_usage(present, load.rate, reserve, lead, here))
+
+    def kept_usage(self, load: Load, here: int, kept: int) -> Floats:
+        """The same within the looser limits of the target in force."""
+        usage = self.usage_ahead(load, load.likely, KEPT_RESERVE, KEPT_LEAD_S, here)
+        # A softer one may have been chosen at the stiff end, where the load is poorly known.
+        return np.maximum(usage, self.usage(load.most, 1.0)) if kept > here + 1 else usage
+
+    def unexplained_peak(self, here: int, kept: int) -> float:
+        """A stress that climbs to the limit is planned for as a load, with no wait for a confirmed tone.
+
+        Not in the band or during a crossing: the tone is then the cause, and the rules know the way out.
+        """
+        near = NEAR_RESONANCE if abs(here - kept) > 1 else BAND_EDGE
+        if any(1 / near < ratio < near for ratio in self.ratios[:, here].tolist()):
+            return 0.0
+        peak = self.estimate.climbing_peak(self.permissible.item(here), self.sheet.drivetrain.decay_rate)
+        return peak - self.dynamic_torque.item(here)
+
+    def _ramp_usage(self, load: float, rate: float, reserve: float, lead: float, here: int) -> Floats:
+        """If the load goes on rising while the screw goes to each length, waits for `lead`, and then flees.
 
         To reach L, wait, and flee to a shorter L′ takes lead + (|L − here| + L − L′)/v. The load by then must
         be under the limit at L′, for every L′. The terms in L′ are gathered in `room`, and its least counts.
         """
-        lead += self._sheet.interlock_delay  # a trip would have to come that much earlier
-        per_length = rate / (LOADED_SPEED * self._sheet.screw.max_speed)  # N·m gained in a metre
-        softening, stiffening = self._gains
-        crossing = self._torques @ np.where(self.ratios[:, here, None] > 1, stiffening, softening)
-        limit = reserve * self.permissible
+        lead += self.sheet.interlock_delay  # a trip would have to come that much earlier
+        per_length = rate / (LOADED_SPEED * self.sheet.screw.max_speed)  # N·m gained in a metre
+        crossing, limit = self._passing_torque(here), reserve * self.permissible
         # A crossing on the way may use the whole allowable. One already past it is no reason to hurry.
         if (load + crossing <= self.permissible)[: here + 1].all():
             limit = np.minimum(limit, self.permissible - crossing)
@@ -74,9 +109,7 @@ class Response:
 
     def passage(self, load: float, here: int) -> Floats:
         """The peak stress on the way from `lengths[here]` to each length, as a share of the allowable."""
-        softening, stiffening = self._gains
-        gains = np.where(self.ratios[:, here, None] > 1, stiffening, softening)
-        shares: Floats = (load + self._torques @ gains) / self.permissible
+        shares: Floats = (load + self._passing_torque(here)) / self.permissible
         shares[here:] = np.maximum.accumulate(shares[here:])
         shares[here::-1] = np.maximum.accumulate(shares[here::-1])
         return shares
@@ -87,19 +120,25 @@ class Response:
         crossing = (self.ratios > 1 / NEAR_RESONANCE) & (self.ratios < _BEFORE_PEAK)
         return np.asarray(np.where(crossing, shares, 0.0).max(axis=1, initial=0.0))
 
+    def _passing_torque(self, here: int) -> Floats:
+        """The vibration's amplitude as the screw goes by each length, coming from `lengths[here]`."""
+        softening, stiffening = self._gains
+        return np.asarray(self._torques @ np.where(self.ratios[:, here, None] > 1, stiffening, softening))
+
     @cached_property
     def _gains(self) -> tuple[Floats, Floats]:
         """Of each tone at each length, as the screw goes by at full speed: softening, and stiffening.
 
         Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
         """
-        lengths, natural, speed = self.lengths, self.natural, self._sheet.screw.max_speed
+        lengths, natural, speed = self.lengths, self.natural, self.sheet.screw.max_speed
         sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
         step = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
-        limit = ((self._loss + self._drive_loss) ** _BLEND + sweep**-_BLEND) ** (1 / _BLEND)
-        detuning = np.maximum(self._detuning - step, 0) ** 2
+        of_drive = column(tone.drive_loss for tone in self.estimate.tones) * np.minimum(self._squares, 1.0)
+        limit = ((self._loss + of_drive) ** _BLEND + sweep**-_BLEND) ** (1 / _BLEND)
+        detuning = np.maximum(np.abs(1 - self._squares) - step, 0) ** 2
         gains, pumped = ((detuning + (limit / more) ** 2) ** -0.5 for more in (1.0, _PUMPED_PEAK))
-        pumping = 1.5 * np.log(natural) + self._sheet.drivetrain.decay_rate / speed * lengths  # a logarithm
+        pumping = 1.5 * np.log(natural) + self.sheet.drivetrain.decay_rate / speed * lengths  # a logarithm
         for gain, ratios in zip(pumped, self.ratios, strict=True):
             if 0 < (at := int(ratios.searchsorted(1.0))) < len(ratios):
                 np.maximum(gain[:at], gain[at] * np.exp(pumping[:at] - pumping[at]), out=gain[:at])

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.estimate import Estimate, Stiffness, Tone
 from controller.policy.load import Load
-from controller.policy.response import Response
+from controller.policy.response import Response, column
 from controller.tuning import (
     CLEARANCE,
     KEPT_RESERVE,
@@ -46,6 +46,9 @@ class Standing(NamedTuple):
     isolated: Ints  # how many are above it
     shortfall: Floats  # of the tone farthest from its aim, in logarithms of r
 
+    def at(self, place: int) -> "Standing":
+        return Standing._make(values[place] for values in self)
+
 
 class SinceIsolating:
     """The highest speed and the lightest load since a tone was last isolated."""
@@ -68,9 +71,8 @@ def best_length(standing: Standing, usage: Floats, reachable: Bools, response: R
     choice = strong_enough(usage, reachable)
     if not (choice & standing.clear).any():
         return int(np.where(choice, vibration(response), np.inf).argmin())
-    choice = clear_of_the_band(choice, standing)
-    choice = most_tones_isolated(choice, standing)
-    choice = nearest_to_the_aim(choice, standing)
+    for rule in (clear_of_the_band, most_tones_isolated, nearest_to_the_aim):
+        choice = rule(choice, standing)
     return stiffest_or_nearest(choice, standing, here)
 
 
@@ -101,12 +103,12 @@ def stiffest_or_nearest(choice: Bools, standing: Standing, here: int) -> int:
     return int(places[0] if standing.isolated[places[0]] else places[np.abs(places - here).argmin()])
 
 
-def at_the_aim(estimate: Estimate, ratios: Floats, aim: float) -> bool:
+def at_the_aim(response: Response, place: int) -> bool:
     """Every tone is steady and isolated, the slowest near the aim. No ranking could better such a length."""
-    tones, belief = estimate.tones, estimate.stiffness
+    tones, belief, aim = response.estimate.tones, response.estimate.stiffness, response.aim
     if not tones or any(tone.rate for tone in tones):
         return False
-    lowest = float((ratios / uncertainty(tones)[:, 0]).min())
+    lowest = float((response.ratios[:, place] / uncertainty(tones)[:, 0]).min())
     certain = lowest * min(math.sqrt(belief.factor / belief.certain_factor), 1.0)
     edge = BAND_EDGE * (CLEARANCE + NATURAL_ERRORS * belief.spread / 2)
     return certain > edge and aim * math.exp(-SLACK) < lowest < aim * TOO_LONG
@@ -117,31 +119,25 @@ def within_reach(passage: Floats, limit: float, here: int) -> Bools:
     return passage <= max(limit, _SAME_STRESS * passage.item(here))
 
 
-def without_way_back(
-    tones: tuple[Tone, ...], response: Response, load: Load, kept: int, worsening: bool
-) -> Bools:
+def without_way_back(response: Response, load: Load, kept: int, worsening: bool) -> Bools:
     """Part of rule 1: the tones not to isolate, since they will fall and could then not be crossed back.
 
     Every order falls when the machine stops, and the slower the tone, the longer and weaker the springs at
     which it is crossed. One that is isolated is therefore given up while that can still be done.
     """
-    falls = np.array([tone.order is not None or tone.rate < 0 for tone in tones], dtype=bool)
+    falls = np.array([tone.order is not None or tone.rate < 0 for tone in response.estimate.tones], bool)
     if not falls.any():
         return falls
-    now = response.way_back(load.present)
-    fall = np.array([min(max(-tone.rate, 0.0) / max(tone.frequency, 1.0), 1.0) for tone in tones])
+    now, fall = response.way_back(load.present), np.clip(-response.paces, 0.0, 1.0)
     soon = now * np.exp(fall * 2 * REACTION_S) ** (2 / 3)  # the stress goes as L, and L as ω^−⅔
     closing, shut = worsening & (soon > KEPT_RESERVE) & (now <= 1), response.way_back(load.most) > RESERVE
     return np.asarray(falls & np.where(response.ratios[:, kept] > 1, closing, shut))
 
 
-def swept_span(tones: tuple[Tone, ...], response: Response, travel_times: Floats) -> Span:
+def swept_span(response: Response, here: int) -> Span:
     """From now until the screw could be at each length, and react again."""
-    if not any(tone.rate for tone in tones):
-        return Span(response.ratios, response.ratios)
-    change = np.array([[tone.rate / max(tone.frequency, 1.0)] for tone in tones]) * (
-        travel_times + REACTION_S
-    )
+    travel = np.abs(response.lengths - response.lengths[here]) / response.sheet.screw.max_speed
+    change = np.outer(response.paces, travel + REACTION_S)
     # A falling tone is taken to fall by a constant share, so that it never reaches zero.
     later = response.ratios * np.where(change > 0, 1 + change, np.exp(np.minimum(change, 0)))
     return Span(np.minimum(response.ratios, later), np.maximum(response.ratios, later))
@@ -149,8 +145,7 @@ def swept_span(tones: tuple[Tone, ...], response: Response, travel_times: Floats
 
 def uncertainty(tones: tuple[Tone, ...]) -> Floats:
     """For each tone, the factor by which its frequency may be out: two standard errors."""
-    shares = [min(2 * tone.error / max(tone.frequency, 1.0), _MOST_UNCERTAINTY) for tone in tones]
-    return np.asarray(1 + np.array(shares).reshape(-1, 1))
+    return column(1 + min(2 * tone.error / max(tone.frequency, 1.0), _MOST_UNCERTAINTY) for tone in tones)
 
 
 def standing_of(span: Span, clearance: float, aim: float) -> Standing:
