@@ -144,6 +144,9 @@ class Track:
         return order if self._follows else None
 
 
+Paired = list[tuple[Line, Track | None]]
+
+
 def _detection(line: Line, frame: Frame) -> Detection:
     return Detection(line.frequency, line.error, frame.speed, frame.centre, frame.duration)
 
@@ -172,11 +175,9 @@ class Tracker:
             known.append(Sinusoid(order * frame.speed or line.frequency, order))
         return known
 
-    def update(
-        self, analysis: Analysis, forced: Callable[[Line], Line | None]
-    ) -> list[tuple[Line, Track | None]]:
+    def update(self, analysis: Analysis, forced: Callable[[Line], Line | None]) -> Paired:
         """`forced` is the test. Returns the lines that showed a track, and those that belong to none."""
-        frame, paired, taken = analysis.frame, list[tuple[Line, Track | None]](), set[Track]()
+        frame, paired, taken = analysis.frame, Paired(), set[Track]()
         for line in analysis.lines:
             distances = {track: track.distance(line.frequency, frame.speed) for track in self.tracks}
             near = [track for track in self.tracks if distances[track] < _gate(line.frequency, frame)]

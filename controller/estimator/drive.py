@@ -53,11 +53,13 @@ class DriveDamping:
         self._drivetrain = drivetrain
         self._shown: dict[Hashable, tuple[float, float]] = {}  # a frequency, and the loss factor there
 
-    def observe(self, source: Hashable, line: Line, springs: Springs, moving: bool) -> None:
-        """While the screw is `moving`, a frame can only take back what an earlier one showed."""
+    def observe(self, source: Hashable, line: Line, springs: Springs | None) -> None:
+        """While the screw is moving, a frame can only take back what an earlier one showed."""
+        if springs is None:
+            return
         least, most = loss_bounds(line, self._drivetrain, springs)
         known = _carried(*self._shown.get(source, (1.0, 0.0)), line.frequency)
-        if most < known or (least > known and not moving):
+        if most < known or (least > known and not springs.moving):
             self._shown[source] = line.frequency, least
 
     def keep(self, sources: Collection[Hashable]) -> None:

@@ -56,6 +56,7 @@ class Springs(NamedTuple):
 
     stiffness: float  # N·m/rad
     margin: float  # by which that may be out, N·m/rad
+    moving: bool = False
 
 
 def excitation(
@@ -130,29 +131,24 @@ def _torque_by_twist(
 
 
 def least_amplitudes(
-    past: Iterable[Excitation],
-    frequency: float,
-    drivetrain: Drivetrain,
-    springs: Springs | None,
-    moving: bool,
+    past: Iterable[Excitation], frequency: float, drivetrain: Drivetrain, springs: Springs | None
 ) -> tuple[float, float]:
     """What the twist and the mean angle must show for as long as the tone acts."""
     if springs and frequency < DRIVE_RAD_S / 2:  # at another setting, the drive may take all of a slow tone
         inertial = drivetrain.machine_inertia * frequency**2
         now = 1 - inertial / springs.stiffness  # the motor's swing over the machine's
-        past = (
-            t for t in past if t.stiffness and 1 / BAND_EDGE < now / (1 - inertial / t.stiffness) < BAND_EDGE
-        )
+        low, high = sorted((now / BAND_EDGE, now * BAND_EDGE))
+        past = (tone for tone in past if tone.stiffness and low < 1 - inertial / tone.stiffness < high)
     if (tone := max(past, key=lambda s: (s.least_acceleration, s.least_torque), default=None)) is None:
         return 0.0, 0.0
     twist = 0.0
-    if springs and not moving and not tone.held:
+    if springs and not springs.moving and not tone.held:
         link = complex(springs.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency)
         twist = tone.least_torque / (abs(link) + springs.margin)
     return twist, tone.least_acceleration / frequency**2
 
 
-def unseen_torque(frequency: float, analysis: Analysis, drivetrain: Drivetrain, springs: Springs) -> float:
+def unseen_torque(frequency: float, drivetrain: Drivetrain, analysis: Analysis, springs: Springs) -> float:
     """The most that a tone can carry and still lie within two standard deviations of the noise."""
     link = complex(springs.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency)
     heavier, white = max(drivetrain.motor_inertia, drivetrain.machine_inertia), analysis.spectrum.white

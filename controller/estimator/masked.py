@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.estimator.excitation import Springs
 from controller.estimator.history import TWIST
+from controller.estimator.setting import Setting
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis
 from vibration.spectrum import PEAK_SIGMAS
@@ -28,7 +29,7 @@ class Reading(NamedTuple):
     formula: float  # the stiffness by the data sheet, N·m/rad
 
 
-def read(analysis: Analysis, order: int, wind_up: float, formula: float) -> Reading | None:
+def read(analysis: Analysis, order: int, setting: Setting) -> Reading | None:
     """None if the frame is too short to have fitted that order."""
     frame, bounds, fitted = analysis.frame, analysis.bounds, analysis.fit.orders
     if order > fitted.shape[1]:
@@ -37,18 +38,20 @@ def read(analysis: Analysis, order: int, wind_up: float, formula: float) -> Read
     floor = analysis.spectrum.floor(np.array([order * frame.turns])).item(TWIST)
     noise = PEAK_SIGMAS * floor + ERROR_DRIFT * abs(value) / 2
     noise += bounds.gains[TWIST] * bounds.rounding(frequency, frame)
-    return Reading(value, noise, order * wind_up * bounds.at_order(order), frequency, formula)
+    return Reading(value, noise, order * setting.wind_up * bounds.at_order(order), frequency, setting.formula)
 
 
 class MaskedOrder:
     """Compares each reading with the stiffest and the softest at the same speed, below the band."""
 
     def __init__(self, drivetrain: Drivetrain) -> None:
-        self._drivetrain = drivetrain
+        self._drivetrain, self.was_read = drivetrain, False
         self._ends: tuple[Reading, Reading] | None = None  # the softest and the stiffest
 
-    def observe(self, reading: Reading, springs: Springs) -> None:
-        if reading.frequency * BAND_EDGE > self._drivetrain.natural_frequency(springs.stiffness):
+    def observe(self, reading: Reading | None, springs: Springs) -> None:
+        self.was_read |= reading is not None
+        natural = self._drivetrain.natural_frequency(springs.stiffness)
+        if reading is None or reading.frequency * BAND_EDGE > natural:
             return
         ends = self._ends
         if not ends or not math.isclose(reading.frequency, ends[0].frequency, rel_tol=SPEED_CHANGE):

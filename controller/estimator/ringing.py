@@ -29,11 +29,11 @@ def forced_tone(
     return forced(analysis, line, slowest_decays(line, drivetrain, natural, moving))
 
 
-def climbing_tone(analysis: Analysis, line: Line) -> Line | None:
-    """The tallest line, if it is growing. When the springs are in danger, that is evidence enough."""
+def climbing(analysis: Analysis, line: Line, danger: bool) -> Line | None:
+    """The tallest line, if it is growing. When the springs are in `danger`, that is evidence enough."""
     twist = line.phasors[TWIST]
     tallest = all(abs(twist.value) >= abs(other.phasors[TWIST].value) for other in analysis.lines)
-    return line if tallest and twist.visible and twist.growth > 0 else None
+    return line if danger and tallest and twist.visible and twist.growth > 0 else None
 
 
 def other_modes_decay(frequency: float) -> float:

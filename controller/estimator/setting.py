@@ -1,11 +1,12 @@
-"""Where the screw was during a frame."""
+"""Where the screw was during a frame, and what the springs were like there."""
 
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimator.load import PARTS, part_times
+from controller.datasheet import DataSheet
+from controller.estimator.load import PARTS, mean_twist, part_times
 from vibration.frame import Frame
 
 _WEIGHTS = np.hanning(PARTS + 2)[1:-1] * 2 / (PARTS + 1)
@@ -14,6 +15,8 @@ _WEIGHTS = np.hanning(PARTS + 2)[1:-1] * 2 / (PARTS + 1)
 class Setting(NamedTuple):
     length: float  # whose compliance is the frame's tapered mean, m; zero for a fixed coupling
     parts: tuple[float, ...]  # the length at the centre of each part of the frame
+    wind_up: float  # the mean twist, rad
+    formula: float  # the stiffness there by the data sheet, N·m/rad
 
     @property
     def moving(self) -> bool:
@@ -24,8 +27,8 @@ class Setting(NamedTuple):
 class Trail:
     """The springs' length through the last `span` seconds."""
 
-    def __init__(self, span: float) -> None:
-        self._span = span
+    def __init__(self, sheet: DataSheet, span: float) -> None:
+        self._sheet, self._span = sheet, span
         self._points: deque[tuple[float, float]] = deque()  # times and lengths; at rest, only the two ends
 
     def add(self, now: float, length: float | None) -> bool:
@@ -47,8 +50,9 @@ class Trail:
         if not self._points:
             return None
         (then, earlier), (_, length) = self._points[max(len(self._points) - 2, 0)], self._points[-1]
-        if earlier == length and (len(self._points) <= 2 or then <= frame.end - frame.duration):
-            return Setting(length, (length,) * PARTS)
-        times, lengths = zip(*self._points, strict=True)
-        parts = np.interp(part_times(frame), times, lengths)
-        return Setting(float(parts**3 @ _WEIGHTS) ** (1 / 3), tuple(parts.tolist()))
+        parts = (length,) * PARTS
+        if earlier != length or (len(self._points) > 2 and then > frame.end - frame.duration):
+            lengths = np.interp(part_times(frame), *np.array(self._points).T)
+            length, parts = float(lengths**3 @ _WEIGHTS) ** (1 / 3), tuple(lengths.tolist())
+        wind_up, springs = mean_twist(frame), self._sheet.springs(length)
+        return Setting(length, parts, wind_up, springs.stiffness(springs.torque(wind_up)))

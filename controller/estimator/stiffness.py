@@ -19,6 +19,7 @@ from scipy.ndimage import gaussian_filter1d
 from controller.datasheet import DataSheet
 from controller.estimate import Stiffness
 from controller.estimator.history import mixing
+from controller.estimator.setting import Setting
 from controller.tuning import (
     DAMPING_RANGE,
     DRIVE_CHANCE,
@@ -176,15 +177,13 @@ class StiffnessEstimator:
         identified = isinstance(coupling, AdjustableCoupling) and coupling.measured
         return bool(self._sources or self._earlier or identified)
 
-    def observe(
-        self, source: Hashable, line: Line, duration: float, length: float, formula: float, free: bool
-    ) -> None:
+    def observe(self, source: Hashable, line: Line, duration: float, setting: Setting, free: bool) -> None:
         """A line of a frame in which the screw rested. Each source counts once, by its longest frame."""
-        self._move_to(length)
+        self._move_to(setting.length)
         last = self._sources.get(source)
         if (last is None or duration >= last.duration) and not line.change_only:
             sides: tuple[Side, ...] = ("machine",) if free else ("machine", "motor")
-            newest = likelihood(line, self._sheet.drivetrain, formula, sides)
+            newest = likelihood(line, self._sheet.drivetrain, setting.formula, sides)
             either = np.maximum(newest, last.newest) if last and duration < MEDIUM_S / 2 else newest
             self._sources[source] = _Source(duration, newest, either)
             self._believed_at = math.nan

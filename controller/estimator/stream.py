@@ -7,6 +7,7 @@ from dataclasses import replace
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from controller.estimator import load
+from controller.estimator.confirmation import confirmed
 from controller.estimator.frames import ChangeDetector, FramePlan, Kind
 from controller.estimator.history import History, channel_bounds
 from controller.estimator.scheduler import Scheduler
@@ -34,7 +35,7 @@ class Estimator:
         stretch = max(1.0, FEWEST_SAMPLES / (2.5 * ONSET_S[0] * sample_rate))
         self._history = History(sheet, sample_rate, min(round(LONG_S * stretch * sample_rate), _MOST_SAMPLES))
         self._plan, self._scheduler = FramePlan(stretch), Scheduler()
-        self._trail, self._change = Trail(LONG_S * stretch), ChangeDetector()
+        self._trail, self._change = Trail(sheet, LONG_S * stretch), ChangeDetector()
         self._stiffness = stiffness or StiffnessEstimator(sheet)
         self._tones = Tones(sheet, self._stiffness)
         self._blocks: list[Samples] = []
@@ -97,7 +98,8 @@ class Estimator:
 
     def _analyse(self, kind: Kind, frame: Frame, setting: Setting | None, leads: bool) -> Iterator[None]:
         """One frame, from its samples to a new estimate. Each `yield` ends a tick's work."""
-        known, learnt = self._tones.known(frame), self._tones.learnt_error(frame)
+        known = self._tones.tracker.known(frame)
+        learnt = self._tones.learner.expected(setting.wind_up if setting else 0.0, frame.velocity)
         analysis = yield from find_lines(frame, self._bounds, known, LOWEST_RAD_S, learnt)
         if analysis.lines:
             yield
@@ -111,9 +113,8 @@ class Estimator:
         undecided = yield from self._tones.update(analysis, kind, setting, leads and self._in_danger())
         if undecided and kind is Kind.MEDIUM:
             self._plan.note_unconfirmed(self._hopped)
-        if self.analysis and (
-            leads or self._tones.count != len(self.estimate.tones if self.estimate else ())
-        ):
+        news = len(self._tones.tracker.tracks) != len(self.estimate.tones if self.estimate else ())
+        if self.analysis and (leads or news):
             yield
             estimate = self._sum_up()
             yield  # the policy's turn comes in the tick that publishes it
@@ -170,9 +171,11 @@ class Estimator:
         )
 
     def _sum_up(self) -> Estimate:
-        estimate, length = self._load, self._length
-        tones = self._tones.tones(estimate.time, estimate.speed)
-        if length is None:
-            return replace(estimate, tones=tones)
-        estimate = estimate.with_stiffness(self._stiffness.at(length))
-        return replace(estimate, tones=tones, confirmed=self._tones.confirmed(tones, estimate, length))
+        estimate = replace(self._load, tones=self._tones.tones(self._load.time, self._load.speed))
+        if self._length is None:
+            return estimate
+        estimate, finest = estimate.with_stiffness(self._stiffness.at(self._length)), self._tones.finest
+        coarse = finest is not None and finest[0].bounds.anywhere  # such counts can hide a tone anywhere
+        if self._stiffness.supported and not coarse and confirmed(self._sheet, estimate, self._length):
+            return replace(estimate, confirmed=True)
+        return estimate

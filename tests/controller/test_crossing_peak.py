@@ -66,9 +66,9 @@ def test_a_drive_that_outweighs_both_inertias_holds_the_motor(side, slope, held)
 
 def test_it_is_not_overrated_at_other_frequencies_and_is_taken_back_when_belied():
     damping = DriveDamping(RIG)
-    damping.observe("tone", line(1e4, "machine", mains(W)), Springs(1e4, 0.0), moving=False)
+    damping.observe("tone", line(1e4, "machine", mains(W)), Springs(1e4, 0.0))
     assert all(0 < damping.loss(frequency) < true_loss(frequency) for frequency in (150, 400, 800))
-    damping.observe("tone", line(1e4, "machine", 0.0), Springs(1e4, 0.0), moving=True)
+    damping.observe("tone", line(1e4, "machine", 0.0), Springs(1e4, 0.0, moving=True))
     assert damping.loss(W) == 0
 
 
