@@ -43,9 +43,8 @@ class Stiffness:
 
     @property
     def margin(self) -> float:
-        """Two standard errors, as a share. Only a factor that lightens the load has more than the formula."""
-        error = FORMULA_ERROR if self.error is None else self.error
-        return 2 * (error if self.factor < 1 else min(error, FORMULA_ERROR))
+        """Two standard errors, as a share, and no more than for the formula alone."""
+        return 2 * (FORMULA_ERROR if self.error is None else min(self.error, FORMULA_ERROR))
 
     @property
     def usable(self) -> float:

@@ -12,9 +12,9 @@ FRAMES_S = SHORT_S, MEDIUM_S, LONG_S = 0.5, 2.0, 8.0
 # How often each length is analysed while something is changing, as a share of it.
 # Lower: costlier. Higher: tones are confirmed later.
 HOP_SHARE = 0.2
-# The time between short frames once all is calm, and once it has been so for LONG_S, s.
-# Shorter: costlier. Longer: the last fit no longer predicts the twist, and displays are stale.
-CALM_S = (1.0, 2.0)
+# The time between short frames once nothing changes, s. Until the next, the last fit predicts each sample.
+# Shorter: costlier. Longer: that prediction drifts, and a hold-off ends late.
+CALM_S = 1.0
 # After a change, an extra frame starts there and grows from the first length to the second, s, so that a
 # strong tone is confirmed within a few cycles. A shorter first holds too few cycles; a longer second repeats
 # MEDIUM_S.

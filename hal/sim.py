@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import idamax
 
 from firmware_bridge.board import SimulatedBoard
-from firmware_bridge.device import FULL_DUTY, DeviceLogic
+from firmware_bridge.device import FULL_DUTY, DeviceLogic, Inputs
 from firmware_bridge.limit import COUNTS_PER_RAD, UNIT, ZERO, limit_words
 from firmware_bridge.messages import VERSION
 from hal.counts import FAULTS, duty_count
@@ -31,6 +31,8 @@ class SimRig(Rig):
         self._limit: TwistLimit | None = None  # the last that the host gave
         self._may_be_invalid = bool(bench.setup.scenario.faults)  # BLAS does not say what it makes of NaN
         self._note_protection()
+        self._state: object = None  # from which `_status` was made
+        self._status = self._status_from(inputs)
 
     def open(self) -> Device:
         self._logic.stop()
@@ -51,19 +53,11 @@ class SimRig(Rig):
         logic.step(elapsed_ms, inputs)
         if self._device is None or not len(sensed.speed):
             return Reading(self._device)
-        status = Status(
-            logic.position * self._position_step,
-            inputs.current_ma / 1e3,
-            logic.duty / FULL_DUTY,
-            logic.homed,
-            logic.homing,
-            inputs.short_switch,
-            inputs.long_switch,
-            logic.permit,
-            FAULTS[logic.faults],
-            self._protection,
-        )
-        return Reading(self._device, Samples(*sensed), status)
+        shown = logic.position, logic.duty, logic.homed, logic.homing, logic.permit, logic.faults
+        state = shown, inputs.current_ma, inputs.short_switch, inputs.long_switch, self._protection
+        if state != self._state:  # at rest it seldom changes
+            self._state, self._status = state, self._status_from(inputs)
+        return Reading(self._device, Samples(*sensed), self._status)
 
     def write(self, command: Command) -> None:
         if self._device is None:
@@ -94,6 +88,21 @@ class SimRig(Rig):
     def close(self) -> None:
         self._logic.stop()
         self._device = None
+
+    def _status_from(self, inputs: Inputs) -> Status:
+        logic = self._logic
+        return Status(
+            logic.position * self._position_step,
+            inputs.current_ma / 1e3,
+            logic.duty / FULL_DUTY,
+            logic.homed,
+            logic.homing,
+            inputs.short_switch,
+            inputs.long_switch,
+            logic.permit,
+            FAULTS[logic.faults],
+            self._protection,
+        )
 
     def _check_twist(self, sensed: Sensed) -> int | None:
         """Only a block's largest twist can change the logic. Returns the sample at which it trips, if any."""

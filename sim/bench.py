@@ -22,7 +22,7 @@ from sim.train import Train
 
 # The "overstress" fault adds this much of the permissible torque to the load.
 OVERLOAD = 1.2
-MOST_STEPS_AHEAD = 1000
+MOST_STEPS_AHEAD = 4000
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from mechanics.arrays import Floats
 
 # Only a vibration that dies away leaves many ranges open. Past this many, the smallest are closed early.
 _MOST_OPEN = 200
+_WORTH_A_PASS = 16  # cycles, and at least one for so many reversals: the library counts fewer as quickly
 
 
 class Rainflow:
@@ -17,7 +18,8 @@ class Rainflow:
 
     def extend(self, values: Floats) -> Floats:
         """The cycles that these values complete."""
-        points = _reversals(np.concatenate((self._open, values))).tolist()
+        outer, inner = _without_inner_cycles(_reversals(np.concatenate((self._open, values))))
+        points = outer.tolist()
         cycles = list(rainflow.extract_cycles(points)) if len(points) > 2 else []
         # The library ends by giving what is still open as half cycles. They are kept for the next block.
         last, larger = [len(points) - 1], 0.0
@@ -29,7 +31,7 @@ class Rainflow:
         while len(self._open) > _MOST_OPEN:
             first, second = self._open.pop(-3), self._open.pop(-2)
             done.append((abs(first - second), (first + second) / 2, 1.0))
-        return np.array(done).reshape(-1, 3)
+        return np.vstack((*inner, np.array(done).reshape(-1, 3)))
 
     def unfinished(self) -> Floats:
         """The half cycles that are left if the signal ends here."""
@@ -45,6 +47,21 @@ def _reversals(values: Floats) -> Floats:
         return moved
     rising = np.diff(moved) > 0
     return np.asarray(moved[np.concatenate(([True], rising[1:] != rising[:-1], [True]))])
+
+
+def _without_inner_cycles(points: Floats) -> tuple[Floats, list[Floats]]:
+    """A range that is smaller than both its neighbours is a whole cycle. Most go here, many at a time."""
+    cycles: list[Floats] = []
+    while True:
+        ranges = np.abs(np.diff(points))
+        starts = ((ranges[1:-1] < ranges[:-2]) & (ranges[1:-1] <= ranges[2:])).nonzero()[0] + 1
+        if len(starts) < max(_WORTH_A_PASS, len(points) / _WORTH_A_PASS):
+            return points, cycles
+        means = (points[starts] + points[starts + 1]) / 2
+        cycles.append(np.column_stack((ranges[starts], means, np.ones(len(starts)))))
+        kept = np.ones(len(points), bool)
+        kept[starts] = kept[starts + 1] = False
+        points = points[kept]
 
 
 def least_motion(low: Floats, high: Floats, start: float) -> Floats:

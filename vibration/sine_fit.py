@@ -6,7 +6,7 @@ is Re[(a + b·t)·exp(iωt)], with t from the frame's centre. Re(b/a) is its rat
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -35,13 +35,15 @@ class Axes(NamedTuple):
     time: Floats  # −½ to ½ of the frame
     trend: Floats  # Legendre polynomials, one to a row
     root_taper: Floats  # the square root of a Hann taper
+    averaging: Floats  # that taper, scaled to a sum of 1
 
 
 @lru_cache(maxsize=40)
 def axes(samples: int) -> Axes:
     time = (np.arange(samples) - (samples - 1) / 2) / samples
     trend = np.ascontiguousarray(np.polynomial.legendre.legvander(2 * time, TREND_TERMS - 1).T)
-    return Axes(time, trend, np.cos(np.pi * time))
+    root = np.cos(np.pi * time)
+    return Axes(time, trend, root, root**2 / (root @ root))
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,14 +79,22 @@ class Fit:
 
     def predict(self, channel: int, frame: Frame) -> Floats:
         """The orders and sinusoids, without the trend, over the samples of this or a later frame."""
-        fitted = self.background.frame
-        time = axes(len(frame)).time * frame.duration + (frame.centre - fitted.centre)
-        orders = _whole_orders(self.background.orders)
-        waves = _waves((*orders, *self.sinusoids), fitted, time, frame.shaft)
-        values = np.concatenate((self.orders[channel], self.values[channel]))
-        values[[round(sinusoid.order) - 1 for sinusoid in self.sinusoids if sinusoid.whole]] = 0
-        steady = values.conj().view(float) @ waves
-        return np.asarray(steady + self.slopes[channel].conj().view(float) @ waves[2 * len(orders) :] * time)
+        return self.predictor(channel)(frame)
+
+    def predictor(self, channel: int) -> Callable[[Frame], Floats]:
+        """The same, made ready for many frames."""
+        fitted, orders = self.background.frame, _whole_orders(self.background.orders)
+        rates, weights = _rates((*orders, *self.sinusoids), fitted), np.zeros((2, len(orders)), complex)
+        weights[0] = self.orders[channel]
+        weights[0, [round(sinusoid.order) - 1 for sinusoid in self.sinusoids if sinusoid.whole]] = 0
+        parts = np.hstack((weights, (self.values[channel], self.slopes[channel]))).conj().view(float)
+
+        def predict(frame: Frame) -> Floats:
+            time = axes(len(frame)).time * frame.duration + (frame.centre - fitted.centre)
+            steady, slope = parts @ _waves(rates, time, frame.shaft)
+            return np.asarray(steady + slope * time)
+
+        return predict
 
 
 def background(frame: Frame, orders: int, tapered: bool = True) -> Background:
@@ -97,20 +107,19 @@ def fit_sinusoids(base: Background, sinusoids: Sequence[Sinusoid] = ()) -> Fit:
 
 
 def background_in_steps(frame: Frame, orders: int, tapered: bool = True) -> Steps[Background]:
-    time, trend, root = axes(len(frame))
+    time, trend, root, _ = axes(len(frame))
     root = root if tapered else np.ones(len(frame))
     root = root if frame.present is None else root * frame.present + 1e-9
     rows, signal = np.empty((TREND_TERMS + 2 * orders, len(frame))), np.empty_like(frame.channels)
     gram, right = np.zeros((len(rows), len(rows))), np.zeros((len(rows), len(signal)))
     # The angle grows by far more than the normal equations can resolve, so a straight line comes off first.
     first, last = frame.channels[:, :1], frame.channels[:, -1:]
+    middle, rise, rates = (first + last) / 2, last - first, _rates(_whole_orders(orders), frame)
     for part in pieces(len(frame)):
         piece = rows[:, part]
         np.multiply(trend[:, part], root[part], out=piece[:TREND_TERMS])
-        waves = _waves(_whole_orders(orders), frame, time[part], frame.shaft[part])
-        np.multiply(waves, root[part], out=piece[TREND_TERMS:])
-        line = (first + last) / 2 + (last - first) * time[part]
-        signal[:, part] = (frame.channels[:, part] - line) * root[part]
+        np.multiply(_waves(rates, time[part], frame.shaft[part]), root[part], out=piece[TREND_TERMS:])
+        signal[:, part] = (frame.channels[:, part] - (middle + rise * time[part])) * root[part]
         gram += piece @ piece.T
         right += piece @ signal[:, part].T
         yield
@@ -119,12 +128,12 @@ def background_in_steps(frame: Frame, orders: int, tapered: bool = True) -> Step
 
 def fit_in_steps(base: Background, sinusoids: Sequence[Sinusoid] = ()) -> Steps[Fit]:
     frame, known, count = base.frame, len(base.rows), len(sinusoids)
-    time = axes(len(frame)).time
+    time, rates = axes(len(frame)).time, _rates(sinusoids, frame)
     rows = np.empty((4 * count, len(frame)))  # a cosine and a sine for each a, and then for each b
     gram, right = np.zeros((known + len(rows),) * 2), np.zeros((known + len(rows), len(base.signal)))
     gram[:known, :known], right[:known] = base.gram, base.right
     for part in pieces(len(frame)) if count else ():
-        piece, waves = rows[:, part], _waves(sinusoids, frame, time[part] * frame.duration, frame.shaft[part])
+        piece, waves = rows[:, part], _waves(rates, time[part] * frame.duration, frame.shaft[part])
         np.multiply(waves, base.root[part], out=piece[: 2 * count])
         np.multiply(piece[: 2 * count], time[part], out=piece[2 * count :])
         gram[known:, known:] += piece @ piece.T
@@ -161,17 +170,20 @@ def _whole_orders(count: int) -> tuple[Sinusoid, ...]:
     return tuple(Sinusoid(0.0, order, whole=True) for order in range(1, count + 1))
 
 
-def _waves(sinusoids: Sequence[Sinusoid], fitted: Frame, time: Floats, shaft: Floats) -> Floats:
-    """A row of cosines and one of sines for each sinusoid. `time` is from the centre of `fitted`, s."""
-    waves = np.empty((2 * len(sinusoids), len(time)), np.float32)
-    if sinusoids:
-        forwards = math.copysign(1.0, fitted.velocity)
-        rates = [
-            (0.0 if s.whole else s.frequency - s.order * fitted.speed, s.order * forwards) for s in sinusoids
-        ]
-        cycles = np.array(rates) / math.tau @ np.array((time, shaft))
-        # Within one cycle, single precision is exact to 1e-7 and many times faster.
-        phases = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(math.tau)
-        np.cos(phases, out=waves[0::2])
-        np.sin(phases, out=waves[1::2])
-    return waves.astype(float)
+def _rates(sinusoids: Sequence[Sinusoid], fitted: Frame) -> Floats:
+    """For each sinusoid, its cycles for each second and for each radian of the shaft."""
+    forwards = math.copysign(1.0, fitted.velocity)
+    rates = [
+        (0.0 if s.whole else s.frequency - s.order * fitted.speed, s.order * forwards) for s in sinusoids
+    ]
+    return np.asarray(np.array(rates).reshape(-1, 2) / math.tau)
+
+
+def _waves(rates: Floats, time: Floats, shaft: Floats) -> Floats:
+    """A row of cosines and one of sines for each sinusoid. `time` is from the fitted frame's centre, s."""
+    cycles = rates @ np.array((time, shaft))
+    # Within one cycle, single precision is exact to 1e-7 and many times faster.
+    phases = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(math.tau)
+    waves = np.empty((2 * len(rates), len(time)))
+    waves[0::2], waves[1::2] = np.cos(phases), np.sin(phases)
+    return waves

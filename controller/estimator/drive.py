@@ -25,10 +25,14 @@ def loss_bounds(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[f
     return max(scale * (drive.imag - error), 0.0), scale * (drive.imag + error)
 
 
-def holds_the_motor(line: Line, drivetrain: Drivetrain, springs: Springs) -> bool:
-    """Whether the drive resists more than both inertias do, so that the springs swing the whole machine."""
+def holds_the_motor(line: Line, drivetrain: Drivetrain, springs: Springs, shown: bool = False) -> bool:
+    """Whether the drive resists more than both inertias do, so that the springs swing the whole machine.
+
+    If that has been `shown` at this frequency, it stands unless the line rules it out.
+    """
     drive, error = _dynamic_stiffness(line, drivetrain, springs)
-    return drive.imag > error and abs(drive) - error > drivetrain.total_inertia * line.frequency**2
+    excess = abs(drive) - drivetrain.total_inertia * line.frequency**2
+    return excess > -error if shown else min(drive.imag, excess) > error
 
 
 def _dynamic_stiffness(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[complex, float]:

@@ -1,14 +1,9 @@
 """Which frames to analyse, and when: often while something changes, and rarely while all is explained."""
 
 import math
-from collections import deque
 from enum import Enum
-from statistics import median
 
-from controller.estimator.history import TWIST
-from controller.tuning import CALM_S, CHANGE, CHANGE_IN_RUMBLE, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
-from vibration.frame import Frame
-from vibration.sine_fit import Fit
+from controller.tuning import CALM_S, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
 from vibration.tuning import SPEED_CHANGE
 
 
@@ -19,28 +14,6 @@ class Kind(Enum):
     LONG = "long"
 
 
-class ChangeDetector:
-    """Compares the newest twist with what an earlier frame's mean and tones predict for it."""
-
-    def __init__(self) -> None:
-        self._misfits: deque[float] = deque(maxlen=round(2 * MEDIUM_S / (HOP_SHARE * SHORT_S)))
-
-    def changed(self, fit: Fit, level: float, newest: Frame) -> bool:
-        """Random torque rings the coupling without end. Only more than is usual of that is a change."""
-        misfit = newest.channels[TWIST] - level - fit.predict(TWIST, newest)
-        if newest.present is not None:
-            misfit *= newest.present
-        power, usual = float(misfit @ misfit) / len(newest), self._misfits
-        usual.append(power)
-        if power <= CHANGE * fit.variance(TWIST):
-            return False
-        return 2 * len(usual) < (usual.maxlen or 0) or power > CHANGE_IN_RUMBLE * median(usual)
-
-    def forget(self) -> None:
-        """What is usual depends on the length."""
-        self._misfits.clear()
-
-
 class FramePlan:
     """Times are in seconds from the first sample, and the start counts as a change."""
 
@@ -48,7 +21,7 @@ class FramePlan:
         """`stretch` lengthens every frame, for a sample rate so low that the shortest would be too short."""
         self._stretch = stretch
         self._onset = self._changed = self._moved = self._accelerated = 0.0
-        self._speed, self._unconfirmed = 0.0, -math.inf
+        self._speed, self._unconfirmed, self._explained = 0.0, -math.inf, -math.inf
         self._started = dict.fromkeys(Kind, -math.inf)
 
     def hop(self, now: float) -> float:
@@ -72,9 +45,17 @@ class FramePlan:
         if not math.isclose(speed, self._speed, rel_tol=SPEED_CHANGE, abs_tol=SPEED_CHANGE):
             self._speed, self._accelerated = speed, now
 
-    def note_unconfirmed(self, now: float) -> None:
-        """A medium frame has shown a line that it could not decide on."""
-        self._unconfirmed = now
+    def note_undecided(self, kind: Kind, undecided: bool, now: float) -> None:
+        """A line that a medium frame could not decide on calls for long ones, until one of them has none."""
+        if kind is (Kind.MEDIUM if undecided else Kind.LONG):
+            self._unconfirmed = now if undecided else -math.inf
+
+    def note_explained(self, now: float) -> None:
+        """A medium frame has fitted as well as a short one does. While all is calm, it replaces them."""
+        self._explained = now
+
+    def calm(self, now: float) -> bool:
+        return now - self._changed > 2 * MEDIUM_S * self._stretch
 
     def due(self, now: float) -> list[tuple[Kind, float]]:
         """With their lengths. A frame that is then analysed must be reported to `started`."""
@@ -82,10 +63,10 @@ class FramePlan:
         wanted = []
         if ONSET_S[0] <= (now - self._onset) / self._stretch + 1e-6 <= ONSET_S[1]:
             wanted.append((Kind.ONSET, now - self._onset, HOP_SHARE / 2))
-        if now >= short:
-            # The longer nothing changes, the rarer it is. Until then its fit predicts each new sample.
-            calm = now - self._changed
-            wanted.append((Kind.SHORT, short, HOP_SHARE if calm <= short else CALM_S[calm > long] / SHORT_S))
+        if now >= short and not (self.calm(now) and now - self._explained < 1.5 * medium):
+            wanted.append(
+                (Kind.SHORT, short, HOP_SHARE if now - self._changed <= short else CALM_S / SHORT_S)
+            )
         if now > ONSET_S[1] * self._stretch:
             routine = 0.5 if now - self._unconfirmed <= medium else 1.0
             wanted.append(

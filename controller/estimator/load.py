@@ -35,8 +35,7 @@ class Twist(NamedTuple):
 
 
 def mean_twist(frame: Frame) -> float:
-    weights = axes(len(frame)).root_taper ** 2
-    return float(frame.channels[TWIST] @ weights / weights.sum())
+    return float(frame.channels[TWIST] @ axes(len(frame)).averaging)
 
 
 def measure_twist(analysis: Analysis, sheet: DataSheet) -> Twist:
@@ -49,9 +48,8 @@ def measure_twist(analysis: Analysis, sheet: DataSheet) -> Twist:
         analysis.spectrum.floor(np.zeros(1)).item(TWIST), analysis.folded[1].item(TWIST) / (2 * SIGNIFICANT)
     )
     lines = sum(abs(p.value) for line in analysis.lines if (p := line.phasors[TWIST]).visible)
-    weights = axes(len(frame)).root_taper ** 2
     return Twist(
-        float(twist @ weights / weights.sum()),
+        float(twist @ axes(len(frame)).averaging),
         noise,
         errors * _leak(frame.turns),
         _parts(len(frame)) @ twist,

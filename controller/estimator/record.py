@@ -13,12 +13,14 @@ from vibration.frame import Frame
 from vibration.lines import Line
 from vibration.sweep import Sweep
 from vibration.tracker import Track
+from vibration.tuning import SWEEP_SHARE
 
 
 class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked = MaskedOrder(drivetrain)
+        self._braked_at = 0.0  # the frequency at which the drive was seen to hold the motor
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
@@ -28,7 +30,7 @@ class Record:
         if past and self._track.seen_at > frame.centre:
             return
         last = past[-1][1] if past else None
-        braked = springs is not None and holds_the_motor(line, drivetrain, springs)
+        braked = springs is not None and self._braked(line, springs)
         strength = excitation(line, age, drivetrain, springs, last is not None and last.held, braked)
         if springs and onset and not springs.moving:
             strength = strength._replace(coming_torque=coming_torque(line, age, drivetrain, springs))
@@ -62,6 +64,12 @@ class Record:
             strength.held,
             drive_loss,
         )
+
+    def _braked(self, line: Line, springs: Springs) -> bool:
+        shown = math.isclose(line.frequency, self._braked_at, rel_tol=SWEEP_SHARE)
+        holds = holds_the_motor(line, self._drivetrain, springs, shown)
+        self._braked_at = (self._braked_at if shown else line.frequency) if holds else 0.0
+        return holds
 
     def _being_crossed(self, line: Line, springs: Springs) -> bool:
         """While the screw sweeps past a tone, its torque cannot be told from the ringing."""

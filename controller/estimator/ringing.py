@@ -33,7 +33,8 @@ def climbing(analysis: Analysis, line: Line, danger: bool) -> Line | None:
     """The tallest line, if it is growing. When the springs are in `danger`, that is evidence enough."""
     twist = line.phasors[TWIST]
     tallest = all(abs(twist.value) >= abs(other.phasors[TWIST].value) for other in analysis.lines)
-    return line if danger and tallest and twist.visible and twist.growth > 0 else None
+    clean = twist.visible and abs(twist.value) > SIGNIFICANT * twist.error  # and not a misfit of another
+    return line if danger and tallest and clean and twist.growth > 0 else None
 
 
 def other_modes_decay(frequency: float) -> float:

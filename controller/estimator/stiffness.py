@@ -80,6 +80,18 @@ def _balance(line: Line, drivetrain: Drivetrain, side: Side) -> tuple[complex, f
     return torque / twist.value, noise / size, abs(inertia) * carrier**2 * mean.bound / size
 
 
+def allowing_for_beats(line: Line, duration: float) -> Line:
+    """Two close tones on opposite sides obey neither equation, and their channels beat out of step.
+
+    So the mean angle is trusted only as far as it keeps its ratio to the twist through the frame.
+    """
+    twist, mean = line.phasors
+    ratio = mean.value / twist.value
+    noise = SIGNIFICANT * math.hypot(mean.slope_error, abs(ratio) * twist.slope_error)
+    drift = max(abs(mean.slope - ratio * twist.slope) - noise, 0.0) * duration / 2
+    return line._replace(phasors=(twist, mean._replace(error=math.hypot(mean.error, drift))))
+
+
 def likelihood(line: Line, drivetrain: Drivetrain, formula: float, sides: tuple[Side, ...]) -> Floats:
     """Of each factor on the stiffness `formula`, for the best of the sides that the torque may act on."""
     frequency, (twist, mean) = line.frequency, line.phasors

@@ -7,14 +7,15 @@ from dataclasses import replace
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from controller.estimator import load
+from controller.estimator.change import ChangeDetector, Prediction
 from controller.estimator.confirmation import confirmed
-from controller.estimator.frames import ChangeDetector, FramePlan, Kind
-from controller.estimator.history import History, channel_bounds
+from controller.estimator.frames import FramePlan, Kind
+from controller.estimator.history import TWIST, History, channel_bounds
 from controller.estimator.scheduler import Scheduler
 from controller.estimator.setting import Setting, Trail
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.tones import Tones
-from controller.tuning import HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S, RESERVE
+from controller.tuning import CHANGE, HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S, RESERVE, SHORT_S
 from hal.rig import Samples
 from vibration.frame import FEWEST_SAMPLES, Frame
 from vibration.line_search import find_lines
@@ -22,7 +23,7 @@ from vibration.lines import Analysis
 from vibration.tuning import SPEED_CHANGE
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
-_URGENT_STRIDE = 16  # steps at a time while something changes: all of a short frame whose tones are known
+_URGENT_STRIDE = 24  # steps at a time while something changes: all of a short frame that takes three fits
 _MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 
@@ -43,8 +44,9 @@ class Estimator:
         self._hopped = self._next_hop = self._steps = 0.0  # s since then
         self._length: float | None = None
         self._load = Estimate(0.0)  # its fields about speed and torque
-        self._level = 0.0  # the mean twist in `analysis`
-        self.analysis: Analysis | None = None  # of the newest short frame
+        self._endangered = -math.inf  # when the vibration was last heading for the allowable stress
+        self._short_misfit = 0.0  # the variance of the twist that the newest short frame left
+        self.analysis: Analysis | None = None  # of the frame that measured the load
         self.estimate: Estimate | None = None
 
     def update(self, samples: Samples, length: float | None) -> Estimate | None:
@@ -74,7 +76,7 @@ class Estimator:
         if self._trail.add(newest.end, self._length):
             plan.note_move(now)
             self._change.forget()
-        elif self.analysis and self._change.changed(self.analysis.fit, self._level, newest):
+        elif self._change.changed(newest):
             plan.note_change(self._hopped, now)
         elif self._load.torque_rate or self._load.swing_rate > 0 or self._speed_has_changed(newest):
             plan.note_climb(now)
@@ -84,9 +86,7 @@ class Estimator:
             if samples >= FEWEST_SAMPLES and not self._scheduler.busy(kind):
                 plan.started(kind, now)
                 frame = history.frame(samples)
-                # Until the first short frame, the growing one stands in for it.
-                leads = kind is Kind.SHORT or (kind is Kind.ONSET and not plan.has_started(Kind.SHORT))
-                job = self._analyse(kind, frame, self._trail.setting(frame), leads)
+                job = self._analyse(kind, frame, self._trail.setting(frame))
                 self._scheduler.start(kind, job, duration, _URGENT_STRIDE if plan.urgent(kind, now) else 1)
 
     def _speed_has_changed(self, newest: Frame) -> bool:
@@ -96,29 +96,41 @@ class Estimator:
         sway = 2 * (self._sheet.sensors.angle_error + self._sheet.twist_allowance) / newest.duration
         return not math.isclose(newest.speed, self.analysis.frame.speed, rel_tol=SPEED_CHANGE, abs_tol=sway)
 
-    def _analyse(self, kind: Kind, frame: Frame, setting: Setting | None, leads: bool) -> Iterator[None]:
+    def _analyse(self, kind: Kind, frame: Frame, setting: Setting | None) -> Iterator[None]:
         """One frame, from its samples to a new estimate. Each `yield` ends a tick's work."""
         known = self._tones.tracker.known(frame)
         learnt = self._tones.learner.expected(setting.wind_up if setting else 0.0, frame.velocity)
         analysis = yield from find_lines(frame, self._bounds, known, LOWEST_RAD_S, learnt)
         if analysis.lines:
             yield
-        if leads:
+        if leads := self._leads(kind, analysis):
             self._plan.note_speed(frame.speed, self._hopped)
             twist = load.measure_twist(analysis, self._sheet)
-            self.analysis, self._level = analysis, twist.mean
+            self.analysis, self._change.prediction = analysis, Prediction(analysis.fit, twist.mean)
             yield
             self._load = self._measure_load(frame, twist, setting)
+            self._endangered = frame.end if self._in_danger() else self._endangered
             yield
-        undecided = yield from self._tones.update(analysis, kind, setting, leads and self._in_danger())
-        if undecided and kind is Kind.MEDIUM:
-            self._plan.note_unconfirmed(self._hopped)
+        danger = frame.end - self._endangered <= SHORT_S  # a slow tone shows only in a longer frame
+        undecided = yield from self._tones.update(analysis, kind, setting, danger)
+        self._plan.note_undecided(kind, undecided, self._hopped)
         news = len(self._tones.tracker.tracks) != len(self.estimate.tones if self.estimate else ())
         if self.analysis and (leads or news):
             yield
             estimate = self._sum_up()
             yield  # the policy's turn comes in the tick that publishes it
             self.estimate = estimate
+
+    def _leads(self, kind: Kind, analysis: Analysis) -> bool:
+        """Whether the frame measures the load, and predicts the next samples. As a rule the short ones do."""
+        if kind is Kind.SHORT:
+            self._short_misfit = analysis.fit.variance(TWIST)
+            return True
+        if kind is Kind.MEDIUM and self._plan.calm(self._hopped) and analysis.frame.end >= self._load.time:
+            if explained := analysis.fit.variance(TWIST) < CHANGE * self._short_misfit:
+                self._plan.note_explained(self._hopped)
+            return explained
+        return kind is Kind.ONSET and not self._plan.has_started(Kind.SHORT)
 
     def _in_danger(self) -> bool:
         """A little before the policy would stiffen blindly, which may lead into the resonance."""

@@ -13,7 +13,7 @@ from controller.estimator.frames import Kind
 from controller.estimator.history import mixing
 from controller.estimator.record import Record
 from controller.estimator.setting import Setting
-from controller.estimator.stiffness import StiffnessEstimator
+from controller.estimator.stiffness import StiffnessEstimator, allowing_for_beats
 from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line
@@ -89,7 +89,11 @@ class Tones:
     def _measure_springs(self, paired: Paired, analysis: Analysis, kind: Kind, setting: Setting) -> Springs:
         """The coupling during the frame, with what its tones and any free decay show of the stiffness."""
         frame = analysis.frame
-        sources: list[tuple[Hashable, Line]] = [(track, line) for line, track in paired if track]
+        sources: list[tuple[Hashable, Line]] = [
+            (track, line if kind is Kind.ONSET else allowing_for_beats(line, frame.duration))
+            for line, track in paired
+            if track
+        ]
         if kind is Kind.SHORT and not setting.moving:
             sources += [(_RINGING, line) for line in self._free_decays(paired)]
         for source, line in () if setting.moving else sources:

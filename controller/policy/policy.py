@@ -37,7 +37,7 @@ class Policy:
         self._sheet, self._load = sheet, LoadMemory(sheet.drivetrain.machine_inertia)
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._brief = self._crossing_hold_off = hold_off
-        self._since_isolating = rules.SinceIsolating()
+        self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
         self._compared = False  # a stiffer setting has been tried for these tones
         self.forget()
 
@@ -68,8 +68,9 @@ class Policy:
             self._commit(ranking, kept := place)
         elif hold_off < NEVER:
             self._bettered_since = since
-        if any(tone.rate for tone in tones):  # what failed at another speed may work at this one
-            self._crossing_hold_off, self._compared = self._brief, False
+        # What failed at another speed, or before a tone was known, may work now.
+        if any(tone.rate for tone in tones) or len(tones) > self._most_tones:
+            self._crossing_hold_off, self._compared, self._most_tones = self._brief, False, len(tones)
         natural = response.natural.item(kept)
         reason = explain(ranking, natural, waiting=self._bettered_since < NEVER)
         return Decision(self._target, state_of(tones, natural), reason)

@@ -54,7 +54,7 @@ def spectra_of(
     frame = Frame(np.diff(whole.channels, 2), whole.shaft[1:-1], whole.rate)
     residual = fit_sinusoids(background(frame, analysis.fit.background.orders)).residual
     residual[MEAN] += drivetrain.rigid_share("motor") * residual[TWIST]
-    time, _, root = axes(len(frame))
+    time, _, root, _ = axes(len(frame))
     gain = (2 * np.sin(np.pi * np.arange(len(frame) // 2 + 1).clip(1) / len(frame))) ** 2
     twist, motor, sloped = rfft(np.vstack((residual * root, residual[MEAN] * np.sin(np.pi * time)))) / gain
     power = noise**2 / 2 * float((root**4).sum())
