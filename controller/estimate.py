@@ -27,7 +27,7 @@ class Tone:
     order: float | None = None  # None for a frequency that does not follow the shaft
     rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
     presence: Presence = "seen"
-    masked: bool = False  # the encoders' error leaves `torque` a loose bound, until a second setting is seen
+    loose: bool = False  # `torque` is only a loose bound, which a setting nearer to the band may narrow
     held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
     drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
 

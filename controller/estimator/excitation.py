@@ -43,7 +43,7 @@ class Excitation(NamedTuple):
         """With a further bound, unless this frame belies it."""
         if not max(self.least_torque, self.newest_torque) <= torque < self.torque:
             return self
-        return self._replace(most_torque=torque, least_torque=torque / CROSSING_MARGIN**2)
+        return self._replace(most_torque=torque, least_torque=torque / CROSSING_MARGIN**2, coming_torque=0.0)
 
     def with_torque_of(self, other: "Excitation") -> "Excitation":
         return self._replace(

@@ -45,11 +45,10 @@ class MaskedOrder:
     """Compares each reading with the stiffest and the softest at the same speed, below the band."""
 
     def __init__(self, drivetrain: Drivetrain) -> None:
-        self._drivetrain, self.was_read = drivetrain, False
+        self._drivetrain = drivetrain
         self._ends: tuple[Reading, Reading] | None = None  # the softest and the stiffest
 
     def observe(self, reading: Reading | None, springs: Springs) -> None:
-        self.was_read |= reading is not None
         natural = self._drivetrain.natural_frequency(springs.stiffness)
         if reading is None or reading.frequency * BAND_EDGE > natural:
             return

@@ -7,7 +7,7 @@ from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import holds_the_motor
 from controller.estimator.excitation import Excitation, Springs, coming_torque, excitation, least_amplitudes
 from controller.estimator.masked import MaskedOrder
-from controller.tuning import MEDIUM_S, NEAR_RESONANCE
+from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
 from mechanics.drivetrain import Drivetrain
 from vibration.frame import Frame
 from vibration.lines import Line
@@ -60,7 +60,7 @@ class Record:
             track.order,
             track.order * shaft_rate if track.order else rate,
             "seen" if track.seen(now) else "hidden",
-            self.masked.was_read and most == math.inf and 2 * strength.least_torque < strength.torque,
+            CROSSING_MARGIN * strength.least_torque < strength.torque or not track.seen(now),
             strength.held,
             drive_loss,
         )

@@ -1,7 +1,8 @@
 """Moving in order to measure, where only doubt keeps every tone below the band.
 
-Stiff springs hardly twist, so the encoders tell little. The softest setting on the stiff side tells more.
-From there a stiffer one is tried once for a masked order: the encoders' error drops out of the difference.
+Stiff springs hardly twist, so the encoders tell little. The softest setting within the aim tells more. If a
+tone's torque is still in doubt there, the screw visits the edge of the band once. The twist is three times as
+large, and the encoders' error drops out of the difference between the two settings.
 """
 
 from dataclasses import replace
@@ -13,22 +14,20 @@ from controller.policy.response import Response
 from controller.tuning import CLEARANCE, LIGHTEST_LOAD, RESERVE, TOO_LONG
 
 
-def place_to_measure(ranking: Ranking, compared: bool) -> int | None:
-    """`compared` says that a stiffer setting has been tried already."""
+def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
+    """`visited` says that the screw has been to the edge of the band already."""
     standing, kept, lengths = ranking.standing, ranking.kept, ranking.response.lengths
     tones = ranking.response.estimate.tones
     if not tones or standing.isolated[kept] or any(tone.rate < 0 for tone in tones):
         return None
-    allowed = standing.clear & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
-    allowed &= (standing.isolated == 0) & (standing.shortfall <= standing.shortfall[kept])
-    place = int(allowed.nonzero()[0].max(initial=0))
-    if lengths[place] < TOO_LONG * lengths[kept]:
-        place = int(lengths.searchsorted(lengths[kept] / TOO_LONG**2))
-        steady = abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
-        masked = any(tone.masked for tone in tones)
-        if compared or not (steady and masked and place < kept and allowed[place]):
-            return None
-    return place if _could_isolate(ranking.response, ranking.load.likely) else None
+    stiff = standing.clear & (standing.isolated == 0) & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
+    choices = [stiff & (standing.shortfall <= standing.shortfall[kept])]
+    steady = abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
+    if steady and not visited and any(tone.loose for tone in tones):
+        choices.append(stiff)
+    places = (int(choice.nonzero()[0].max(initial=0)) for choice in choices)
+    place = next((place for place in places if lengths[place] >= TOO_LONG * lengths[kept]), None)
+    return place if place and _could_isolate(ranking.response, ranking.load.likely) else None
 
 
 def _could_isolate(response: Response, load: float) -> bool:

@@ -20,6 +20,7 @@ from controller.tuning import (
     KEPT_CLEARANCE,
     KEPT_NATURAL_ERRORS,
     LENGTHS,
+    MEDIUM_S,
     MOST_HOLD_OFF_S,
     SLACK,
     TOO_LONG,
@@ -38,7 +39,7 @@ class Policy:
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._brief = self._crossing_hold_off = hold_off
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
-        self._compared = False  # a stiffer setting has been tried for these tones
+        self._visit_ends: float | None = None  # at the edge of the band, to measure these tones
         self.forget()
 
     def forget(self) -> None:
@@ -70,7 +71,7 @@ class Policy:
             self._bettered_since = since
         # What failed at another speed, or before a tone was known, may work now.
         if any(tone.rate for tone in tones) or len(tones) > self._most_tones:
-            self._crossing_hold_off, self._compared, self._most_tones = self._brief, False, len(tones)
+            self._crossing_hold_off, self._visit_ends, self._most_tones = self._brief, None, len(tones)
         natural = response.natural.item(kept)
         reason = explain(ranking, natural, waiting=self._bettered_since < NEVER)
         return Decision(self._target, state_of(tones, natural), reason)
@@ -78,7 +79,14 @@ class Policy:
     def _challenger(self, ranking: Ranking, kept_usage: float) -> tuple[int, float]:
         """The place that may replace the target in force, and for how long it must be better first, s."""
         hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else 0.0
-        if hold_off == NEVER and (place := place_to_measure(ranking, self._compared)) is not None:
+        visited = self._visit_ends is not None
+        if (
+            hold_off
+            and ranking.best < ranking.kept
+            and ranking.response.estimate.time < (self._visit_ends or 0)
+        ):
+            return ranking.best, NEVER
+        if hold_off == NEVER and (place := place_to_measure(ranking, visited)) is not None:
             return place, self._crossing_hold_off
         return ranking.best, hold_off
 
@@ -112,5 +120,12 @@ class Policy:
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
         if isolated > self._isolated:
             self._since_isolating = rules.SinceIsolating()
-        self._compared |= place < ranking.kept and place != ranking.best  # that was a move to measure
+        if (
+            place != ranking.best
+            and ranking.standing.shortfall[place] > ranking.standing.shortfall[ranking.kept]
+        ):
+            travel = (
+                self._lengths.item(place) - self._lengths.item(ranking.here)
+            ) / self._sheet.screw.max_speed
+            self._visit_ends = ranking.response.estimate.time + travel + MEDIUM_S
         self._target, self._isolated = self._lengths.item(place), isolated
