@@ -30,6 +30,7 @@ class Tone:
     loose: bool = False  # `torque` is only a loose bound, which a setting nearer to the band may narrow
     held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
     drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
+    worst_torque: float = 0.0  # if ω0 is two errors out, and a tone that is setting in goes on doing so
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,9 +109,9 @@ class Estimate:
         decay = SLOWEST_DECAY * decay_rate + 1e-9
         return self.swing - max(self.swing_rate, 0.0) * math.expm1(-decay * lead) / decay
 
-    def climbing_peak(self, permissible: float, decay_rate: float) -> float:
+    def climbing_peak(self, permissible: float, decay_rate: float, lead: float = KEPT_LEAD_S) -> float:
         """The peak torque that the vibration is heading for, if that is too much, and otherwise zero."""
-        peak = abs(self.certain_torque) + self.coming_swing(decay_rate, KEPT_LEAD_S)
+        peak = abs(self.certain_torque) + self.coming_swing(decay_rate, lead)
         return peak if peak > KEPT_RESERVE * permissible else 0.0
 
     @property

@@ -9,6 +9,7 @@ from collections.abc import Collection, Hashable
 
 from controller.estimator.excitation import Springs
 from controller.estimator.stiffness import second_derivative
+from controller.tuning import DRIVE_LAGS_S
 from mechanics.drivetrain import Drivetrain
 from vibration.lines import Line
 from vibration.tuning import SIGNIFICANT
@@ -33,6 +34,13 @@ def holds_the_motor(line: Line, drivetrain: Drivetrain, springs: Springs, shown:
     drive, error = _dynamic_stiffness(line, drivetrain, springs)
     excess = abs(drive) - drivetrain.total_inertia * line.frequency**2
     return excess > -error if shown else min(drive.imag, excess) > error
+
+
+def leaves_the_motor_free(line: Line, drivetrain: Drivetrain, springs: Springs) -> bool:
+    """Whether the motor takes up less power than any drive that could hold it would, whatever its lag."""
+    drive, error = _dynamic_stiffness(line, drivetrain, springs)
+    damping_share = 1 / math.hypot(1, line.frequency * DRIVE_LAGS_S[1])
+    return drive.imag + error < damping_share * drivetrain.total_inertia * line.frequency**2 / 2
 
 
 def _dynamic_stiffness(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[complex, float]:

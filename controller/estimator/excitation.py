@@ -24,13 +24,13 @@ class Excitation(NamedTuple):
     newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
     held: bool = False  # a drive holds the motor against this tone
     stiffness: float = 0.0  # of the springs at the time, N·m/rad
-    coming_torque: float = 0.0  # of a tone that is still setting in, by the time that it could be crossed
+    worst_torque: float = 0.0  # if k is two errors out, and a tone that is setting in goes on doing so
 
     @property
     def torque(self) -> float:
         """To plan for. Wide bounds narrow as the screw nears the tone, in time to stop short of the band."""
         likely = min(self.most_torque, CROSSING_MARGIN * (self.least_torque + self.most_torque) / 2)
-        return max(likely, self.newest_torque, self.coming_torque)
+        return max(likely, self.newest_torque)
 
     def after(self, earlier: "Excitation") -> "Excitation":
         """Keeps the earlier bounds on the torque if they are far narrower, and these allow them."""
@@ -43,7 +43,7 @@ class Excitation(NamedTuple):
         """With a further bound, unless this frame belies it."""
         if not max(self.least_torque, self.newest_torque) <= torque < self.torque:
             return self
-        return self._replace(most_torque=torque, least_torque=torque / CROSSING_MARGIN**2, coming_torque=0.0)
+        return self._replace(most_torque=torque, least_torque=torque / CROSSING_MARGIN**2)
 
     def with_torque_of(self, other: "Excitation") -> "Excitation":
         return self._replace(
@@ -78,12 +78,20 @@ def excitation(
     least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.inertia)
     # An error that was learnt while the tone acted has absorbed all of the mean angle's swing.
     by_mean = math.inf if line.change_only else heavier * frequency**2 * _bounds(mean)[1]
+    worst = (most + abs(twist.value) * springs.margin / 2) * _grown(twist, age)
     # Only a drive can take up a torque that the mean angle does not show, and only that of a slow tone.
     slow = frequency < DRIVE_RAD_S * math.sqrt(drivetrain.motor_inertia / drivetrain.machine_inertia) / 2
     if held := braked or (slow and (by_mean < least or (held and heavier * acceleration < most))):
         least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.machine_inertia)
     else:
         most = min(most, by_mean)
+        if not line.change_only:
+            # Off resonance the twist follows the torque, and its growth counts though the mean's is faint.
+            off = abs(twist.value * (springs.stiffness - drivetrain.inertia * frequency**2)) * _grown(
+                twist, age
+            )
+            shown = heavier * frequency**2 * (abs(mean.value) + mean.bound) * _grown(mean, age)
+            worst = min(worst, max(shown, off))
     far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
     if far_below and line.reading:  # the error may have been learnt at this setting, and the tone with it
         whole = line._replace(phasors=line.reading, reading=())
@@ -95,21 +103,14 @@ def excitation(
     # The mean angle does not ring, so if it grows, the tone is setting in and is stronger by now.
     risen = 1 + min(max(mean.growth - mean.slope_error / abs(mean.value), 0.0) * age, 1.0)
     return Excitation(
-        *speeds, most, min(least, most), acceleration, rough, floor * risen, held, springs.stiffness
+        *speeds, most, min(least, most), acceleration, rough, floor * risen, held, springs.stiffness, worst
     )
 
 
-def coming_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Springs) -> float:
-    """Off resonance the twist follows the torque, so if it grows, the tone is still setting in.
-
-    It has done so for the whole frame, which is twice `age`, and is taken to go on for as long again.
-    """
-    twist = line.phasors[TWIST]
-    growth = twist.growth - SIGNIFICANT * twist.slope_error / abs(twist.value)
-    if growth <= 0 or not twist.visible:
-        return 0.0
-    detuning = abs(springs.stiffness - drivetrain.inertia * line.frequency**2) - springs.margin / 2
-    return abs(twist.value) * max(detuning, 0.0) * (1 + growth * 3 * age)
+def _grown(phasor: Phasor, age: float) -> float:
+    """By which a line that has grown through the whole frame will have grown after as long again."""
+    growth = phasor.growth - phasor.slope_error / abs(phasor.value)
+    return 1 + max(growth, 0.0) * 3 * age if abs(phasor.value) > SIGNIFICANT * phasor.error else 1.0
 
 
 def _bounds(phasor: Phasor) -> tuple[float, float]:

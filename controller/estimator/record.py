@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 from controller.estimate import Stiffness, Tone
-from controller.estimator.drive import holds_the_motor
-from controller.estimator.excitation import Excitation, Springs, coming_torque, excitation, least_amplitudes
+from controller.estimator.drive import holds_the_motor, leaves_the_motor_free
+from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes
 from controller.estimator.masked import MaskedOrder
 from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
 from mechanics.drivetrain import Drivetrain
@@ -24,18 +24,16 @@ class Record:
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
-    def observe(self, line: Line, frame: Frame, springs: Springs | None, onset: bool) -> None:
-        """`onset` says that the frame began at a change."""
+    def observe(self, line: Line, frame: Frame, springs: Springs | None) -> None:
         past, drivetrain, age = self._past, self._drivetrain, frame.duration / 2
         if past and self._track.seen_at > frame.centre:
             return
         last = past[-1][1] if past else None
         braked = springs is not None and self._braked(line, springs)
-        strength = excitation(line, age, drivetrain, springs, last is not None and last.held, braked)
-        if springs and onset and not springs.moving:
-            strength = strength._replace(coming_torque=coming_torque(line, age, drivetrain, springs))
+        held = bool(last and last.held and springs and not leaves_the_motor_free(line, drivetrain, springs))
+        strength = excitation(line, age, drivetrain, springs, held, braked)
         if last and springs and self._being_crossed(line, springs):
-            strength = strength.with_torque_of(last)._replace(coming_torque=last.coming_torque)
+            strength = strength.with_torque_of(last)
         elif last:
             strength = strength.after(last)
         past.append((frame.end, strength))
@@ -63,6 +61,7 @@ class Record:
             CROSSING_MARGIN * strength.least_torque < strength.torque or not track.seen(now),
             strength.held,
             drive_loss,
+            strength.worst_torque,
         )
 
     def _braked(self, line: Line, springs: Springs) -> bool:

@@ -161,6 +161,8 @@ class Estimator:
             stiffness * twist.part_offset,
             stiffness * twist.part_noise,
         )
+        if frame.duration * LOWEST_RAD_S < math.tau:  # part of a slow cycle looks like a ramp
+            rate = 0.0
         torque += rate * frame.duration / 2
 
         recent = self._history.frame(min(round(1.5 * len(frame)), len(self._history)))

@@ -48,7 +48,7 @@ class Tones:
             if track:
                 sized = analysis.without_rounding(line)
                 self._records[track] = self._records.get(track) or Record(track, drivetrain)
-                self._records[track].observe(sized, frame, springs, kind is Kind.ONSET)
+                self._records[track].observe(sized, frame, springs)
                 self._drive.observe(track, sized, springs)
         tracker.drop_stopped(analysis, lambda t: self._records[t].least_amplitudes(frame.speed, springs))
         if len(self._records) > len(tracker.tracks):

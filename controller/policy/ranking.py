@@ -6,7 +6,7 @@ from controller.policy import rules
 from controller.policy.load import Load
 from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
-from controller.tuning import CLEARANCE, LEAD_S, NATURAL_ERRORS, RESERVE, TURNING_BACK
+from controller.tuning import CLEARANCE, LEAD_S, NATURAL_ERRORS, RESERVE, SHORT_S, TURNING_BACK
 
 
 class Ranking:
@@ -46,3 +46,16 @@ class Ranking:
         """Whether the springs can bear the target in force, and the rest of the way there."""
         way = self._escape[self.kept] <= TURNING_BACK * max(1.0, self._escape[self.here])
         return bool(way and kept_usage <= max(1.0, self.usage[self.best]))
+
+    def is_a_gamble(self) -> bool:
+        """Whether the way to the best length may lead over a fatal peak, while staying is safe for now.
+
+        Near resonance, a small error in ω0 hides both a tone's strength and the side on which its peak lies.
+        """
+        response, load, here = self.response, self.load, self.here
+        if abs(here - self.kept) > 1 or load.rate or not response.estimate.tones:
+            return False
+        permissible, decay_rate = response.permissible.item(here), response.sheet.drivetrain.decay_rate
+        climbing = response.estimate.climbing_peak(permissible, decay_rate, SHORT_S)
+        safe = load.likely < RESERVE * permissible and not climbing
+        return safe and response.worst_passage(load.present, here, self.best) > 1

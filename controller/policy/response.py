@@ -13,6 +13,7 @@ from controller.tuning import KEPT_LEAD_S, KEPT_RESERVE, LOADED_SPEED, NEAR_RESO
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import BAND_EDGE
+from vibration.tuning import SIGNIFICANT
 
 # Swept through resonance at ω̇, an undamped oscillator peaks at 1.17·√(π/2)·ω/√ω̇ times its static deflection
 # (the largest value of the Fresnel integral).
@@ -113,6 +114,23 @@ class Response:
         shares[here:] = np.maximum.accumulate(shares[here:])
         shares[here::-1] = np.maximum.accumulate(shares[here::-1])
         return shares
+
+    def worst_passage(self, load: float, here: int, there: int) -> float:
+        """The same for one move, over each peak that may lie on the way, if every doubt goes the wrong way.
+
+        A swing that no tone explains yet is taken for one more, as far off its peak as ω0 may be out.
+        """
+        estimate, gains = self.estimate, self._gains[0].max(axis=1)
+        ends, doubt = (
+            np.log(self.ratios[:, [here, there]] + 1e-9),
+            SIGNIFICANT * estimate.stiffness.spread / 2,
+        )
+        crossed = (ends.min(axis=1) < doubt) & (ends.max(axis=1) > -doubt)
+        unexplained = (
+            max(estimate.swing - self.dynamic_torque.item(here), 0.0) * 2 * estimate.stiffness.spread
+        )
+        torques = np.array([tone.worst_torque for tone in estimate.tones]) + unexplained
+        return (load + float((torques * gains).max(initial=0.0, where=crossed))) / self.permissible.item(here)
 
     def way_back(self, load: float) -> Floats:
         """For each tone, the same for a crossing from its soft side to its stiff one."""
