@@ -31,6 +31,9 @@ class Tone:
     held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
     drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
     worst_torque: float = 0.0  # if ω0 is two errors out, and a tone that is setting in goes on doing so
+    peak_shift: float = (
+        1.0  # the stiffness that places its resonance, where that was heard, over the believed
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ best choice of W, of σ and of the force's colour than when the line may have a 
 """
 
 import math
+from collections import deque
 from functools import cache
 
 import numpy as np
@@ -17,7 +18,15 @@ from scipy.special import ndtri
 
 from mechanics.arrays import Floats
 from vibration.lines import Analysis, Line
-from vibration.tuning import APART_BINS, FADING, FALSE_ALARM, FEWEST_CYCLES, MOST_FADING, SIGNIFICANT
+from vibration.tuning import (
+    APART_BINS,
+    FADING,
+    FALSE_ALARM,
+    FEWEST_CYCLES,
+    MOST_FADING,
+    MOST_LINES,
+    SIGNIFICANT,
+)
 
 _REACH = 14  # bins on each side: about a dozen independent ones in all, which give their level to a third
 _SKIRT = np.r_[1 - _REACH : -1, 2:_REACH]  # bins from the line; the fit has emptied the nearer ones
@@ -51,6 +60,25 @@ def forced(
         if evidence(analysis, line, channel, decay) > threshold(false_alarm):
             return line._replace(frequency=line.carrier.frequency + phasor.offset, error=phasor.rate_error)
     return None
+
+
+class Corroboration:
+    """The evidence of two frames. If they share no sample, their chances of a false alarm multiply."""
+
+    def __init__(self) -> None:
+        self._earlier: deque[tuple[float, Line]] = deque(maxlen=MOST_LINES)  # with their frames' ends
+
+    def forced(self, analysis: Analysis, line: Line, slowest_decays: tuple[float | None, ...]) -> Line | None:
+        """As `forced`, for a line that passes at the root of the rate now, and did so shortly before."""
+        if (tone := forced(analysis, line, slowest_decays, math.sqrt(FALSE_ALARM))) is None:
+            return None
+        frame, start = analysis.frame, analysis.frame.end - analysis.frame.duration
+        self._earlier.append((frame.end, tone))
+        for end, other in self._earlier:
+            agree = abs(tone.frequency - other.frequency) < SIGNIFICANT * math.hypot(tone.error, other.error)
+            if agree and start - frame.duration < end <= start:
+                return tone
+        return None
 
 
 def _beyond_noise(analysis: Analysis, line: Line, channel: int, false_alarm: float) -> bool:

@@ -33,10 +33,10 @@ class Excitation(NamedTuple):
         return max(likely, self.newest_torque)
 
     def after(self, earlier: "Excitation") -> "Excitation":
-        """Keeps the earlier bounds on the torque if they are far narrower, and these allow them."""
+        """Keeps the earlier bounds on the torque if they are far narrower, and lie within these."""
         narrower = self.rough or not earlier.rough
         narrower &= 2 * (earlier.most_torque - earlier.least_torque) < self.most_torque - self.least_torque
-        allowed = self.least_torque < earlier.most_torque and earlier.least_torque < self.most_torque
+        allowed = self.least_torque / CROSSING_MARGIN <= earlier.least_torque < self.most_torque
         return self.with_torque_of(earlier) if narrower and allowed and earlier.most_torque else self
 
     def at_most(self, torque: float) -> "Excitation":
@@ -57,6 +57,7 @@ class Springs(NamedTuple):
     stiffness: float  # N·m/rad
     margin: float  # by which that may be out, N·m/rad
     moving: bool = False
+    factor: float = 1.0  # the stiffness over the formula's
 
 
 def excitation(

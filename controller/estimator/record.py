@@ -8,18 +8,19 @@ from controller.estimator.drive import holds_the_motor, leaves_the_motor_free
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes
 from controller.estimator.masked import MaskedOrder
 from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
-from mechanics.drivetrain import Drivetrain
+from mechanics.drivetrain import Drivetrain, in_band
 from vibration.frame import Frame
 from vibration.lines import Line
 from vibration.sweep import Sweep
 from vibration.tracker import Track
-from vibration.tuning import SWEEP_SHARE
+from vibration.tuning import APART_BINS, SWEEP_SHARE
 
 
 class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked = MaskedOrder(drivetrain)
+        self._heard = 0.0, 1.0  # the tone's frequency at the time, and the factor on the formula
         self._braked_at = 0.0  # the frequency at which the drive was seen to hold the motor
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
@@ -29,10 +30,11 @@ class Record:
         if past and self._track.seen_at > frame.centre:
             return
         last = past[-1][1] if past else None
-        braked = springs is not None and self._braked(line, springs)
-        held = bool(last and last.held and springs and not leaves_the_motor_free(line, drivetrain, springs))
-        strength = excitation(line, age, drivetrain, springs, held, braked)
-        if last and springs and self._being_crossed(line, springs):
+        free = springs is None or leaves_the_motor_free(line, drivetrain, springs)
+        braked = springs is not None and self._braked(line, springs, free)
+        held = last is not None and last.held and not free
+        strength = excitation(line, age, drivetrain, springs and self._as_heard(line, springs), held, braked)
+        if last and springs and springs.moving and self._unreliable(line, frame, springs):
             strength = strength.with_torque_of(last)
         elif last:
             strength = strength.after(last)
@@ -62,15 +64,41 @@ class Record:
             strength.held,
             drive_loss,
             strength.worst_torque,
+            self._peak_shift(frequency, belief.factor),
         )
 
-    def _braked(self, line: Line, springs: Springs) -> bool:
-        shown = math.isclose(line.frequency, self._braked_at, rel_tol=SWEEP_SHARE)
+    def hear(self, ringing: float, speed: float, springs: Springs) -> None:
+        """A ringing beside the tone shows where its peak lies, whatever the drive and the inertias add."""
+        frequency, natural = (
+            self._track.frequency(speed),
+            self._drivetrain.natural_frequency(springs.stiffness),
+        )
+        if in_band(frequency / natural) and in_band(ringing / natural):
+            self._heard = frequency, springs.factor * (ringing / natural) ** 2
+
+    def _peak_shift(self, frequency: float, factor: float) -> float:
+        """The stiffness that was heard over the believed `factor`, for a tone that has not moved on."""
+        heard_at, heard = self._heard
+        return heard / factor if math.isclose(frequency, heard_at, rel_tol=SWEEP_SHARE) else 1.0
+
+    def _as_heard(self, line: Line, springs: Springs) -> Springs:
+        shift = self._peak_shift(line.frequency, springs.factor)
+        if shift == 1 or not in_band(line.frequency / self._drivetrain.natural_frequency(springs.stiffness)):
+            return springs
+        return springs._replace(stiffness=springs.stiffness * shift, margin=springs.margin / 2)
+
+    def _braked(self, line: Line, springs: Springs, free: bool) -> bool:
+        shown = not free and math.isclose(line.frequency, self._braked_at, rel_tol=SWEEP_SHARE)
         holds = holds_the_motor(line, self._drivetrain, springs, shown)
         self._braked_at = (self._braked_at if shown else line.frequency) if holds else 0.0
         return holds
 
-    def _being_crossed(self, line: Line, springs: Springs) -> bool:
-        """While the screw sweeps past a tone, its torque cannot be told from the ringing."""
+    def _unreliable(self, line: Line, frame: Frame, springs: Springs) -> bool:
+        """Whether a moving screw keeps the line from telling the tone's torque.
+
+        Near the peak it is mixed with the ringing. Beside a fitted order it is only a side band of that.
+        """
         ratio = line.frequency / self._drivetrain.natural_frequency(springs.stiffness)
-        return springs.moving and 1 / NEAR_RESONANCE < ratio < NEAR_RESONANCE
+        beside = abs(math.remainder(line.frequency, frame.speed or math.inf)) < APART_BINS * frame.resolution
+        fragment = beside and not line.carrier.whole and frame.turns > APART_BINS
+        return fragment or 1 / NEAR_RESONANCE < ratio < NEAR_RESONANCE

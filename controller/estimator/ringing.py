@@ -4,37 +4,52 @@ That test needs one figure for each channel: the slowest that a ringing which lo
 The faster it would have to, the sooner a line that does not decay is shown to be a tone.
 """
 
+import math
+
 from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.tuning import (
     DAMPING_RANGE,
+    MEDIUM_S,
     OTHER_MODES_DAMPING,
     OTHER_MODES_DECAY,
     SLOWEST_DECAY,
     THIRD_INERTIA_LEAK,
 )
 from mechanics.drivetrain import Drivetrain
-from vibration.forcing import forced, is_side_band
+from vibration.forcing import Corroboration, forced, is_side_band
 from vibration.lines import Analysis, Line
+from vibration.tracker import Paired
 from vibration.tuning import SIGNIFICANT
 
 _LEAST_DAMPING = 0.001  # the damping ratio of spring steel itself
 
 
-def forced_tone(
-    analysis: Analysis, drivetrain: Drivetrain, natural: tuple[float, float], moving: bool, line: Line
-) -> Line | None:
-    """The line if it is a forced tone. `natural` is the range that ω0 can have been in during the frame."""
-    if moving and is_side_band(analysis, line):
-        return None  # the moving screw modulates every tone
-    return forced(analysis, line, slowest_decays(line, drivetrain, natural, moving))
+class ToneTest:
+    def __init__(self, drivetrain: Drivetrain) -> None:
+        self._drivetrain, self._faint = drivetrain, Corroboration()
+
+    def tone(
+        self, analysis: Analysis, natural: tuple[float, float], moving: bool, danger: bool, line: Line
+    ) -> Line | None:
+        """The line if it is a forced tone. ω0 can have been in the range `natural` during the frame.
+
+        `danger` says that a growing vibration is about to overstress the springs.
+        """
+        if moving and is_side_band(analysis, line):
+            return None  # the moving screw modulates every tone
+        decays = slowest_decays(line, self._drivetrain, natural, moving)
+        tone = forced(analysis, line, decays) or (line if danger and _climbs(analysis, line) else None)
+        if tone is None and analysis.frame.duration >= 2 * MEDIUM_S:
+            return self._faint.forced(analysis, line, decays)
+        return tone
 
 
-def climbing(analysis: Analysis, line: Line, danger: bool) -> Line | None:
-    """The tallest line, if it is growing. When the springs are in `danger`, that is evidence enough."""
+def _climbs(analysis: Analysis, line: Line) -> bool:
+    """Whether it is the tallest line, and growing. With the springs in danger, that is evidence enough."""
     twist = line.phasors[TWIST]
     tallest = all(abs(twist.value) >= abs(other.phasors[TWIST].value) for other in analysis.lines)
     clean = twist.visible and abs(twist.value) > SIGNIFICANT * twist.error  # and not a misfit of another
-    return line if danger and tallest and clean and twist.growth > 0 else None
+    return tallest and clean and twist.growth > 0
 
 
 def other_modes_decay(frequency: float) -> float:
@@ -64,16 +79,29 @@ def slowest_decays(
     return in_twist, in_twist if leaked else other_modes_decay(line.frequency)
 
 
-def rings_freely(line: Line, earlier: Line, drivetrain: Drivetrain) -> bool:
-    """Whether a line and the one before it, in frames that overlap, are one clean free decay.
+def unsteadiness(line: Line, earlier: Line, drivetrain: Drivetrain) -> float:
+    """How far a line and the one before it, in frames that overlap, are from one free decay, over its rate.
 
     A tone that beats or fades decays too, but not at one rate and one frequency from frame to frame.
     """
     twist, before = line.phasors[TWIST], earlier.phasors[TWIST]
     decay = -twist.growth
+    if not (twist.visible and DAMPING_RANGE[0] < decay / max(drivetrain.decay_rate, 1e-9) < DAMPING_RANGE[1]):
+        return math.inf
     drift = abs(complex(twist.growth - before.growth, line.frequency - earlier.frequency))
-    return (
-        twist.visible
-        and DAMPING_RANGE[0] < decay / max(drivetrain.decay_rate, 1e-9) < DAMPING_RANGE[1]
-        and drift + twist.rate_error < decay / SIGNIFICANT**2
-    )
+    return (drift + twist.rate_error) / decay
+
+
+class FreeDecays:
+    """The lines of successive short frames that belong to no tone, and die away as the coupling rings."""
+
+    def __init__(self, drivetrain: Drivetrain) -> None:
+        self._drivetrain, self._lines = drivetrain, list[Line]()
+
+    def update(self, paired: Paired) -> tuple[list[Line], Line | None]:
+        """Those that are clean enough to measure the stiffness, and the tallest of all."""
+        earlier, self._lines = self._lines, [line for line, track in paired if track is None]
+        found = [(unsteadiness(a, b, self._drivetrain), a) for a in self._lines for b in earlier]
+        decays = (line for share, line in found if share < 1)
+        tallest = max(decays, key=lambda line: abs(line.phasors[TWIST].value), default=None)
+        return [line for share, line in found if share < SIGNIFICANT**-2], tallest

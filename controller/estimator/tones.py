@@ -1,7 +1,6 @@
 """The tones of a drivetrain: the tracker, told what can ring and how strong each tone should be."""
 
 import math
-from collections.abc import Hashable
 from functools import partial
 
 from controller.datasheet import DataSheet
@@ -16,7 +15,7 @@ from controller.estimator.setting import Setting
 from controller.estimator.stiffness import StiffnessEstimator, allowing_for_beats
 from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
-from vibration.lines import Analysis, Line
+from vibration.lines import Analysis
 from vibration.steps import Steps
 from vibration.sweep import Sweep
 from vibration.tracker import Paired, Track, Tracker
@@ -31,7 +30,7 @@ class Tones:
         self.tracker, self.learner = Tracker(sheet.orders), ErrorLearner(mixing(sheet.drivetrain))
         self._records: dict[Track, Record] = {}
         self._shaft, self._drive = Sweep(), DriveDamping(sheet.drivetrain)
-        self._decaying: list[Line] = []  # in the last short frame, and of no tone
+        self._test, self._decays = ringing.ToneTest(sheet.drivetrain), ringing.FreeDecays(sheet.drivetrain)
         self.finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
 
     def update(self, analysis: Analysis, kind: Kind, setting: Setting | None, danger: bool) -> Steps[bool]:
@@ -41,8 +40,7 @@ class Tones:
         """
         frame, drivetrain, tracker = analysis.frame, self._drivetrain, self.tracker
         natural, moving = self._natural_range(frame, setting), setting is not None and setting.moving
-        test = partial(ringing.forced_tone, analysis, drivetrain, natural, moving)
-        paired = tracker.update(analysis, lambda line: test(line) or ringing.climbing(analysis, line, danger))
+        paired = tracker.update(analysis, partial(self._test.tone, analysis, natural, moving, danger))
         springs = self._measure_springs(paired, analysis, kind, setting) if setting else None
         for line, track in paired:
             if track:
@@ -88,29 +86,24 @@ class Tones:
 
     def _measure_springs(self, paired: Paired, analysis: Analysis, kind: Kind, setting: Setting) -> Springs:
         """The coupling during the frame, with what its tones and any free decay show of the stiffness."""
-        frame = analysis.frame
-        sources: list[tuple[Hashable, Line]] = [
-            (track, line if kind is Kind.ONSET else allowing_for_beats(line, frame.duration))
-            for line, track in paired
-            if track
-        ]
-        if kind is Kind.SHORT and not setting.moving:
-            sources += [(_RINGING, line) for line in self._free_decays(paired)]
-        for source, line in () if setting.moving else sources:
-            self._stiffness.observe(source, line, frame.duration, setting, free=source is _RINGING)
+        frame, resting = analysis.frame, not setting.moving
+        clean, heard = self._decays.update(paired) if resting and kind is Kind.SHORT else ([], None)
+        for line, track in paired if resting else ():
+            if track:
+                steady = line if kind is Kind.ONSET else allowing_for_beats(line, frame.duration)
+                self._stiffness.observe(track, steady, frame.duration, setting, free=False)
+        for line in clean:
+            self._stiffness.observe(_RINGING, line, frame.duration, setting, free=True)
         belief = self._stiffness.at(setting.length)
         stiffness = setting.formula * belief.factor
-        springs = Springs(stiffness, stiffness * 2 * belief.spread, setting.moving)
+        springs = Springs(stiffness, stiffness * 2 * belief.spread, setting.moving, belief.factor)
+        if heard:
+            for record in self._records.values():
+                record.hear(heard.frequency, frame.speed, springs)
         last = self.finest[0].frame if self.finest else None
         if not last or frame.centre + frame.duration > last.end + last.duration:
             self.finest = analysis, springs
         return springs
-
-    def _free_decays(self, paired: Paired) -> list[Line]:
-        earlier, self._decaying = self._decaying, [line for line, track in paired if track is None]
-        return [
-            a for a in self._decaying if any(ringing.rings_freely(a, b, self._drivetrain) for b in earlier)
-        ]
 
     def _learn_error(
         self, analysis: Analysis, kind: Kind, setting: Setting, springs: Springs, natural: tuple[float, float]

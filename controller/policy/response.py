@@ -52,7 +52,8 @@ class Response:
         self._torques = np.array([tone.torque for tone in tones])
         # Against a motor that is held, the machine has a lower mode of its own, outside the band.
         heavier = drivetrain.machine_inertia / drivetrain.inertia
-        self._squares = column(heavier if tone.held else 1.0 for tone in tones) * self.ratios**2
+        modes = column(heavier if tone.held else 1 / tone.peak_shift for tone in tones)
+        self._squares = modes * self.ratios**2  # of each tone's frequency over that of its own peak
         self._loss = self.ratios * (2 * drivetrain.decay_rate / self.natural) + 1e-6  # 2ζr
         self.dynamic_torque: Floats = self._torques @ ((1 - self._squares) ** 2 + self._loss**2) ** -0.5
 
@@ -122,8 +123,8 @@ class Response:
         """
         estimate, gains = self.estimate, self._gains[0].max(axis=1)
         ends, doubt = (
-            np.log(self.ratios[:, [here, there]] + 1e-9),
-            SIGNIFICANT * estimate.stiffness.spread / 2,
+            np.log(self._squares[:, [here, there]] + 1e-9),
+            SIGNIFICANT * estimate.stiffness.spread,
         )
         crossed = (ends.min(axis=1) < doubt) & (ends.max(axis=1) > -doubt)
         unexplained = (
@@ -141,7 +142,7 @@ class Response:
     def _passing_torque(self, here: int) -> Floats:
         """The vibration's amplitude as the screw goes by each length, coming from `lengths[here]`."""
         softening, stiffening = self._gains
-        return np.asarray(self._torques @ np.where(self.ratios[:, here, None] > 1, stiffening, softening))
+        return np.asarray(self._torques @ np.where(self._squares[:, here, None] > 1, stiffening, softening))
 
     @cached_property
     def _gains(self) -> tuple[Floats, Floats]:
@@ -157,7 +158,7 @@ class Response:
         detuning = np.maximum(np.abs(1 - self._squares) - step, 0) ** 2
         gains, pumped = ((detuning + (limit / more) ** 2) ** -0.5 for more in (1.0, _PUMPED_PEAK))
         pumping = 1.5 * np.log(natural) + self.sheet.drivetrain.decay_rate / speed * lengths  # a logarithm
-        for gain, ratios in zip(pumped, self.ratios, strict=True):
-            if 0 < (at := int(ratios.searchsorted(1.0))) < len(ratios):
+        for gain, squares in zip(pumped, self._squares, strict=True):
+            if 0 < (at := int(squares.searchsorted(1.0))) < len(squares):
                 np.maximum(gain[:at], gain[at] * np.exp(pumping[:at] - pumping[at]), out=gain[:at])
         return gains, pumped
