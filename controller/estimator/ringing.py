@@ -102,6 +102,6 @@ class FreeDecays:
         """Those that are clean enough to measure the stiffness, and the tallest of all."""
         earlier, self._lines = self._lines, [line for line, track in paired if track is None]
         found = [(unsteadiness(a, b, self._drivetrain), a) for a in self._lines for b in earlier]
-        decays = (line for share, line in found if share < 1)
+        decays = (line for share, line in found if share < 1 / SIGNIFICANT)
         tallest = max(decays, key=lambda line: abs(line.phasors[TWIST].value), default=None)
         return [line for share, line in found if share < SIGNIFICANT**-2], tallest
