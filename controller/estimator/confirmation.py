@@ -2,12 +2,18 @@
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
+from controller.estimator.excitation import Springs
 from mechanics.drivetrain import BAND_EDGE
+from vibration.lines import Analysis
 from vibration.tuning import FITTED_ORDERS
 
 
-def confirmed(sheet: DataSheet, estimate: Estimate, length: float) -> bool:
+def confirmed(
+    sheet: DataSheet, estimate: Estimate, length: float, finest: tuple[Analysis, Springs] | None
+) -> bool:
     """Every plausible stiffness leaves each tone on its side, and no order can hide in the band."""
+    if finest and finest[0].bounds.anywhere:  # coarse counts can hide a tone at any frequency
+        return False
     tones, formula = estimate.tones, sheet.springs(length).stiffness(estimate.torque)
     low, high = (
         sheet.drivetrain.natural_frequency(formula * factor) for factor in estimate.stiffness.plausible

@@ -7,12 +7,12 @@ shows at any length, as a phase between the twist and the motor's angle. One on 
 import math
 from collections.abc import Collection, Hashable
 
-from controller.estimator.excitation import Springs
+from controller.estimator.excitation import Springs, torque_by_mean, torque_by_twist
 from controller.estimator.stiffness import second_derivative
-from controller.tuning import DRIVE_LAGS_S
+from controller.tuning import DRIVE_LAGS_S, DRIVE_RAD_S
 from mechanics.drivetrain import Drivetrain
 from vibration.lines import Line
-from vibration.tuning import SIGNIFICANT
+from vibration.tuning import SIGNIFICANT, SWEEP_SHARE
 
 
 def loss_bounds(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[float, float]:
@@ -41,6 +41,29 @@ def leaves_the_motor_free(line: Line, drivetrain: Drivetrain, springs: Springs) 
     drive, error = _dynamic_stiffness(line, drivetrain, springs)
     damping_share = 1 / math.hypot(1, line.frequency * DRIVE_LAGS_S[1])
     return drive.imag + error < damping_share * drivetrain.total_inertia * line.frequency**2 / 2
+
+
+class Hold:
+    """Whether the drive holds the motor against one tone. Few frames can tell, so the answer is kept."""
+
+    def __init__(self, drivetrain: Drivetrain) -> None:
+        self._drivetrain, self.holds = drivetrain, False
+        self._shown_at = 0.0  # the frequency at which the drive's own stiffness showed it
+
+    def observe(self, line: Line, springs: Springs) -> None:
+        drivetrain, frequency = self._drivetrain, line.frequency
+        kept = not leaves_the_motor_free(line, drivetrain, springs)
+        shown = kept and math.isclose(frequency, self._shown_at, rel_tol=SWEEP_SHARE)
+        braked = holds_the_motor(line, drivetrain, springs, shown)
+        self._shown_at = (self._shown_at if shown else frequency) if braked else 0.0
+        # Only a drive can take up a torque that the mean angle does not show, and only that of a slow tone.
+        slow = frequency < DRIVE_RAD_S * math.sqrt(drivetrain.motor_inertia / drivetrain.machine_inertia) / 2
+        by_mean, by_twist = (
+            torque_by_mean(line, drivetrain),
+            torque_by_twist(line, drivetrain, springs, False),
+        )
+        missing = by_mean[1] < by_twist[0] or (self.holds and kept and by_mean[0] < by_twist[1])
+        self.holds = braked or (slow and missing)
 
 
 def _dynamic_stiffness(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[complex, float]:

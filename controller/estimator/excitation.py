@@ -17,38 +17,34 @@ class Excitation(NamedTuple):
 
     amplitude: float  # of the speed of the disc that swings most, rad/s
     amplitude_error: float
-    most_torque: float = 0.0  # that a rigid coupling would carry, N·m
-    least_torque: float = 0.0
+    most: float = 0.0  # of the torque that a rigid coupling would carry, N·m
+    least: float = 0.0
     least_acceleration: float = 0.0  # of the mean angle, rad/s²
     rough: bool = False  # the coupling is so stiff that the twist shows little
     newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
-    held: bool = False  # a drive holds the motor against this tone
     stiffness: float = 0.0  # of the springs at the time, N·m/rad
-    worst_torque: float = 0.0  # if k is two errors out, and a tone that is setting in goes on doing so
 
     @property
     def torque(self) -> float:
         """To plan for. Wide bounds narrow as the screw nears the tone, in time to stop short of the band."""
-        likely = min(self.most_torque, CROSSING_MARGIN * (self.least_torque + self.most_torque) / 2)
+        likely = min(self.most, CROSSING_MARGIN * (self.least + self.most) / 2)
         return max(likely, self.newest_torque)
 
     def after(self, earlier: "Excitation") -> "Excitation":
         """Keeps the earlier bounds on the torque if they are far narrower, and lie within these."""
         narrower = self.rough or not earlier.rough
-        narrower &= 2 * (earlier.most_torque - earlier.least_torque) < self.most_torque - self.least_torque
-        allowed = self.least_torque / CROSSING_MARGIN <= earlier.least_torque < self.most_torque
-        return self.with_torque_of(earlier) if narrower and allowed and earlier.most_torque else self
+        narrower &= 2 * (earlier.most - earlier.least) < self.most - self.least
+        allowed = self.least / CROSSING_MARGIN <= earlier.least < self.most
+        return self.with_torque_of(earlier) if narrower and allowed and earlier.most else self
 
     def at_most(self, torque: float) -> "Excitation":
         """With a further bound, unless this frame belies it."""
-        if not max(self.least_torque, self.newest_torque) <= torque < self.torque:
+        if not max(self.least, self.newest_torque) <= torque < self.torque:
             return self
-        return self._replace(most_torque=torque, least_torque=torque / CROSSING_MARGIN**2)
+        return self._replace(most=torque, least=torque / CROSSING_MARGIN**2)
 
     def with_torque_of(self, other: "Excitation") -> "Excitation":
-        return self._replace(
-            most_torque=other.most_torque, least_torque=other.least_torque, rough=other.rough
-        )
+        return self._replace(most=other.most, least=other.least, rough=other.rough)
 
 
 class Springs(NamedTuple):
@@ -61,12 +57,9 @@ class Springs(NamedTuple):
 
 
 def excitation(
-    line: Line, age: float, drivetrain: Drivetrain, springs: Springs | None, held: bool, braked: bool = False
+    line: Line, age: float, drivetrain: Drivetrain, springs: Springs | None, held: bool
 ) -> Excitation:
-    """`age` is the time from the frame's centre to its end, s.
-
-    `held` is what earlier frames have shown, and `braked` says that this one shows the drive's own hold.
-    """
+    """`age` is the time from the frame's centre to its end, s. `held` says that a drive holds the motor."""
     frequency, (twist, mean), share = line.frequency, line.phasors, drivetrain.rigid_share("motor")
     swing = max(abs(mean.value + share * twist.value), abs(mean.value + (share - 1) * twist.value))
     speeds = swing * frequency, math.hypot(mean.error, twist.error) * frequency
@@ -75,37 +68,36 @@ def excitation(
         return Excitation(*speeds, least_acceleration=acceleration)
 
     # The twist's equation of motion gives the torque, and the mean angle's limits it whatever k is.
-    lighter, heavier = sorted((drivetrain.motor_inertia, drivetrain.machine_inertia))
-    least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.inertia)
-    # An error that was learnt while the tone acted has absorbed all of the mean angle's swing.
-    by_mean = math.inf if line.change_only else heavier * frequency**2 * _bounds(mean)[1]
-    worst = (most + abs(twist.value) * springs.margin / 2) * _grown(twist, age)
-    # Only a drive can take up a torque that the mean angle does not show, and only that of a slow tone.
-    slow = frequency < DRIVE_RAD_S * math.sqrt(drivetrain.motor_inertia / drivetrain.machine_inertia) / 2
-    if held := braked or (slow and (by_mean < least or (held and heavier * acceleration < most))):
-        least, most = _torque_by_twist(line, drivetrain, springs, drivetrain.machine_inertia)
-    else:
-        most = min(most, by_mean)
-        if not line.change_only:
-            # Off resonance the twist follows the torque, and its growth counts though the mean's is faint.
-            off = abs(twist.value * (springs.stiffness - drivetrain.inertia * frequency**2)) * _grown(
-                twist, age
-            )
-            shown = heavier * frequency**2 * (abs(mean.value) + mean.bound) * _grown(mean, age)
-            worst = min(worst, max(shown, off))
+    lighter, by_mean = (
+        min(drivetrain.motor_inertia, drivetrain.machine_inertia),
+        torque_by_mean(line, drivetrain)[1],
+    )
+    least, most = torque_by_twist(line, drivetrain, springs, held)
+    most = most if held else min(most, by_mean)
     far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
     if far_below and line.reading:  # the error may have been learnt at this setting, and the tone with it
         whole = line._replace(phasors=line.reading, reading=())
-        most = max(most, excitation(whole, age, drivetrain, springs, held).most_torque)
+        most = max(most, excitation(whole, age, drivetrain, springs, held).most)
     rough = far_below and CROSSING_MARGIN * max(min(least, by_mean), lighter * acceleration) < most
 
     leaked = mean_leak(drivetrain) * abs(twist.value) * frequency**2
     floor = min(lighter * max(acceleration - leaked, 0.0), most)
     # The mean angle does not ring, so if it grows, the tone is setting in and is stronger by now.
-    risen = 1 + min(max(mean.growth - mean.slope_error / abs(mean.value), 0.0) * age, 1.0)
-    return Excitation(
-        *speeds, most, min(least, most), acceleration, rough, floor * risen, held, springs.stiffness, worst
-    )
+    newest = floor * (1 + min(max(mean.growth - mean.slope_error / abs(mean.value), 0.0) * age, 1.0))
+    return Excitation(*speeds, most, min(least, most), acceleration, rough, newest, springs.stiffness)
+
+
+def worst_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Springs, held: bool) -> float:
+    """If k is two errors out, and a tone that is setting in goes on doing so."""
+    (twist, mean), inertial = line.phasors, line.frequency**2
+    size, grown = abs(twist.value), _grown(twist, age)
+    worst = (torque_by_twist(line, drivetrain, springs, False)[1] + size * springs.margin / 2) * grown
+    if held or line.change_only:
+        return worst
+    heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
+    by_mean = heavier * inertial * (abs(mean.value) + mean.bound) * _grown(mean, age)
+    # Off resonance the twist follows the torque, and its growth counts though the mean angle's is faint.
+    return min(worst, max(by_mean, size * abs(springs.stiffness - drivetrain.inertia * inertial) * grown))
 
 
 def _grown(phasor: Phasor, age: float) -> float:
@@ -120,10 +112,18 @@ def _bounds(phasor: Phasor) -> tuple[float, float]:
     return max(size - noise - phasor.bound, 0.0), size + noise + min(phasor.bound, 2 * size)
 
 
-def _torque_by_twist(
-    line: Line, drivetrain: Drivetrain, springs: Springs, inertia: float
-) -> tuple[float, float]:
-    """The least and the most, if the springs swing `inertia`."""
+def torque_by_mean(line: Line, drivetrain: Drivetrain) -> tuple[float, float]:
+    """The least and the most, if it acts on the lighter side, where it loads the coupling more."""
+    if line.change_only:  # an error that was learnt while the tone acted has absorbed the mean angle's swing
+        return 0.0, math.inf
+    scale = max(drivetrain.motor_inertia, drivetrain.machine_inertia) * line.frequency**2
+    least, most = _bounds(line.phasors[MEAN])
+    return scale * least, scale * most
+
+
+def torque_by_twist(line: Line, drivetrain: Drivetrain, springs: Springs, held: bool) -> tuple[float, float]:
+    """The least and the most. Against a motor that is `held`, the springs swing the whole machine."""
+    inertia = drivetrain.machine_inertia if held else drivetrain.inertia
     twist, link = line.phasors[TWIST], complex(springs.stiffness, drivetrain.damping * line.frequency)
     size, dynamic = abs(twist.value), abs(link - inertia * line.frequency**2)
     torque = abs(inertia * second_derivative(twist, line.carrier.frequency) + link * twist.value)
@@ -133,7 +133,7 @@ def _torque_by_twist(
 
 
 def least_amplitudes(
-    past: Iterable[Excitation], frequency: float, drivetrain: Drivetrain, springs: Springs | None
+    past: Iterable[Excitation], frequency: float, drivetrain: Drivetrain, springs: Springs | None, held: bool
 ) -> tuple[float, float]:
     """What the twist and the mean angle must show for as long as the tone acts."""
     if springs and frequency < DRIVE_RAD_S / 2:  # at another setting, the drive may take all of a slow tone
@@ -141,12 +141,12 @@ def least_amplitudes(
         now = 1 - inertial / springs.stiffness  # the motor's swing over the machine's
         low, high = sorted((now / BAND_EDGE, now * BAND_EDGE))
         past = (tone for tone in past if tone.stiffness and low < 1 - inertial / tone.stiffness < high)
-    if (tone := max(past, key=lambda s: (s.least_acceleration, s.least_torque), default=None)) is None:
+    if (tone := max(past, key=lambda s: (s.least_acceleration, s.least), default=None)) is None:
         return 0.0, 0.0
     twist = 0.0
-    if springs and not springs.moving and not tone.held:
+    if springs and not springs.moving and not held:
         link = complex(springs.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency)
-        twist = tone.least_torque / (abs(link) + springs.margin)
+        twist = tone.least / (abs(link) + springs.margin)
     return twist, tone.least_acceleration / frequency**2
 
 

@@ -1,6 +1,7 @@
 """The torque through the coupling: its mean, its swing about that, and how fast each is climbing."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,68 +9,87 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.datasheet import DataSheet
+from controller.estimate import Estimate, Stiffness
 from controller.estimator.history import TWIST
+from controller.estimator.setting import PARTS, Setting
+from controller.tuning import HYSTERESIS, LOWEST_RAD_S
 from mechanics.arrays import Floats
 from vibration.frame import Frame
 from vibration.lines import Analysis
 from vibration.sine_fit import axes
 from vibration.tuning import SIGNIFICANT
 
-# The mean is taken over this many parts of a frame, which overlap by half. A step shows in at most three of
-# the four differences between them, and a ramp in all.
-PARTS = 5
+_PART = 2 / (PARTS + 1)  # of the frame
 # The swing is taken over this many stretches. A step raises it once, and a growing vibration twice running.
-STRETCHES = 3
+_STRETCHES = 3
 
 
 class Twist(NamedTuple):
     """What a frame showed, in rad. The controller's belief about k turns it into torque."""
 
+    analysis: Analysis
     mean: float
     noise: float  # the standard error of the mean
-    offset: float  # the most of the mean that can be the encoders' error
     part_means: Floats
-    part_offset: float  # the most of each that can be the encoders' error
-    part_noise: float  # by which they differ for no reason, with the random vibration
-    lines: float  # the sum of the lines' amplitudes
 
 
-def mean_twist(frame: Frame) -> float:
-    return float(frame.channels[TWIST] @ axes(len(frame)).averaging)
-
-
-def measure_twist(analysis: Analysis, sheet: DataSheet) -> Twist:
-    frame, twist, errors = analysis.frame, analysis.frame.channels[TWIST], 2 * sheet.sensors.angle_error
-    part = 2 / (PARTS + 1)  # of the frame
-    if any(line.frequency * part < 2 * PARTS * frame.resolution for line in analysis.lines):
+def measure_twist(analysis: Analysis) -> Twist:
+    frame, twist = analysis.frame, analysis.frame.channels[TWIST]
+    if any(line.frequency * _PART < 2 * PARTS * frame.resolution for line in analysis.lines):
         twist = twist - analysis.fit.predict(TWIST, frame)  # it is too slow for a part to average out
-    # High orders fold down to zero frequency as to any other.
-    noise = max(
-        analysis.spectrum.floor(np.zeros(1)).item(TWIST), analysis.folded[1].item(TWIST) / (2 * SIGNIFICANT)
-    )
+    folded = analysis.folded[1].item(TWIST) / (2 * SIGNIFICANT)  # high orders fold down to zero frequency too
+    noise = max(analysis.spectrum.floor(np.zeros(1)).item(TWIST), folded)
+    return Twist(analysis, float(twist @ axes(len(frame)).averaging), noise, _parts(len(frame)) @ twist)
+
+
+def measure_speed(frame: Frame, sheet: DataSheet) -> Estimate:
+    """At the frame's end."""
+    rate = frame.acceleration(sheet.sensors.angle_error + 3 * sheet.sensors.noise)
+    return Estimate(frame.end, speed=frame.velocity + rate * frame.duration / 2, acceleration=rate)
+
+
+def measure_load(
+    twist: Twist, recent: Frame, setting: Setting, belief: Stiffness, sheet: DataSheet
+) -> Estimate:
+    """With the speed. `recent` holds the newest samples, for half as long again as the twist's frame."""
+    frame, springs = twist.analysis.frame, sheet.springs(setting.length)
+    torque = belief.factor * springs.torque(twist.mean)
+    stiffness = belief.factor * springs.stiffness(torque)
+    rate = _ramp(twist, setting, belief.factor, stiffness, sheet)
+    torque += rate * frame.duration / 2
+    offset, hysteresis = stiffness * _leak(frame.turns, sheet), HYSTERESIS * springs.permissible_torque()
+    error = math.hypot(stiffness * twist.noise, offset / 2, torque * belief.margin / 2, hysteresis)
+    mean = replace(measure_speed(frame, sheet), stiffness=belief, torque=torque, torque_error=error)
+    swing, swing_rate = _swing(twist.analysis, recent, stiffness, setting.moving, sheet)
+    return replace(mean, torque_offset=offset, torque_rate=rate, swing=swing, swing_rate=swing_rate)
+
+
+def _ramp(twist: Twist, setting: Setting, factor: float, stiffness: float, sheet: DataSheet) -> float:
+    """The rate at which the mean torque changes steadily through the frame's parts, N·m/s."""
+    frame, variance = twist.analysis.frame, twist.analysis.fit.variance(TWIST)
+    if frame.duration * LOWEST_RAD_S < math.tau:  # part of a slow cycle looks like a ramp
+        return 0.0
+    means = zip(setting.parts, twist.part_means.tolist(), strict=True)
+    torques = [factor * sheet.springs(length).torque(mean) for length, mean in means]
+    noise = max(SIGNIFICANT * twist.noise / math.sqrt(_PART), math.sqrt(variance) / PARTS)
+    offset = _leak(frame.turns * _PART, sheet)
+    return _steady_rate(torques, frame.duration * _PART / 2, stiffness * offset, stiffness * noise)
+
+
+def _swing(
+    analysis: Analysis, recent: Frame, stiffness: float, moving: bool, sheet: DataSheet
+) -> tuple[float, float]:
+    """The torque's amplitude from all causes, less what the encoders can add, and how fast that climbs."""
+    twist = recent.channels[TWIST, len(recent) % _STRETCHES :].reshape(_STRETCHES, -1)
+    ranges = np.maximum((twist.max(axis=1) - twist.min(axis=1)) / 2 - sheet.twist_allowance, 0.0)
+    swings, stretch = (stiffness * ranges).tolist(), recent.duration / _STRETCHES
     lines = sum(abs(p.value) for line in analysis.lines if (p := line.phasors[TWIST]).visible)
-    return Twist(
-        float(twist @ axes(len(frame)).averaging),
-        noise,
-        errors * _leak(frame.turns),
-        _parts(len(frame)) @ twist,
-        errors * _leak(frame.turns * part),
-        max(SIGNIFICANT * noise / math.sqrt(part), math.sqrt(analysis.fit.variance(TWIST)) / PARTS),
-        lines,
-    )
+    # In less than a cycle, the twist's range is no amplitude.
+    comparable = not moving and stretch * sheet.drivetrain.natural_frequency(stiffness) > math.tau
+    return max(stiffness * lines, swings[-1]), _steady_rate(swings, stretch) if comparable else 0.0
 
 
-def part_times(frame: Frame) -> Floats:
-    return frame.end - frame.duration * np.arange(PARTS, 0, -1) / (PARTS + 1)
-
-
-def swings(frame: Frame, allowance: float) -> Floats:
-    """Half the twist's range in each stretch, less what the encoders can add, rad."""
-    twist = frame.channels[TWIST, len(frame) % STRETCHES :].reshape(STRETCHES, -1)
-    return np.asarray(np.maximum((twist.max(axis=1) - twist.min(axis=1)) / 2 - allowance, 0.0))
-
-
-def steady_rate(values: list[float], interval: float, offset: float = 0.0, noise: float = 0.0) -> float:
+def _steady_rate(values: list[float], interval: float, offset: float = 0.0, noise: float = 0.0) -> float:
     """The least rate between neighbours, less their `offset`, if all have one sign and exceed `noise`."""
     steps = [later - earlier for earlier, later in pairwise(values)]
     least = min(steps, key=abs)
@@ -78,9 +98,9 @@ def steady_rate(values: list[float], interval: float, offset: float = 0.0, noise
     return math.copysign(abs(least) - offset, least) / interval
 
 
-def _leak(cycles: float) -> float:
-    """The envelope of a Hann taper's side lobes: what its mean keeps of so many cycles of a sinusoid."""
-    return 1 / max(1.0, math.pi * cycles * (cycles**2 - 1))
+def _leak(turns: float, sheet: DataSheet) -> float:
+    """The most of the encoders' error that a mean over so many turns keeps, by a Hann taper's side lobes."""
+    return 2 * sheet.sensors.angle_error / max(1.0, math.pi * turns * (turns**2 - 1))
 
 
 @lru_cache(maxsize=12)

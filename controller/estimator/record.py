@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 from controller.estimate import Stiffness, Tone
-from controller.estimator.drive import holds_the_motor, leaves_the_motor_free
-from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes
+from controller.estimator.drive import Hold
+from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
 from controller.estimator.masked import MaskedOrder
 from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
 from mechanics.drivetrain import Drivetrain, in_band
@@ -19,9 +19,8 @@ from vibration.tuning import APART_BINS, SWEEP_SHARE
 class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
-        self.masked = MaskedOrder(drivetrain)
+        self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
         self._heard = 0.0, 1.0  # the tone's frequency at the time, and the factor on the formula
-        self._braked_at = 0.0  # the frequency at which the drive was seen to hold the motor
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
@@ -29,22 +28,23 @@ class Record:
         past, drivetrain, age = self._past, self._drivetrain, frame.duration / 2
         if past and self._track.seen_at > frame.centre:
             return
-        last = past[-1][1] if past else None
-        free = springs is None or leaves_the_motor_free(line, drivetrain, springs)
-        braked = springs is not None and self._braked(line, springs, free)
-        held = last is not None and last.held and not free
-        strength = excitation(line, age, drivetrain, springs and self._as_heard(line, springs), held, braked)
-        if last and springs and springs.moving and self._unreliable(line, frame, springs):
-            strength = strength.with_torque_of(last)
-        elif last:
-            strength = strength.after(last)
+        if springs:
+            self._hold.observe(line, springs)
+            springs = self._as_heard(line, springs)
+            self._worst = worst_torque(line, age, drivetrain, springs, self._hold.holds)
+        strength = excitation(line, age, drivetrain, springs, self._hold.holds)
+        if past:
+            keep = springs and springs.moving and self._unreliable(line, frame, springs)
+            strength = strength.with_torque_of(past[-1][1]) if keep else strength.after(past[-1][1])
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
 
     def least_amplitudes(self, speed: float, springs: Springs | None) -> tuple[float, float]:
         past = (strength for _, strength in self._past)
-        return least_amplitudes(past, self._track.frequency(speed), self._drivetrain, springs)
+        return least_amplitudes(
+            past, self._track.frequency(speed), self._drivetrain, springs, self._hold.holds
+        )
 
     def tone(self, now: float, speed: float, shaft_rate: float, belief: Stiffness, drive_loss: float) -> Tone:
         """It also notes the frequency, to see a sweep."""
@@ -60,10 +60,10 @@ class Record:
             track.order,
             track.order * shaft_rate if track.order else rate,
             "seen" if track.seen(now) else "hidden",
-            CROSSING_MARGIN * strength.least_torque < strength.torque or not track.seen(now),
-            strength.held,
+            CROSSING_MARGIN * strength.least < strength.torque or not track.seen(now),
+            self._hold.holds,
             drive_loss,
-            strength.worst_torque,
+            self._worst,
             self._peak_shift(frequency, belief.factor),
         )
 
@@ -86,12 +86,6 @@ class Record:
         if shift == 1 or not in_band(line.frequency / self._drivetrain.natural_frequency(springs.stiffness)):
             return springs
         return springs._replace(stiffness=springs.stiffness * shift, margin=springs.margin / 2)
-
-    def _braked(self, line: Line, springs: Springs, free: bool) -> bool:
-        shown = not free and math.isclose(line.frequency, self._braked_at, rel_tol=SWEEP_SHARE)
-        holds = holds_the_motor(line, self._drivetrain, springs, shown)
-        self._braked_at = (self._braked_at if shown else line.frequency) if holds else 0.0
-        return holds
 
     def _unreliable(self, line: Line, frame: Frame, springs: Springs) -> bool:
         """Whether a moving screw keeps the line from telling the tone's torque.

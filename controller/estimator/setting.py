@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.datasheet import DataSheet
-from controller.estimator.load import PARTS, mean_twist, part_times
+from controller.estimator.history import TWIST
 from vibration.frame import Frame
+from vibration.sine_fit import axes
 
+# A frame is divided into this many parts, which overlap by half. A step in the load shows in at most three of
+# the four differences between them, and a ramp in all.
+PARTS = 5
 _WEIGHTS = np.hanning(PARTS + 2)[1:-1] * 2 / (PARTS + 1)
 
 
@@ -52,7 +56,11 @@ class Trail:
         (then, earlier), (_, length) = self._points[max(len(self._points) - 2, 0)], self._points[-1]
         parts = (length,) * PARTS
         if earlier != length or (len(self._points) > 2 and then > frame.end - frame.duration):
-            lengths = np.interp(part_times(frame), *np.array(self._points).T)
+            centres = frame.end - frame.duration * np.arange(PARTS, 0, -1) / (PARTS + 1)
+            lengths = np.interp(centres, *np.array(self._points).T)
             length, parts = float(lengths**3 @ _WEIGHTS) ** (1 / 3), tuple(lengths.tolist())
-        wind_up, springs = mean_twist(frame), self._sheet.springs(length)
+        wind_up, springs = (
+            float(frame.channels[TWIST] @ axes(len(frame)).averaging),
+            self._sheet.springs(length),
+        )
         return Setting(length, parts, wind_up, springs.stiffness(springs.torque(wind_up)))

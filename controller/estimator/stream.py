@@ -15,7 +15,7 @@ from controller.estimator.scheduler import Scheduler
 from controller.estimator.setting import Setting, Trail
 from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.tones import Tones
-from controller.tuning import CHANGE, HYSTERESIS, LONG_S, LOWEST_RAD_S, ONSET_S, RESERVE, SHORT_S
+from controller.tuning import CHANGE, LONG_S, LOWEST_RAD_S, ONSET_S, RESERVE, SHORT_S
 from hal.rig import Samples
 from vibration.frame import FEWEST_SAMPLES, Frame
 from vibration.line_search import find_lines
@@ -105,10 +105,10 @@ class Estimator:
             yield
         if leads := self._leads(kind, analysis):
             self._plan.note_speed(frame.speed, self._hopped)
-            twist = load.measure_twist(analysis, self._sheet)
+            twist = load.measure_twist(analysis)
             self.analysis, self._change.prediction = analysis, Prediction(analysis.fit, twist.mean)
             yield
-            self._load = self._measure_load(frame, twist, setting)
+            self._load = self._measure_load(twist, setting)
             self._endangered = frame.end if self._in_danger() else self._endangered
             yield
         danger = frame.end - self._endangered <= SHORT_S  # a slow tone shows only in a longer frame
@@ -139,57 +139,18 @@ class Estimator:
         permissible = self._sheet.springs(self._length).permissible_torque() * self._load.stiffness.usable
         return bool(self._load.climbing_peak(RESERVE * permissible, self._sheet.drivetrain.decay_rate))
 
-    def _measure_load(self, frame: Frame, twist: load.Twist, setting: Setting | None) -> Estimate:
-        sheet = self._sheet
-        acceleration = frame.acceleration(sheet.sensors.angle_error + 3 * sheet.sensors.noise)
-        estimate = Estimate(
-            frame.end, speed=frame.velocity + acceleration * frame.duration / 2, acceleration=acceleration
-        )
+    def _measure_load(self, twist: load.Twist, setting: Setting | None) -> Estimate:
         if setting is None or self._length is None:
-            return estimate
-        belief, springs = self._stiffness.at(setting.length), sheet.springs(setting.length)
-        torque = belief.factor * springs.torque(twist.mean)
-        stiffness = belief.factor * springs.stiffness(torque)
-
-        parts = [
-            belief.factor * sheet.springs(x).torque(mean)
-            for x, mean in zip(setting.parts, twist.part_means.tolist(), strict=True)
-        ]
-        rate = load.steady_rate(
-            parts,
-            frame.duration / (load.PARTS + 1),
-            stiffness * twist.part_offset,
-            stiffness * twist.part_noise,
-        )
-        if frame.duration * LOWEST_RAD_S < math.tau:  # part of a slow cycle looks like a ramp
-            rate = 0.0
-        torque += rate * frame.duration / 2
-
-        recent = self._history.frame(min(round(1.5 * len(frame)), len(self._history)))
-        swings = (stiffness * load.swings(recent, sheet.twist_allowance)).tolist()
-        stretch = recent.duration / load.STRETCHES
-        # In less than a cycle, the twist's range is no amplitude.
-        comparable = not setting.moving and stretch * sheet.drivetrain.natural_frequency(stiffness) > math.tau
-        offset, hysteresis = stiffness * twist.offset, HYSTERESIS * springs.permissible_torque()
-        return replace(
-            estimate,
-            stiffness=belief,
-            torque=torque,
-            torque_error=math.hypot(
-                stiffness * twist.noise, offset / 2, torque * belief.margin / 2, hysteresis
-            ),
-            torque_offset=offset,
-            torque_rate=rate,
-            swing=max(stiffness * twist.lines, swings[-1]),
-            swing_rate=load.steady_rate(swings, stretch) if comparable else 0.0,
-        )
+            return load.measure_speed(twist.analysis.frame, self._sheet)
+        recent = self._history.frame(min(round(1.5 * len(twist.analysis.frame)), len(self._history)))
+        return load.measure_load(twist, recent, setting, self._stiffness.at(setting.length), self._sheet)
 
     def _sum_up(self) -> Estimate:
         estimate = replace(self._load, tones=self._tones.tones(self._load.time, self._load.speed))
         if self._length is None:
             return estimate
-        estimate, finest = estimate.with_stiffness(self._stiffness.at(self._length)), self._tones.finest
-        coarse = finest is not None and finest[0].bounds.anywhere  # such counts can hide a tone anywhere
-        if self._stiffness.supported and not coarse and confirmed(self._sheet, estimate, self._length):
-            return replace(estimate, confirmed=True)
-        return estimate
+        estimate = estimate.with_stiffness(self._stiffness.at(self._length))
+        supported = self._stiffness.supported and confirmed(
+            self._sheet, estimate, self._length, self._tones.finest
+        )
+        return replace(estimate, confirmed=supported)
