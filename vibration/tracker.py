@@ -12,6 +12,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line, search_range
 from vibration.sine_fit import Sinusoid
@@ -71,9 +73,8 @@ class Track:
     def agrees(self, line: Line, frame: Frame) -> bool:
         """Whether the line is where this tone should be, within the errors of both."""
         noise = SIGNIFICANT * math.hypot(line.error, self.best.error)
-        return abs(line.frequency - self.frequency(frame.speed)) < min(
-            noise, ON_ORDER_BINS * frame.resolution
-        )
+        reach = min(noise, ON_ORDER_BINS * frame.resolution)
+        return abs(line.frequency - self.frequency(frame.speed)) < reach
 
     def knows_better(self, line: Line, frame: Frame) -> bool:
         """Whether a line that agrees has nothing to add, so that it need not be tested."""
@@ -95,11 +96,8 @@ class Track:
         self._judge_following(newest)
         current = (d for d in self._recent if newest.centre - d.centre < d.duration + MISSING_S)
         self._recent = [d for d in current if d.duration > found.duration or d is newest] + [found]
-        agreeing = (
-            d
-            for d in (newest, *self._recent)
-            if abs(self._carried(d, newest.speed) - newest.frequency) <= SIGNIFICANT * newest.error
-        )
+        reach, kept = SIGNIFICANT * newest.error, (newest, *self._recent)
+        agreeing = (d for d in kept if abs(self._carried(d, newest.speed) - newest.frequency) <= reach)
         self.best = min(agreeing, key=lambda detection: detection.error, default=newest)
         self.order = self._order(self.best)
 
@@ -122,9 +120,8 @@ class Track:
         moved = newest.frequency - old.frequency
         following = old.frequency * (newest.speed - old.speed) / max(old.speed, old.frequency / HIGHEST_ORDER)
         noise = SIGNIFICANT * math.hypot(newest.error, old.error)
-        if max(abs(following), abs(moved - following)) > max(
-            SPEED_CHANGE * old.frequency, noise / _FOLLOWS_WITHIN
-        ):
+        enough = max(SPEED_CHANGE * old.frequency, noise / _FOLLOWS_WITHIN)
+        if max(abs(following), abs(moved - following)) > enough:
             self._follows, self._anchor = abs(moved - following) < _FOLLOWS_WITHIN * abs(following), newest
         elif newest.error < old.error / 2:
             self._anchor = newest
@@ -136,10 +133,8 @@ class Track:
         nearest = min((round(2 * order) / 2, *self._declared), key=lambda known: abs(known - order))
         noise = min(SIGNIFICANT * detection.error / detection.speed, 2 * ORDER_TOLERANCE)
         # Retuning turns a tone's phase, which shifts its frequency for a while, so a known order may stray.
-        tolerance = ORDER_TOLERANCE * (
-            order / 2 if nearest == self.order else min(order / _FULL_TOLERANCE_FROM, 1)
-        )
-        if nearest and abs(order - nearest) < tolerance + noise:
+        widening = order / 2 if nearest == self.order else min(order / _FULL_TOLERANCE_FROM, 1)
+        if nearest and abs(order - nearest) < widening * ORDER_TOLERANCE + noise:
             return nearest
         return order if self._follows else None
 
@@ -167,11 +162,8 @@ class Tracker:
         known = [Sinusoid(t.frequency(frame.speed), t.order or 0.0) for t in self.tracks if t.seen(frame.end)]
         speed, lines = self._undecided.get(frame.octave, (0.0, []))
         for line in lines:
-            order = (
-                0.0
-                if line.carrier.order or speed * HIGHEST_ORDER < line.frequency
-                else line.frequency / speed
-            )
+            fixed = line.carrier.order or speed * HIGHEST_ORDER < line.frequency
+            order = 0.0 if fixed else line.frequency / speed
             known.append(Sinusoid(order * frame.speed or line.frequency, order))
         return known
 
@@ -187,9 +179,7 @@ class Tracker:
                 continue  # a side band
             if sum(track.seen(frame.end) and track.best.duration > frame.duration for track in near) > 1:
                 continue  # a blur of tones that a longer frame has told apart
-            track = min(
-                (track for track in near if track not in taken), key=distances.__getitem__, default=None
-            )
+            track = min((t for t in near if t not in taken), key=distances.__getitem__, default=None)
             agrees = track is not None and line.lasts and track.agrees(line, frame)
             if not (track and agrees and track.knows_better(line, frame)) and (tone := forced(line)):
                 line = tone
@@ -204,37 +194,29 @@ class Tracker:
             taken.add(track)
             paired.append((line, track))
         self._merge(frame)
-        self._undecided[frame.octave] = (
-            frame.speed,
-            [line for line, track in paired if not track and line.lasts],
-        )
+        undecided = [line for line, track in paired if not track and line.lasts]
+        self._undecided[frame.octave] = frame.speed, undecided
         return [(line, track) for line, track in paired if track is None or track in self.tracks]
 
     def drop_stopped(self, analysis: Analysis, expected: Callable[[Track], Sequence[float]]) -> None:
         """`expected` gives the least amplitude that a tone which still acts would have in each channel."""
         frame = analysis.frame
         for track in list(self.tracks):
-            if track.seen_at >= frame.centre or not _missing(track, analysis, expected):
-                continue
-            if track.suppose_order(frame.speed):
+            missing = track.seen_at < frame.centre and _missing(track, analysis, expected)
+            if not missing or track.suppose_order(frame.speed):
                 continue
             track.missing_since = track.missing_since or frame.end
             # A long frame that finds nothing where a short one saw the tone has told its neighbours apart.
-            if (
-                frame.end - track.missing_since >= MISSING_S
-                or frame.duration > track.best.duration + MISSING_S
-            ):
+            parted = frame.duration > track.best.duration + MISSING_S
+            if parted or frame.end - track.missing_since >= MISSING_S:
                 self.tracks.remove(track)
                 self._stopped.append((track, track.missing_since))
 
     def _outdated(self, line: Line, near: list[Track], frame: Frame) -> bool:
         """Whether the frame only remembers a tone which a later one has missed."""
         missed = [(track, track.missing_since) for track in near if track.missing_since] + list(self._stopped)
-        return any(
-            frame.end - frame.duration < when - MISSING_S
-            and track.distance(line.frequency, frame.speed) < frame.resolution
-            for track, when in missed
-        )
+        earlier = (track for track, when in missed if frame.end - frame.duration < when - MISSING_S)
+        return any(track.distance(line.frequency, frame.speed) < frame.resolution for track in earlier)
 
     def _merge(self, frame: Frame) -> None:
         """Of two tracks at one frequency, the one seen last stands."""
@@ -267,11 +249,7 @@ def _missing(track: Track, analysis: Analysis, expected: Callable[[Track], Seque
     smeared, too_new = sweep > 2 * APART_BINS * frame.resolution, track.since > frame.end - frame.duration
     if smeared or too_new or not lowest + frame.resolution < frequency < highest:
         return False
-    return any(
-        MISSING_SHARE * amplitude
-        > max(
-            PEAK_SIGMAS * analysis.spectrum.white[channel],
-            analysis.tallest(channel, frequency, _gate(frequency, frame)),
-        )
-        for channel, amplitude in enumerate(expected(track))
-    )
+    # Random torque raises the floor around a tone, and may cancel it for a while.
+    floors, gate = analysis.spectrum.floor(np.array([frequency / frame.resolution])), _gate(frequency, frame)
+    shown = (max(PEAK_SIGMAS * x, analysis.tallest(n, frequency, gate)) for n, x in enumerate(floors.flat))
+    return any(MISSING_SHARE * least > most for least, most in zip(expected(track), shown, strict=True))

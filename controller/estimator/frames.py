@@ -22,7 +22,7 @@ class FramePlan:
         self._stretch = stretch
         self._onset = self._changed = self._moved = self._accelerated = 0.0
         self._speed, self._unconfirmed, self._explained = 0.0, -math.inf, -math.inf
-        self._started = dict.fromkeys(Kind, -math.inf)
+        self.started = dict.fromkeys(Kind, -math.inf)
 
     def hop(self, now: float) -> float:
         """How long until the next call of `due`."""
@@ -58,38 +58,28 @@ class FramePlan:
         return now - self._changed > 2 * MEDIUM_S * self._stretch
 
     def due(self, now: float) -> list[tuple[Kind, float]]:
-        """With their lengths. A frame that is then analysed must be reported to `started`."""
+        """With their lengths. A frame that is then analysed must be entered in `started`."""
         short, medium, long = (length * self._stretch for length in (SHORT_S, MEDIUM_S, LONG_S))
         wanted = []
         if ONSET_S[0] <= (now - self._onset) / self._stretch + 1e-6 <= ONSET_S[1]:
             wanted.append((Kind.ONSET, now - self._onset, HOP_SHARE / 2))
         if now >= short and not (self.calm(now) and now - self._explained < 1.5 * medium):
-            wanted.append(
-                (Kind.SHORT, short, HOP_SHARE if now - self._changed <= short else CALM_S / SHORT_S)
-            )
+            hop = HOP_SHARE if now - self._changed <= short else CALM_S / SHORT_S
+            wanted.append((Kind.SHORT, short, hop))
         if now > ONSET_S[1] * self._stretch:
             routine = 0.5 if now - self._unconfirmed <= medium else 1.0
-            wanted.append(
-                (Kind.MEDIUM, min(medium, now), HOP_SHARE if now - self._changed <= medium else routine)
-            )
+            hop = HOP_SHARE if now - self._changed <= medium else routine
+            wanted.append((Kind.MEDIUM, min(medium, now), hop))
         # A long frame needs a steady speed. There is one at each setting, to measure the stiffness. It leaves
         # the screw's last move out if it can; otherwise only the mean angle can confirm a tone in it.
         steady, still = now - self._accelerated, now - max(self._accelerated, self._moved)
-        first = still >= long and self._started[Kind.LONG] < now - still + long
+        first = still >= long and self.started[Kind.LONG] < now - still + long
         if first or (now - self._unconfirmed <= long / 2 and steady >= 2 * medium):
             span = still if still >= 2 * medium else steady
             wanted.append((Kind.LONG, min(long, medium * (span // medium)), HOP_SHARE))
-        return [
-            (kind, length) for kind, length, hop in wanted if now - self._started[kind] >= 0.99 * hop * length
-        ]
+        return [(kind, span) for kind, span, hop in wanted if now - self.started[kind] >= 0.99 * hop * span]
 
     def urgent(self, kind: Kind, now: float) -> bool:
         """Whether the next such frame is due too soon for this one to be worked at leisure."""
         span = {Kind.ONSET: math.inf, Kind.SHORT: SHORT_S, Kind.MEDIUM: MEDIUM_S, Kind.LONG: -1.0}[kind]
         return now - self._changed <= span * self._stretch
-
-    def started(self, kind: Kind, now: float) -> None:
-        self._started[kind] = now
-
-    def has_started(self, kind: Kind) -> bool:
-        return self._started[kind] > -math.inf

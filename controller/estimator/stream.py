@@ -28,13 +28,11 @@ _MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 
 class Estimator:
-    def __init__(
-        self, sheet: DataSheet, sample_rate: float, stiffness: StiffnessEstimator | None = None
-    ) -> None:
-        """`stiffness` carries what an earlier estimator learnt about the same coupling."""
-        self._sheet, self._rate, self._bounds = sheet, sample_rate, channel_bounds(sheet)
-        stretch = max(1.0, FEWEST_SAMPLES / (2.5 * ONSET_S[0] * sample_rate))
-        self._history = History(sheet, sample_rate, min(round(LONG_S * stretch * sample_rate), _MOST_SAMPLES))
+    def __init__(self, sheet: DataSheet, rate: float, stiffness: StiffnessEstimator | None = None) -> None:
+        """`rate` is the sample rate. `stiffness` carries what an earlier estimator learnt of the coupling."""
+        self._sheet, self._rate, self._bounds = sheet, rate, channel_bounds(sheet)
+        stretch = max(1.0, FEWEST_SAMPLES / (2.5 * ONSET_S[0] * rate))
+        self._history = History(sheet, rate, min(round(LONG_S * stretch * rate), _MOST_SAMPLES))
         self._plan, self._scheduler = FramePlan(stretch), Scheduler()
         self._trail, self._change = Trail(sheet, LONG_S * stretch), ChangeDetector()
         self._stiffness = stiffness or StiffnessEstimator(sheet)
@@ -84,8 +82,7 @@ class Estimator:
         for kind, duration in plan.due(now):
             samples = min(round(duration * self._rate), len(history))
             if samples >= FEWEST_SAMPLES and not self._scheduler.busy(kind):
-                plan.started(kind, now)
-                frame = history.frame(samples)
+                plan.started[kind], frame = now, history.frame(samples)
                 job = self._analyse(kind, frame, self._trail.setting(frame))
                 self._scheduler.start(kind, job, duration, _URGENT_STRIDE if plan.urgent(kind, now) else 1)
 
@@ -130,7 +127,7 @@ class Estimator:
             if explained := analysis.fit.variance(TWIST) < CHANGE * self._short_misfit:
                 self._plan.note_explained(self._hopped)
             return explained
-        return kind is Kind.ONSET and not self._plan.has_started(Kind.SHORT)
+        return kind is Kind.ONSET and self._plan.started[Kind.SHORT] < 0
 
     def _in_danger(self) -> bool:
         """A little before the policy would stiffen blindly, which may lead into the resonance."""

@@ -66,21 +66,28 @@ class LoadMemory:
 
     def update(self, estimate: Estimate, length: float, unexplained: float = 0.0) -> Load:
         """`unexplained` is a peak torque that no known tone accounts for. It is planned for as a load."""
+        mean, accelerating = estimate.certain_torque, self._inertia * estimate.acceleration
+        remembered = self._remembered(estimate, length, accelerating, unexplained)
+        # An acceleration ends some time, and the torque then swings past its new value by as much again.
+        likely = max(remembered, abs(mean), abs(mean - 2 * accelerating))
+        margin = abs(mean) * estimate.stiffness.margin * LOAD_ERRORS / 2
+        rate = abs(estimate.torque_rate) if estimate.torque_rate * mean > 0 else 0.0
+        return Load(likely, likely + margin, abs(mean) + margin, rate)
+
+    def _remembered(
+        self, estimate: Estimate, length: float, accelerating: float, unexplained: float
+    ) -> float:
+        """The machine's own load of late, with any that went suddenly, and any unexplained peak."""
         now, mean = estimate.time, estimate.certain_torque
-        accelerating = self._inertia * estimate.acceleration
-        own = min(abs(mean), abs(mean - accelerating))  # the machine's load
+        own = min(abs(mean), abs(mean - accelerating))
         self._revise(own, length, estimate.stiffness.factor)
         explained = abs(accelerating) + estimate.torque_error + estimate.torque_offset
         step = self._steps.largest(now, self._sudden_fall(_Moment(now, own, explained, length)))
         lately, before = self._lately.largest(now, own), self._before.largest(now, own)
         if len(estimate.tones) > self._tones:  # the new tone may be the explanation
             self._unexplained = _Peaks(LOAD_MEMORY_S)
-        self._tones, unexplained = len(estimate.tones), self._unexplained.largest(now, unexplained)
-        margin = abs(mean) * estimate.stiffness.margin * LOAD_ERRORS / 2
-        rate = abs(estimate.torque_rate) if estimate.torque_rate * mean > 0 else 0.0
-        # An acceleration ends some time, and the torque then swings past its new value by as much again.
-        likely = max(lately, min(before, own + step), unexplained, abs(mean), abs(mean - 2 * accelerating))
-        return Load(likely, likely + margin, abs(mean) + margin, rate)
+        self._tones = len(estimate.tones)
+        return max(lately, min(before, own + step), self._unexplained.largest(now, unexplained))
 
     def _sudden_fall(self, now: _Moment) -> float:
         """Zero if the reserve covers it, or if it is no change in the machine's own load."""

@@ -11,7 +11,7 @@ from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.ranking import Ranking
 from controller.policy.response import Response
-from controller.tuning import CLEARANCE, LIGHTEST_LOAD, RESERVE, TOO_LONG
+from controller.tuning import CLEARANCE, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
 
 
 def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
@@ -28,6 +28,15 @@ def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
     places = (int(choice.nonzero()[0].max(initial=0)) for choice in choices)
     place = next((place for place in places if lengths[place] >= TOO_LONG * lengths[kept]), None)
     return place if place and _could_isolate(ranking.response, ranking.load.likely) else None
+
+
+def visit_ends(ranking: Ranking, place: int) -> float | None:
+    """When a move to the edge of the band will have given a whole medium frame. None for any other move."""
+    response, shortfall = ranking.response, ranking.standing.shortfall
+    travel = (
+        response.lengths.item(place) - response.lengths.item(ranking.here)
+    ) / response.sheet.screw.max_speed
+    return response.estimate.time + travel + MEDIUM_S if shortfall[place] > shortfall[ranking.kept] else None
 
 
 def _could_isolate(response: Response, load: float) -> bool:

@@ -9,7 +9,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import LoadMemory
-from controller.policy.measuring import place_to_measure
+from controller.policy.measuring import place_to_measure, visit_ends
 from controller.policy.ranking import Ranking
 from controller.policy.reasons import explain, soft
 from controller.policy.response import Response
@@ -23,7 +23,6 @@ from controller.tuning import (
     MEDIUM_S,
     MOST_HOLD_OFF_S,
     SLACK,
-    TOO_LONG,
     WORSE_VIBRATION,
 )
 from mechanics.adjustable import AdjustableCoupling
@@ -94,7 +93,7 @@ class Policy:
         return ranking.best, hold_off
 
     def _hold_off(self, ranking: Ranking) -> float:
-        best, lengths = ranking.standing.at(ranking.best), self._lengths
+        best = ranking.standing.at(ranking.best)
         kept = ranking.kept_standing(KEPT_CLEARANCE * (1 + KEPT_NATURAL_ERRORS * ranking.natural_error))
         if not kept.clear:
             return self._hold_off_in_band(ranking, best)
@@ -103,8 +102,8 @@ class Policy:
         if kept.isolated < best.isolated:  # rule 3
             return self._crossing_hold_off
         short = kept.shortfall > best.shortfall + SLACK  # rule 4
-        too_long = lengths[ranking.kept] > TOO_LONG * lengths[ranking.best] and not best.shortfall  # rule 5
-        return self._brief if short or (too_long and kept.isolated) else NEVER
+        too_long = kept.isolated and not best.shortfall and ranking.kept_is_too_long()  # rule 5
+        return self._brief if short or too_long else NEVER
 
     def _hold_off_in_band(self, ranking: Ranking, best: rules.Standing) -> float:
         """The target in force breaks rule 2."""
@@ -123,12 +122,6 @@ class Policy:
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
         if isolated > self._isolated:
             self._since_isolating = rules.SinceIsolating()
-        if (
-            place != ranking.best
-            and ranking.standing.shortfall[place] > ranking.standing.shortfall[ranking.kept]
-        ):
-            travel = (
-                self._lengths.item(place) - self._lengths.item(ranking.here)
-            ) / self._sheet.screw.max_speed
-            self._visit_ends = ranking.response.estimate.time + travel + MEDIUM_S
+        if place != ranking.best:
+            self._visit_ends = visit_ends(ranking, place) or self._visit_ends
         self._target, self._isolated = self._lengths.item(place), isolated

@@ -1,12 +1,14 @@
 """One pass of the rules over all lengths, and how the target in force compares with the best of them."""
 
+import math
+
 import numpy as np
 
 from controller.policy import rules
 from controller.policy.load import Load
 from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
-from controller.tuning import CLEARANCE, LEAD_S, NATURAL_ERRORS, RESERVE, SHORT_S, TURNING_BACK
+from controller.tuning import CLEARANCE, LEAD_S, NATURAL_ERRORS, RESERVE, SHORT_S, TOO_LONG, TURNING_BACK
 
 
 class Ranking:
@@ -46,6 +48,12 @@ class Ranking:
         """Whether the springs can bear the target in force, and the rest of the way there."""
         way = self._escape[self.kept] <= TURNING_BACK * max(1.0, self._escape[self.here])
         return bool(way and kept_usage <= max(1.0, self.usage[self.best]))
+
+    def kept_is_too_long(self) -> bool:
+        """That only costs wind-up and stress, so a stiffness that is not measured is no reason to move."""
+        belief, lengths = self.response.estimate.stiffness, self.response.lengths
+        by_formula = math.cbrt(1.0 if belief.error else max(1 / belief.factor, 1.0))
+        return bool(lengths[self.kept] > TOO_LONG * by_formula * lengths[self.best])
 
     def is_a_gamble(self) -> bool:
         """Whether the way to the best length may lead over a fatal peak, while staying is safe for now.
