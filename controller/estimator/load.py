@@ -12,12 +12,12 @@ from controller.datasheet import DataSheet
 from controller.estimate import Estimate, Stiffness
 from controller.estimator.history import TWIST
 from controller.estimator.setting import PARTS, Setting
-from controller.tuning import HYSTERESIS, LOWEST_RAD_S
+from controller.tuning import HYSTERESIS, LOWEST_RAD_S, SHORT_S
 from mechanics.arrays import Floats
 from vibration.frame import Frame
 from vibration.lines import Analysis
 from vibration.sine_fit import axes
-from vibration.tuning import SIGNIFICANT
+from vibration.tuning import FEWEST_CYCLES, SIGNIFICANT
 
 _PART = 2 / (PARTS + 1)  # of the frame
 # The swing is taken over this many stretches. A step raises it once, and a growing vibration twice running.
@@ -84,8 +84,10 @@ def _swing(
     ranges = np.maximum((twist.max(axis=1) - twist.min(axis=1)) / 2 - sheet.twist_allowance, 0.0)
     swings, stretch = (stiffness * ranges).tolist(), recent.duration / _STRETCHES
     lines = sum(abs(p.value) for line in analysis.lines if (p := line.phasors[TWIST]).visible)
-    # In less than a cycle, the twist's range is no amplitude.
-    comparable = not moving and stretch * sheet.drivetrain.natural_frequency(stiffness) > math.tau
+    # In less than a cycle, the twist's range is a poor amplitude. Half of one has to do for a resonance so
+    # slow that its line is long in coming.
+    period = math.tau / sheet.drivetrain.natural_frequency(stiffness)
+    comparable = not moving and stretch > (period / 2 if FEWEST_CYCLES * period > SHORT_S / 2 else period)
     return max(stiffness * lines, swings[-1]), _steady_rate(swings, stretch) if comparable else 0.0
 
 

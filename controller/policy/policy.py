@@ -20,7 +20,6 @@ from controller.tuning import (
     KEPT_CLEARANCE,
     KEPT_NATURAL_ERRORS,
     LENGTHS,
-    MEDIUM_S,
     MOST_HOLD_OFF_S,
     SLACK,
     WORSE_VIBRATION,
@@ -37,7 +36,6 @@ class Policy:
         self._sheet, self._load = sheet, LoadMemory(sheet.drivetrain.machine_inertia)
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._brief = self._crossing_hold_off = hold_off
-        self._doubtful = MEDIUM_S / HOLD_OFF_S * hold_off  # long enough for a medium frame to measure
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
         self._visit_ends: float | None = None  # at the edge of the band, to measure these tones
         self.forget()
@@ -79,8 +77,8 @@ class Policy:
     def _challenger(self, ranking: Ranking, kept_usage: float) -> tuple[int, float]:
         """The place that may replace the target in force, and for how long it must be better first, s."""
         hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else 0.0
-        if hold_off < self._doubtful and ranking.is_a_gamble():
-            return ranking.best, self._doubtful
+        if not hold_off and ranking.is_a_gamble():
+            return ranking.best, self._brief
         visited = self._visit_ends is not None
         if (
             hold_off
