@@ -11,6 +11,9 @@ from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis, Line, Phasor
 from vibration.tuning import SIGNIFICANT
 
+# A twist at the band's edge over its change since STIFF_RATIO, where the error may have been learnt.
+_MOST_OVER_CHANGE = 1.6
+
 
 class Excitation(NamedTuple):
     """Bounds are two standard errors, and all of the encoders' error."""
@@ -23,6 +26,7 @@ class Excitation(NamedTuple):
     rough: bool = False  # the coupling is so stiff that the twist shows little
     newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
     stiffness: float = 0.0  # of the springs at the time, N·m/rad
+    partial: bool = False  # the bounds are only on the change since the encoders' error was learnt
 
     @property
     def torque(self) -> float:
@@ -37,14 +41,16 @@ class Excitation(NamedTuple):
         allowed = self.least / CROSSING_MARGIN <= earlier.least < self.most
         return self.with_torque_of(earlier) if narrower and allowed and earlier.most else self
 
-    def at_most(self, torque: float) -> "Excitation":
-        """With a further bound, unless this frame belies it."""
+    def compared(self, torque: float) -> "Excitation":
+        """With the bound that two settings give, unless this frame belies it."""
+        if self.partial and self.torque < torque < math.inf:
+            return self._replace(newest_torque=min(torque, _MOST_OVER_CHANGE * self.torque))
         if not max(self.least, self.newest_torque) <= torque < self.torque:
             return self
         return self._replace(most=torque, least=torque / CROSSING_MARGIN**2)
 
     def with_torque_of(self, other: "Excitation") -> "Excitation":
-        return self._replace(most=other.most, least=other.least, rough=other.rough)
+        return self._replace(most=other.most, least=other.least, rough=other.rough, partial=other.partial)
 
 
 class Springs(NamedTuple):
@@ -84,7 +90,8 @@ def excitation(
     floor = min(lighter * max(acceleration - leaked, 0.0), most)
     # The mean angle does not ring, so if it grows, the tone is setting in and is stronger by now.
     newest = floor * (1 + min(max(mean.growth - mean.slope_error / abs(mean.value), 0.0) * age, 1.0))
-    return Excitation(*speeds, most, min(least, most), acceleration, rough, newest, springs.stiffness)
+    bounds = most, min(least, most)
+    return Excitation(*speeds, *bounds, acceleration, rough, newest, springs.stiffness, line.change_only)
 
 
 def worst_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Springs, held: bool) -> float:

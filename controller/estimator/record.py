@@ -50,7 +50,7 @@ class Record:
         """It also notes the frequency, to see a sweep."""
         track, frequency = self._track, self._track.frequency(speed)
         most = self.masked.torque(frequency, belief.factor, belief.spread)
-        strength, rate = self._past[-1][1].at_most(most), self._sweep.rate(now, frequency)
+        strength, rate = self._past[-1][1].compared(most), self._sweep.rate(now, frequency)
         return Tone(
             frequency,
             track.best.error,
