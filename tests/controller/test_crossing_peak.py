@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from controller.estimator.drive import DriveDamping, holds_the_motor, loss_bounds
+from controller.estimator.drive import DriveDamping, holds_the_motor, leaves_the_motor_free, loss_bounds
 from controller.estimator.excitation import Springs, excitation
 from controller.estimator.masked import MaskedOrder, Reading
 from mechanics.drivetrain import Drivetrain
@@ -64,6 +64,11 @@ def test_a_drive_that_outweighs_both_inertias_holds_the_motor(side, slope, held)
     assert holds_the_motor(line(1e4, side, mains(W, slope)), RIG, Springs(1e4, 0.0)) is held
 
 
+@pytest.mark.parametrize(("side", "slope", "free"), [("machine", 300, False), ("motor", 0, True)])
+def test_a_hold_is_ruled_out_where_the_motor_takes_up_no_power(side, slope, free):
+    assert leaves_the_motor_free(line(1e4, side, mains(W, slope)), RIG, Springs(1e4, 0.0)) is free
+
+
 def test_it_is_not_overrated_at_other_frequencies_and_is_taken_back_when_belied():
     damping = DriveDamping(RIG)
     damping.observe("tone", line(1e4, "machine", mains(W)), Springs(1e4, 0.0))
@@ -101,6 +106,19 @@ def test_a_tone_that_is_still_setting_in_is_not_crossed_on_its_first_strength(lo
     )
     assert run.last.state == "subcritical"
     assert run.ratios[0].max() < 0.9
+
+
+def test_the_ringing_beside_a_masked_order_shows_on_which_side_its_peak_lies(loop):
+    """By the formula it starts just above the peak. The springs are stiffer, so softening would cross it."""
+    run = loop(
+        "[drivetrain]\nmotor_inertia_kgm2 = 0.02\nmachine_inertia_kgm2 = 0.7\ndamping_nms_rad = 0.1\n"
+        "[sensors]\nencoder_eccentricity_rad = 3e-4\nencoder_error_rad = 2e-4\n"
+        "[scenario]\nduration_s = 4\nstart_length_mm = 17\nstiffness_factor = 1.25\nload_nm = 12\n"
+        '[[scenario.excitation]]\nside = "motor"\namplitude_nm = [[0, 0], [0.3, 3]]\norder = 4\n'
+    )
+    assert 1 < run.ratios[0][0] * math.sqrt(1.25) < 1.05
+    assert run.ratios[0].max() < 0.95
+    assert not run.in_band()[-1]
 
 
 def test_a_crossing_that_only_the_motors_damping_makes_safe_is_made(loop):

@@ -192,3 +192,24 @@ def test_at_standstill_a_jump_is_a_new_tone_and_no_sweep():
     estimates = stream(np.where(time < 3, discs(time, 212, 3.5), discs(time, 106, 3.5)), shaft)
     assert not any(tone.rate for estimate in estimates for tone in estimate.tones)
     assert [round(tone.frequency) for tone in estimates[-1].tones] == [106]
+
+
+@pytest.mark.parametrize("apart", [2.0, 5.0, 11.0])
+def test_two_tones_on_opposite_sides_that_beat_do_not_pass_for_another_stiffness(apart):
+    time = times(3)
+    estimates = stream(discs(time, 200.0, 0.5, "motor") + discs(time, 200.0 + apart, 0.4, "machine"))
+    settled = [estimate.stiffness for estimate in estimates if estimate.time > 1.3]
+    assert estimates[-1].tones
+    assert not any(stiffness.mismatched for stiffness in settled)
+
+
+def test_the_first_cycle_of_a_slow_tone_is_no_ramp_in_the_load():
+    estimates = stream(discs(times(1) - 0.1, 22.0, 5.0, "motor"))
+    assert not any(estimate.torque_rate for estimate in estimates)
+
+
+def test_a_steady_tone_is_followed_with_few_frames_and_a_new_one_is_still_found_at_once():
+    time = times(31)
+    estimates = stream(discs(time, 1200.0, 0.5, "motor") + discs(time, 300.0, 0.5, "motor") * (time > 30.05))
+    assert len([estimate for estimate in estimates if 10 < estimate.time <= 30]) == 10
+    assert next(estimate.time for estimate in estimates if len(estimate.tones) == 2) < 30.5

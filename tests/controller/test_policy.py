@@ -172,3 +172,40 @@ def test_a_strong_order_is_crossed_back_while_that_is_still_safe(loop, amplitude
     assert run.ratios[0][run.at(5)] > 1.8
     assert run.trace.stress.max() < 800e6
     assert run.last.state == "subcritical"
+
+
+UNMEASURED = Stiffness(spread=0.125)
+
+
+@pytest.mark.parametrize(
+    ("worst", "swing_rate", "waits"), [(6.0, 0.0, True), (1.0, 0.0, False), (6.0, 300.0, False)]
+)
+def test_a_way_out_that_may_lead_over_a_fatal_peak_waits_a_second_while_staying_is_safe(
+    worst, swing_rate, waits
+):
+    """The springs carry 79 N·m here, and a crossing multiplies a tone's torque by about 28."""
+    chosen, length = policy(hold_off=1), length_for(578)
+    known = {"stiffness": UNMEASURED, "swing": 15.0, "swing_rate": swing_rate}
+    tone = Tone(578.0, torque=0.5, worst_torque=worst)
+    assert (chosen.decide(estimate(tone, **known), length).target == length) is waits
+    assert chosen.decide(estimate(tone, time=101.0, **known), length).target > 0.02
+
+
+@pytest.mark.parametrize("loose", [True, False])
+def test_a_loose_torque_that_forbids_a_crossing_is_measured_once_at_the_edge_of_the_band(loose):
+    chosen, length, ratios = policy(hold_off=1), length_for(578 / 0.42), []
+    for tenth in range(300):
+        tone = Tone(578.0, torque=6.0, loose=loose)
+        length = chosen.decide(estimate(tone, time=tenth / 10), length).target
+        ratios.append(578 / natural_at(length))
+    seconds_there = sum(ratio > 0.6 for ratio in ratios) / 10
+    assert max(ratios) < 2**-0.5
+    assert ratios[-1] < 0.45
+    assert 2 < seconds_there < 5 if loose else seconds_there == 0
+
+
+@pytest.mark.parametrize(("error", "moves"), [(None, False), (0.1, True)])
+def test_a_length_is_trimmed_only_on_a_measured_stiffness(error, moves):
+    chosen, length = policy(), length_for(578 / 2.4)
+    softer = Stiffness(0.8, error)
+    assert (chosen.decide(estimate(578.0, stiffness=softer), length).target < length) is moves

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from vibration.forcing import forced, threshold
+from vibration.forcing import Corroboration, forced, threshold
 
 NATURAL, DECAY = 600.0, 3.0
 
@@ -39,3 +39,14 @@ def test_a_ringing_that_random_torque_keeps_up_is_not_forced_however_tall(shaft)
 def test_a_faint_tone_needs_a_longer_frame(shaft):
     short, long = (shaft.analysis(3e-7 * np.sin(NATURAL * shaft.time(seconds))) for seconds in (0.5, 8))
     assert (tones(short), tones(long)) == ([], pytest.approx([NATURAL], abs=0.1))
+
+
+@pytest.mark.parametrize(("end", "shift", "confirmed"), [(16, 0, True), (12, 0, False), (16, 2, False)])
+def test_two_frames_confirm_what_one_cannot_if_they_agree_and_share_no_sample(shaft, end, shift, confirmed):
+    evidence, found = Corroboration(), []
+    for seed, (time, frequency) in enumerate([(8, NATURAL), (end, NATURAL + shift)]):
+        analysis = shaft.analysis(2.5e-7 * np.sin(frequency * shaft.time(8)), seed, end=time)
+        (line,) = analysis.lines
+        assert forced(analysis, line, (0.5,)) is None
+        found.append(evidence.forced(analysis, line, (0.5,)) is not None)
+    assert found == [False, confirmed]

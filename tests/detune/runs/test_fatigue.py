@@ -49,6 +49,14 @@ def test_blocks_count_as_the_whole_signal_does(blocks):
     assert histogram(counted(blocks)) == {size: count for size, count in expected if size}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_long_blocks_give_the_librarys_counts_too(seed):
+    """Their inner cycles are taken out in bulk. Whole numbers make many ranges equal."""
+    signal = np.random.default_rng(seed).integers(-20, 20, 6000)
+    expected = rainflow.count_cycles(signal.tolist() + signal[-1:].tolist() * 2)
+    assert histogram(counted(np.split(signal, 3))) == {size: count for size, count in expected if size}
+
+
 @pytest.mark.parametrize("growth", [-1e-5, 0, 1e-5])
 def test_little_is_held_back_however_long_the_signal(growth):
     counter, turns = Rainflow(), np.arange(20_000)
