@@ -11,6 +11,7 @@ the belief is a likelihood over a grid of factors, in which a choice counts only
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ from controller.tuning import (
     MEDIUM_S,
     MODEL_ERRORS,
     MOST_EVIDENCE,
+    SHORT_S,
 )
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Complexes, Floats
@@ -80,7 +82,7 @@ def _balance(line: Line, drivetrain: Drivetrain, side: Side) -> tuple[complex, f
     return torque / twist.value, noise / size, abs(inertia) * carrier**2 * mean.bound / size
 
 
-def allowing_for_beats(line: Line, duration: float) -> Line:
+def _allowing_for_beats(line: Line, duration: float) -> Line:
     """Two close tones on opposite sides obey neither equation, and their channels beat out of step.
 
     So the mean angle is trusted only as far as it keeps its ratio to the twist through the frame.
@@ -169,6 +171,7 @@ class _Source(NamedTuple):
     duration: float  # of the frames, s
     newest: Floats  # the likelihood by the newest frame
     either: Floats  # and for short frames by that or the one before, since random torque can upset one
+    sure: bool  # a free ringing, or a tone in a frame that is long enough to show a beat
 
 
 class StiffnessEstimator:
@@ -181,6 +184,10 @@ class StiffnessEstimator:
         self._sources: dict[Hashable, _Source] = {}
         self._earlier: tuple[float, Floats] | None = None  # a length, and the likelihood there
         self._believed_at = math.nan
+        self._sure, self._certain = (
+            True,
+            1.0,
+        )  # of the newest evidence, and the certain factor when it last was
 
     @property
     def supported(self) -> bool:
@@ -195,9 +202,13 @@ class StiffnessEstimator:
         last = self._sources.get(source)
         if (last is None or duration >= last.duration) and not line.change_only:
             sides: tuple[Side, ...] = ("machine",) if free else ("machine", "motor")
+            if not free and duration >= SHORT_S:  # in less, a resonance that builds up looks the same
+                line = _allowing_for_beats(line, duration)
             newest = likelihood(line, self._sheet.drivetrain, setting.formula, sides)
-            either = np.maximum(newest, last.newest) if last and duration < MEDIUM_S / 2 else newest
-            self._sources[source] = _Source(duration, newest, either)
+            short = duration < MEDIUM_S / 2
+            either = np.maximum(newest, last.newest) if last and short else newest
+            self._sources[source] = _Source(duration, newest, either, free or not short)
+            self._sure = any(known.sure for known in self._sources.values())
             self._believed_at = math.nan
 
     def keep(self, sources: set[Hashable]) -> None:
@@ -209,10 +220,16 @@ class StiffnessEstimator:
         if length != self._believed_at:
             self._move_to(length)
             self._believed_at = length
-            self.belief = (
-                _belief(self._prior(length) * self._evidence(length)) if self.supported else self.belief
-            )
+            if self.supported:
+                self.belief = self._guarded(_belief(self._prior(length) * self._evidence(length)))
         return self.belief
+
+    def _guarded(self, belief: Stiffness) -> Stiffness:
+        """Short frames cannot part two close tones, so by themselves they never change what may trip."""
+        if self._sure:
+            self._certain = belief.certain_factor
+        low, high = belief.plausible
+        return replace(belief, plausible=(min(low, self._certain), max(high, self._certain)))
 
     def _move_to(self, length: float) -> None:
         if not math.isclose(length, self._length, rel_tol=_STEP):

@@ -12,7 +12,7 @@ from controller.estimator.frames import Kind
 from controller.estimator.history import mixing
 from controller.estimator.record import Record
 from controller.estimator.setting import Setting
-from controller.estimator.stiffness import StiffnessEstimator, allowing_for_beats
+from controller.estimator.stiffness import StiffnessEstimator
 from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
 from vibration.lines import Analysis
@@ -90,8 +90,7 @@ class Tones:
         clean, heard = self._decays.update(paired) if resting and kind is Kind.SHORT else ([], None)
         for line, track in paired if resting else ():
             if track:
-                steady = line if kind is Kind.ONSET else allowing_for_beats(line, frame.duration)
-                self._stiffness.observe(track, steady, frame.duration, setting, free=False)
+                self._stiffness.observe(track, line, frame.duration, setting, free=False)
         for line in clean:
             self._stiffness.observe(_RINGING, line, frame.duration, setting, free=True)
         belief = self._stiffness.at(setting.length)

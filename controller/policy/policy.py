@@ -79,6 +79,12 @@ class Policy:
         hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else 0.0
         if not hold_off and ranking.is_a_gamble():
             return ranking.best, self._brief
+        if (
+            hold_off < NEVER
+            and len(ranking.response.estimate.tones) > self._most_tones
+            and ranking.way_is_fatal()
+        ):
+            return ranking.best, 0.0  # the move began before that tone was known
         visited = self._visit_ends is not None
         if (
             hold_off

@@ -67,3 +67,8 @@ class Ranking:
         climbing = response.estimate.climbing_peak(permissible, decay_rate, SHORT_S)
         safe = load.likely < RESERVE * permissible and not climbing
         return safe and response.worst_passage(load.present, here, self.best) > 1
+
+    def way_is_fatal(self) -> bool:
+        """Whether the rest of the move in progress may lead over a fatal peak."""
+        here, kept = self.here, self.kept
+        return abs(here - kept) > 1 and self.response.worst_passage(self.load.present, here, kept) > 1

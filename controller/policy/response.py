@@ -80,7 +80,8 @@ class Response:
         """The same within the looser limits of the target in force."""
         usage = self.usage_ahead(load, load.likely, KEPT_RESERVE, KEPT_LEAD_S, here)
         # A softer one may have been chosen at the stiff end, where the load is poorly known.
-        return np.maximum(usage, self.usage(load.most, 1.0)) if kept > here + 1 else usage
+        with_margin = (load.most + self.dynamic_torque) / self.permissible
+        return np.maximum(usage, with_margin) if kept > here + 1 else usage
 
     def unexplained_peak(self, here: int, kept: int) -> float:
         """A stress that climbs to the limit is planned for as a load, with no wait for a confirmed tone.
@@ -112,6 +113,10 @@ class Response:
     def passage(self, load: float, here: int) -> Floats:
         """The peak stress on the way from `lengths[here]` to each length, as a share of the allowable."""
         shares: Floats = (load + self._passing_torque(here)) / self.permissible
+        # What is swinging now beyond the tones' steady response is a ringing, and stiffening pumps it too.
+        ringing = max(self.estimate.swing - self.dynamic_torque.item(here), 0.0)
+        pumped = ringing * np.exp(self._pumping[:here] - self._pumping[here])
+        shares[:here] += pumped / self.permissible[:here]
         shares[here:] = np.maximum.accumulate(shares[here:])
         shares[here::-1] = np.maximum.accumulate(shares[here::-1])
         return shares
@@ -145,10 +150,16 @@ class Response:
         return np.asarray(self._torques @ np.where(self._squares[:, here, None] > 1, stiffening, softening))
 
     @cached_property
+    def _pumping(self) -> Floats:
+        """The logarithm of a ringing's torque as the screw stiffens: it grows as k^¾ while it decays."""
+        decay = self.sheet.drivetrain.decay_rate / self.sheet.screw.max_speed
+        return np.asarray(1.5 * np.log(self.natural) + decay * self.lengths)
+
+    @cached_property
     def _gains(self) -> tuple[Floats, Floats]:
         """Of each tone at each length, as the screw goes by at full speed: softening, and stiffening.
 
-        Stiffening pumps the ringing that a crossing leaves: its torque grows as k^¾ while it decays.
+        Stiffening pumps the ringing that a crossing leaves.
         """
         lengths, natural, speed = self.lengths, self.natural, self.sheet.screw.max_speed
         sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
@@ -157,7 +168,7 @@ class Response:
         limit = ((self._loss + of_drive) ** _BLEND + sweep**-_BLEND) ** (1 / _BLEND)
         detuning = np.maximum(np.abs(1 - self._squares) - step, 0) ** 2
         gains, pumped = ((detuning + (limit / more) ** 2) ** -0.5 for more in (1.0, _PUMPED_PEAK))
-        pumping = 1.5 * np.log(natural) + self.sheet.drivetrain.decay_rate / speed * lengths  # a logarithm
+        pumping = self._pumping
         for gain, squares in zip(pumped, self._squares, strict=True):
             if 0 < (at := int(squares.searchsorted(1.0))) < len(squares):
                 np.maximum(gain[:at], gain[at] * np.exp(pumping[:at] - pumping[at]), out=gain[:at])
