@@ -18,6 +18,7 @@ from scipy.special import ndtri
 
 from mechanics.arrays import Floats
 from vibration.lines import Analysis, Line
+from vibration.spectrum import PEAK_SIGMAS
 from vibration.tuning import (
     APART_BINS,
     FADING,
@@ -70,7 +71,9 @@ class Corroboration:
 
     def forced(self, analysis: Analysis, line: Line, slowest_decays: tuple[float | None, ...]) -> Line | None:
         """As `forced`, for a line that passes at the root of the rate now, and did so shortly before."""
-        if (tone := forced(analysis, line, slowest_decays, math.sqrt(FALSE_ALARM))) is None:
+        # The rate holds for one ringing. A hump of noise has many low peaks, each with a chance of its own.
+        tall = any(abs(phasor.value) > 2 * PEAK_SIGMAS * phasor.error for phasor in line.phasors)
+        if not tall or (tone := forced(analysis, line, slowest_decays, math.sqrt(FALSE_ALARM))) is None:
             return None
         frame, start = analysis.frame, analysis.frame.end - analysis.frame.duration
         self._earlier.append((frame.end, tone))

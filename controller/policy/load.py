@@ -95,7 +95,10 @@ class LoadMemory:
         recent.append(now)
         while len(recent) > 2 and recent[1].time <= now.time - _STEP_S:
             recent.popleft()
-        fall = max(moment.torque for moment in recent) - now.torque
+        highest = max(recent, key=lambda moment: moment.torque)
+        if highest.torque * highest.length**3 < now.torque * now.length**3:
+            return 0.0  # the twist did not fall: an offset in it reads as less torque on softer springs
+        fall = highest.torque - now.torque
         explained = (1 - RESERVE) * now.torque + max(moment.explained for moment in recent)
         return fall if fall > explained else 0.0
 
