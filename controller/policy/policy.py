@@ -27,7 +27,7 @@ from controller.tuning import (
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 
-NEVER = math.inf
+AT_ONCE, NEVER = 0.0, math.inf  # the hold-off times of an urgent move, and of none
 
 
 class Policy:
@@ -37,7 +37,7 @@ class Policy:
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._brief = self._crossing_hold_off = hold_off
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
-        self._visit_ends: float | None = None  # at the edge of the band, to measure these tones
+        self._visit_ends: float | None = None  # when the move to measure these tones is over, s
         self.forget()
 
     def forget(self) -> None:
@@ -76,22 +76,14 @@ class Policy:
 
     def _challenger(self, ranking: Ranking, kept_usage: float) -> tuple[int, float]:
         """The place that may replace the target in force, and for how long it must be better first, s."""
-        hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else 0.0
-        if not hold_off and ranking.is_a_gamble():
+        hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else AT_ONCE
+        if hold_off == AT_ONCE and ranking.is_a_gamble():
             return ranking.best, self._brief
-        if (
-            hold_off < NEVER
-            and len(ranking.response.estimate.tones) > self._most_tones
-            and ranking.way_is_fatal()
-        ):
-            return ranking.best, 0.0  # the move began before that tone was known
-        visited = self._visit_ends is not None
-        if (
-            hold_off
-            and ranking.best < ranking.kept
-            and ranking.response.estimate.time < (self._visit_ends or 0)
-        ):
-            return ranking.best, NEVER
+        estimate, visited = ranking.response.estimate, self._visit_ends is not None
+        if hold_off < NEVER and len(estimate.tones) > self._most_tones and ranking.way_is_fatal():
+            return ranking.best, AT_ONCE  # the move began before that tone was known
+        if hold_off > AT_ONCE and ranking.best < ranking.kept and estimate.time < (self._visit_ends or 0):
+            return ranking.best, NEVER  # the screw stays at the edge of the band until it has measured
         if hold_off == NEVER and (place := place_to_measure(ranking, visited)) is not None:
             return place, self._crossing_hold_off
         return ranking.best, hold_off
@@ -117,7 +109,7 @@ class Policy:
         if not best.clear and vibration[ranking.kept] <= WORSE_VIBRATION * vibration[ranking.best]:
             return NEVER
         if not ranking.kept_standing(GRAZING).clear:
-            return 0.0
+            return AT_ONCE
         return self._crossing_hold_off if best.isolated > self._isolated else self._brief
 
     def _commit(self, ranking: Ranking, place: int) -> None:

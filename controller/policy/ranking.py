@@ -1,4 +1,4 @@
-"""One pass of the rules over all lengths, and how the target in force compares with the best of them."""
+"""The rules applied to all lengths, and how the target in force compares with the best of them."""
 
 import math
 
