@@ -44,6 +44,8 @@ def _obstacle(ranking: Ranking, below: list[Tone], waiting: bool) -> str:
         return f"{_briefly(tone)} is too slow for the longest spring"
     if min(needed, longest) > coupling.max_length:
         return "the spring is at its longest"
+    if waiting and ranking.is_a_gamble():
+        return "measuring first, since the way out may lead over a peak that overstresses the springs"
     if waiting:
         return "waiting to see whether the tones last"
     if needed > longest:

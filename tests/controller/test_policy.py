@@ -187,7 +187,8 @@ def test_a_way_out_that_may_lead_over_a_fatal_peak_waits_a_second_while_staying_
     chosen, length = policy(hold_off=1), length_for(578)
     known = {"stiffness": UNMEASURED, "swing": 15.0, "swing_rate": swing_rate}
     tone = Tone(578.0, torque=0.5, worst_torque=worst)
-    assert (chosen.decide(estimate(tone, **known), length).target == length) is waits
+    first = chosen.decide(estimate(tone, **known), length)
+    assert (first.target == length, "measuring first" in first.reason) == (waits, waits)
     assert chosen.decide(estimate(tone, time=101.0, **known), length).target > 0.02
 
 

@@ -27,6 +27,7 @@ MENDED = {
     "noise in a low speed does not hide a high order's number": ("two_speeds", 9010),
     "the last frame before a step does not make the peak": ("two_speeds", 21068),
     "a short lull parts two bursts": ("bursts", 9009),
+    "bursts may fill half of a recording": ("bursts", 30013),
     "a frame that overshoots makes no lull": ("bursts", 21072),
     "the edge on a gap's kink gives no half orders": ("pickup", 7012),
     "a harmonic just over the floor is given back": ("pickup", 20001),

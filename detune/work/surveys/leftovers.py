@@ -47,7 +47,8 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
             and bins[tall].max() < _WANDER_BINS
             and _TALL * amplitudes[tall].max() < line.amplitude
             and line.time + quiet[1] < duration
-            and len(later) * line.spacing < _MOSTLY * duration
+            # Under random torque a ringing is mostly there, but seldom near its greatest height.
+            and (len(later) * line.spacing < _MOSTLY * duration or tall.sum() > len(later) / 2)
             and not np.any((later > quiet[0]) & (later < quiet[1]))
         )
 
