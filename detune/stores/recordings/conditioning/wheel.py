@@ -69,7 +69,7 @@ def wheel_from_levels(time: Floats, level: Floats, teeth: int, locate: Locate) -
         _check_count(len(chosen), locate)
         polarities.append(_measure(f"{name} edges", when[chosen], rows[chosen], teeth))
     # A magnetic pickup places only one of its two edges truly, and the gap shows which.
-    best = min(polarities, key=lambda edges: float(np.mean(edges.misfit**2)))
+    best = min(polarities, key=lambda edges: (edges.misfit.max() > _MAX_MISFIT, np.mean(edges.misfit**2)))
     return _wheel(best, teeth, (len(when) - len(kept)) // 2, step, locate)
 
 
