@@ -28,6 +28,7 @@ MENDED = {
     "the last frame before a step does not make the peak": ("two_speeds", 21068),
     "a short lull parts two bursts": ("bursts", 9009),
     "bursts may fill half of a recording": ("bursts", 30013),
+    "a fast sweep peaks well beyond a sharp resonance": ("sweep_identify", 50066),
     "an edge in a pickup's silence is passed over for the other": ("pickup", 40023),
     "a frame that overshoots makes no lull": ("bursts", 21072),
     "the edge on a gap's kink gives no half orders": ("pickup", 7012),

@@ -8,7 +8,7 @@ import numpy as np
 from detune.errors import InputError
 from detune.stores.recordings.signals import Signals
 from detune.stores.rigfile.table import RPM
-from detune.work.surveys.sweep import motion_of, sweeps_of, top_of, varies
+from detune.work.surveys.sweep import motion_of, speed_range, sweeps_of, top_of, varies
 from mechanics.arrays import Floats
 from vibration.modal_fits import Measured
 from vibration.modal_free import fit_free
@@ -62,9 +62,17 @@ def find_mode(signals: Signals) -> Mode:
     return _from_sweep(signals, motion)
 
 
+def _tops(signals: Signals, motion: ShaftMotion) -> list[float]:
+    """The highest frequencies to try, rad/s. A wheel's is for its lowest speed, and rises with the speed."""
+    top, (low, high) = top_of(signals), np.sort(np.abs(speed_range(motion))).tolist()
+    if not (signals.order_floor or signals.edge_step) or not low:
+        return [top]
+    return [top, min(top * math.sqrt(high / low), top_of(replace(signals, bandwidth=None)))]
+
+
 def _from_sweep(signals: Signals, motion: ShaftMotion) -> Mode:
     """From the orders of a run-up or a coast-down."""
-    rate, top = signals.rate, top_of(signals)
+    rate = signals.rate
     angles = [np.gradient(x) * rate for x in (signals.motor_angle, signals.machine_angle) if x is not None]
     unit, name, signal = "rad/s", "Speed", angles[0] if angles else signals.speed
     if signals.torque is not None:
@@ -72,10 +80,13 @@ def _from_sweep(signals: Signals, motion: ShaftMotion) -> Mode:
     elif len(angles) == 2:
         name, signal = "Twist rate", angles[0] - np.sign(angles[0] @ angles[1]) * angles[1]
     assert signal is not None
-    (sweep,) = sweeps_of([signal], len(signal), rate, top, motion)
+    for top in _tops(signals, motion):
+        (sweep,) = sweeps_of([signal], len(signal), rate, top, motion)
+        if found := sweep.tracks and fit_sweep(sweep.vibration, sweep.angle, rate, top, sweep.tracks):
+            break
     if not sweep.tracks:
         return _from_spectra(signals)
-    if not (found := fit_sweep(sweep.vibration, sweep.angle, rate, top, sweep.tracks)):
+    if not found:
         rest = {"torque" if signals.torque is not None else "speed": signal - sweep.orders}
         mode = _from_spectra(Signals(rate, signals.start, bandwidth=signals.bandwidth).with_arrays(rest))
         crossed = "No order passes through a resonance. Sweep to at least a quarter either side of it."
