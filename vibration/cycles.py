@@ -1,13 +1,15 @@
-"""Rainflow counting (ASTM E1049-85, 5.4.4) of a signal that arrives in blocks, in bounded memory."""
+"""Rainflow counting (ASTM E1049-85, 5.4.4) of a signal that arrives in blocks, in bounded memory.
+
+The `rainflow` package cannot carry open ranges from one block to the next. The tests compare with it.
+"""
 
 import numpy as np
-import rainflow
 
 from mechanics.arrays import Floats
 
 # Only a vibration that dies away leaves many ranges open. Past this many, the smallest are closed early.
 _MOST_OPEN = 200
-_WORTH_A_PASS = 16  # cycles, and at least one for so many reversals: the library counts fewer as quickly
+_WORTH_A_PASS = 16  # cycles, and at least one for so many reversals: the stack counts fewer as quickly
 
 
 class Rainflow:
@@ -19,29 +21,37 @@ class Rainflow:
     def extend(self, values: Floats) -> Floats:
         """The cycles that these values complete."""
         outer, inner = _without_inner_cycles(_reversals(np.concatenate((self._open, values))))
-        points = outer.tolist()
-        cycles = list(rainflow.extract_cycles(points)) if len(points) > 2 else []
-        # The library ends by giving what is still open as half cycles. They are kept for the next block.
-        last, larger = [len(points) - 1], 0.0
-        while cycles and cycles[-1][2] == 0.5 and cycles[-1][4] == last[-1] and cycles[-1][0] > larger:
-            larger, _, _, start, _ = cycles.pop()
-            last.append(start)
-        self._open = [points[place] for place in reversed(last)] if len(points) > 2 else points
-        done = [cycle[:3] for cycle in cycles]
-        while len(self._open) > _MOST_OPEN:
-            first, second = self._open.pop(-3), self._open.pop(-2)
-            done.append((abs(first - second), (first + second) / 2, 1.0))
-        return np.vstack((*inner, np.array(done).reshape(-1, 3)))
+        stack: list[float] = []
+        ends: list[float] = []  # of each whole cycle in turn
+        start = 0  # the reversals before this one have left the stack as half cycles
+        for point in outer.tolist():
+            while len(stack) - start > 1 and abs(point - stack[-1]) >= abs(stack[-1] - stack[-2]):
+                if len(stack) - start == 2:
+                    start += 1
+                else:
+                    ends += stack.pop(), stack.pop()
+            stack.append(point)
+        while len(stack) - start > _MOST_OPEN:
+            ends += stack.pop(-3), stack.pop(-2)
+        self._open, whole = stack[start:], np.array(ends)
+        return np.vstack((*inner, _cycles(whole[::2], whole[1::2], 1.0), _halves(stack[: start + 1])))
 
     def unfinished(self) -> Floats:
         """The half cycles that are left if the signal ends here."""
-        points = np.array(self._open)
-        ranges = np.abs(np.diff(points))
-        return np.column_stack((ranges, (points[1:] + points[:-1]) / 2, np.full(len(ranges), 0.5)))
+        return _halves(self._open)
+
+
+def _cycles(first: Floats, second: Floats, count: float) -> Floats:
+    return np.array((np.abs(second - first), (first + second) / 2, np.full(len(first), count))).T
+
+
+def _halves(reversals: list[float]) -> Floats:
+    points = np.array(reversals)
+    return _cycles(points[:-1], points[1:], 0.5)
 
 
 def _reversals(values: Floats) -> Floats:
-    """With both ends. The library would find them too, but one sample at a time."""
+    """With both ends."""
     moved: Floats = values[np.diff(values, prepend=np.nan) != 0]
     if len(moved) < 3:
         return moved
@@ -57,8 +67,7 @@ def _without_inner_cycles(points: Floats) -> tuple[Floats, list[Floats]]:
         starts = ((ranges[1:-1] < ranges[:-2]) & (ranges[1:-1] <= ranges[2:])).nonzero()[0] + 1
         if len(starts) < max(_WORTH_A_PASS, len(points) / _WORTH_A_PASS):
             return points, cycles
-        means = (points[starts] + points[starts + 1]) / 2
-        cycles.append(np.column_stack((ranges[starts], means, np.ones(len(starts)))))
+        cycles.append(_cycles(points[starts], points[starts + 1], 1.0))
         kept = np.ones(len(points), bool)
         kept[starts] = kept[starts + 1] = False
         points = points[kept]
