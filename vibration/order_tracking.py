@@ -27,6 +27,9 @@ _LEAST_TRAVEL = 6.0  # bins that a tone of fixed frequency would have moved by b
 _MOSTLY = 0.6  # share of the frames
 _DYNAMIC_RANGE = 300.0  # in amplitude: below this share of a frame's strongest lie interpolation's errors
 _MOST_ORDERS = 12
+# A line whose height or phase changes within a frame has a skirt: up to these shares, at these bins from it.
+_SKIRT_BINS = np.r_[-11:-2, 3:12]
+_SKIRT = 0.4 / _SKIRT_BINS**2
 _DWELLS, _STRONG = 0.2, 0.2  # shares of the frames and of the tallest line: a window must shut such a one out
 _STEPS = 16  # of an envelope, in one window
 _FEWEST_CYCLES = 4  # of an order in its window
@@ -104,7 +107,8 @@ def orders_in(spectra: OrderMap) -> list[tuple[float, float]]:
     score[:_LOWEST_BIN] = 0
     found = []
     for k in find_peaks(score, distance=2)[0]:
-        speeds = np.sort(spectra.speed[stands[:, k]])
+        skirts = amplitude.take(k + _SKIRT_BINS, axis=1, mode="clip") * _SKIRT
+        speeds = np.sort(spectra.speed[stands[:, k] & (amplitude[:, k] > skirts.max(axis=1))])
         # Without the outermost two, which may be chance, or a fixed tone as it crosses.
         if len(speeds) >= _FEWEST_FRAMES and k * math.log(speeds[-2] / speeds[1]) > min(_LEAST_TRAVEL, k / 4):
             places = np.unique(np.rint(np.log(speeds) * max(k, 4 * _LEAST_TRAVEL) / 2))

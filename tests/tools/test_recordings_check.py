@@ -41,6 +41,9 @@ MENDED = {
     "a side band takes no frames from its tone": ("two_speeds", 25024),
     "an order blurred by long frames is no second tone": ("two_speeds", 26062),
     "a tone that is too slow for the order map is no order": ("slow", 22053),
+    "a strong order's skirt is no order": ("two_speeds", 60004),
+    "the lowest line of the rounding's comb is left out too": ("pickup", 60014),
+    "a burst as long as a frame is listed": ("bursts", 23030),
 }
 DOUBTED = {
     "a lightly damped ringing is no tone": ("ringing", 6008, "ringing"),
@@ -53,6 +56,7 @@ DOUBTED = {
     "two speeds with one mean are interleaved": ("interleaved", 6005, "alternates"),
     "no filter erases a beating jitter's lines": ("polled", 6024, "polled with jitter"),
     "a short recording's columns are compared too": ("polled", 6011, "polled with jitter"),
+    "jitter shows below a tone that is as strong as it": ("polled", 60022, "polled with jitter"),
 }
 
 

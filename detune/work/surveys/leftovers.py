@@ -61,8 +61,14 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
             if (x.time, x.duration) == (line.time, shortest) and x.amplitude > line.amplitude / 3
         )
 
-    pure = (x for x in lines if x.duration == shortest and x.amplitude > _PURE * x.amplitude_error)
-    return [x for x in pure if abs(x.growth) * shortest < _LEVEL and stops(x) and alone(x)]
+    def level(line: Detection) -> bool:
+        """A burst no longer than a frame may be level only between two of them."""
+        beside = (x for x in pure if abs(x.time - line.time) < 1.5 * line.spacing)
+        same = (x for x in beside if abs(x.frequency - line.frequency) * shortest < _WANDER_BINS * math.tau)
+        return any(abs(x.growth + line.growth) / 2 * shortest < _LEVEL for x in same)
+
+    pure = [x for x in lines if x.duration == shortest and x.amplitude > _PURE * x.amplitude_error]
+    return [x for x in pure if level(x) and stops(x) and alone(x)]
 
 
 def rings(track: Sequence[Detection], lines: Sequence[Detection], duration: float) -> bool:

@@ -25,6 +25,7 @@ _ZIGZAG = 0.95  # by which a bend undoes the one before: noise gives 2/3, and ro
 _SEGMENT = 256  # samples, of the spectra that are compared
 _EXCESS = 10.0  # ratio of power past which two sensors disagree; their gains differ by far less
 _FEW_BINS, _CONCENTRATED = 12, 0.7  # three tones fill so many bins, and hold this share of the power
+_OWN_ORDERS = 2  # of the shaft, up to which an encoder's error may exceed all vibration
 _STOP_BAND = 4.0  # times a frequency that a drive's filter passes: it erases nothing below that
 _FILTER_ORDER = 3  # at most, of that filter
 _TRACED = 0.8  # a coherence that chance seldom gives the few segments of a short recording
@@ -150,15 +151,18 @@ def _compare_spectra(signals: Signals) -> Signals:
     ripple = [math.sqrt(max(x.mean(), 0) / 2) for x in (shared, in_speed)]
     words = f"The position and the speed column disagree: they show {ripple[0]:.2g} and {ripple[1]:.2g} rad/s"
     in_angle = welch(first, nperseg=segment, detrend="linear")[1][2:]
-    if shared.sum() > _EXCESS * in_speed.sum():
-        rounded = shared.sum() < _EXCESS * (in_speed.sum() + rounding.sum())
+    lines = cycles[in_speed > _EXCESS * median_filter(in_speed, 2 * _FEW_BINS + 1, mode="mirror")]
+    # No filter took what the speed lacks below a line of its own. An encoder's own error lies at low orders.
+    own = _OWN_ORDERS * abs(speed.mean()) / math.tau / signals.rate + 2 / segment
+    lacking = (shared > _EXCESS * (in_speed + rounding)) & (own < cycles) & (cycles < lines.max(initial=0))
+    if shared.sum() > _EXCESS * in_speed.sum() or _EXCESS * shared[lacking].sum() > in_speed.sum():
+        rounded = shared.sum() < _EXCESS * (in_speed.sum() + rounding.sum()) and not lacking.any()
         power = np.abs(shared) / slope
         tallest = np.argsort(power)[-_FEW_BINS:]
         in_lines = power[tallest].sum() > _CONCENTRATED * power.sum()
         # A filter leaves a trace of the position's lines in the speed, and passes no tone near or above them.
         cross = np.abs(csd(first, speed, nperseg=segment, detrend="linear")[1][2:]) ** 2
         coherence = np.average((cross / (in_angle * in_speed + 1e-300))[tallest], weights=power[tallest])
-        lines = cycles[in_speed > _EXCESS * median_filter(in_speed, 2 * _FEW_BINS + 1, mode="mirror")]
         erased = (in_angle / (in_speed + 1e-300))[tallest[-1]] ** (1 / (2 * _FILTER_ORDER))  # in frequency
         lowest = 0 if rounded else cycles[tallest[-1]] / max(_STOP_BAND, erased)
         unfiltered = coherence < _TRACED and (lines > lowest).any()
