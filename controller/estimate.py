@@ -58,7 +58,8 @@ class Stiffness:
     @property
     def certain_factor(self) -> float:
         """The plausible factor that is nearest to the formula. Only this may trip the machine."""
-        return min(max(1.0, self.plausible[0]), self.plausible[1])
+        low, high = self.plausible
+        return high if high < 1 else low if low > 1 else 1.0
 
     @property
     def mismatched(self) -> bool:

@@ -64,14 +64,17 @@ class Guard:
         if fault or connection.broken:
             self._report(connection, fault or DISCONNECTED)
             return False
-        self._keep_time(connection, reading)
+        if sampled := reading.samples.index.size:
+            self._keep_time(connection, reading)
         if reading.status is not None:
             self._read_status(connection, reading.status, duty)
-        if len(reading.samples):
+        if sampled:
             fault = connection.sensors.check(reading.samples, self.length if self.zeroed else None, factor)
             self.twist = connection.sensors.twist
             if fault:
                 supervisor.report(fault)
+        if supervisor.fault is None and fault is None:
+            return True
         return not any(cause and cause.name in _BAD_SENSORS for cause in (supervisor.fault, fault))
 
     def _report(self, connection: _Connection, fault: Fault) -> None:
@@ -95,12 +98,11 @@ class Guard:
         return self._connection
 
     def _keep_time(self, connection: _Connection, reading: Reading) -> None:
-        """By the samples where there are any, and otherwise by counting ticks. It never runs backwards."""
-        if len(reading.samples):
-            now = (reading.samples.index.item(-1) + 1) / connection.device.sample_rate
-            if connection.epoch is None:
-                connection.epoch = self.time - now
-            self.time = max(connection.epoch + now, self.time - self._sheet.tick)
+        """By the samples. Without any, ticks are counted. It never runs backwards."""
+        now = (reading.samples.index.item(-1) + 1) / connection.device.sample_rate
+        if connection.epoch is None:
+            connection.epoch = self.time - now
+        self.time = max(connection.epoch + now, self.time - self._sheet.tick)
 
     def _name_fault(self, connection: _Connection, status: Status) -> None:
         if DeviceFault.OVERLOAD in status.faults and self.supervisor.mode is Mode.ACTIVE:
@@ -113,12 +115,12 @@ class Guard:
 
     def _read_status(self, connection: _Connection, status: Status, duty: float) -> None:
         supervisor, coupling = self.supervisor, self._sheet.coupling
-        if status.faults:
+        if faulted := bool(status.faults):
             self._name_fault(connection, status)
         elif connection.latched:
             connection.overloaded = None
             supervisor.notice(Event.RESET)
-        connection.latched = bool(status.faults)
+        connection.latched = faulted
 
         if not isinstance(coupling, AdjustableCoupling):
             self.length = 0.0

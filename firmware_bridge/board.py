@@ -25,7 +25,6 @@ class SimulatedBoard:
         self.bench = bench
         self.config = _configure(bench)
         self.speed_step = self.config.speed_step_nrad_s * 1e-9  # rad/s
-        self._position_step = bench.setup.screw.position_step
         self._rate = bench.setup.sensors.sample_rate
         self._speed = round(bench.setup.scenario.speed.at(bench.time) / self.speed_step)
         self._now_ms = 0
@@ -35,8 +34,9 @@ class SimulatedBoard:
         screw = self.bench.screw
         if screw is None:
             return Inputs(speed=self._speed)
-        counter = round(screw.position / self._position_step)
-        return Inputs(counter, round(screw.current * 1e3), self._speed, screw.at_short_end, screw.at_long_end)
+        return Inputs(
+            screw.count, round(screw.current * 1e3), self._speed, screw.at_short_end, screw.at_long_end
+        )
 
     def advance(
         self, duty: int, samples: int, guard: Callable[[Sensed], int | None] | None = None

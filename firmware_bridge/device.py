@@ -115,9 +115,10 @@ class DeviceLogic:
         """`age_ms`, under the watchdog time, is the age of the status on which the host decided."""
         self.lease_ms = self.config.watchdog_ms - age_ms
         self.unsafe, self.undriven_ms = unsafe, 0
-        self._demand = max(-FULL_DUTY, min(FULL_DUTY, duty))
-        if duty == 0:
-            self._held = False
+        if duty:
+            self._demand = max(-FULL_DUTY, min(FULL_DUTY, duty))
+        else:
+            self._demand, self._held = 0, False
 
     def set_limit(self, limit: Words) -> None:
         self.limit = limit

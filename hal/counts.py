@@ -11,4 +11,4 @@ FAULTS = tuple(DeviceFault(bits) for bits in range(32))
 
 def duty_count(duty: float) -> int:
     """A duty that is not finite stops the motor: clamping NaN would give full power."""
-    return round(max(-1.0, min(1.0, duty)) * FULL_DUTY) if math.isfinite(duty) else 0
+    return round(max(-1.0, min(1.0, duty)) * FULL_DUTY) if duty and math.isfinite(duty) else 0

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -82,11 +81,13 @@ class _Stretch(NamedTuple):
     sensed: Sensed
 
 
-class _Block(NamedTuple):
-    """The samples of one `advance`."""
+@dataclass(slots=True)
+class _Block:
+    """Samples of one stretch, over which the length changed evenly or not at all."""
 
     stretch: _Stretch
-    rows: slice
+    first: int  # of the stretch's rows
+    stop: int
     from_length: float
     to_length: float
     permitted_until: int  # the first sample without the permit, or else the next block's first
@@ -130,11 +131,12 @@ class Bench:
 
         `guard` is the device's check of each sample. It returns the one at which it drops the permit, if any.
         """
-        scenario, from_length = self.setup.scenario, self._length
-        if self.screw:
+        scenario, from_length, to_length = self.setup.scenario, 0.0, 0.0
+        if screw := self.screw:
             jammed = bool(scenario.faults) and scenario.has_fault("jammed_screw", self.time)
-            self.screw.advance(duty, samples / self.setup.sensors.sample_rate, self._torque, jammed)
-        to_length = self._length
+            from_length = screw.length
+            screw.advance(duty, samples / self.setup.sensors.sample_rate, self._torque, jammed)
+            to_length = screw.length
         if to_length != from_length:
             self._still_since = max(self._still_since, self.sample_count + samples)
 
@@ -156,7 +158,16 @@ class Bench:
             until, self.permit = dropped, False
             self._start_interlock(dropped)
         if self._on_trace:
-            self._blocks.append(_Block(stretch, rows, from_length, to_length, until))
+            last = self._blocks[-1] if self._blocks else None
+            # A stretch serves more than once only while the screw rests.
+            if (
+                last
+                and last.stretch is stretch
+                and last.permitted_until == self.sample_count - samples <= until
+            ):
+                last.stop, last.permitted_until = rows.stop, until
+            else:
+                self._blocks.append(_Block(stretch, rows.start, rows.stop, from_length, to_length, until))
             if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
                 self.flush()
         return sensed
@@ -197,12 +208,9 @@ class Bench:
 
     def _assemble(self, blocks: Sequence[_Block]) -> Trace:
         index = np.arange(self._traced, self.sample_count)
-        edges = np.cumsum([self._traced] + [block.rows.stop - block.rows.start for block in blocks])
+        edges = np.cumsum([self._traced] + [block.stop - block.first for block in blocks])
         length = np.interp(index, edges, [blocks[0].from_length] + [block.to_length for block in blocks])
-        # Blocks that follow one another in a stretch are cut from it in one piece.
-        runs = [list(run) for _, run in groupby(blocks, key=lambda block: id(block.stretch))]
-        pieces = [(run[0].stretch.motion, slice(run[0].rows.start, run[-1].rows.stop)) for run in runs]
-        motion = joined([Motion(*(column[rows] for column in whole)) for whole, rows in pieces])
+        motion = joined([Motion(*(x[b.first : b.stop] for x in b.stretch.motion)) for b in blocks])
         stress = self._dynamics.stress(motion.torque, length)
         if not self.screw:
             length[:] = math.nan

@@ -70,7 +70,7 @@ class Loads:
         """
         drivetrain, scenario, step = self._drivetrain, self._scenario, self._step
         edges = (first + np.arange(steps + 1.0)) * step
-        nodes = edges[:-1, None] + NODES * step
+        nodes = (edges[:-1] + NODES[:, None] * step).T  # numpy is far quicker along the long axis
         speed = scenario.speed(edges)
 
         accelerating = drivetrain.machine_inertia / step * np.diff(speed)

@@ -64,21 +64,23 @@ class Oscillator:
         self._band: Floats = np.empty(0)
         self._gains: Floats = np.empty(0)
 
-    def tune(self, stiffness: Floats) -> None:
-        """Set the stiffness of each step of the blocks to come."""
+    def tune(self, stiffness: Floats, steps: int) -> None:
+        """Set the stiffness of each step of the blocks to come, or one stiffness for them all."""
         powers = np.empty((TERMS, len(stiffness)))
         powers[0] = 1.0
         powers[1:] = stiffness / self._top_stiffness
         rows = np.multiply.accumulate(powers, out=powers).T @ self._series
-        band = np.zeros((len(stiffness) + 1, 8))
+        band = np.zeros((steps + 1, 8))
         band[:-1] = rows[:, :8]
         self._band = band.reshape(-1, 4).T
         self._gains = rows[:, 8:].reshape(-1, 2, len(NODES))
 
     def advance(self, force: Floats) -> tuple[Floats, Floats]:
         """The twist and its rate at the start of each step."""
-        pushes = np.concatenate((self.state, np.einsum("nij,nj->ni", self._gains, force).ravel()))
-        states = dtbsv(3, self._band, pushes, lower=1, diag=1, overwrite_x=1)
+        gains = self._gains
+        pushes = force @ gains[0].T if len(gains) == 1 else np.einsum("nij,nj->ni", gains, force)
+        known = np.concatenate((self.state, pushes.ravel()))
+        states = dtbsv(3, self._band, known, lower=1, diag=1, overwrite_x=1)
         self.state = states[-2:]
         return states[0:-2:2], states[1:-2:2]
 
@@ -142,7 +144,7 @@ class LinearPlant(Springs, Plant):
             if len(self._shares) != 2 * steps:
                 self._shares = np.arange(2 * steps) / (2 * steps)  # each step's start, then its middle
             stiffness = self.stiffness(from_length + (to_length - from_length) * self._shares)
-            self._oscillator.tune(stiffness[1::2])
+            self._oscillator.tune(stiffness[:1] if from_length == to_length else stiffness[1::2], steps)
             self._stiffness = stiffness[::2]
             self._held = (steps, to_length) if from_length == to_length else None
         angle, rate = self._oscillator.advance(force)

@@ -29,6 +29,8 @@ class Profile:
         return self._times
 
     def __call__(self, time: Floats) -> Floats:
+        if len(self._times) == 1:
+            return np.full_like(time, self._values.item(0), float)
         return np.interp(time, self._times, self._values)
 
     def at(self, time: float) -> float:

@@ -46,9 +46,14 @@ class Screw:
         self.current = 0.0
 
     @property
+    def count(self) -> int:
+        """What the motor's encoder reads."""
+        return round(self._nut / self._spec.position_step)
+
+    @property
     def position(self) -> float:
-        """What the motor's encoder reads, as a length in m."""
-        return round(self._nut / self._spec.position_step) * self._spec.position_step
+        """The same as a length, m."""
+        return self.count * self._spec.position_step
 
     @property
     def at_short_end(self) -> bool:

@@ -66,8 +66,9 @@ class Sensors:
         """`angles` has one row for each disc. `first` is the count of the first sample."""
         spec, count = self._spec, len(speed)
         noise = self._draw(first, count)
-        counts = np.cos(angles + self._error_phases)
-        counts *= self._error_sizes
+        turns = (angles + self._error_phases) * (1 / math.tau)
+        turns -= np.rint(turns)  # an error is small, so within a turn single precision will do for it
+        counts = np.cos(turns.astype(np.float32) * np.float32(math.tau)) * self._error_sizes
         counts += noise[:2]
         for row, error in enumerate(self._maps):
             counts[row] += error(angles[row] + self._noise_mean[row])
@@ -81,7 +82,8 @@ class Sensors:
                 step = pitch / COUNTS_PER_LINE
                 counts[:, slow] = np.rint(counts[:, slow] / step) * step
         counts *= self._counts_per_rad
-        read = np.rint(counts, out=counts).astype(np.int64) % spec.encoder_counts / self._counts_per_rad
+        np.rint(counts, out=counts)
+        read = (counts - spec.encoder_counts * np.floor(counts / spec.encoder_counts)) / self._counts_per_rad
         tachometer = np.rint(speed * noise[2] / spec.tachometer_step) * spec.tachometer_step
         if not spec.tachometer:
             tachometer = np.zeros(count)
@@ -93,7 +95,9 @@ class Sensors:
         self._noise, self._noise_from = self._noise[:, first - self._noise_from :], first
         if self._noise.shape[1] < count:
             fresh = self._random.standard_normal((max(count, 4000), 3)).T.copy()
-            self._noise = np.hstack((self._noise, fresh * self._noise_scale + self._noise_mean))
+            fresh *= self._noise_scale
+            fresh += self._noise_mean
+            self._noise = np.hstack((self._noise, fresh)) if self._noise.size else fresh
         return self._noise[:, :count]
 
     def _spoil(self, sensed: Sensed) -> Sensed:

@@ -5,6 +5,7 @@ where orders above the Nyquist frequency fold back.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -159,24 +160,24 @@ class ErrorBounds:
         below_nyquist = math.ceil(len(frame) / 2 / frame.turns) - 1
         return min(FITTED_ORDERS if self.beyond else len(self.orders), FITTED_ORDERS, below_nyquist)
 
-    def echo(self, frequency: float, source: float, frame: Frame) -> float:
-        """The share of a vibration at `source` that the error's gradient repeats at `frequency`.
+    def echoes(self, frequency: float, sources: Iterable[tuple[float, float]], frame: Frame) -> float:
+        """What the error's gradient repeats at `frequency`, of vibrations with these frequencies and heights.
 
-        Order n puts side bands at n times the speed, plus and minus the source's frequency.
+        Order n puts side bands at n times the speed, plus and minus a source's frequency.
         """
-        share, speed = 0.0, max(frame.speed, frame.resolution)
-        for distance in (frequency + source, abs(frequency - source)):
-            order = round(distance / speed)
-            if (
-                1 <= order <= 2 * FITTED_ORDERS
-                and abs(distance - order * speed) < APART_BINS * frame.resolution
-            ):
-                share += order * self.at_order(order) / 2
-        return share
+        total, speed, reach = 0.0, max(frame.speed, frame.resolution), APART_BINS * frame.resolution
+        for source, height in sources:
+            for distance in (frequency + source, abs(frequency - source)):
+                order = round(distance / speed)
+                if 1 <= order <= 2 * FITTED_ORDERS and abs(distance - order * speed) < reach:
+                    total += height * order * self.at_order(order) / 2
+        return total
 
     def unfitted(self, frequency: float, frame: Frame) -> float:
         """The most that the orders which are not in the fit can put at `frequency`."""
         fitted, speed = self.fitted_orders(frame), frame.speed
+        if fitted >= len(self.orders) and not self.beyond:
+            return 0.0
         slowest, fastest = frame.speed_range
         reach = APART_BINS * frame.resolution * (1 if fitted else 2)  # a main lobe's flank counts too
         lowest = max(math.ceil((frequency - reach) / max(fastest, 1e-9)), fitted + 1)

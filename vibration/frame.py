@@ -1,7 +1,7 @@
 """A frame: the stretch of samples that is analysed as one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -17,13 +17,21 @@ class Frame:
     rate: float  # Hz
     end: float = 0.0  # s
     present: Floats | None = None  # 1 for a sample and 0 for a lost one; None if none was lost
+    duration: float = field(init=False)  # s
+    resolution: float = field(init=False)  # one bin of its spectrum, rad/s
+    velocity: float = field(init=False)  # the shaft's mean speed, rad/s, signed
+    speed: float = field(init=False)  # its magnitude
+
+    def __post_init__(self) -> None:
+        samples = len(self.shaft)
+        velocity = (self.shaft.item(-1) - self.shaft.item(0)) * self.rate / max(samples - 1, 1)
+        duration = samples / self.rate
+        vars(self).update(
+            duration=duration, resolution=math.tau / duration, velocity=velocity, speed=abs(velocity)
+        )
 
     def __len__(self) -> int:
         return len(self.shaft)
-
-    @cached_property
-    def duration(self) -> float:
-        return len(self) / self.rate
 
     @property
     def centre(self) -> float:
@@ -33,20 +41,6 @@ class Frame:
     def octave(self) -> int:
         """Frames of about one length share it."""
         return round(math.log2(self.duration))
-
-    @cached_property
-    def resolution(self) -> float:
-        """One bin of its spectrum, rad/s."""
-        return math.tau / self.duration
-
-    @cached_property
-    def velocity(self) -> float:
-        """The shaft's mean speed, rad/s, signed."""
-        return (self.shaft.item(-1) - self.shaft.item(0)) * self.rate / (len(self) - 1)
-
-    @cached_property
-    def speed(self) -> float:
-        return abs(self.velocity)
 
     @property
     def turns(self) -> float:

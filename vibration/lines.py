@@ -118,9 +118,7 @@ class Analysis:
         """The most that one encoder's error can put into a line, with the side bands of other lines."""
         bounds, frame, frequency = self.bounds, self.frame, carrier.frequency
         own = bounds.at_order(round(carrier.order)) if carrier.whole else bounds.unfitted(frequency, frame)
-        echoes = sum(
-            height * bounds.echo(frequency, source.frequency, frame) for source, height in self._heights
-        )
+        echoes = bounds.echoes(frequency, ((x.frequency, height) for x, height in self._heights), frame)
         products = (height for at, height in self._products if abs(at - frequency) < frame.resolution)
         return own + bounds.rounding(frequency, frame) + echoes + sum(products)
 

@@ -120,7 +120,7 @@ def background_in_steps(frame: Frame, orders: int, tapered: bool = True) -> Step
         np.multiply(trend[:, part], root[part], out=piece[:TREND_TERMS])
         np.multiply(_waves(rates, time[part], frame.shaft[part]), root[part], out=piece[TREND_TERMS:])
         signal[:, part] = (frame.channels[:, part] - (middle + rise * time[part])) * root[part]
-        gram += piece @ piece.T
+        gram += piece @ piece.copy().T
         right += piece @ signal[:, part].T
         yield
     return Background(frame, orders, tapered, root, rows, signal, gram, right)
@@ -136,7 +136,7 @@ def fit_in_steps(base: Background, sinusoids: Sequence[Sinusoid] = ()) -> Steps[
         piece, waves = rows[:, part], _waves(rates, time[part] * frame.duration, frame.shaft[part])
         np.multiply(waves, base.root[part], out=piece[: 2 * count])
         np.multiply(piece[: 2 * count], time[part], out=piece[2 * count :])
-        gram[known:, known:] += piece @ piece.T
+        gram[known:, known:] += piece @ piece.copy().T  # BLAS is slow to square so few rows
         gram[known:, :known] += piece @ base.rows[:, part].T
         right[known:] += piece @ base.signal[:, part].T
         yield
@@ -182,8 +182,10 @@ def _rates(sinusoids: Sequence[Sinusoid], fitted: Frame) -> Floats:
 def _waves(rates: Floats, time: Floats, shaft: Floats) -> Floats:
     """A row of cosines and one of sines for each sinusoid. `time` is from the fitted frame's centre, s."""
     cycles = rates @ np.array((time, shaft))
+    cycles -= np.rint(cycles)
     # Within one cycle, single precision is exact to 1e-7 and many times faster.
-    phases = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(math.tau)
-    waves = np.empty((2 * len(rates), len(time)))
-    waves[0::2], waves[1::2] = np.cos(phases), np.sin(phases)
-    return waves
+    phases = cycles.astype(np.float32)
+    phases *= np.float32(math.tau)
+    waves = np.empty((len(rates), 2, len(time)))
+    waves[:, 0], waves[:, 1] = np.cos(phases), np.sin(phases)
+    return waves.reshape(-1, len(time))

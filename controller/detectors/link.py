@@ -16,23 +16,23 @@ class LinkDetector:
     """For one connection. With no samples there is no device time, so silence is counted in ticks."""
 
     def __init__(self, sample_rate: float, tick: float) -> None:
-        self._rate, self._tick = sample_rate, tick
+        self._rate, self._most_ticks = sample_rate, (LONGEST_GAP_S + 1e-9) / tick
         self._next: int | None = None
         self._ticks_without_samples = self._ticks_without_status = 0
         self._recent_losses: deque[tuple[int, int]] = deque()  # an index, and how many were lost before it
         self.lost = 0  # in the newest reading
 
     def check(self, reading: Reading) -> Fault | None:
-        index = reading.samples.index
-        self.lost = 0
+        index, self.lost = reading.samples.index, 0
         self._ticks_without_samples = 0 if len(index) else self._ticks_without_samples + 1
         self._ticks_without_status = 0 if reading.status else self._ticks_without_status + 1
-        if max(self._ticks_without_samples, self._ticks_without_status) * self._tick > LONGEST_GAP_S + 1e-9:
+        if self._ticks_without_samples > self._most_ticks or self._ticks_without_status > self._most_ticks:
             return _fault(f"a gap in the samples of over {LONGEST_GAP_S * 1e3:.0f} ms")
         if not len(index):
             return None
-        expected, self._next = index.item(0) if self._next is None else self._next, index.item(-1) + 1
-        if index.item(0) == expected and self._next - expected == len(index):
+        first = index.item(0)
+        expected, self._next = first if self._next is None else self._next, index.item(-1) + 1
+        if first == expected and self._next - expected == len(index):
             return None
         steps = np.diff(index, prepend=expected - 1)
         if steps.min() < 1:

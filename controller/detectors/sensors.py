@@ -51,7 +51,7 @@ class SensorDetector:
     def check(self, samples: Samples, length: float | None, factor: float) -> Fault | None:
         """`length` is None where the stress cannot be known. `factor` is the stiffness over the sheet's."""
         # This runs at every tick, and BLAS's reductions cost a tenth of numpy's on blocks so small.
-        motor, machine, count = samples.motor_angle, samples.machine_angle, len(samples)
+        motor, machine, count = samples.motor_angle, samples.machine_angle, samples.index.size
         # Every comparison with NaN is false.
         if not (
             dasum(motor) + dasum(machine) < 2.1 * math.tau * count and dasum(samples.speed) < FASTEST * count
@@ -74,7 +74,7 @@ class SensorDetector:
         previous, self._previous = self._previous, samples
         if (now := samples.index.item(-1) / self._rate) - self._compared < COMPARE_S:
             return None
-        samples = joined((previous, samples)) if len(samples) < 2 else samples
+        samples = joined((previous, samples)) if samples.index.size < 2 else samples
         index = samples.index
         span = index.item(-1) - index.item(0)
         pair = 0 if span == len(index) - 1 else int(np.diff(index).argmin())

@@ -54,9 +54,8 @@ class History:
 
     def extend(self, blocks: Sequence[Samples]) -> None:
         index = np.concatenate([block.index for block in blocks])
-        angles = np.concatenate([b.motor_angle for b in blocks] + [b.machine_angle for b in blocks]).reshape(
-            2, -1
-        )
+        rows = [block.motor_angle for block in blocks] + [block.machine_angle for block in blocks]
+        angles = np.concatenate(rows).reshape(2, -1)
         if (known := self._calibration) is not None:
             angles[0] -= known.motor_error.at(angles[0]) + known.twist_zero
             angles[1] -= known.machine_error.at(angles[1])
@@ -79,15 +78,18 @@ class History:
 
     def _unwrap(self, angles: Floats, places: Ints) -> None:
         """One sample turns less than half a revolution. Such steps tell how many turns a gap holds."""
-        steps = angles.copy()
-        steps[:, 1:] -= angles[:, :-1]
-        steps[:, 0] -= self._rows[:2, self._used - 1] if self._used else angles[0, 0]
+        steps, flat = np.empty(angles.shape), angles.ravel()
+        np.subtract(flat[1:], flat[:-1], out=steps.ravel()[1:])  # both rows at once
+        for row in (0, 1):
+            before = self._rows.item(row, self._used - 1) if self._used else angles.item(0)
+            steps[row, 0] = angles.item(row, 0) - before
         if places.item(-1) >= len(places):
             spans = np.diff(places, prepend=-1)
             if (single := spans[1:] == 1).any():
                 self._step = float(((steps[1, 1:][single] + math.pi) % math.tau - math.pi).mean())
             steps -= self._step * (spans - 1)
-        angles -= math.tau * np.rint(steps / math.tau).cumsum(axis=1)
+        steps *= 1 / math.tau
+        angles -= math.tau * np.add.accumulate(np.rint(steps, out=steps), axis=1, out=steps)
         if places.item(-1) > places.item(0):
             self._step = (angles.item(1, -1) - angles.item(1, 0)) / (places.item(-1) - places.item(0))
 

@@ -52,7 +52,7 @@ class Estimator:
 
         Returns the newest estimate: the same object until there is a new one.
         """
-        if not len(samples):
+        if not samples.index.size:
             return self.estimate
         if self._first is None:
             self._first, self._next_hop = samples.index.item(0), self._plan.hop(0.0)

@@ -28,21 +28,22 @@ class Ending:
         self._toned: Estimate | None = None  # the newest that had a tone
         self._length: float | None = None  # the newest that was known
         self._unreached: float | None = None  # the target of a move that is under way, or was cut short
-        self._in_link_fault = False
+        self._last: Tick | None = None
         self._link_faults = self._handshakes = 0
 
     def note(self, tick: Tick) -> None:
-        state = tick.state
+        state, last, self._last = tick.state, self._last, tick
+        self._handshakes += tick.command.handshake
+        if last and state is last.state and tick.estimate is last.estimate and tick.length == last.length:
+            return
         if tick.estimate and tick.estimate.tones:
             self._toned = tick.estimate
         if tick.length is not None or state is State.NEEDS_HOMING:
             self._length = tick.length
         if state in _BLIND:
-            self._link_faults += state is State.LINK_FAULT and not self._in_link_fault
-            self._handshakes += tick.command.handshake
+            self._link_faults += state is State.LINK_FAULT and not (last and last.state is state)
         else:
             self._unreached = tick.target if state is State.RETUNING else None
-        self._in_link_fault = state is State.LINK_FAULT
 
     def words(self, tick: Tick) -> Words:
         """For a run whose last tick is `tick`."""
@@ -95,10 +96,11 @@ class Ending:
 
     def _link_warning(self) -> list[str]:
         count = max(self._link_faults, self._handshakes)
-        if count < 2 and not self._in_link_fault:
+        down = self._last is not None and self._last.state is State.LINK_FAULT
+        if count < 2 and not down:
             return []
         what = f"The link failed {count} times" if count > 1 else "The link failed"
         return [
-            f"{what}{', and was down at the end' * self._in_link_fault}. The screw is not controlled during "
+            f"{what}{', and was down at the end' * down}. The screw is not controlled during "
             "a link fault. Check the cable and the adapter with `detune doctor`, and this PC's load."
         ]

@@ -18,6 +18,7 @@ from vibration.cycles import Rainflow, least_motion
 _BLOCK = 1000
 # They first wait this long, s, so that those of a failing encoder are thrown away when its fault is raised.
 _WAIT_S = 0.5
+_TRACES = 4  # of a simulation are counted together, in half the time that they would take one by one
 _BAD_ANGLES = (FaultName.ENCODER, FaultName.NAN)
 
 
@@ -28,6 +29,8 @@ class FatigueCount:
         self._table, self._curve = table, table.build()
         self._stress, self._torque = Rainflow(), Rainflow()
         self._damage = self._ranges = self._duration = 0.0
+        self._held: list[tuple[Floats, Floats]] = []  # true torques and stresses, yet to be counted
+        self._held_at = 1.0, 1.0  # their sample rate and their weight
 
     def add(self, torque: Floats, stress: Floats, duration: float, weight: float = 1.0) -> None:
         """Both are signed. A stretch that stands for a longer one counts `weight` times."""
@@ -36,9 +39,19 @@ class FatigueCount:
         self._duration += weight * duration
 
     def add_truth(self, trace: Trace, rate: float, weight: float = 1.0) -> None:
-        self.add(trace.torque, np.copysign(trace.stress, trace.torque), len(trace.time) / rate, weight)
+        if (rate, weight) != self._held_at or len(self._held) == _TRACES:
+            self._count_held()
+        self._held.append((trace.torque, trace.stress))
+        self._held_at = rate, weight
+
+    def _count_held(self) -> None:
+        if self._held:
+            torque, stress = map(np.concatenate, zip(*self._held, strict=True))
+            (rate, weight), self._held = self._held_at, []
+            self.add(torque, np.copysign(stress, torque), len(torque) / rate, weight)
 
     def result(self, unseen_range: float | None = None) -> Fatigue | None:
+        self._count_held()
         if not self._duration:
             return None
         table, damage = self._table, self._damage + self._damage_of(self._stress.unfinished())
