@@ -85,11 +85,16 @@ class Corroboration:
 
 
 def _beyond_noise(analysis: Analysis, line: Line, channel: int, false_alarm: float) -> bool:
-    """A line is the tallest of thousands of bins, so each bin of noise gets only its share of the chance."""
-    spectrum, bins = analysis.spectrum, len(analysis.frame) / 2
+    """A line is the tallest of thousands of bins, so each bin of noise gets only its share of the chance.
+
+    Beyond what the encoders can fake, it must also stand above the misfit under it.
+    """
+    spectrum, bins, phasor = analysis.spectrum, len(analysis.frame) / 2, line.phasors[channel]
     spread = analysis.fit.spreads.item(analysis.fit.sinusoids.index(line.carrier), 0) / spectrum.noise_gain
     sigmas = math.sqrt(2 * math.log(bins / false_alarm))
-    return abs(line.phasors[channel].value) > sigmas * spread * spectrum.white[channel]
+    return abs(phasor.value) > max(
+        sigmas * spread * spectrum.white[channel], phasor.bound + SIGNIFICANT * phasor.error
+    )
 
 
 def is_side_band(analysis: Analysis, line: Line) -> bool:
