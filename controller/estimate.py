@@ -27,7 +27,7 @@ class Tone:
     order: float | None = None  # None for a frequency that does not follow the shaft
     rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
     presence: Presence = "seen"
-    loose: bool = False  # `torque` is only a loose bound, which a setting nearer to the band may narrow
+    loose: bool = False  # a setting nearer to the band may show less `torque`, or more `drive_loss`
     held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
     drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
     worst_torque: float = 0.0  # if ω0 is two errors out, and a tone that is setting in goes on doing so

@@ -1,7 +1,8 @@
 """The damping that the drive adds to the coupling's resonance, which is often most of it.
 
 A tone on the machine's side shakes the motor through the springs, and the drive takes up power from it. That
-shows at any length, as a phase between the twist and the motor's angle. One on the motor's side shows none.
+shows at any length, as a phase between the twist and the motor's angle. One on the motor's side shows it
+only between two settings, as `retuned` explains.
 """
 
 import math
@@ -17,11 +18,14 @@ from vibration.tuning import SIGNIFICANT, SWEEP_SHARE
 
 def loss_bounds(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[float, float]:
     """On the loss factor (twice the damping ratio) that the drive gives a resonance at the line."""
-    drive, error = _dynamic_stiffness(line, drivetrain, springs)
+    return _losses(*_dynamic_stiffness(line, drivetrain, springs), line.frequency, drivetrain)
+
+
+def _losses(drive: complex, error: float, frequency: float, drivetrain: Drivetrain) -> tuple[float, float]:
     # The springs swing the motor and the machine in series.
-    motor = drive - drivetrain.motor_inertia * line.frequency**2
-    machine = -drivetrain.machine_inertia * line.frequency**2
-    swung = max(abs(motor * machine / (motor + machine)), drivetrain.inertia * line.frequency**2)
+    motor = drive - drivetrain.motor_inertia * frequency**2
+    machine = -drivetrain.machine_inertia * frequency**2
+    swung = max(abs(motor * machine / (motor + machine)), drivetrain.inertia * frequency**2)
     scale = abs(machine / (motor + machine)) ** 2 / swung
     return max(scale * (drive.imag - error), 0.0), scale * (drive.imag + error)
 
@@ -86,19 +90,26 @@ class DriveDamping:
 
     def __init__(self, drivetrain: Drivetrain) -> None:
         self._drivetrain = drivetrain
-        self._shown: dict[Hashable, tuple[float, float]] = {}  # a frequency, and the loss factor there
+        # By tone, and whether two settings were compared: a frequency, and the loss factor there.
+        self._shown: dict[tuple[Hashable, bool], tuple[float, float]] = {}
 
     def observe(self, source: Hashable, line: Line, springs: Springs | None) -> None:
         """While the screw is moving, a frame can only take back what an earlier one showed."""
-        if springs is None:
-            return
-        least, most = loss_bounds(line, self._drivetrain, springs)
-        known = _carried(*self._shown.get(source, (1.0, 0.0)), line.frequency)
-        if most < known or (least > known and not springs.moving):
-            self._shown[source] = line.frequency, least
+        if springs:
+            bounds = loss_bounds(line, self._drivetrain, springs)
+            self._note((source, False), line.frequency, *bounds, springs.moving)
+
+    def compare(self, source: Hashable, frequency: float, drive: complex, error: float) -> None:
+        """Takes the drive's dynamic stiffness and the error of its damping, from two settings."""
+        self._note((source, True), frequency, *_losses(drive, error, frequency, self._drivetrain), False)
+
+    def _note(self, key: tuple[Hashable, bool], at: float, least: float, most: float, moving: bool) -> None:
+        known = _carried(*self._shown.get(key, (1.0, 0.0)), at)
+        if most < known or (least > known and not moving):
+            self._shown[key] = at, least
 
     def keep(self, sources: Collection[Hashable]) -> None:
-        self._shown = {source: shown for source, shown in self._shown.items() if source in sources}
+        self._shown = {key: shown for key, shown in self._shown.items() if key[0] in sources}
 
     def loss(self, frequency: float) -> float:
         return max((_carried(*shown, frequency) for shown in self._shown.values()), default=0.0)

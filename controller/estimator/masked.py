@@ -16,7 +16,7 @@ from vibration.lines import Analysis
 from vibration.spectrum import PEAK_SIGMAS
 from vibration.tuning import ERROR_DRIFT, SPEED_CHANGE
 
-_APART = 1.25  # the least ratio of two settings' stiffness that is worth comparing
+APART = 1.25  # the least ratio of two settings' stiffness that is worth comparing
 
 
 class Reading(NamedTuple):
@@ -68,7 +68,7 @@ class MaskedOrder:
         if not self._ends:
             return math.inf
         soft, stiff = self._ends
-        if stiff.formula < _APART * soft.formula or not math.isclose(
+        if stiff.formula < APART * soft.formula or not math.isclose(
             frequency, soft.frequency, rel_tol=SPEED_CHANGE
         ):
             return math.inf

@@ -7,6 +7,7 @@ from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
 from controller.estimator.masked import MaskedOrder
+from controller.estimator.retuned import RetunedOrder
 from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
 from mechanics.drivetrain import Drivetrain, in_band
 from vibration.frame import Frame
@@ -20,6 +21,7 @@ class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
+        self.retuned = RetunedOrder(drivetrain)
         self._heard = 0.0, 1.0  # the tone's frequency at the time, and the factor on the formula
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
@@ -51,6 +53,7 @@ class Record:
         track, frequency = self._track, self._track.frequency(speed)
         most = self.masked.torque(frequency, belief.factor, belief.spread)
         strength, rate = self._past[-1][1].compared(most), self._sweep.rate(now, frequency)
+        undamped = bool(track.order) and not drive_loss
         return Tone(
             frequency,
             track.best.error,
@@ -60,7 +63,7 @@ class Record:
             track.order,
             track.order * shaft_rate if track.order else rate,
             "seen" if track.seen(now) else "hidden",
-            CROSSING_MARGIN * strength.least < strength.torque or not track.seen(now),
+            CROSSING_MARGIN * strength.least < strength.torque or not track.seen(now) or undamped,
             self._hold.holds,
             drive_loss,
             self._worst,

@@ -5,7 +5,7 @@ from functools import partial
 
 from controller.datasheet import DataSheet
 from controller.estimate import Tone
-from controller.estimator import masked, ringing
+from controller.estimator import masked, retuned, ringing
 from controller.estimator.drive import DriveDamping
 from controller.estimator.excitation import Springs, unseen_torque
 from controller.estimator.frames import Kind
@@ -55,7 +55,10 @@ class Tones:
             self._stiffness.keep({_RINGING, *tracker.tracks})
         if setting and springs:
             yield
-            self._learn_error(analysis, kind, setting, springs, natural)
+            decay = ringing.slowest_decay(sum(natural) / 2, drivetrain, natural)
+            self.learner.learn(analysis, setting.wind_up, decay)
+            if not setting.moving and kind is not Kind.ONSET:
+                self._compare_settings(analysis, paired, setting, springs)
         return any(track is None and line.lasts for line, track in paired)
 
     def tones(self, now: float, speed: float) -> tuple[Tone, ...]:
@@ -104,12 +107,16 @@ class Tones:
             self.finest = analysis, springs
         return springs
 
-    def _learn_error(
-        self, analysis: Analysis, kind: Kind, setting: Setting, springs: Springs, natural: tuple[float, float]
+    def _compare_settings(
+        self, analysis: Analysis, paired: Paired, setting: Setting, springs: Springs
     ) -> None:
-        """The encoders' error at each whole order, and the torque of the orders that it masks."""
-        decay = ringing.slowest_decay(sum(natural) / 2, self._drivetrain, natural)
-        self.learner.learn(analysis, setting.wind_up, decay)
-        for track, record in () if setting.moving or kind is Kind.ONSET else self._records.items():
-            if track.order and track.order.is_integer():
-                record.masked.observe(masked.read(analysis, round(track.order), setting), springs)
+        """For the torque of the orders that the encoders' error masks, and for the drive's damping."""
+        lines, share = {track: line for line, track in paired}, self._drivetrain.rigid_share("motor")
+        for track, record in self._records.items():
+            if not (order := track.order):
+                continue
+            if order.is_integer():
+                record.masked.observe(masked.read(analysis, round(order), setting), springs)
+            swing = retuned.read(analysis, order, lines.get(track), setting, springs, share)
+            if shown := record.retuned.drive(swing):
+                self._drive.compare(track, order * analysis.frame.speed, *shown)

@@ -8,6 +8,7 @@ import pytest
 from controller.estimator.drive import DriveDamping, holds_the_motor, leaves_the_motor_free, loss_bounds
 from controller.estimator.excitation import Springs, excitation
 from controller.estimator.masked import MaskedOrder, Reading
+from controller.estimator.retuned import RetunedOrder, Swing
 from mechanics.drivetrain import Drivetrain
 from vibration.lines import Line, Phasor
 from vibration.sine_fit import Sinusoid
@@ -130,3 +131,39 @@ def test_a_crossing_that_only_the_motors_damping_makes_safe_is_made(loop):
     )
     assert run.last.state == "supercritical"
     assert run.trace.stress.max() < 800e6
+
+
+def swing(stiffness, drive, time, turns=0.0, error=0j, bound=0.0, torque=1.0):
+    """Of order 2.5 on the motor's side, with `turns` taken off the stored angle."""
+    motor, machine = (torque * angle * (-1) ** turns for angle in angles(stiffness, "motor", drive))
+    phasors = motor - machine + error, (JS * motor + JM * machine) / (JS + JM)
+    angle, springs = W / 2.5 * time - math.tau * turns, Springs(stiffness, 0.0)
+    return Swing(*phasors, (1e-9, 1e-9), bound, springs, 2.5, W / 2.5, angle, 0.0, time)
+
+
+@pytest.mark.parametrize("drive", [0j, mains(W)])
+@pytest.mark.parametrize("later", [{}, {"turns": 1591}])
+@pytest.mark.parametrize("encoders", [{}, {"error": 4e-4j, "bound": 6e-4}])
+def test_two_settings_show_the_drive_behind_a_tone_on_the_motors_side(drive, later, encoders):
+    order = RetunedOrder(RIG)
+    assert order.drive(swing(1e4, drive, 2.0, **encoders)) is None
+    if later and encoders:  # the error is at whole orders, which do not notice a turn
+        later = {"turns": 1590}
+    found, error = order.drive(swing(4e3, drive, 6.0, **later, **encoders))
+    assert found == pytest.approx(drive, abs=1e-6 * JS * W**2)
+    assert error < 0.02 * JS * W**2 + 0.25 * drive.imag
+
+
+@pytest.mark.parametrize("torque", [0.8, 1.2])
+def test_a_tone_that_changed_between_two_settings_fakes_no_damping(torque):
+    order = RetunedOrder(RIG)
+    order.drive(swing(1e4, 0j, 2.0))
+    found, error = order.drive(swing(4e3, 0j, 6.0, torque=torque)) or (0j, 0.0)
+    assert found.imag - error < 0.1 * C * W
+
+
+@pytest.mark.parametrize(("stiffness", "time"), [(9e3, 6.0), (2e3, 6.0), (4e3, 60.0)])
+def test_settings_that_are_alike_in_the_band_or_long_apart_are_not_compared(stiffness, time):
+    order = RetunedOrder(RIG)
+    order.drive(swing(1e4, mains(W), 2.0))
+    assert order.drive(swing(stiffness, mains(W), time)) is None

@@ -1,7 +1,8 @@
 """Random laboratory rigs, uncalibrated: steady ones, quiet ones and working days.
 
-`[sensors]` holds true bounds, as a data sheet would. No rig is overstressed where it starts, and a working
-day's sudden torques are stated in `peak_torque_nm`, since no controller could act on either in time.
+`[sensors]` holds true bounds, as a data sheet would. No rig is overstressed where it starts, at its nominal
+speed; a motor's slip can still carry a tone onto the peak. A working day's sudden torques are stated in
+`peak_torque_nm`, since no controller could act on them in time.
 """
 
 import math

@@ -1,0 +1,138 @@
+"""The drive's damping, from how a shaft order on the motor's side answers a change of length.
+
+At one setting such a tone shows nothing of the drive, since its own torque is unknown. But that torque is
+fixed to the motor's angle, and so drops out of the difference between two settings. What is left obeys
+(Z − Js·ω²)·Δθ1 = −ΔT, where Z is the drive's dynamic stiffness and T the torque in the coupling.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimator.excitation import Springs
+from controller.estimator.history import TWIST
+from controller.estimator.masked import APART
+from controller.estimator.setting import Setting
+from controller.tuning import DRIVE_LAGS_S, FACTOR_DRIFT, INERTIA_ERROR, LONG_S, MEDIUM_S
+from mechanics.drivetrain import BAND_EDGE, Drivetrain
+from vibration.lines import Analysis, Line
+from vibration.sine_fit import axes
+from vibration.tuning import SIGNIFICANT, SPEED_CHANGE
+
+
+class Swing(NamedTuple):
+    """One order as a frame read it with the screw at rest. Phasors are against the motor's angle."""
+
+    twist: complex  # rad
+    mean: complex
+    errors: tuple[float, float]  # the standard errors of both
+    bound: float  # the most of the twist that can be the encoders' error
+    springs: Springs
+    order: float
+    speed: float  # rad/s
+    angle: float = 0.0  # the motor's at the frame's centre, counted forwards
+    wind_up: float = 0.0
+    time: float = 0.0
+
+
+class _Torque(NamedTuple):
+    """ΔT, N·m."""
+
+    value: complex
+    error: float  # the most, in any direction
+    doubts: tuple[complex, ...]  # further errors whose phase is known, and which may leave the damping alone
+
+
+def read(
+    analysis: Analysis, order: float, line: Line | None, setting: Setting, springs: Springs, share: float
+) -> Swing | None:
+    """None unless the tone keeps step with the shaft. `share` is the twist's part in the motor's angle."""
+    frame, fitted = analysis.frame, analysis.fit.orders
+    if frame.duration < MEDIUM_S / 2:
+        return None
+    if order.is_integer() and order <= fitted.shape[1]:
+        values, followed = fitted[:, round(order) - 1].tolist(), order
+        errors = analysis.spectrum.floor(np.array([order * frame.turns]))[:, 0].tolist()
+        bound = analysis.bounds.gains[TWIST] * analysis.bounds.at_order(round(order))
+    elif line and line.carrier.order and abs(line.frequency - order * frame.speed) < SIGNIFICANT * line.error:
+        values, followed = [phasor.value for phasor in line.phasors], line.carrier.order
+        errors, bound = [phasor.error for phasor in line.phasors], line.phasors[TWIST].bound
+    else:
+        return None
+    forwards = math.copysign(1.0, frame.velocity)
+    shaft, wind_up = forwards * float(frame.shaft @ axes(len(frame)).averaging), forwards * setting.wind_up
+    angle = shaft + share * wind_up
+    twist, mean = (value * cmath.exp(1j * (followed * shaft - order * angle)) for value in values)
+    return Swing(twist, mean, tuple(errors), bound, springs, order, frame.speed, angle, wind_up, frame.centre)
+
+
+class RetunedOrder:
+    """Compares each swing below the band with the last one at a stiffer or softer setting."""
+
+    def __init__(self, drivetrain: Drivetrain) -> None:
+        self._drivetrain = drivetrain
+        self._before: Swing | None = None
+        self._last: Swing | None = None
+
+    def drive(self, swing: Swing | None) -> tuple[complex, float] | None:
+        """Its dynamic stiffness and the most that its damping can be out, N·m/rad, if the swing shows it."""
+        if swing is None:
+            return None
+        frequency, stiffness = swing.order * swing.speed, swing.springs.stiffness
+        if frequency * BAND_EDGE > self._drivetrain.natural_frequency(stiffness):
+            return None
+        if self._last and abs(math.log(stiffness / self._last.springs.stiffness)) > math.log(APART):
+            self._before = self._last
+        before, self._last = self._before, swing
+        # The longer ago, the more likely that the tone's own torque has changed.
+        if not before or swing.time - before.time > 2 * LONG_S or swing.order != before.order:
+            return None
+        if not math.isclose(swing.speed, before.speed, rel_tol=SPEED_CHANGE / 4):
+            return None
+        return _compared(before, swing, self._drivetrain)
+
+
+def _compared(before: Swing, now: Swing, drivetrain: Drivetrain) -> tuple[complex, float] | None:
+    frequency, share = now.order * now.speed, drivetrain.rigid_share("motor")
+    # The stored angle sheds whole turns now and then, which a half order would notice.
+    travel = (before.speed + now.speed) / 2 * (now.time - before.time)
+    shed = math.tau * round((travel - (now.angle - before.angle)) / math.tau)
+    turn = cmath.exp(-1j * now.order * shed)
+    twist, mean = now.twist * turn - before.twist, now.mean * turn - before.mean
+    of_twist, of_mean = (
+        SIGNIFICANT * math.hypot(*two) for two in zip(before.errors, now.errors, strict=True)
+    )
+    motor, of_motor = mean + share * twist, of_mean + share * of_twist
+    if abs(motor) <= 2 * of_motor:
+        return None
+
+    # The machine's inertia gives ΔT free of the encoders' error, but for what the wind-up turns of that.
+    inertial = drivetrain.machine_inertia * frequency**2
+    turned = now.order * abs(now.wind_up - before.wind_up) * abs(now.mean + (share - 1) * now.twist)
+    torque, error = -inertial * (motor - twist), inertial * (of_mean + (1 - share) * of_twist + turned)
+    by_machine = _Torque(torque, error, (2 * INERTIA_ERROR * torque,))
+    by_springs = _by_springs(before, now._replace(twist=now.twist * turn), drivetrain)
+    torque, error, doubts = min(by_machine, by_springs, key=lambda way: way.error)
+
+    own = drivetrain.motor_inertia * frequency**2
+    drive, error = own - torque / motor, (error + abs(torque / motor) * of_motor) / (abs(motor) - of_motor)
+    # A damper that lags is a spring too, within limits. Beyond them the tone has changed, or the machine is
+    # no single inertia at this frequency.
+    slack = error + SIGNIFICANT * INERTIA_ERROR * own
+    if not -slack < drive.real < slack + frequency * DRIVE_LAGS_S[1] * max(drive.imag + error, 0.0):
+        return None
+    return drive, error + sum(abs((doubt / motor).imag) for doubt in doubts)
+
+
+def _by_springs(before: Swing, now: Swing, drivetrain: Drivetrain) -> _Torque:
+    """They tell far more if the machine is heavy. k may be out, and by another factor at each setting."""
+    springs, damping = now.springs, 1j * drivetrain.damping * now.order * now.speed
+    stiffness = before.springs.stiffness / before.springs.factor * springs.factor
+    old, new = stiffness + damping, springs.stiffness + damping
+    torque = new * now.twist - old * before.twist
+    drift = FACTOR_DRIFT * math.log(springs.stiffness / stiffness) / 3 * old * before.twist
+    error = SIGNIFICANT * math.hypot(abs(old) * before.errors[TWIST], abs(new) * now.errors[TWIST])
+    error += abs(new - old) * max(before.bound, now.bound) if abs(torque) > abs(drift) else math.inf
+    return _Torque(torque, error, (torque * springs.margin / springs.stiffness, drift))
