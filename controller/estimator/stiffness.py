@@ -170,7 +170,7 @@ class _Source(NamedTuple):
 
     duration: float  # of the frames, s
     newest: Floats  # the likelihood by the newest frame
-    either: Floats  # and for short frames by that or the one before, since random torque can upset one
+    either: Floats  # and by that or the one before, if short or no longer, since random torque can upset one
     sure: bool  # a free ringing, or a tone in a frame that is long enough to show a beat
 
 
@@ -206,7 +206,7 @@ class StiffnessEstimator:
                 line = _allowing_for_beats(line, duration)
             newest = likelihood(line, self._sheet.drivetrain, setting.formula, sides)
             short = duration < MEDIUM_S / 2
-            either = np.maximum(newest, last.newest) if last and short else newest
+            either = np.maximum(newest, last.newest) if last and (short or duration == last.duration) else newest
             self._sources[source] = _Source(duration, newest, either, free or not short)
             self._sure = any(known.sure for known in self._sources.values())
             self._believed_at = math.nan

@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 from scipy.signal import bilinear, lfilter
 
+from controller.estimator.setting import Setting
+from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.stream import Estimator
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import parse_rig
 from hal.rig import Samples
+from vibration.lines import Line, Phasor
+from vibration.sine_fit import Sinusoid
 
 RATE, NOISE, SPEED = 4000, 2e-6, 157.08
 JS, JM, C = 0.03, 10.0, 0.2
@@ -213,3 +217,18 @@ def test_a_steady_tone_is_followed_with_few_frames_and_a_new_one_is_still_found_
     estimates = stream(discs(time, 1200.0, 0.5, "motor") + discs(time, 300.0, 0.5, "motor") * (time > 30.05))
     assert len([estimate for estimate in estimates if 10 < estimate.time <= 30]) == 10
     assert next(estimate.time for estimate in estimates if len(estimate.tones) == 2) < 30.5
+
+
+def test_one_frame_among_its_like_does_not_overturn_the_stiffness():
+    """Each repeat is another chance for random torque, so it takes two in a row."""
+    sheet = data_sheet(parse_rig("", "paper"))
+    rig, formula = sheet.drivetrain, sheet.springs(0.03).stiffness()
+    estimator, setting, factors = StiffnessEstimator(sheet), Setting(0.03, (0.03,) * 5, 0.0, formula), []
+    for factor in (1.0, 0.4, 0.4):
+        # A torque on the motor: the machine is swung by the springs alone.
+        machine = -(factor * formula + 600j * rig.damping) / (rig.machine_inertia * 600**2) * 1e-3
+        values = 1e-3, machine + rig.rigid_share("machine") * 1e-3
+        line = Line(600.0, 0.0, Sinusoid(600.0), tuple(Phasor(x, 0j, 1e-9, 1e-9, 0.0, True) for x in values))
+        estimator.observe("tone", line, 2.0, setting, free=False)
+        factors.append(estimator.at(0.03).factor)
+    assert factors == pytest.approx([1.0, 1.0, 0.4], rel=0.1)
