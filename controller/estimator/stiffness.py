@@ -206,7 +206,8 @@ class StiffnessEstimator:
                 line = _allowing_for_beats(line, duration)
             newest = likelihood(line, self._sheet.drivetrain, setting.formula, sides)
             short = duration < MEDIUM_S / 2
-            either = np.maximum(newest, last.newest) if last and (short or duration == last.duration) else newest
+            alike = last.newest if last and (short or duration == last.duration) else newest
+            either = np.maximum(newest, alike)
             self._sources[source] = _Source(duration, newest, either, free or not short)
             self._sure = any(known.sure for known in self._sources.values())
             self._believed_at = math.nan

@@ -23,7 +23,7 @@ from vibration.lines import Analysis
 from vibration.tuning import SPEED_CHANGE
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
-_URGENT_STRIDE = 24  # steps at a time while something changes: all of a short frame that takes three fits
+_URGENT_STRIDE = 25  # steps at a time while something changes: all of a short frame that takes three fits
 _MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 

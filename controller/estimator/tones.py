@@ -41,6 +41,8 @@ class Tones:
         frame, drivetrain, tracker = analysis.frame, self._drivetrain, self.tracker
         natural, moving = self._natural_range(frame, setting), setting is not None and setting.moving
         paired = tracker.update(analysis, partial(self._test.tone, analysis, natural, moving, danger))
+        if tracker.tracks and all(track in self._records for track in tracker.tracks):
+            yield  # a new tone must have its record before any other frame's job runs
         springs = self._measure_springs(paired, analysis, kind, setting) if setting else None
         for line, track in paired:
             if track:
