@@ -2,11 +2,18 @@
 
 Near a resonance that decays at the rate σ, a line's envelope z obeys z' + σ·z = f, where f is the force at
 the line's own frequency. Free ringing needs no force: f = 0. Blows and random torque keep a ringing up, but
-their force is as strong beside the line as on it, and so raises skirts W²/(Δ² + σ²) at the distance Δ. Only a
-tone has a force of its own, far above what the skirts show.
+their force is as strong beside the line as on it. A random force of the power W² in each bin raises skirts
+W²/(Δ² + σ²) at the distance Δ. Only a tone has a force of its own, far above what the skirts show.
 
-The test is a likelihood ratio. It asks how much worse the line and the bins beside it are explained by the
-best choice of W, of σ and of the force's colour than when the line may have a force of its own.
+The test is a likelihood ratio between two explanations. In both, each bin beside the line has a power P that
+is exponential about E, the floor plus the skirt. Without a tone, f is normal about zero, with a variance V
+from the noise and the random force. A tone explains any f. Up to a constant, minus the log-likelihoods are
+
+    with a tone:  Σ (P/E + ln E) + (ln V)/2
+    without one:  Σ (P/E + ln E) + (ln V)/2 + f²/2V
+
+Each is made least over W, over σ and over the force's colour, which is how it falls with frequency. The
+evidence is the difference. A *channel* is one of the signals of a frame, such as the twist or the mean angle.
 """
 
 import math
@@ -36,7 +43,8 @@ _BINS_PER_SAMPLE = 1.94  # neighbouring bins under a Hann taper are correlated: 
 # of the frequency by which the skirts fall besides. That is 0 for blows and 3 for load steps. A wandering
 # speed gives 6, and a hump that is never narrow, since only the trend cuts it off.
 _SHAPES = np.array([(0, 0), (0, 3), (1, 0), (1, 3), (1, 6), (3, 0), (3, 6), (30, 0), (30, 6)], dtype=float)
-_FASTER, _COLOURS = _SHAPES.T[:, :, None, None]
+# The search is done at once, in arrays with the axes (shape, level, bin).
+_FASTER, _COLOURS = _SHAPES[:, 0, None, None], _SHAPES[:, 1, None, None]
 _LEVELS = np.geomspace(1e-4, 30, 20)[:, None]  # of W², over a first guess, in steps of two
 
 
@@ -116,27 +124,24 @@ def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float)
     beat = abs(phasor.offset) * phasor.bound if line.carrier.whole else 0.0
     rise = (phasor.growth * abs(phasor.value) - beat) / resolution
     force = np.maximum(rise + decay * (abs(phasor.value) - phasor.bound), 0.0) / white
-    spreads = analysis.fit.spreads[analysis.fit.sinusoids.index(line.carrier)] / spectrum.noise_gain
-    noise = (decay * spreads[0]) ** 2 + (spreads[1] / resolution) ** 2
     if not force.item(0):
         return 0.0
+    spreads = analysis.fit.spreads[analysis.fit.sinusoids.index(line.carrier)] / spectrum.noise_gain
+    value_error, slope_error = spreads  # that the white floor gives to z and to z'
+    noise = (decay * value_error) ** 2 + (slope_error / resolution) ** 2
 
     position = line.frequency / resolution
     bins, squares = _skirts(analysis, line, channel)
     powers = squares / (2 * white**2)
-    # Arrays have the axes (shape, level, bin). The levels W² are tried around two guesses: the one that would
-    # explain the line's force, and the skirts' own.
     shapes = (position / bins) ** _COLOURS / ((bins - position) ** 2 + decay**2)
+    # W² is tried around two guesses: the one that would explain the line's force, and the skirts' own.
     own = (powers / shapes).sum(axis=-1, keepdims=True) / max(len(bins), 1)
     levels = np.concatenate((_LEVELS * force**2, _LEVELS[1::2] * own), axis=1)
-    # Minus the log-likelihoods. A bin's power is exponential about the floor plus the skirt. The line's force
-    # is normal about zero, with the noise and the random force in its variance, unless a tone may explain it.
-    expected = 1 + levels * shapes
+    expected, variance = 1 + levels * shapes, noise + levels * value_error**2  # E and V
     skirts = (powers / expected + np.log(expected)).sum(axis=-1, keepdims=True) / _BINS_PER_SAMPLE
-    variance = noise + levels * spreads[0] ** 2
-    with_force = skirts + np.log(variance / noise) / 2
-    without = with_force + force**2 / (2 * variance)
-    return float(without.min() - with_force.min())
+    cost_with_tone = skirts + np.log(variance / noise) / 2
+    cost_without = cost_with_tone + force**2 / (2 * variance)
+    return float(cost_without.min() - cost_with_tone.min())
 
 
 def _skirts(analysis: Analysis, line: Line, channel: int) -> tuple[Floats, Floats]:

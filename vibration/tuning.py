@@ -8,6 +8,9 @@ stage's own arithmetic, such as a grid, stands beside that stage.
 # rig that rings all the time is tested about ten times a second.
 # Lower: faint tones take longer to confirm. Higher: the screw moves for nothing.
 FALSE_ALARM = 1e-7
+# The same for a line on a whole or half order in a recording of under 5 s, where there are few to test.
+# Lower: a brief recording's orders go unlisted. Higher: a ringing that falls on an order is listed as a tone.
+ORDER_FALSE_ALARM = 1e-4
 # The chance that a bin of noise is taken for a peak, and fitted. This only screens, so it sets the cost.
 # Lower: faint tones are overlooked. Higher: time goes on fitting noise.
 FALSE_PEAK = 4e-6

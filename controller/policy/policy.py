@@ -1,4 +1,8 @@
-"""When to move. The screw wears, so the target in force stands while it passes a looser form of the rules."""
+"""When to move. The screw wears, so the target in force stands while it passes a looser form of the rules.
+
+A better length replaces it once it has stayed better for a hold-off time. docs/control.md has these times in
+a table, in the order in which `Policy._challenger` and the two methods after it choose among them.
+"""
 
 import math
 
@@ -35,7 +39,7 @@ class Policy:
         assert isinstance(sheet.coupling, AdjustableCoupling)
         self._sheet, self._load = sheet, LoadMemory(sheet.drivetrain.machine_inertia)
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
-        self._brief = self._crossing_hold_off = hold_off
+        self._plain_hold_off = self._crossing_hold_off = hold_off
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
         self._visit_ends: float | None = None  # when the move to measure these tones is over, s
         self.forget()
@@ -44,7 +48,7 @@ class Policy:
         """Drop the target in force. The loads of the recent past are still planned for."""
         self._target: float | None = None
         self._isolated = 0  # tones, by that target
-        self._bettered_since = NEVER  # while it is merely not the best
+        self._bettered_since: float | None = None  # while a better length waits out its hold-off, s
 
     def decide(self, estimate: Estimate, length: float) -> Decision:
         """`length` is where the screw is now. The target is always within the coupling's range."""
@@ -53,7 +57,8 @@ class Policy:
         here, kept = response.place(length), response.place(self._target)
         load = self._load.update(estimate, length, response.unexplained_peak(here, kept))
         usage = response.kept_usage(load, here, kept)
-        since, self._bettered_since = min(self._bettered_since, estimate.time), NEVER
+        since = estimate.time if self._bettered_since is None else self._bettered_since
+        self._bettered_since = None  # the wait goes on only if this estimate finds a better length too
         if not tones and usage[max(here, kept)] <= 1:
             doing = "holding" if abs(here - kept) <= 1 else "finishing the move"
             return Decision(self._target, State.WATCHING, f"{doing}: no lasting tone")
@@ -64,21 +69,23 @@ class Policy:
         ranking = Ranking(response, load, here, kept, worsening)
         place, hold_off = self._challenger(ranking, usage.item(kept))
         if estimate.time - since >= hold_off:
-            self._commit(ranking, kept := place)
+            self._commit(ranking, place)
+            kept = place
         elif hold_off < NEVER:
             self._bettered_since = since
         # What failed at another speed, or before a tone was known, may work now.
         if any(tone.rate for tone in tones) or len(tones) > self._most_tones:
-            self._crossing_hold_off, self._visit_ends, self._most_tones = self._brief, None, len(tones)
+            self._crossing_hold_off = self._plain_hold_off
+            self._visit_ends, self._most_tones = None, len(tones)
         natural = response.natural.item(kept)
-        reason = explain(ranking, natural, waiting=self._bettered_since < NEVER)
+        reason = explain(ranking, natural, waiting=self._bettered_since is not None)
         return Decision(self._target, state_of(tones, natural), reason)
 
     def _challenger(self, ranking: Ranking, kept_usage: float) -> tuple[int, float]:
         """The place that may replace the target in force, and for how long it must be better first, s."""
         hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else AT_ONCE
         if hold_off == AT_ONCE and ranking.is_a_gamble():
-            return ranking.best, self._brief
+            return ranking.best, self._plain_hold_off
         estimate, visited = ranking.response.estimate, self._visit_ends is not None
         if hold_off < NEVER and len(estimate.tones) > self._most_tones and ranking.way_is_fatal():
             return ranking.best, AT_ONCE  # the move began before that tone was known
@@ -89,6 +96,7 @@ class Policy:
         return ranking.best, hold_off
 
     def _hold_off(self, ranking: Ranking) -> float:
+        """The springs can bear the target in force, so rules 2 to 5 compare it with the best length."""
         best = ranking.standing.at(ranking.best)
         kept = ranking.kept_standing(KEPT_CLEARANCE * (1 + KEPT_NATURAL_ERRORS * ranking.natural_error))
         if not kept.clear:
@@ -99,7 +107,7 @@ class Policy:
             return self._crossing_hold_off
         short = kept.shortfall > best.shortfall + SLACK  # rule 4
         too_long = kept.isolated and not best.shortfall and ranking.kept_is_too_long()  # rule 5
-        return self._brief if short or too_long else NEVER
+        return self._plain_hold_off if short or too_long else NEVER
 
     def _hold_off_in_band(self, ranking: Ranking, best: rules.Standing) -> float:
         """The target in force breaks rule 2."""
@@ -110,7 +118,7 @@ class Policy:
             return NEVER
         if not ranking.kept_standing(GRAZING).clear:
             return AT_ONCE
-        return self._crossing_hold_off if best.isolated > self._isolated else self._brief
+        return self._crossing_hold_off if best.isolated > self._isolated else self._plain_hold_off
 
     def _commit(self, ranking: Ranking, place: int) -> None:
         isolated = int(ranking.standing.isolated[place])

@@ -1,6 +1,7 @@
 """The rules applied to all lengths, and how the target in force compares with the best of them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,35 +10,53 @@ from controller.policy.load import Load
 from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
 from controller.tuning import CLEARANCE, LEAD_S, NATURAL_ERRORS, RESERVE, SHORT_S, TOO_LONG, TURNING_BACK
+from mechanics.arrays import Bools
+
+
+class _Precautions(NamedTuple):
+    """With which the rules are applied."""
+
+    reachable: Bools  # the lengths whose way the springs can bear
+    natural_error: float  # the relative error of ω0 that the band is widened for
+    span: Span
 
 
 class Ranking:
-    """Places count along the lengths. The screw is `here`, and the target in force is `kept`."""
+    """Places count along the lengths. The screw is `here`, the target in force is `kept`, and `best` wins."""
 
     def __init__(self, response: Response, load: Load, here: int, kept: int, worsening: bool) -> None:
         self.response, self.load, self.here, self.kept = response, load, here, kept
-        tones, stiffness = response.estimate.tones, response.estimate.stiffness
         self.usage = response.usage_ahead(load, load.most, RESERVE, LEAD_S, here)
-        self.passage, self._escape = response.passage(load.most, here), response.passage(load.present, here)
+        self.passage = response.passage(load.most, here)
+        self._bare_passage = response.passage(load.present, here)  # with no allowance for a coming load
         self.one_way = rules.without_way_back(response, load, kept, worsening)
-        self._uncertainty, swept = rules.uncertainty(tones), rules.swept_span(response, here)
-        # Only the stiff side counts as clear for a tone without a way back.
-        cautious = Span(np.where(self.one_way[:, None], 0.0, swept.lowest), swept.highest)
-        urgent = rules.within_reach(self._escape, 1.0, here)
-        # To get out of the band, the precautions are given up one by one: the reserve on the way, the margin
-        # for the error of ω0, and the way back.
-        for reachable, error, span in (
-            (rules.within_reach(self.passage, RESERVE, here), stiffness.spread / 2, cautious),
-            (urgent, stiffness.spread / 2, cautious),
-            (urgent, 0.0, cautious),
-            (urgent, 0.0, swept),
-        ):
-            self.natural_error, self._span, clearance = error, span, CLEARANCE + NATURAL_ERRORS * error
-            standing = rules.standing_of(span.widened(self._uncertainty), clearance, response.aim)
-            self.standing = rules.also_by_the_formula(standing, span, stiffness) if error else standing
-            self.best = rules.best_length(self.standing, self.usage, reachable, response, here)
+        self._uncertainty = rules.uncertainty(response.estimate.tones)
+        for precautions in self._ever_fewer_precautions():
+            self.natural_error, self._span = precautions.natural_error, precautions.span
+            self.standing = self._standing(precautions)
+            self.best = rules.best_length(self.standing, self.usage, precautions.reachable, response, here)
             if self.standing.clear[self.best] and self.usage[self.best] <= 1:
                 break
+
+    def _ever_fewer_precautions(self) -> list[_Precautions]:
+        """They are given up in turn, until some length is both strong enough and out of the band."""
+        swept = rules.swept_span(self.response, self.here)
+        every = _Precautions(
+            reachable=rules.within_reach(self.passage, RESERVE, self.here),
+            natural_error=self.response.estimate.stiffness.spread / 2,
+            # Only the stiff side counts as clear for a tone without a way back.
+            span=Span(np.where(self.one_way[:, None], 0.0, swept.lowest), swept.highest),
+        )
+        no_reserve = every._replace(reachable=rules.within_reach(self._bare_passage, 1.0, self.here))
+        nor_margin = no_reserve._replace(natural_error=0.0)
+        nor_way_back = nor_margin._replace(span=swept)
+        return [every, no_reserve, nor_margin, nor_way_back]
+
+    def _standing(self, precautions: _Precautions) -> Standing:
+        response, span, error = self.response, precautions.span, precautions.natural_error
+        clearance = CLEARANCE + NATURAL_ERRORS * error
+        standing = rules.standing_of(span.widened(self._uncertainty), clearance, response.aim)
+        return rules.also_by_the_formula(standing, span, response.estimate.stiffness) if error else standing
 
     def kept_standing(self, clearance: float) -> Standing:
         """Of the target in force alone, which has the benefit of the doubt about each frequency."""
@@ -46,11 +65,11 @@ class Ranking:
 
     def kept_is_bearable(self, kept_usage: float) -> bool:
         """Whether the springs can bear the target in force, and the rest of the way there."""
-        way = self._escape[self.kept] <= TURNING_BACK * max(1.0, self._escape[self.here])
+        way = self._bare_passage[self.kept] <= TURNING_BACK * max(1.0, self._bare_passage[self.here])
         return bool(way and kept_usage <= max(1.0, self.usage[self.best]))
 
     def kept_is_too_long(self) -> bool:
-        """That only costs wind-up and stress, so a stiffness that is not measured is no reason to move."""
+        """That only costs wind-up and stress, so it is judged by the formula until k has been measured."""
         belief, lengths = self.response.estimate.stiffness, self.response.lengths
         by_formula = math.cbrt(1.0 if belief.error else max(1 / belief.factor, 1.0))
         return bool(lengths[self.kept] > TOO_LONG * by_formula * lengths[self.best])

@@ -1,4 +1,8 @@
-"""The predicted response: what the springs would have to bear at each length, and on the way there."""
+"""The predicted response: what the springs would have to bear at each length, and on the way there.
+
+A *usage* is the stress of staying somewhere, over what a plan may use. The reserve is in it, so its limit
+is 1. A *passage* is the peak stress of a move, over the whole allowable. The caller sets the limit for it.
+"""
 
 import math
 from collections.abc import Iterable
@@ -63,13 +67,13 @@ class Response:
         return min(round(math.log(max(length, shortest) / shortest) / step), len(self.lengths) - 1)
 
     def usage(self, load: float, reserve: float) -> Floats:
-        """Of staying at each length, as a share of what is allowed: more than 1 is too much."""
+        """The stress of staying at each length, over the share `reserve` of the allowable."""
         steady = (load + self.dynamic_torque) / self.permissible
         # A sudden torque overshoots to twice its size. That may take the springs to the allowable itself.
         return np.maximum(steady / reserve, steady + 2 * self.sheet.peak_torque / self.permissible)
 
     def usage_ahead(self, load: Load, torque: float, reserve: float, lead: float, here: int) -> Floats:
-        """The same under `torque`, which is one of the figures of `load`, if that may be rising."""
+        """The usage under `torque`, which is one of the figures of `load`, if that may be rising."""
         usage = self.usage(torque, reserve)
         if not load.rate:
             return usage
@@ -77,7 +81,7 @@ class Response:
         return np.maximum(usage, self._ramp_usage(present, load.rate, reserve, lead, here))
 
     def kept_usage(self, load: Load, here: int, kept: int) -> Floats:
-        """The same within the looser limits of the target in force."""
+        """The usage within the looser limits of the target in force."""
         usage = self.usage_ahead(load, load.likely, KEPT_RESERVE, KEPT_LEAD_S, here)
         # A softer one may have been chosen at the stiff end, where the load is poorly known.
         with_margin = (load.most + self.dynamic_torque) / self.permissible
@@ -122,7 +126,7 @@ class Response:
         return shares
 
     def worst_passage(self, load: float, here: int, there: int) -> float:
-        """The same for one move, over each peak that may lie on the way, if every doubt goes the wrong way.
+        """The passage of one move, over each peak that may lie on the way, if every doubt turns out badly.
 
         A swing that no tone explains yet is taken for one more, as far off its peak as ω0 may be out.
         """
@@ -139,7 +143,7 @@ class Response:
         return (load + float((torques * gains).max(initial=0.0, where=crossed))) / self.permissible.item(here)
 
     def way_back(self, load: float) -> Floats:
-        """For each tone, the same for a crossing from its soft side to its stiff one."""
+        """For each tone, the passage of a crossing from its soft side to its stiff one."""
         shares = (load + self._torques @ self._gains[1]) / self.permissible
         crossing = (self.ratios > 1 / NEAR_RESONANCE) & (self.ratios < _BEFORE_PEAK)
         return np.asarray(np.where(crossing, shares, 0.0).max(axis=1, initial=0.0))

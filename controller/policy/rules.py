@@ -93,7 +93,7 @@ def most_tones_isolated(choice: Bools, standing: Standing) -> Bools:
 
 
 def nearest_to_the_aim(choice: Bools, standing: Standing) -> Bools:
-    """Rule 4: each tone is as near as possible to `control.ratio` above the band, or STIFF_RATIO below it."""
+    """Rule 4: the worst shortfall is least. The aim is `control.ratio` or more, or STIFF_RATIO or less."""
     return np.asarray(choice & (standing.shortfall <= standing.shortfall[choice].min() + 1e-9))
 
 
@@ -121,7 +121,7 @@ def within_reach(passage: Floats, limit: float, here: int) -> Bools:
 
 
 def without_way_back(response: Response, load: Load, kept: int, worsening: bool) -> Bools:
-    """Part of rule 1: the tones not to isolate, since they will fall and could then not be crossed back.
+    """The tones that rule 2 must keep below the band, since they will fall and could not be crossed back.
 
     Every order falls when the machine stops, and the slower the tone, the longer and weaker the springs at
     which it is crossed. One that is isolated is therefore given up while that can still be done.

@@ -17,7 +17,7 @@ from vibration.line_search import find_lines
 from vibration.lines import Analysis, Line, sharpened
 from vibration.steps import finish
 from vibration.tracker import Track, Tracker
-from vibration.tuning import FALSE_ALARM
+from vibration.tuning import FALSE_ALARM, ORDER_FALSE_ALARM
 
 _SHORTEST_S, _SHORTEST_SAMPLES = 0.5, 128
 _LONGEST_SAMPLES = 1 << 17  # it bounds the memory of one fit
@@ -30,7 +30,6 @@ _MOST_FRAMES = 600
 _BRIEF_S, _BRIEF_DECAY_BINS = 5.0, 3.0
 _BARE = 0.3  # of the decay that the loop supposes: bare steel shafts have no more
 _MEAN_ERROR = 1 / math.sqrt(3)  # in white noise, over the error of an amplitude under a Hann taper
-_ORDER_FALSE_ALARM = 1e-4  # for a line on a whole or half order, of which there are few to test
 
 
 class Detection(NamedTuple):
@@ -117,7 +116,7 @@ def _forced(analysis: Analysis, brief: bool, line: Line, share: float = 1.0) -> 
     if brief:
         decay = max(decay, _BRIEF_DECAY_BINS * frame.resolution)
     on_order = abs(math.remainder(line.frequency, frame.speed / 2 or math.inf)) < frame.resolution / 4
-    rate = _ORDER_FALSE_ALARM if brief and on_order else FALSE_ALARM
+    rate = ORDER_FALSE_ALARM if brief and on_order else FALSE_ALARM
     return forced(analysis, line, (decay,) * len(line.phasors), rate)
 
 
