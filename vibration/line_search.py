@@ -40,6 +40,7 @@ def find_lines(
         yield
         spectrum = residual_spectrum(fit, bounds.least_noise)
         if folded is None:
+            yield
             bounds = bounds.given(frame, spectrum)
             folded = _folded(spectrum, frame, bounds)
         yield

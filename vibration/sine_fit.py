@@ -148,6 +148,7 @@ def fit_in_steps(base: Background, sinusoids: Sequence[Sinusoid] = ()) -> Steps[
         diagonal[TREND_TERMS + 2 * order :][:2] = 1e30
     inverse = dgesv(gram, np.eye(len(gram)))[2]  # numpy's wrapper costs more than the solving
     solution = np.ascontiguousarray((inverse @ right).T)
+    yield
 
     residual = base.signal - solution[:, :known] @ base.rows
     if count:

@@ -23,7 +23,7 @@ from vibration.lines import Analysis
 from vibration.tuning import SPEED_CHANGE
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
-_URGENT_STRIDE = 25  # steps at a time while something changes: all of a short frame that takes three fits
+_URGENT_STRIDE = 30  # steps at a time while something changes: all of a short frame that takes three fits
 _MOST_SAMPLES = 2**16  # in a frame, which bounds the time that one step takes
 
 
@@ -97,6 +97,7 @@ class Estimator:
         """One frame, from its samples to a new estimate. Each `yield` ends a tick's work."""
         known = self._tones.tracker.known(frame)
         learnt = self._tones.learner.expected(setting.wind_up if setting else 0.0, frame.velocity)
+        yield
         analysis = yield from find_lines(frame, self._bounds, known, LOWEST_RAD_S, learnt)
         if analysis.lines:
             yield
