@@ -117,7 +117,8 @@ def likelihood(line: Line, drivetrain: Drivetrain, formula: float, sides: tuple[
         if side == "machine":
             lag, motor = 1j * frequency * _LAGS, mean.value / twist.value + drivetrain.rigid_share("motor")
             strongest = drivetrain.motor_inertia * DRIVE_RAD_S**2 * lag / (1 + lag) * motor
-            driven = _fit_with_drive(left, errors, np.asarray(strongest))
+            faked = mean.bound / (abs(motor * twist.value) + 1e-300)
+            driven = _fit_with_drive(left, errors, np.asarray(strongest), faked)
             fit = np.maximum(fit, DRIVE_CHANCE * driven)
             fit *= driven.max() / fit.max()  # the side as a whole is as good as its best fit
         best = np.maximum(best, fit)
@@ -148,8 +149,11 @@ def _fit(left: Complexes, errors: _Errors) -> Floats:
     return np.asarray(np.exp(-np.minimum(misfit / 2, 2 * MOST_EVIDENCE)))
 
 
-def _fit_with_drive(left: Complexes, errors: _Errors, strongest: Complexes) -> Floats:
-    """For the best of all drives. `strongest` is the most that one of each lag can add to `left`."""
+def _fit_with_drive(left: Complexes, errors: _Errors, strongest: Complexes, faked: float) -> Floats:
+    """For the best of all drives. `strongest` is the most that one of each lag can add to `left`.
+
+    The share `faked` of the motor's swing may be its encoder's error, and so may that of the drive's torque.
+    """
     real, imaginary = (
         strongest.real / (errors.real + errors.bound**2),
         strongest.imag / (errors.imaginary + errors.bound**2),
@@ -158,9 +162,10 @@ def _fit_with_drive(left: Complexes, errors: _Errors, strongest: Complexes) -> F
         strongest.real * real + strongest.imag * imaginary + 1e-300
     )
     drives = strongest * share.clip(0, 1)
-    between = errors._replace(  # a true drive's lag lies between two of those tried
-        real=errors.real + (_LAG_STEP * drives.real / 2) ** 2,
-        imaginary=errors.imaginary + (_LAG_STEP * drives.imag / 2) ** 2,
+    between = _Errors(  # a true drive's lag lies between two of those tried
+        errors.real + (_LAG_STEP * drives.real / 2) ** 2,
+        errors.imaginary + (_LAG_STEP * drives.imag / 2) ** 2,
+        errors.bound + faked * np.abs(drives),
     )
     return np.asarray(_fit(left - drives, between).max(axis=0))
 

@@ -7,8 +7,9 @@ import pytest
 from scipy.signal import bilinear, lfilter
 
 from controller.estimator.setting import Setting
-from controller.estimator.stiffness import StiffnessEstimator
+from controller.estimator.stiffness import StiffnessEstimator, likelihood
 from controller.estimator.stream import Estimator
+from controller.tuning import FACTOR_RANGE
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import parse_rig
 from hal.rig import Samples
@@ -232,3 +233,18 @@ def test_one_frame_among_its_like_does_not_overturn_the_stiffness():
         estimator.observe("tone", line, 2.0, setting, free=False)
         factors.append(estimator.at(0.03).factor)
     assert factors == pytest.approx([1.0, 1.0, 0.4], rel=0.1)
+
+
+@pytest.mark.parametrize("phase", np.linspace(0, math.tau, 8, endpoint=False))
+def test_a_strong_drive_magnifies_the_encoder_error_without_ruling_out_the_true_stiffness(phase):
+    """A torque on the machine, a governor that resists three times as much as the rotor, and eccentricity."""
+    rig = data_sheet(parse_rig("[drivetrain]\nmotor_inertia_kgm2 = 0.018\n", "lab")).drivetrain
+    frequency, stiffness, drive, bound = 94.0, 210.0, 150 + 450j, 2.5e-4
+    link = stiffness + 1j * frequency * rig.damping
+    motor = link * 1e-3 / (rig.motor_inertia * frequency**2 - drive)
+    error = 0.9 * bound * complex(math.cos(phase), math.sin(phase))  # of the motor's encoder
+    share = rig.rigid_share("motor")
+    twist, mean = 1e-3 + error, motor - share * 1e-3 + (1 - share) * error
+    phasors = Phasor(twist, 0j, 1e-7, 1e-7, 2 * bound, True), Phasor(mean, 0j, 1e-7, 1e-7, bound, True)
+    fits = likelihood(Line(frequency, 0.0, Sinusoid(frequency), phasors), rig, stiffness, ("machine",))
+    assert fits[np.abs(np.log(np.geomspace(*FACTOR_RANGE, len(fits)))).argmin()] > 0.1
