@@ -120,7 +120,20 @@ class Analysis:
         own = bounds.at_order(round(carrier.order)) if carrier.whole else bounds.unfitted(frequency, frame)
         echoes = bounds.echoes(frequency, ((x.frequency, height) for x, height in self._heights), frame)
         products = (height for at, height in self._products if abs(at - frequency) < frame.resolution)
-        return own + bounds.rounding(frequency, frame) + echoes + sum(products)
+        return own + bounds.rounding(frequency, frame) + echoes + sum(products) + self._wander(carrier)
+
+    def _wander(self, carrier: Sinusoid) -> float:
+        """What the fit takes from the shaft's slow wander, for a carrier that follows the measured angle.
+
+        That angle has the nearest whole order's error in it, so the carrier has a faint part at the beat
+        between the two. It picks up half of this product, and the other half is a margin.
+        """
+        order, orders = round(carrier.order), self.fit.orders
+        if carrier.whole or not self.bounds.angles or not 0 < order <= orders.shape[1]:
+            return 0.0
+        beat = round(abs(carrier.frequency - order * self.frame.speed) / self.frame.resolution)
+        wander = self.spectrum.amplitudes[:, max(beat - 1, 0) : beat + 2].max(initial=0.0)
+        return float(carrier.order * np.abs(orders[:, order - 1]).max() * wander)
 
     def without_rounding(self, line: Line) -> Line:
         """To size a known tone. Between the orders, a line of the rounding falls on it only by chance."""

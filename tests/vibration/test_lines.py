@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 
 from vibration.encoder_error import ErrorBounds, ErrorMap, sibling_heights
 from vibration.frame import Frame
+from vibration.line_search import find_lines
 from vibration.sine_fit import Sinusoid, background, fit_sinusoids
 from vibration.spectrum import find_peaks, residual_spectrum
+from vibration.steps import finish
 
 
 def test_a_frame_gives_the_speed_and_acceleration_of_an_even_ramp():
@@ -119,3 +121,16 @@ def test_a_folded_order_has_siblings_and_a_tone_between_them_has_none(shaft):
         height = spectrum.amplitudes[0, round(folded / frame.resolution)]
         assert height < sibling_heights(spectrum, frame, folded).item()
     assert sibling_heights(spectrum, frame, 2.12 * 157.3).item() < 0.1 * spectrum.amplitudes.max()
+
+
+@pytest.mark.parametrize(("height", "lines"), [(0.0, 0), (3e-5, 1)])
+def test_a_wandering_speed_makes_no_line_beside_an_order_of_the_encoders_error(shaft, height, lines):
+    """The carrier follows the measured angle, whose error brings it to the frequency of the wander."""
+    time, order = shaft.time(8), 4.025
+    angle = shaft.speed * time + 0.03 * np.sin((order - 4) * shaft.speed * time)
+    noise = np.random.default_rng(0).normal(0, shaft.noise, len(time))
+    measured = angle + 5e-5 * np.sin(4 * angle) + height * np.sin(order * angle) + noise
+    bounds = ErrorBounds((1.0,), (shaft.noise / 4,), (1e-4,), 1e-4, angles=True)
+    known = [Sinusoid(order * shaft.speed, order)]
+    found = finish(find_lines(Frame(measured[None], measured, shaft.rate), bounds, known, lowest=20.0)).lines
+    assert sum(abs(line.frequency - order * shaft.speed) < 1 for line in found) == lines
