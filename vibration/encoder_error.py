@@ -41,6 +41,8 @@ _EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives order
 # The folded orders are measured above this share of the sample rate, where real vibration is rare, from the
 # peaks of these ranks: the tallest two may be real.
 _FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
+# Under a Hann taper, a line midway between two bins reads low by this factor. A fitted one does not.
+_SCALLOPING = 3 * math.pi / 8
 BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
 # The orders on either side of a line that are taken for its siblings. Of Rayleigh heights, one passes this
 # many times the tallest of so many others with a chance of 2e-8: FALSE_FOLD over a thousand lines.
@@ -233,7 +235,9 @@ def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
         _FIRST_RANK, _LAST_RANK
     )
     rivals = _FIRST_RANK / (1 - 2 * _FOLDED_FROM)  # that are as tall, in the whole spectrum
-    off, on = np.sqrt(squares[..., _FIRST_RANK - 1] + total * ((rivals / FALSE_FOLD) ** (1 / gaps) - 1))
+    tallest = squares[..., _FIRST_RANK - 1] + total * ((rivals / FALSE_FOLD) ** (1 / gaps) - 1)
+    off, on = _SCALLOPING * np.sqrt(tallest)
+    on = np.maximum(on, off)  # whatever can fall between the orders can fall on one
     # Near a round speed, or one that drifts, few sharp lines fall between the orders, and their ranks say
     # little.
     return np.maximum(off, np.minimum(on, SPARSE_FOLDS * off)), on

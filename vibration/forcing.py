@@ -13,7 +13,8 @@ from the noise and the random force. A tone explains any f. Up to a constant, mi
     without one:  Σ (P/E + ln E) + (ln V)/2 + f²/2V
 
 Each is made least over W, over σ and over the force's colour, which is how it falls with frequency. The
-evidence is the difference. A *channel* is one of the signals of a frame, such as the twist or the mean angle.
+evidence is the difference, but never more than there is against the slowest free decay. A *channel* is one
+of the signals of a frame, such as the twist or the mean angle.
 """
 
 import math
@@ -141,7 +142,9 @@ def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float)
     skirts = (powers / expected + np.log(expected)).sum(axis=-1, keepdims=True) / _BINS_PER_SAMPLE
     cost_with_tone = skirts + np.log(variance / noise) / 2
     cost_without = cost_with_tone + force**2 / (2 * variance)
-    return float(cost_without.min() - cost_with_tone.min())
+    # The skirts may belong to something else, such as a load step, beside a ringing that needs no force.
+    free_decay = force.item(0) ** 2 / (2 * noise.item(0))
+    return min(float(cost_without.min() - cost_with_tone.min()), float(free_decay))
 
 
 def _skirts(analysis: Analysis, line: Line, channel: int) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from vibration.forcing import Corroboration, forced, threshold
+from vibration.forcing import Corroboration, evidence, forced, threshold
 
 NATURAL, DECAY = 600.0, 3.0
 
@@ -50,3 +50,11 @@ def test_two_frames_confirm_what_one_cannot_if_they_agree_and_share_no_sample(sh
         assert forced(analysis, line, (0.5,)) is None
         found.append(evidence.forced(analysis, line, (0.5,)) is not None)
     assert found == [False, confirmed]
+
+
+def test_the_skirts_of_a_load_pulse_are_no_evidence_against_a_free_decay_beside_them(shaft):
+    time = shaft.time(0.2) + 0.1
+    pulse = 1e-3 * np.exp(-(((time - 0.08) * 47) ** 2))
+    analysis = shaft.analysis(1e-5 * np.exp(-1.75 * time) * np.sin(515 * time) + pulse)
+    (line,) = (line for line in analysis.lines if abs(line.frequency - 515) < 5)
+    assert evidence(analysis, line, 0, slowest_decay=1.8) < threshold(0.01)
