@@ -123,17 +123,22 @@ class Analysis:
         return own + bounds.rounding(frequency, frame) + echoes + sum(products) + self._wander(carrier)
 
     def _wander(self, carrier: Sinusoid) -> float:
-        """What the fit takes from the shaft's slow wander, for a carrier that follows the measured angle.
+        """What slow motion, at the beat between a carrier and the nearest whole order, makes of that order.
 
-        That angle has the nearest whole order's error in it, so the carrier has a faint part at the beat
-        between the two. It picks up half of this product, and the other half is a margin.
+        A change of the wind-up turns each encoder's error, which gives it side bands. And a carrier that
+        follows the measured angle has the error in it, so it picks up some of the shaft's wander.
         """
-        order, orders = round(carrier.order), self.fit.orders
+        frame, orders = self.frame, self.fit.orders
+        order = round(carrier.frequency / max(frame.speed, frame.resolution))
         if carrier.whole or not self.bounds.angles or not 0 < order <= orders.shape[1]:
             return 0.0
-        beat = round(abs(carrier.frequency - order * self.frame.speed) / self.frame.resolution)
-        wander = self.spectrum.amplitudes[:, max(beat - 1, 0) : beat + 2].max(initial=0.0)
-        return float(carrier.order * np.abs(orders[:, order - 1]).max() * wander)
+        beat = round(abs(carrier.frequency - order * frame.speed) / frame.resolution)
+        motion = self.spectrum.amplitudes[:, max(beat - 1, 0) : beat + 2].max(axis=1, initial=0.0).tolist()
+        wind_up = motion[0] if len(motion) > 1 else 0.0  # of two channels, the first is the twist
+        turned = order * self.bounds.at_order(order) * wind_up / 2
+        if not carrier.order:
+            return float(turned)
+        return float(turned + carrier.order * np.abs(orders[:, order - 1]).max() * max(motion))
 
     def without_rounding(self, line: Line) -> Line:
         """To size a known tone. Between the orders, a line of the rounding falls on it only by chance."""

@@ -1,5 +1,7 @@
 """The test for a forced tone, on the closed forms of one damped oscillator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -52,9 +54,11 @@ def test_two_frames_confirm_what_one_cannot_if_they_agree_and_share_no_sample(sh
     assert found == [False, confirmed]
 
 
-def test_the_skirts_of_a_load_pulse_are_no_evidence_against_a_free_decay_beside_them(shaft):
-    time = shaft.time(0.2) + 0.1
-    pulse = 1e-3 * np.exp(-(((time - 0.08) * 47) ** 2))
-    analysis = shaft.analysis(1e-5 * np.exp(-1.75 * time) * np.sin(515 * time) + pulse)
-    (line,) = (line for line in analysis.lines if abs(line.frequency - 515) < 5)
-    assert evidence(analysis, line, 0, slowest_decay=1.8) < threshold(0.01)
+def test_the_skirts_of_a_load_step_are_no_evidence_against_a_free_decay_beside_them(shaft):
+    """The line is so faint that its decay is within the noise of the slowest that a ringing can have."""
+    time = shaft.time(0.2)
+    analysis = shaft.analysis(1e-6 * np.exp(-0.3 * time) * np.sin(515 * time))
+    (line,), spectrum = analysis.lines, analysis.spectrum
+    bins = np.arange(1, spectrum.amplitudes.shape[1] + 1)
+    skirts = replace(spectrum, amplitudes=spectrum.amplitudes + 1e-3 / bins**4.0)
+    assert 0 < evidence(replace(analysis, spectrum=skirts), line, 0, slowest_decay=3.5) < threshold(0.01)

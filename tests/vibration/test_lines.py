@@ -134,3 +134,13 @@ def test_a_wandering_speed_makes_no_line_beside_an_order_of_the_encoders_error(s
     known = [Sinusoid(order * shaft.speed, order)]
     found = finish(find_lines(Frame(measured[None], measured, shaft.rate), bounds, known, lowest=20.0)).lines
     assert sum(abs(line.frequency - order * shaft.speed) < 1 for line in found) == lines
+
+
+def test_a_changing_wind_up_makes_no_line_beside_an_order_of_the_encoders_error(shaft):
+    """The motor's encoder swings by 20 mrad against the machine's, and its error at order 2 with it."""
+    time, beat = shaft.time(8), 4.0
+    machine, twist = shaft.speed * time, 0.02 * np.sin(beat * time)
+    noise = np.random.default_rng(0).normal(0, shaft.noise, (2, len(time)))
+    channels = np.array([twist + 1e-4 * np.sin(2 * (machine + twist)), machine]) + noise
+    bounds = ErrorBounds((2.0, 1.0), (shaft.noise / 4,) * 2, (1e-4,), 1e-4, angles=True)
+    assert not finish(find_lines(Frame(channels, machine, shaft.rate), bounds, lowest=20.0)).lines
