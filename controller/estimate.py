@@ -31,9 +31,9 @@ class Tone:
     held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
     drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
     worst_torque: float = 0.0  # if ω0 is two errors out, and a tone that is setting in goes on doing so
-    peak_shift: float = (
-        1.0  # the stiffness that places its resonance, where that was heard, over the believed
-    )
+    peak_shift: float = 1.0  # the stiffness that puts its resonance where it was heard, over the believed
+    peak_doubt: float = math.inf  # by which the logarithm of that may be out, if its onset has shown it
+    coming_swing: float = 0.0  # that a tone which is setting in will give shortly if the screw stays, N·m
 
 
 @dataclass(frozen=True, slots=True)

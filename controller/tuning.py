@@ -29,6 +29,21 @@ CHANGE_IN_RUMBLE = 10.0
 # Lower: the drive's own wander is searched. Higher: a tone on the limit is lost at random.
 LOWEST_RAD_S = 19.0
 
+# ---- A strong tone that is setting in
+
+# Its envelope is read for this long after a change, s, or for so many cycles of a slow resonance.
+# Shorter: the end of its rise is not seen. Longer: the points lie too far apart for a distant resonance.
+SURGE_S, SURGE_CYCLES = 0.41, 10.0
+# The share of the permissible torque from which it is read. Lower: time goes on ringing that could never
+# matter. Higher: the first reading comes late.
+LEAST_SURGE = 0.01
+# The standard error of the resonance's frequency before that, as a share, with a drive's spring in it.
+# Lower: a wrong formula outvotes the envelope. Higher: noise puts the peak on the wrong side.
+PEAK_SPREAD = 0.1
+# Its growth is projected this far, s: until the next frame, and then for the screw to get clear of the peak.
+# Shorter: the screw starts too late. Longer: it leaves before the side of the peak is known.
+SURGE_LEAD_S = 0.3
+
 # ---- Sensors
 
 # Noise is measured, but never taken for less than this share of the stated. Lower: the rounding in a

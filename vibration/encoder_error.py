@@ -31,6 +31,8 @@ from vibration.tuning import (
 # can still be lines.
 SHARP_HARMONICS = 2
 SMEARED_SHARE = 1 - sum(6 / (math.pi * n) ** 2 for n in range(1, SHARP_HARMONICS + 1))
+# On a steady shaft more of them are, until they are too low to stand out among the folded orders.
+_MOST_HARMONICS, _WANDER_BINS = 8, slice(1, 8)
 # Beside the sawtooth's fundamental, its side bands reach 0.58 of it (Bessel's J1), and harmonics that fold
 # onto one frequency 0.66.
 _OFF_CARRIER = 2 / 3
@@ -95,13 +97,18 @@ class ErrorBounds:
     angles: bool = False  # the channels are angles in rad, so a line's height is also a modulation's depth
     # By channel and order from 1 up, the most that a calibration leaves, where it knows more than `orders`.
     left: tuple[tuple[float, ...], ...] = ()
+    sharp_harmonics: int = SHARP_HARMONICS  # of the rounding, that are still lines once it is smeared
 
     def given(self, frame: Frame, spectrum: Spectrum) -> "ErrorBounds":
         """With what a frame's speed and noise floor show about the rounding."""
         if self.lines and frame.speed_range[0] * self.lines < TIMED_FROM_HZ * math.tau:
             return replace(self, count=max(self.count, whole_count(self.lines)), dithered_noise=math.inf)
-        smeared = self.count and spectrum.white[0] > self.dithered_noise * spectrum.noise_gain
-        return replace(self, dithered_noise=0.0) if smeared else self
+        if not (self.count and spectrum.white[0] > self.dithered_noise * spectrum.noise_gain):
+            return self
+        # Error from line to line raises the floor too, but only wander smears a harmonic: by a radian of it.
+        wander = math.sqrt(float(np.square(spectrum.amplitudes[-1, _WANDER_BINS]).sum()) / 3)
+        sharp = min(self.count / (math.tau * wander + 1e-30), _MOST_HARMONICS)
+        return replace(self, dithered_noise=0.0, sharp_harmonics=max(round(sharp), SHARP_HARMONICS))
 
     @property
     def anywhere(self) -> float:
@@ -119,12 +126,16 @@ class ErrorBounds:
         tallest, counts = ERROR_MARGIN * self.count / math.pi, math.tau / self.count
         slowest, fastest = frame.speed_range
         wander = counts * (fastest - slowest) + BESIDE_ORDER_BINS * frame.resolution
-        if abs(_folded(counts, frame) - frequency) < wander:
+        carrier = _folded(counts, frame)
+        if carrier < wander and abs(math.remainder(frequency, frame.speed or math.inf)) < frame.resolution:
+            # Each sample falls at one place in its count, so rounding can make a square wave of the error.
+            return 2 * tallest
+        if abs(carrier - frequency) < wander:
             return tallest
         if self.dithered_noise:
             return self.anywhere
         smear = abs(frame.acceleration()) * frame.duration + frame.resolution / counts
-        for harmonic in range(1, SHARP_HARMONICS + 1):
+        for harmonic in range(1, self.sharp_harmonics + 1):
             order = harmonic * counts
             # The encoder's own error modulates it, over as many orders as Carson's rule gives.
             side_bands = (order * (self.at_order(1) + 2 * self.beyond) + 2) * frame.speed
@@ -240,7 +251,7 @@ def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
     on = np.maximum(on, off)  # whatever can fall between the orders can fall on one
     # Near a round speed, or one that drifts, few sharp lines fall between the orders, and their ranks say
     # little.
-    return np.maximum(off, np.minimum(on, SPARSE_FOLDS * off)), on
+    return np.minimum(on, SPARSE_FOLDS * off), on
 
 
 def sibling_heights(spectrum: Spectrum, frame: Frame, frequency: float) -> Floats:

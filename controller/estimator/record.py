@@ -2,19 +2,21 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
 from controller.estimator.masked import MaskedOrder
 from controller.estimator.retuned import RetunedOrder
-from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
+from controller.estimator.surge import Surge
+from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE, PEAK_SPREAD, SURGE_LEAD_S
 from mechanics.drivetrain import Drivetrain, in_band
 from vibration.frame import Frame
 from vibration.lines import Line
 from vibration.sweep import Sweep
 from vibration.tracker import Track
-from vibration.tuning import APART_BINS, SWEEP_SHARE
+from vibration.tuning import APART_BINS, SIGNIFICANT, SWEEP_SHARE
 
 
 class Record:
@@ -23,6 +25,7 @@ class Record:
         self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
         self.retuned = RetunedOrder(drivetrain)
         self._heard = 0.0, 1.0  # the tone's frequency at the time, and the factor on the formula
+        self._surge: tuple[float, Surge] | None = None  # with its frame's end
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
@@ -54,7 +57,7 @@ class Record:
         most = self.masked.torque(frequency, belief.factor, belief.spread)
         strength, rate = self._past[-1][1].compared(most), self._sweep.rate(now, frequency)
         undamped = bool(track.order) and not drive_loss
-        return Tone(
+        tone = Tone(
             frequency,
             track.best.error,
             strength.amplitude,
@@ -69,6 +72,25 @@ class Record:
             self._worst,
             self._peak_shift(frequency, belief.factor),
         )
+        return self._with_surge(tone, now)
+
+    def note_surge(self, surge: Surge, frame: Frame) -> None:
+        self._surge = frame.end, surge
+        if surge.doubt < SIGNIFICANT * PEAK_SPREAD:
+            self._heard = surge.onset.carrier.frequency, surge.factor
+
+    def _with_surge(self, tone: Tone, now: float) -> Tone:
+        """Lines lag a tone that is setting in, and are not trusted while the screw is leaving its peak."""
+        if self._surge is None or now > self._surge[0] + MEDIUM_S:
+            return tone
+        read_at, surge = self._surge
+        tone = replace(tone, torque=max(tone.torque, surge.torque))
+        if now < read_at + SURGE_LEAD_S / 2:
+            tone = replace(tone, coming_swing=surge.coming)
+        if surge.doubt >= SIGNIFICANT * PEAK_SPREAD:
+            return tone
+        worst = tone.worst_torque if now > read_at + SURGE_LEAD_S / 2 else CROSSING_MARGIN * surge.worst
+        return replace(tone, peak_doubt=surge.doubt, worst_torque=max(worst, tone.torque))
 
     def hear(self, ringing: float, speed: float, springs: Springs) -> None:
         """A ringing beside the tone shows where its peak lies, whatever the drive and the inertias add."""

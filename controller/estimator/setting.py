@@ -21,6 +21,7 @@ class Setting(NamedTuple):
     parts: tuple[float, ...]  # the length at the centre of each part of the frame
     wind_up: float  # the mean twist, rad
     formula: float  # the stiffness there by the data sheet, N·m/rad
+    still: bool = True  # the screw did not move at all, up to the frame's end
 
     @property
     def moving(self) -> bool:
@@ -55,7 +56,8 @@ class Trail:
             return None
         (then, earlier), (_, length) = self._points[max(len(self._points) - 2, 0)], self._points[-1]
         parts = (length,) * PARTS
-        if earlier != length or (len(self._points) > 2 and then > frame.end - frame.duration):
+        moved = earlier != length or (len(self._points) > 2 and then > frame.end - frame.duration)
+        if moved:
             centres = frame.end - frame.duration * np.arange(PARTS, 0, -1) / (PARTS + 1)
             lengths = np.interp(centres, *np.array(self._points).T)
             length, parts = float(lengths**3 @ _WEIGHTS) ** (1 / 3), tuple(lengths.tolist())
@@ -63,4 +65,4 @@ class Trail:
             float(frame.channels[TWIST] @ axes(len(frame)).averaging),
             self._sheet.springs(length),
         )
-        return Setting(length, parts, wind_up, springs.stiffness(springs.torque(wind_up)))
+        return Setting(length, parts, wind_up, springs.stiffness(springs.torque(wind_up)), not moved)

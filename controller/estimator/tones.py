@@ -13,6 +13,7 @@ from controller.estimator.history import mixing
 from controller.estimator.record import Record
 from controller.estimator.setting import Setting
 from controller.estimator.stiffness import StiffnessEstimator
+from controller.estimator.surge import find_surge, unmasked
 from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
 from vibration.lines import Analysis
@@ -40,7 +41,13 @@ class Tones:
         """
         frame, drivetrain, tracker = analysis.frame, self._drivetrain, self.tracker
         natural, moving = self._natural_range(frame, setting), setting is not None and setting.moving
-        paired = tracker.update(analysis, partial(self._test.tone, analysis, natural, moving, danger))
+        surge, sure = None, None
+        if setting and setting.still and kind is Kind.ONSET:
+            surge = find_surge(analysis, setting, self._stiffness.belief, self._sheet)
+        if surge:
+            analysis, sure = unmasked(analysis, surge)
+        test = partial(self._test.tone, analysis, natural, moving, danger)
+        paired = tracker.update(analysis, lambda line: line if line is sure else test(line))
         if tracker.tracks and all(track in self._records for track in tracker.tracks):
             yield  # a new tone must have its record before any other frame's job runs
         springs = self._measure_springs(paired, analysis, kind, setting) if setting else None
@@ -48,6 +55,8 @@ class Tones:
             if track:
                 sized = analysis.without_rounding(line)
                 self._records[track] = self._records.get(track) or Record(track, drivetrain)
+                if surge and abs(line.frequency - surge.onset.carrier.frequency) < frame.resolution:
+                    self._records[track].note_surge(surge, frame)
                 self._records[track].observe(sized, frame, springs)
                 self._drive.observe(track, sized, springs)
         tracker.drop_stopped(analysis, lambda t: self._records[t].least_amplitudes(frame.speed, springs))

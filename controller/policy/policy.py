@@ -67,6 +67,8 @@ class Policy:
             return Decision(self._target, State.SUPERCRITICAL, soft(tones, response.natural.item(kept)))
 
         ranking = Ranking(response, load, here, kept, worsening)
+        if away := ranking.way_to_flee(length):
+            ranking = Ranking(response, load, here, kept, worsening, away)
         place, hold_off = self._challenger(ranking, usage.item(kept))
         if estimate.time - since >= hold_off:
             self._commit(ranking, place)

@@ -24,8 +24,11 @@ class _Precautions(NamedTuple):
 class Ranking:
     """Places count along the lengths. The screw is `here`, the target in force is `kept`, and `best` wins."""
 
-    def __init__(self, response: Response, load: Load, here: int, kept: int, worsening: bool) -> None:
-        self.response, self.load, self.here, self.kept = response, load, here, kept
+    def __init__(
+        self, response: Response, load: Load, here: int, kept: int, worsening: bool, away: int = 0
+    ) -> None:
+        """`away` is from `way_to_flee`."""
+        self.response, self.load, self.here, self.kept, self._away = response, load, here, kept, away
         self.usage = response.usage_ahead(load, load.most, RESERVE, LEAD_S, here)
         self.passage = response.passage(load.most, here)
         self._bare_passage = response.passage(load.present, here)  # with no allowance for a coming load
@@ -42,12 +45,13 @@ class Ranking:
         """They are given up in turn, until some length is both strong enough and out of the band."""
         swept = rules.swept_span(self.response, self.here)
         every = _Precautions(
-            reachable=rules.within_reach(self.passage, RESERVE, self.here),
+            reachable=rules.within_reach(self.passage, RESERVE, self.here, self._away),
             natural_error=self.response.estimate.stiffness.spread / 2,
             # Only the stiff side counts as clear for a tone without a way back.
             span=Span(np.where(self.one_way[:, None], 0.0, swept.lowest), swept.highest),
         )
-        no_reserve = every._replace(reachable=rules.within_reach(self._bare_passage, 1.0, self.here))
+        bearable = rules.within_reach(self._bare_passage, 1.0, self.here, self._away)
+        no_reserve = every._replace(reachable=bearable)
         nor_margin = no_reserve._replace(natural_error=0.0)
         nor_way_back = nor_margin._replace(span=swept)
         return [every, no_reserve, nor_margin, nor_way_back]
@@ -79,13 +83,31 @@ class Ranking:
 
         Near resonance, a small error in ω0 hides both a tone's strength and the side on which its peak lies.
         """
-        response, load, here = self.response, self.load, self.here
-        if abs(here - self.kept) > 1 or load.rate or not response.estimate.tones:
+        response, here = self.response, self.here
+        if abs(here - self.kept) > 1 or not response.estimate.tones:
             return False
-        permissible, decay_rate = response.permissible.item(here), response.sheet.drivetrain.decay_rate
-        climbing = response.estimate.climbing_peak(permissible, decay_rate, SHORT_S)
-        safe = load.likely < RESERVE * permissible and not climbing
-        return safe and response.worst_passage(load.present, here, self.best) > 1
+        return self._can_wait() and response.worst_passage(self.load.present, here, self.best) > 1
+
+    def _can_wait(self) -> bool:
+        estimate, permissible = self.response.estimate, self.response.permissible.item(self.here)
+        climbing = estimate.climbing_peak(permissible, self.response.sheet.drivetrain.decay_rate, SHORT_S)
+        coming = max(tone.coming_swing for tone in estimate.tones)
+        return self.load.likely + coming < RESERVE * permissible and not (climbing or self.load.rate)
+
+    def way_to_flee(self, length: float) -> int:
+        """1 for softer and −1 for stiffer: away from a peak that may be fatal, with no time left to measure.
+
+        Zero unless the onset of a tone has shown where its peak lies. `length` is exactly where the screw is.
+        """
+        response, here = self.response, self.here
+        located = (tone for tone in response.estimate.tones if tone.peak_doubt < math.inf)
+        tone = max(located, key=lambda tone: tone.worst_torque, default=None)
+        if tone is None or abs(here - self.kept) > 1 or self._can_wait():
+            return 0
+        natural = response.natural.item(here) * (response.lengths.item(here) / length) ** 1.5
+        away = 1 if tone.frequency > natural * math.sqrt(tone.peak_shift) else -1
+        towards = (self.best - here) * away <= 0
+        return away if towards and response.worst_passage(self.load.present, here, self.best) > 1 else 0
 
     def way_is_fatal(self) -> bool:
         """Whether the rest of the move in progress may lead over a fatal peak."""

@@ -128,17 +128,17 @@ class Response:
     def worst_passage(self, load: float, here: int, there: int) -> float:
         """The passage of one move, over each peak that may lie on the way, if every doubt turns out badly.
 
-        A swing that no tone explains yet is taken for one more, as far off its peak as ω0 may be out.
+        A swing that no tone explains yet is added to each in turn, at least as far off its peak as ω0 may be.
         """
         estimate, gains = self.estimate, self._gains[0].max(axis=1)
-        ends, doubt = (
+        ends, unheard = (
             np.log(self._squares[:, [here, there]] + 1e-9),
             SIGNIFICANT * estimate.stiffness.spread,
         )
+        doubt = np.array([min(tone.peak_doubt, unheard) for tone in estimate.tones])
         crossed = (ends.min(axis=1) < doubt) & (ends.max(axis=1) > -doubt)
-        unexplained = (
-            max(estimate.swing - self.dynamic_torque.item(here), 0.0) * 2 * estimate.stiffness.spread
-        )
+        off_peak = np.maximum(np.abs(1 - self._squares[:, here]), 2 * estimate.stiffness.spread)
+        unexplained = max(estimate.swing - self.dynamic_torque.item(here), 0.0) * np.minimum(off_peak, 1.0)
         torques = np.array([tone.worst_torque for tone in estimate.tones]) + unexplained
         return (load + float((torques * gains).max(initial=0.0, where=crossed))) / self.permissible.item(here)
 

@@ -27,6 +27,7 @@ _MOST_UNCERTAINTY = 0.1
 # A passage counts as no worse than standing still within the change in stress from one length to the next
 # two.
 _SAME_STRESS = 1.02
+_PEAK_LENGTHS = 3  # over which the prediction smears a peak
 
 
 class Span(NamedTuple):
@@ -115,9 +116,14 @@ def at_the_aim(response: Response, place: int) -> bool:
     return certain > edge and aim * math.exp(-SLACK) < lowest < aim * TOO_LONG
 
 
-def within_reach(passage: Floats, limit: float, here: int) -> Bools:
-    """Part of rule 1: the springs must bear the way there. One no worse than staying is always open."""
-    return passage <= max(limit, _SAME_STRESS * passage.item(here))
+def within_reach(passage: Floats, limit: float, here: int, away: int = 0) -> Bools:
+    """Part of rule 1: the springs must bear the way there. One no worse than staying is always open.
+
+    A screw that flees from a peak may go only in the direction `away`, where that peak does not count.
+    """
+    past = min(max(here + away * _PEAK_LENGTHS, 0), len(passage) - 1)
+    onwards = (np.arange(len(passage)) - here) * away >= 0
+    return np.asarray(onwards & (passage <= max(limit, _SAME_STRESS * passage.item(past))))
 
 
 def without_way_back(response: Response, load: Load, kept: int, worsening: bool) -> Bools:

@@ -1,0 +1,79 @@
+"""A strong tone that is setting in near the resonance: where its peak lies, and how soon it will be too much.
+
+The springs can be overstressed within a third of a second, and a wrong way out leads over the peak. The
+spectral lines are too slow for that, so `vibration/onset.py` reads the first instants from the envelope.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from controller.datasheet import DataSheet
+from controller.estimate import Stiffness
+from controller.estimator.history import TWIST
+from controller.estimator.setting import Setting
+from controller.tuning import (
+    LEAST_SURGE,
+    PEAK_SPREAD,
+    RESERVE,
+    SURGE_CYCLES,
+    SURGE_LEAD_S,
+    SURGE_S,
+)
+from vibration.lines import Analysis, Line, Phasor
+from vibration.onset import Onset, find_onset
+from vibration.tuning import APART_BINS, ONSET_MISFIT
+
+# On its peak, the response to a force that rises evenly grows as the square of the time. The fitted power is
+# this many times too low, since the last point lies before the frame's end.
+_STEEPEST, _UNDERRATED = 2.0, 1.25
+
+
+class Surge(NamedTuple):
+    """Torques are in N·m."""
+
+    onset: Onset
+    factor: float  # on the formula's stiffness, that would put the resonance where it was found
+    doubt: float  # by which the logarithm of that may be out
+    torque: float  # of the tone, as a rigid coupling would carry it
+    coming: float  # the swing in SURGE_LEAD_S, if the screw stays
+    worst: float  # `torque`, if the tone goes on setting in
+    fatal: bool  # the coming swing is too much for the springs
+
+
+def find_surge(analysis: Analysis, setting: Setting, belief: Stiffness, sheet: DataSheet) -> Surge | None:
+    """In a frame that starts at a change, with the screw at rest."""
+    frame, drivetrain, stiffness = analysis.frame, sheet.drivetrain, setting.formula * belief.factor
+    natural = drivetrain.natural_frequency(stiffness)
+    if frame.duration > max(SURGE_S, SURGE_CYCLES * math.tau / natural):
+        return None
+    permissible = sheet.springs(setting.length).permissible_torque() * belief.usable
+    least = LEAST_SURGE * permissible / stiffness
+    if not (onset := find_onset(analysis, TWIST, natural, PEAK_SPREAD, drivetrain.decay_rate, least)):
+        return None
+    (low, high), longer = onset.resonance, 1 + SURGE_LEAD_S / frame.duration
+    power = min(max(_UNDERRATED * onset.growth * frame.duration, 0.0), _STEEPEST)
+    coming = stiffness * onset.height * longer**power
+    torque = 2 * drivetrain.inertia * math.sqrt(low * high) * onset.force
+    fatal = stiffness * abs(setting.wind_up) + coming > RESERVE * permissible
+    factor = belief.factor * low * high / natural**2
+    return Surge(onset, factor, math.log(high / low), torque, coming, torque * longer**onset.rising, fatal)
+
+
+def unmasked(analysis: Analysis, surge: Surge) -> tuple[Analysis, Line | None]:
+    """With a line for a whole order that is about to overstress the springs, and that line.
+
+    Under the encoders' error such an order shows no line, or a false one beside it, until it is too late.
+    """
+    onset, frame = surge.onset, analysis.frame
+    frequency, reach = onset.carrier.frequency, APART_BINS * frame.resolution
+    if not (surge.fatal and onset.carrier.whole and onset.growth > 0):
+        return analysis, None
+    near = [line for line in analysis.lines if abs(line.frequency - frequency) < reach]
+    if own := next((line for line in near if line.carrier.whole), None):
+        return analysis, own
+    error, slope = ONSET_MISFIT * onset.height, onset.height / frame.duration
+    twist = Phasor(onset.height / 2, slope, error, error / frame.duration, 0.0, True)
+    phasors = twist, twist._replace(value=complex(error), slope=0j, visible=False)
+    line = Line(frequency, twist.rate_error, onset.carrier, phasors, reading=phasors)
+    return replace(analysis, lines=(line, *(other for other in analysis.lines if other not in near))), line

@@ -1,0 +1,216 @@
+"""Where the resonance lies, from the way in which a tone's response sets in.
+
+Near a resonance, the response's envelope z obeys z' = λ·z + f, with λ = −σ + i·Δ. σ is the rate of decay, Δ
+the resonance's distance above the tone, and f the force. While f changes, z turns towards the resonance and
+beats with it. So the envelope shows λ long before a spectrum can part the tone from its ringing. An encoder's
+error only adds a constant to the envelope of a whole order, and masks none of this.
+
+The force is taken to rise evenly for an unknown time, and then to stay. Any ringing may be there already,
+which also covers a force that starts at once. Each Δ, σ, time of rise and frequency of the tone is fitted by
+least squares, and weighted by its likelihood. An envelope of another shape fits none of them, and gives no
+answer.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanics.arrays import Complexes, Floats
+from vibration.frame import Frame
+from vibration.lines import Analysis
+from vibration.sine_fit import Sinusoid, axes, fit_sinusoids
+from vibration.spectrum import residual_spectrum
+from vibration.tuning import APART_BINS, ONSET_MISFIT
+
+_FEWEST_POINTS, _MOST_POINTS = 8, 32  # of an envelope
+_CYCLES_PER_POINT = 0.6  # at least, so that each point's taper rejects the tone's mirror image
+_REACH = 0.42  # the farthest resonance, as a share of the tone's frequency: the edge of the band
+_ABSORBING_BINS = 3.0  # a fitted order this near the tone has taken up part of its envelope
+_MOST_TURN = 2.5  # of a ringing from one point to the next, rad
+# The search is done at once, in arrays with the axes (detuning, decay, rise, point or frequency).
+_DETUNINGS = np.sinh(np.linspace(-3, 3, 61)) / math.sinh(3)  # shares of the reach, finest near the tone
+_DECAYS = np.array([1.0, 4.0])  # multiples of the expected rate
+_RISES = np.linspace(1, 1 / 8, 15)  # shares of the frame. With the first, the force is still rising
+_OFFSETS = np.linspace(-0.75, 0.75, 41)  # of a tone that is no whole order, in bins from the tallest peak
+_MODEL_ERROR = 0.007  # of the envelope's height: no fit is trusted further, since the grids are coarse
+_ERROR_WEIGHT = 0.1  # a misfit counts this much less than an error at the nearest order, so that stays small
+_TAIL = 0.025  # the chance that the resonance lies beyond either end of its range
+
+
+class Onset(NamedTuple):
+    carrier: Sinusoid  # the tone
+    resonance: tuple[float, float]  # the range in which it lies, rad/s
+    height: float  # of the response at the frame's end, without the encoders' error
+    growth: float  # of that height, 1/s
+    force: float  # at the frame's end, as the height that it gives the response in a second
+    rising: bool  # the force may still be
+
+
+class _Search(NamedTuple):
+    """For a whole order, or for a tone between the orders."""
+
+    carrier: Sinusoid
+    misfits: Floats  # the sum of squares, by detuning, decay, rise and frequency
+    detunings: Floats  # rad/s
+    frequencies: Floats
+    onset: Callable[[tuple[int, ...]], tuple[float, float, float]]  # one fit's height, growth and force
+
+
+def find_onset(
+    analysis: Analysis, channel: int, natural: float, spread: float, decay: float, least: float
+) -> Onset | None:
+    """Of the tallest vibration near the resonance, if it is taller than `least`.
+
+    The resonance is expected at `natural`, with the standard error `spread` as a share, and to decay at the
+    rate `decay`.
+    """
+    frame = analysis.frame
+    if not (tallest := _tallest(analysis, channel, natural, least)):
+        return None
+    points = min(int(frame.duration * tallest / math.tau / _CYCLES_PER_POINT) - 1, _MOST_POINTS)
+    if points < _FEWEST_POINTS:
+        return None
+    carriers = [Sinusoid(tallest)]
+    order = round(tallest / max(frame.speed, frame.resolution / APART_BINS))
+    if order and abs(order * frame.speed - tallest) < APART_BINS * frame.resolution:
+        carriers.append(Sinusoid(order * frame.speed, order, whole=True))
+    signal = _near(analysis, channel, carriers[-1])
+    envelopes = [_envelope(signal, frame, carrier, points) for carrier in carriers]
+    searches = [_search(z, frame, carrier, decay) for z, carrier in zip(envelopes, carriers, strict=True)]
+
+    # The points overlap by half, and random torque errs alike in neighbours, so two count as one.
+    freedom, floor = (points - 3) / 2, points * (_MODEL_ERROR * float(np.abs(envelopes[0]).max())) ** 2
+    best = min(search.misfits.min() for search in searches)
+    chances, places = [], []
+    for search in searches:
+        place = search.detunings[:, None, None, None] + search.frequencies
+        prior = np.exp(-((np.log(place / natural) / spread) ** 2) / 2) / len(search.frequencies)
+        prior *= np.gradient(search.detunings)[:, None, None, None]
+        chances.append(prior * np.exp(freedom * np.log((best + floor) / (search.misfits + floor))))
+        places.append(place.ravel())
+    search, chance = max(zip(searches, chances, strict=True), key=lambda pair: pair[1].sum())
+    likeliest = tuple(map(int, np.unravel_index(chance.argmax(), chance.shape)))
+    height, growth, force = search.onset(likeliest)
+    if not search.misfits[likeliest] < (points - 3) * (ONSET_MISFIT * height) ** 2:
+        return None
+    weights = np.concatenate([each.sum(axis=(1, 2)).ravel() for each in chances])
+    carrier = search.carrier._replace(frequency=search.frequencies.item(likeliest[-1]))
+    rising = bool(chance[:, :, 0].sum() > 2 * _TAIL * chance.sum())
+    onset = Onset(carrier, _range(np.concatenate(places), weights), height, growth, force, rising)
+    return None if _is_an_order(onset, analysis, channel) else onset
+
+
+def _is_an_order(onset: Onset, analysis: Analysis, channel: int) -> bool:
+    """Whether the ringing that was fitted may only be the encoders' error at a neighbouring order."""
+    frame, bounds, ringing = analysis.frame, analysis.bounds, sum(onset.resonance) / 2
+    order = round(ringing / max(frame.speed, frame.resolution))
+    apart = abs(ringing - onset.carrier.frequency)
+    near = abs(order * frame.speed - ringing) < frame.resolution / 2 < apart / 2
+    beat = onset.height / max(apart * frame.duration, 1.0)  # the ringing that an even rise leaves
+    return bool(order and near and beat < bounds.in_channel(channel, order))
+
+
+def _tallest(analysis: Analysis, channel: int, natural: float, least: float) -> float | None:
+    """The frequency of the tallest peak, apart from all that is steady on a whole order."""
+    frame, base = analysis.frame, analysis.fit.background
+    low, high = natural / (1 + _REACH), natural * (1 + _REACH)
+    bins = slice(max(round(low / frame.resolution), 1), round(high / frame.resolution) + 1)
+    lines = (abs(line.phasors[channel].value) for line in analysis.lines if low < line.frequency < high)
+    if max(analysis.spectrum.amplitudes[channel, bins].max(initial=0.0), *lines, 0.0) < least:
+        return None
+    heights = residual_spectrum(fit_sinusoids(base), analysis.bounds.least_noise).amplitudes[channel]
+    if bins.stop >= len(heights):
+        return None
+    top = bins.start + int(heights[bins].argmax())
+    below, middle, above = heights[top - 1 : top + 2].tolist()
+    return float(top + 2 * (above - below) / (below + 2 * middle + above)) * frame.resolution
+
+
+def _near(analysis: Analysis, channel: int, carrier: Sinusoid) -> Floats:
+    """The signal without its trend, and without other orders and lines."""
+    frame, base, reach = analysis.frame, analysis.fit.background, _REACH * carrier.frequency
+    far = [other for other in analysis.fit.sinusoids if abs(other.frequency - carrier.frequency) > reach]
+    fitted = carrier._replace(whole=carrier.whole and carrier.order <= base.orders)
+    fit = fit_sinusoids(base, [fitted, *far])
+    distances = np.abs(np.arange(1, base.orders + 1) * frame.speed - carrier.frequency)
+    orders = distances < _ABSORBING_BINS * frame.resolution
+    first = np.arange(len(fit.sinusoids)) == 0
+    near = replace(fit, orders=fit.orders * orders, values=fit.values * first, slopes=fit.slopes * first)
+    return np.asarray(fit.residual[channel] / base.root + near.predict(channel, frame))
+
+
+def _envelope(signal: Floats, frame: Frame, carrier: Sinusoid, points: int) -> Complexes:
+    """At so many even steps between the frame's ends, each under a Hann taper that is two steps wide."""
+    shares = axes(len(frame)).time + 0.5
+    phase = carrier.frequency * frame.duration * shares
+    if carrier.whole:
+        phase = carrier.order * np.abs(frame.shaft - frame.shaft[0])
+    steps, within = np.divmod(shares * (points + 1), 1)
+    later, present = np.sin(np.pi / 2 * within) ** 2, 1.0 if frame.present is None else frame.present
+    weighted = np.array((2 * signal * np.exp(-1j * phase), np.ones(len(frame)))) * present
+    starts = steps.searchsorted(np.arange(points + 1))
+    rising, falling = (np.add.reduceat(weighted * taper, starts, axis=1) for taper in (later, 1 - later))
+    sums, weights = rising[:, :-1] + falling[:, 1:]
+    return np.asarray(sums / (weights + 1e-9))
+
+
+def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float) -> _Search:
+    step = frame.duration / (len(envelope) + 1)
+    time = step * np.arange(len(envelope) + 2)  # with the frame's two ends
+    detunings = min(_REACH * carrier.frequency, _MOST_TURN / step) * _DETUNINGS
+    poles = (1j * detunings[:, None] - max(decay, 0.1 / frame.duration) * _DECAYS)[:, :, None, None]
+    ringing, rises = np.exp(poles * time), frame.duration * _RISES[:, None]
+    # The response to a ramp from rest, less that to the same ramp from the end of the rise.
+    stopped = (ringing * np.exp(-poles * rises) - 1 - poles * (time - rises)) * (time > rises)
+    forced = (ringing - 1 - poles * time - stopped) / poles**2
+
+    offsets = np.zeros(1) if carrier.whole else _OFFSETS * frame.resolution
+    beat = math.remainder(carrier.frequency, frame.speed or math.inf)
+    turning = np.exp(-1j * time[:, None] * offsets)
+    error = np.exp(-1j * beat * time)[:, None] * turning * (not carrier.whole)  # at the nearest order
+    misfits = _misfits(envelope[:, None] * turning[1:-1], ringing[..., 1:-1], forced[..., 1:-1], error[1:-1])
+
+    def onset(index: tuple[int, ...]) -> tuple[float, float, float]:
+        own = np.column_stack((ringing[index[:2]][0], forced[index[:3]], np.ones(len(time))))
+        shapes = np.vstack((np.column_stack((own, error[:, index[3]]))[1:-1], [0, 0, 0, _ERROR_WEIGHT]))
+        fitted = own @ np.linalg.lstsq(shapes, np.append(envelope * turning[1:-1, index[3]], 0))[0][:3]
+        before, last = (fitted[-2:] - carrier.whole * fitted[0]).tolist()  # an order is counted from rest
+        force = (last - before) / step - poles[index[:2]].item() * (last + before) / 2
+        return abs(last), (1 - abs(before) / max(abs(last), 1e-30)) / step, abs(force)
+
+    return _Search(carrier, misfits, detunings, carrier.frequency + offsets, onset)
+
+
+def _misfits(data: Complexes, ringing: Complexes, forced: Complexes, error: Complexes) -> Floats:
+    """What is left of each column of `data` by a constant, both shapes, and the same column of `error`."""
+    ringing, forced = (shape - shape.mean(axis=-1, keepdims=True) for shape in (ringing, forced))
+    ringing = _unit(ringing)
+    forced = _unit(forced - ringing * (ringing.conj() * forced).sum(axis=-1, keepdims=True))
+    # With the shapes at right angles, each takes its own part. Single precision is then enough, and quicker.
+    data, error = ((columns - columns.mean(axis=0)).astype(np.complex64) for columns in (data, error))
+    left, of_error = _power(data).sum(axis=0), _power(error).sum(axis=0)
+    shared = (error.conj() * data).sum(axis=0)
+    for shape in (ringing, forced):
+        rows = shape.conj().astype(np.complex64)
+        in_data, in_error = np.tensordot(rows, data, 1), np.tensordot(rows, error, 1)
+        left, of_error = left - _power(in_data), of_error - _power(in_error)
+        shared = shared - in_error.conj() * in_data
+    return np.asarray(np.maximum(left - _power(shared) / (of_error + _ERROR_WEIGHT**2), 0.0))
+
+
+def _power(values: Complexes) -> Floats:
+    return np.asarray(values.real**2 + values.imag**2)
+
+
+def _unit(shapes: Complexes) -> Complexes:
+    return np.asarray(shapes / np.sqrt(_power(shapes).sum(axis=-1, keepdims=True) + 1e-300))
+
+
+def _range(places: Floats, weights: Floats) -> tuple[float, float]:
+    order = places.argsort()
+    below = weights[order].cumsum() - weights[order] / 2
+    low, high = np.interp(np.array([_TAIL, 1 - _TAIL]) * weights.sum(), below, places[order]).tolist()
+    return low, high
