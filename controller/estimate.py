@@ -32,6 +32,7 @@ class Tone:
     drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
     worst_torque: float = 0.0  # if ω0 is two errors out, and a tone that is setting in goes on doing so
     peak_shift: float = 1.0  # the stiffness that puts its resonance where it was heard, over the believed
+    driven_peak: complex = 0j  # where a drive has moved that peak far: its complex stiffness over J·ω²
     peak_doubt: float = math.inf  # by which the logarithm of that may be out, if its onset has shown it
     coming_swing: float = 0.0  # that a tone which is setting in will give shortly if the screw stays, N·m
 

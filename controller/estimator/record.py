@@ -9,11 +9,12 @@ from controller.estimator.drive import Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
 from controller.estimator.masked import MaskedOrder
 from controller.estimator.retuned import RetunedOrder
+from controller.estimator.slow import DrivenPeak, driven_peak
 from controller.estimator.surge import Surge
 from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE, PEAK_SPREAD, SURGE_LEAD_S
 from mechanics.drivetrain import Drivetrain, in_band
 from vibration.frame import Frame
-from vibration.lines import Line
+from vibration.lines import Analysis, Line
 from vibration.sweep import Sweep
 from vibration.tracker import Track
 from vibration.tuning import APART_BINS, SIGNIFICANT, SWEEP_SHARE
@@ -26,13 +27,17 @@ class Record:
         self.retuned = RetunedOrder(drivetrain)
         self._heard = 0.0, 1.0  # the tone's frequency at the time, and the factor on the formula
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
+        self._driven: tuple[float, float, DrivenPeak] | None = None  # and with the tone's frequency
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
-    def observe(self, line: Line, frame: Frame, springs: Springs | None) -> None:
-        past, drivetrain, age = self._past, self._drivetrain, frame.duration / 2
+    def observe(self, line: Line, analysis: Analysis, springs: Springs | None) -> None:
+        frame, past, drivetrain = analysis.frame, self._past, self._drivetrain
+        age = frame.duration / 2
         if past and self._track.seen_at > frame.centre:
             return
+        if springs and (peak := driven_peak(line, analysis, drivetrain, springs)):
+            self._driven = frame.end, line.frequency, peak
         if springs:
             self._hold.observe(line, springs)
             springs = self._as_heard(line, springs)
@@ -72,7 +77,7 @@ class Record:
             self._worst,
             self._peak_shift(frequency, belief.factor),
         )
-        return self._with_surge(tone, now)
+        return self._behind_the_drive(self._with_surge(tone, now), now)
 
     def note_surge(self, surge: Surge, frame: Frame) -> None:
         self._surge = frame.end, surge
@@ -91,6 +96,16 @@ class Record:
             return tone
         worst = tone.worst_torque if now > read_at + SURGE_LEAD_S / 2 else CROSSING_MARGIN * surge.worst
         return replace(tone, peak_doubt=surge.doubt, worst_torque=max(worst, tone.torque))
+
+    def _behind_the_drive(self, tone: Tone, now: float) -> Tone:
+        if self._driven is None:
+            return tone
+        read_at, frequency, peak = self._driven
+        if now > read_at + 2 * MEDIUM_S or not math.isclose(tone.frequency, frequency, rel_tol=SWEEP_SHARE):
+            return tone
+        return replace(
+            tone, torque=peak.torque, worst_torque=peak.torque, drive_loss=0.0, driven_peak=peak.place
+        )
 
     def hear(self, ringing: float, speed: float, springs: Springs) -> None:
         """A ringing beside the tone shows where its peak lies, whatever the drive and the inertias add."""

@@ -57,7 +57,7 @@ class Tones:
                 self._records[track] = self._records.get(track) or Record(track, drivetrain)
                 if surge and abs(line.frequency - surge.onset.carrier.frequency) < frame.resolution:
                     self._records[track].note_surge(surge, frame)
-                self._records[track].observe(sized, frame, springs)
+                self._records[track].observe(sized, analysis, springs)
                 self._drive.observe(track, sized, springs)
         tracker.drop_stopped(analysis, lambda t: self._records[t].least_amplitudes(frame.speed, springs))
         if len(self._records) > len(tracker.tracks):

@@ -56,9 +56,10 @@ class Response:
         self._torques = np.array([tone.torque for tone in tones])
         # Against a motor that is held, the machine has a lower mode of its own, outside the band.
         heavier = drivetrain.machine_inertia / drivetrain.inertia
-        modes = column(heavier if tone.held else 1 / tone.peak_shift for tone in tones)
+        modes = column(t.driven_peak.real or (heavier if t.held else 1 / t.peak_shift) for t in tones)
         self._squares = modes * self.ratios**2  # of each tone's frequency over that of its own peak
         self._loss = self.ratios * (2 * drivetrain.decay_rate / self.natural) + 1e-6  # 2ζr
+        self._loss += column(tone.driven_peak.imag for tone in tones) * self.ratios**2
         self.dynamic_torque: Floats = self._torques @ ((1 - self._squares) ** 2 + self._loss**2) ** -0.5
 
     def place(self, length: float) -> int:

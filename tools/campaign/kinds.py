@@ -8,7 +8,7 @@ from tools.campaign import ideal, rigs
 from tools.campaign.judge import judge
 from tools.campaign.outcome import Outcome
 
-CASES = {"ideal": 300, "steady": 300, "quiet": 100, "day": 100}
+CASES = {"ideal": 300, "steady": 300, "quiet": 100, "day": 100, "hours": 1200}
 
 
 def rig_text(kind: str, number: int) -> str:

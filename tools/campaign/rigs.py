@@ -6,7 +6,9 @@ speed; a motor's slip can still carry a tone onto the peak. A working day's sudd
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,15 +34,22 @@ START_SHARE, QUIET_SHARE = 0.75, 0.5  # of the allowable stress: the most at the
 # A working day's acceleration torque, N·m, and its load's slope, N·m/s, which the screw outruns anywhere.
 MOST_ACCELERATING, MOST_LOAD_SLOPE = 4.0, 1.0
 
+Spells = tuple[tuple[float, float], ...]  # when the speed and the load are steady, s; none on a quiet rig
+
 
 @dataclass(frozen=True)
 class Case:
     text: str  # of the rig file
-    spells: tuple[tuple[float, float], ...]  # when the speed and the load are steady, s; none on a quiet rig
+    spells: Spells
 
 
 def draw(kind: str, number: int) -> Case:
-    duties = {"steady": _steady, "quiet": _quiet, "day": _day}
+    duties: dict[str, Callable[[_Rig], Spells]] = {
+        "steady": _steady,
+        "quiet": _quiet,
+        "day": _day,
+        "hours": partial(_quiet, only_steps=True),
+    }
     rig = _Rig(
         np.random.default_rng([list(duties).index(kind), number]), heaviest=0.3 if kind == "day" else 3
     )
@@ -157,7 +166,7 @@ class _Rig:
         return simulated_world(parse_rig(self.text(), "a drawn rig"))
 
 
-def _steady(rig: _Rig) -> tuple[tuple[float, float], ...]:
+def _steady(rig: _Rig) -> Spells:
     """Three in four start with their first tone in the band, if the range allows. The rest start stiff."""
     rpm, setup = rig.rpm(), rig.setup()
     tones = rig.tones(rpm * RPM)
@@ -177,26 +186,26 @@ def _steady(rig: _Rig) -> tuple[tuple[float, float], ...]:
     return ((0.0, STEADY_S),)
 
 
-def _quiet(rig: _Rig) -> tuple[tuple[float, float], ...]:
-    """No excitation. Half change their speed, and half have steps in their load."""
+def _quiet(rig: _Rig, only_steps: bool = False) -> Spells:
+    """No excitation. Half change their speed, and half have steps in their load, or all have `only_steps`."""
     start, rpm = 5 * MM if rig.chance(0.3) else rig.between(7, 80) * MM, rig.rpm()
     calm = Duty(rig.setup(), (), 0.0, np.array([start])).staying().item()
     room = min(max(QUIET_SHARE - calm, 0.0) * STRENGTH / start, 40)  # N·m; what is sudden counts twice
     rig.scenario |= {"duration_s": STEADY_S, "start_length_mm": start / MM, "speed_rpm": rpm}
-    if rig.chance(0.5):
+    if rig.chance(0.5) and not only_steps:
         begin, length = rig.random.uniform(3, 12), rig.random.uniform(4, 12)
         most = room / 6 / rig.machine_inertia * length / RPM
         other = rpm + min(max(rig.rpm() - rpm, -most), most)
         rig.scenario["speed_rpm"], rpm = [[begin, rpm], [begin + length, other]], max(rpm, other)
     level = base = rig.split_load(rig.random.uniform(0, room / 3), rpm)
     points = [[0.0, level]]
-    for time in np.sort(rig.random.uniform(2, STEADY_S - 4, 4 * rig.chance(0.5))).tolist():
+    for time in np.sort(rig.random.uniform(2, STEADY_S - 4, 4 * (rig.chance(0.5) or only_steps))).tolist():
         points += [[time, level], [time, level := base + rig.random.uniform(0, room / 6)]]
     rig.scenario["load_nm"] = points
     return ()
 
 
-def _day(rig: _Rig) -> tuple[tuple[float, float], ...]:
+def _day(rig: _Rig) -> Spells:
     """From rest at the stiff end, through three or four spells, to rest."""
     speeds = [rig.rpm() for _ in range(int(rig.pick((3, 3, 4))))]
     top, full = max(speeds), rig.between(2, 12)
