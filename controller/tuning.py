@@ -88,7 +88,7 @@ DRIVE_RAD_S, DRIVE_LAGS_S = 300.0, (0.001, 0.04)
 # The weight of a factor that needs a drive to explain it, against one that does not.
 # Lower: a weak drive biases the factor upwards. Higher: with no drive, it is biased downwards.
 DRIVE_CHANCE = 0.3
-# The stiffness at which a slow tone peaks behind the drive, over that for a free motor, from which it is used.
+# A slow tone's measured peak is used if the drive has raised the stiffness at which it lies by this factor.
 # Lower: a noisy figure replaces the model. Higher: the screw stiffens into a peak that it did not expect.
 DRIVEN_PEAK = 1.5
 # One tone rules a factor out by at most this log-likelihood, since it may act on both sides at once.

@@ -44,9 +44,13 @@ class Onset(NamedTuple):
     carrier: Sinusoid  # the tone
     resonance: tuple[float, float]  # the range in which it lies, rad/s
     height: float  # of the response at the frame's end, without the encoders' error
-    growth: float  # of that height, 1/s
-    force: float  # at the frame's end, as the height that it gives the response in a second
+    rate: complex  # z'/z there, 1/s: the height's growth, and the frequency's offset from the tone's
+    decay: float  # σ
     rising: bool  # the force may still be
+
+    def force(self, resonance: float) -> float:
+        """At the frame's end, if the resonance lies there: the height that it adds in a second."""
+        return self.height * abs(self.rate + self.decay - 1j * (resonance - self.carrier.frequency))
 
 
 class _Search(NamedTuple):
@@ -56,7 +60,7 @@ class _Search(NamedTuple):
     misfits: Floats  # the sum of squares, by detuning, decay, rise and frequency
     detunings: Floats  # rad/s
     frequencies: Floats
-    onset: Callable[[tuple[int, ...]], tuple[float, float, float]]  # one fit's height, growth and force
+    onset: Callable[[tuple[int, ...]], tuple[float, complex, float]]  # one fit's height, rate and decay
 
 
 def find_onset(
@@ -93,13 +97,13 @@ def find_onset(
         places.append(place.ravel())
     search, chance = max(zip(searches, chances, strict=True), key=lambda pair: pair[1].sum())
     likeliest = tuple(map(int, np.unravel_index(chance.argmax(), chance.shape)))
-    height, growth, force = search.onset(likeliest)
+    height, rate, decay = search.onset(likeliest)
     if not search.misfits[likeliest] < (points - 3) * (ONSET_MISFIT * height) ** 2:
         return None
     weights = np.concatenate([each.sum(axis=(1, 2)).ravel() for each in chances])
     carrier = search.carrier._replace(frequency=search.frequencies.item(likeliest[-1]))
     rising = bool(chance[:, :, 0].sum() > 2 * _TAIL * chance.sum())
-    onset = Onset(carrier, _range(np.concatenate(places), weights), height, growth, force, rising)
+    onset = Onset(carrier, _range(np.concatenate(places), weights), height, rate, decay, rising)
     return None if _is_an_order(onset, analysis, channel) else onset
 
 
@@ -173,13 +177,13 @@ def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float) 
     error = np.exp(-1j * beat * time)[:, None] * turning * (not carrier.whole)  # at the nearest order
     misfits = _misfits(envelope[:, None] * turning[1:-1], ringing[..., 1:-1], forced[..., 1:-1], error[1:-1])
 
-    def onset(index: tuple[int, ...]) -> tuple[float, float, float]:
+    def onset(index: tuple[int, ...]) -> tuple[float, complex, float]:
         own = np.column_stack((ringing[index[:2]][0], forced[index[:3]], np.ones(len(time))))
         shapes = np.vstack((np.column_stack((own, error[:, index[3]]))[1:-1], [0, 0, 0, _ERROR_WEIGHT]))
         fitted = own @ np.linalg.lstsq(shapes, np.append(envelope * turning[1:-1, index[3]], 0))[0][:3]
         before, last = (fitted[-2:] - carrier.whole * fitted[0]).tolist()  # an order is counted from rest
-        force = (last - before) / step - poles[index[:2]].item() * (last + before) / 2
-        return abs(last), (1 - abs(before) / max(abs(last), 1e-30)) / step, abs(force)
+        middle = (last + before) / 2 or 1e-30
+        return abs(middle), (last - before) / step / middle, -poles[index[:2]].item().real
 
     return _Search(carrier, misfits, detunings, carrier.frequency + offsets, onset)
 

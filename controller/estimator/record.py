@@ -11,13 +11,13 @@ from controller.estimator.masked import MaskedOrder
 from controller.estimator.retuned import RetunedOrder
 from controller.estimator.slow import DrivenPeak, driven_peak
 from controller.estimator.surge import Surge
-from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE, PEAK_SPREAD, SURGE_LEAD_S
+from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
 from mechanics.drivetrain import Drivetrain, in_band
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line
 from vibration.sweep import Sweep
 from vibration.tracker import Track
-from vibration.tuning import APART_BINS, SIGNIFICANT, SWEEP_SHARE
+from vibration.tuning import APART_BINS, SWEEP_SHARE
 
 
 class Record:
@@ -46,6 +46,8 @@ class Record:
         if past:
             keep = springs and springs.moving and self._unreliable(line, frame, springs)
             strength = strength.with_torque_of(past[-1][1]) if keep else strength.after(past[-1][1])
+        if self._surge and frame.end - frame.duration < self._surge[0]:
+            strength = self._surge[1].raised(strength)
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
@@ -77,25 +79,15 @@ class Record:
             self._worst,
             self._peak_shift(frequency, belief.factor),
         )
-        return self._behind_the_drive(self._with_surge(tone, now), now)
+        if self._surge and now < self._surge[0] + MEDIUM_S:
+            tone = self._surge[1].amended(tone, now - self._surge[0])
+        return self._behind_the_drive(tone, now)
 
     def note_surge(self, surge: Surge, frame: Frame) -> None:
-        self._surge = frame.end, surge
-        if surge.doubt < SIGNIFICANT * PEAK_SPREAD:
+        recent = self._surge and frame.end - frame.duration < self._surge[0]
+        self._surge = frame.end, surge.after(self._surge[1]) if self._surge and recent else surge
+        if surge.located:
             self._heard = surge.onset.carrier.frequency, surge.factor
-
-    def _with_surge(self, tone: Tone, now: float) -> Tone:
-        """Lines lag a tone that is setting in, and are not trusted while the screw is leaving its peak."""
-        if self._surge is None or now > self._surge[0] + MEDIUM_S:
-            return tone
-        read_at, surge = self._surge
-        tone = replace(tone, torque=max(tone.torque, surge.torque))
-        if now < read_at + SURGE_LEAD_S / 2:
-            tone = replace(tone, coming_swing=surge.coming)
-        if surge.doubt >= SIGNIFICANT * PEAK_SPREAD:
-            return tone
-        worst = tone.worst_torque if now > read_at + SURGE_LEAD_S / 2 else CROSSING_MARGIN * surge.worst
-        return replace(tone, peak_doubt=surge.doubt, worst_torque=max(worst, tone.torque))
 
     def _behind_the_drive(self, tone: Tone, now: float) -> Tone:
         if self._driven is None:

@@ -9,10 +9,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.datasheet import DataSheet
-from controller.estimate import Stiffness
+from controller.estimate import Stiffness, Tone
+from controller.estimator.excitation import Excitation
 from controller.estimator.history import TWIST
 from controller.estimator.setting import Setting
 from controller.tuning import (
+    CROSSING_MARGIN,
     LEAST_SURGE,
     PEAK_SPREAD,
     RESERVE,
@@ -22,7 +24,7 @@ from controller.tuning import (
 )
 from vibration.lines import Analysis, Line, Phasor
 from vibration.onset import Onset, find_onset
-from vibration.tuning import APART_BINS, ONSET_MISFIT
+from vibration.tuning import APART_BINS, ONSET_MISFIT, SIGNIFICANT
 
 # On its peak, the response to a force that rises evenly grows as the square of the time. The fitted power is
 # this many times too low, since the last point lies before the frame's end.
@@ -36,9 +38,34 @@ class Surge(NamedTuple):
     factor: float  # on the formula's stiffness, that would put the resonance where it was found
     doubt: float  # by which the logarithm of that may be out
     torque: float  # of the tone, as a rigid coupling would carry it
+    most: float  # the same, wherever in its range the resonance lies
+    worst: float  # and if the tone also goes on setting in
     coming: float  # the swing in SURGE_LEAD_S, if the screw stays
-    worst: float  # `torque`, if the tone goes on setting in
     fatal: bool  # the coming swing is too much for the springs
+
+    @property
+    def located(self) -> bool:
+        """The envelope has narrowed down where the resonance lies."""
+        return self.doubt < SIGNIFICANT * PEAK_SPREAD
+
+    def after(self, earlier: "Surge") -> "Surge":
+        """A weak tone on its peak sets in much as a strong one far from it, so one frame is not enough."""
+        return self._replace(worst=max(self.worst, CROSSING_MARGIN * earlier.most))
+
+    def raised(self, strength: Excitation) -> Excitation:
+        """A line lags a tone that is setting in."""
+        if strength.torque >= self.torque:
+            return strength
+        return strength._replace(most=CROSSING_MARGIN * self.torque, least=self.torque / CROSSING_MARGIN)
+
+    def amended(self, tone: Tone, age: float) -> Tone:
+        """`age` is that of the reading, s. The peak stays where it is, and the rest is soon out of date."""
+        if self.located:
+            tone = replace(tone, peak_doubt=self.doubt)
+        if age > SURGE_LEAD_S / 2:
+            return tone
+        worst = max(self.worst, tone.torque if self.located else tone.worst_torque)
+        return replace(tone, worst_torque=worst, coming_swing=self.coming)
 
 
 def find_surge(analysis: Analysis, setting: Setting, belief: Stiffness, sheet: DataSheet) -> Surge | None:
@@ -52,12 +79,13 @@ def find_surge(analysis: Analysis, setting: Setting, belief: Stiffness, sheet: D
     if not (onset := find_onset(analysis, TWIST, natural, PEAK_SPREAD, drivetrain.decay_rate, least)):
         return None
     (low, high), longer = onset.resonance, 1 + SURGE_LEAD_S / frame.duration
-    power = min(max(_UNDERRATED * onset.growth * frame.duration, 0.0), _STEEPEST)
+    power = min(max(_UNDERRATED * onset.rate.real * frame.duration, 0.0), _STEEPEST)
     coming = stiffness * onset.height * longer**power
-    torque = 2 * drivetrain.inertia * math.sqrt(low * high) * onset.force
+    torque, *ends = (2 * drivetrain.inertia * at * onset.force(at) for at in ((low + high) / 2, low, high))
     fatal = stiffness * abs(setting.wind_up) + coming > RESERVE * permissible
     factor = belief.factor * low * high / natural**2
-    return Surge(onset, factor, math.log(high / low), torque, coming, torque * longer**onset.rising, fatal)
+    worst = CROSSING_MARGIN * max(ends) * (longer if onset.rising else 1.0)
+    return Surge(onset, factor, math.log(high / low), torque, max(ends), worst, coming, fatal)
 
 
 def unmasked(analysis: Analysis, surge: Surge) -> tuple[Analysis, Line | None]:
@@ -67,7 +95,7 @@ def unmasked(analysis: Analysis, surge: Surge) -> tuple[Analysis, Line | None]:
     """
     onset, frame = surge.onset, analysis.frame
     frequency, reach = onset.carrier.frequency, APART_BINS * frame.resolution
-    if not (surge.fatal and onset.carrier.whole and onset.growth > 0):
+    if not (surge.fatal and onset.carrier.whole and onset.rate.real > 0):
         return analysis, None
     near = [line for line in analysis.lines if abs(line.frequency - frequency) < reach]
     if own := next((line for line in near if line.carrier.whole), None):
