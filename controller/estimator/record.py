@@ -7,6 +7,7 @@ from dataclasses import replace
 from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
+from controller.estimator.flank import Flank
 from controller.estimator.masked import MaskedOrder
 from controller.estimator.retuned import RetunedOrder
 from controller.estimator.slow import DrivenPeak, driven_peak
@@ -24,7 +25,7 @@ class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
-        self.retuned = RetunedOrder(drivetrain)
+        self.retuned, self._flank = RetunedOrder(drivetrain), Flank()
         self._heard = 0.0, 1.0  # the tone's frequency at the time, and the factor on the formula
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._driven: tuple[float, float, DrivenPeak] | None = None  # and with the tone's frequency
@@ -40,6 +41,7 @@ class Record:
             self._driven = frame.end, line.frequency, peak
         if springs:
             self._hold.observe(line, springs)
+            self._feel_flank(line, frame, springs)
             springs = self._as_heard(line, springs)
             self._worst = worst_torque(line, age, drivetrain, springs, self._hold.holds)
         strength = excitation(line, age, drivetrain, springs, self._hold.holds)
@@ -84,8 +86,7 @@ class Record:
         return self._behind_the_drive(tone, now)
 
     def note_surge(self, surge: Surge, frame: Frame) -> None:
-        recent = self._surge and frame.end - frame.duration < self._surge[0]
-        self._surge = frame.end, surge.after(self._surge[1]) if self._surge and recent else surge
+        self._surge = frame.end, surge
         if surge.located:
             self._heard = surge.onset.carrier.frequency, surge.factor
 
@@ -107,6 +108,13 @@ class Record:
         )
         if in_band(frequency / natural) and in_band(ringing / natural):
             self._heard = frequency, springs.factor * (ringing / natural) ** 2
+
+    def _feel_flank(self, line: Line, frame: Frame, springs: Springs) -> None:
+        """As `hear`, from a small step of the screw."""
+        formula, inertial = springs.stiffness / springs.factor, self._drivetrain.inertia * line.frequency**2
+        peak = None if springs.moving else self._flank.peak(line, frame, formula)
+        if peak and peak > 0 and in_band(math.sqrt(peak / formula)):
+            self._heard = line.frequency, inertial / peak
 
     def _peak_shift(self, frequency: float, factor: float) -> float:
         """The stiffness that was heard over the believed `factor`, for a tone that has not moved on."""

@@ -21,7 +21,9 @@ from vibration.lines import Analysis, Line
 from vibration.tracker import Paired
 from vibration.tuning import SIGNIFICANT
 
-_LEAST_DAMPING = 0.001  # the damping ratio of spring steel itself
+# However little damping is stated, a ringing is credited with the damping ratio of spring steel itself, up to
+# this rate, 1/s. Beyond that, it would overrule a stated damping that is right.
+_LEAST_DAMPING, _MOST_CREDIT = 0.001, 1.0
 
 
 class ToneTest:
@@ -60,7 +62,7 @@ def slowest_decay(frequency: float, drivetrain: Drivetrain, natural: tuple[float
     """In the twist. `natural` is the range that the coupling's natural frequency can have been in."""
     if not natural[0] < frequency < natural[1]:
         return other_modes_decay(frequency)
-    own = max(SLOWEST_DECAY * drivetrain.decay_rate, _LEAST_DAMPING * frequency)
+    own = max(SLOWEST_DECAY * drivetrain.decay_rate, min(_LEAST_DAMPING * frequency, _MOST_CREDIT))
     return min(own, other_modes_decay(frequency))
 
 

@@ -22,13 +22,14 @@ from controller.tuning import (
     SURGE_LEAD_S,
     SURGE_S,
 )
+from vibration.frame import Frame
 from vibration.lines import Analysis, Line, Phasor
 from vibration.onset import Onset, find_onset
-from vibration.tuning import APART_BINS, ONSET_MISFIT, SIGNIFICANT
+from vibration.tuning import APART_BINS, ONSET_MISFIT
 
 # On its peak, the response to a force that rises evenly grows as the square of the time. The fitted power is
 # this many times too low, since the last point lies before the frame's end.
-_STEEPEST, _UNDERRATED = 2.0, 1.25
+_STEEPEST, _UNDERRATED = 2.0, 1.1
 
 
 class Surge(NamedTuple):
@@ -38,19 +39,14 @@ class Surge(NamedTuple):
     factor: float  # on the formula's stiffness, that would put the resonance where it was found
     doubt: float  # by which the logarithm of that may be out
     torque: float  # of the tone, as a rigid coupling would carry it
-    most: float  # the same, wherever in its range the resonance lies
-    worst: float  # and if the tone also goes on setting in
+    worst: float  # the same, wherever in its range the resonance lies, and if the tone goes on setting in
     coming: float  # the swing in SURGE_LEAD_S, if the screw stays
     fatal: bool  # the coming swing is too much for the springs
 
     @property
     def located(self) -> bool:
         """The envelope has narrowed down where the resonance lies."""
-        return self.doubt < SIGNIFICANT * PEAK_SPREAD
-
-    def after(self, earlier: "Surge") -> "Surge":
-        """A weak tone on its peak sets in much as a strong one far from it, so one frame is not enough."""
-        return self._replace(worst=max(self.worst, CROSSING_MARGIN * earlier.most))
+        return self.doubt < 2 * PEAK_SPREAD
 
     def raised(self, strength: Excitation) -> Excitation:
         """A line lags a tone that is setting in."""
@@ -68,24 +64,42 @@ class Surge(NamedTuple):
         return replace(tone, worst_torque=worst, coming_swing=self.coming)
 
 
-def find_surge(analysis: Analysis, setting: Setting, belief: Stiffness, sheet: DataSheet) -> Surge | None:
-    """In a frame that starts at a change, with the screw at rest."""
-    frame, drivetrain, stiffness = analysis.frame, sheet.drivetrain, setting.formula * belief.factor
-    natural = drivetrain.natural_frequency(stiffness)
-    if frame.duration > max(SURGE_S, SURGE_CYCLES * math.tau / natural):
-        return None
-    permissible = sheet.springs(setting.length).permissible_torque() * belief.usable
-    least = LEAST_SURGE * permissible / stiffness
-    if not (onset := find_onset(analysis, TWIST, natural, PEAK_SPREAD, drivetrain.decay_rate, least)):
-        return None
-    (low, high), longer = onset.resonance, 1 + SURGE_LEAD_S / frame.duration
-    power = min(max(_UNDERRATED * onset.rate.real * frame.duration, 0.0), _STEEPEST)
-    coming = stiffness * onset.height * longer**power
-    torque, *ends = (2 * drivetrain.inertia * at * onset.force(at) for at in ((low + high) / 2, low, high))
-    fatal = stiffness * abs(setting.wind_up) + coming > RESERVE * permissible
-    factor = belief.factor * low * high / natural**2
-    worst = CROSSING_MARGIN * max(ends) * (longer if onset.rising else 1.0)
-    return Surge(onset, factor, math.log(high / low), torque, max(ends), worst, coming, fatal)
+class SurgeReader:
+    def __init__(self, sheet: DataSheet) -> None:
+        self._sheet = sheet
+        self._last: tuple[float, tuple[float, float]] = -math.inf, (0.0, 0.0)  # a frame's end, and its range
+
+    def read(self, analysis: Analysis, setting: Setting, belief: Stiffness) -> Surge | None:
+        """Of a frame that starts at a change, with the screw at rest."""
+        frame, drivetrain = analysis.frame, self._sheet.drivetrain
+        stiffness = setting.formula * belief.factor
+        natural = drivetrain.natural_frequency(stiffness)
+        if frame.duration > max(SURGE_S, SURGE_CYCLES * math.tau / natural):
+            return None
+        permissible = self._sheet.springs(setting.length).permissible_torque() * belief.usable
+        least = LEAST_SURGE * permissible / stiffness
+        if not (onset := find_onset(analysis, TWIST, natural, PEAK_SPREAD, drivetrain.decay_rate, least)):
+            return None
+        (low, high), longer = self._resonance(onset, frame), 1 + SURGE_LEAD_S / frame.duration
+        torque, *ends = (
+            2 * drivetrain.inertia * at * onset.force(at) for at in ((low + high) / 2, low, high)
+        )
+        worst = CROSSING_MARGIN * max(ends) * (longer if onset.rising else 1.0)
+        power = min(max(_UNDERRATED * onset.rate.real * frame.duration, 0.0), _STEEPEST)
+        coming = stiffness * onset.height * longer**power
+        fatal = stiffness * abs(setting.wind_up) + coming > RESERVE * permissible
+        factor = belief.factor * low * high / natural**2
+        return Surge(onset, factor, math.log(high / low), torque, worst, coming, fatal)
+
+    def _resonance(self, onset: Onset, frame: Frame) -> tuple[float, float]:
+        """A weak tone on its peak sets in much as a strong one far from it, and at another frequency, does.
+
+        So unless a whole order fixes that frequency, it takes two frames to narrow the range.
+        """
+        (read_at, earlier), self._last = self._last, (frame.end, onset.resonance)
+        if onset.carrier.whole or read_at < frame.end - frame.duration:
+            return onset.resonance
+        return min(onset.resonance[0], earlier[0]), max(onset.resonance[1], earlier[1])
 
 
 def unmasked(analysis: Analysis, surge: Surge) -> tuple[Analysis, Line | None]:

@@ -13,7 +13,7 @@ from controller.estimator.history import mixing
 from controller.estimator.record import Record
 from controller.estimator.setting import Setting
 from controller.estimator.stiffness import StiffnessEstimator
-from controller.estimator.surge import find_surge, unmasked
+from controller.estimator.surge import SurgeReader, unmasked
 from vibration.error_learning import ErrorLearner
 from vibration.frame import Frame
 from vibration.lines import Analysis
@@ -32,6 +32,7 @@ class Tones:
         self._records: dict[Track, Record] = {}
         self._shaft, self._drive = Sweep(), DriveDamping(sheet.drivetrain)
         self._test, self._decays = ringing.ToneTest(sheet.drivetrain), ringing.FreeDecays(sheet.drivetrain)
+        self._surges = SurgeReader(sheet)
         self.finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
 
     def update(self, analysis: Analysis, kind: Kind, setting: Setting | None, danger: bool) -> Steps[bool]:
@@ -43,7 +44,7 @@ class Tones:
         natural, moving = self._natural_range(frame, setting), setting is not None and setting.moving
         surge, sure = None, None
         if setting and setting.still and kind is Kind.ONSET:
-            surge = find_surge(analysis, setting, self._stiffness.belief, self._sheet)
+            surge = self._surges.read(analysis, setting, self._stiffness.belief)
         if surge:
             analysis, sure = unmasked(analysis, surge)
         test = partial(self._test.tone, analysis, natural, moving, danger)

@@ -1,8 +1,11 @@
-"""Moving in order to measure, where only doubt keeps every tone below the band.
+"""Moving in order to measure.
 
-Stiff springs hardly twist, so the encoders tell little. The softest setting within the aim tells more. If a
-tone's torque is still in doubt there, the screw visits the edge of the band once. The twist is three times as
-large, and the encoders' error drops out of the difference between the two settings.
+Only doubt may keep every tone below the band, since stiff springs hardly twist and the encoders tell little.
+The softest setting within the aim tells more. If a tone's torque is still in doubt there, the screw visits
+the edge of the band once. The twist is three times as large, and the encoders' error drops out of the
+difference between the two settings.
+
+Near a peak that could overstress the springs, one small step shows which way leads away from it.
 """
 
 from dataclasses import replace
@@ -28,6 +31,13 @@ def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
     places = (int(choice.nonzero()[0].max(initial=0)) for choice in choices)
     place = next((place for place in places if lengths[place] >= TOO_LONG * lengths[kept]), None)
     return place if place and _could_isolate(ranking.response, ranking.load.likely) else None
+
+
+def place_to_feel(ranking: Ranking) -> int | None:
+    """One step stiffer, to see on which side of its peak a tone lies. The step may double the vibration."""
+    response, here = ranking.response, ranking.here
+    room = ranking.load.likely + 2 * response.estimate.swing < response.permissible.item(here)
+    return here - 1 if here and room and not response.side_is_known(here) else None
 
 
 def visit_ends(ranking: Ranking, place: int) -> float | None:

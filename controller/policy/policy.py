@@ -13,7 +13,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import LoadMemory
-from controller.policy.measuring import place_to_measure, visit_ends
+from controller.policy.measuring import place_to_feel, place_to_measure, visit_ends
 from controller.policy.ranking import Ranking
 from controller.policy.reasons import explain, soft
 from controller.policy.response import Response
@@ -48,6 +48,7 @@ class Policy:
         """Drop the target in force. The loads of the recent past are still planned for."""
         self._target: float | None = None
         self._isolated = 0  # tones, by that target
+        self._has_felt = False  # that target is only a step along the flank of a peak
         self._bettered_since: float | None = None  # while a better length waits out its hold-off, s
 
     def decide(self, estimate: Estimate, length: float) -> Decision:
@@ -87,7 +88,8 @@ class Policy:
         """The place that may replace the target in force, and for how long it must be better first, s."""
         hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else AT_ONCE
         if hold_off == AT_ONCE and ranking.is_a_gamble():
-            return ranking.best, self._plain_hold_off
+            step = None if self._has_felt else place_to_feel(ranking)
+            return ranking.best if step is None else step, self._plain_hold_off
         estimate, visited = ranking.response.estimate, self._visit_ends is not None
         if hold_off < NEVER and len(estimate.tones) > self._most_tones and ranking.way_is_fatal():
             return ranking.best, AT_ONCE  # the move began before that tone was known
@@ -123,6 +125,10 @@ class Policy:
         return self._crossing_hold_off if best.isolated > self._isolated else self._plain_hold_off
 
     def _commit(self, ranking: Ranking, place: int) -> None:
+        self._has_felt = place != ranking.best and abs(place - ranking.here) == 1
+        if self._has_felt:  # the wait starts afresh
+            self._target, self._bettered_since = self._lengths.item(place), ranking.response.estimate.time
+            return
         isolated = int(ranking.standing.isolated[place])
         if isolated < min(self._isolated, len(ranking.response.estimate.tones)):  # a crossing is being undone
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)

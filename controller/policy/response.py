@@ -143,6 +143,11 @@ class Response:
         torques = np.array([tone.worst_torque for tone in estimate.tones]) + unexplained
         return (load + float((torques * gains).max(initial=0.0, where=crossed))) / self.permissible.item(here)
 
+    def side_is_known(self, here: int) -> bool:
+        """Whether the onset of some tone has shown on which side of `lengths[here]` its peak lies."""
+        doubts = [tone.peak_doubt for tone in self.estimate.tones]
+        return bool((np.abs(np.log(self._squares[:, here] + 1e-9)) > doubts).any())
+
     def way_back(self, load: float) -> Floats:
         """For each tone, the passage of a crossing from its soft side to its stiff one."""
         shares = (load + self._torques @ self._gains[1]) / self.permissible

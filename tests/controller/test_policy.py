@@ -180,7 +180,7 @@ UNMEASURED = Stiffness(spread=0.125)
 @pytest.mark.parametrize(
     ("worst", "swing_rate", "waits"), [(6.0, 0.0, True), (1.0, 0.0, False), (6.0, 300.0, False)]
 )
-def test_a_way_out_that_may_lead_over_a_fatal_peak_waits_a_second_while_staying_is_safe(
+def test_a_way_out_that_may_lead_over_a_fatal_peak_is_measured_first_while_staying_is_safe(
     worst, swing_rate, waits
 ):
     """The springs carry 79 N·m here, and a crossing multiplies a tone's torque by about 28."""
@@ -189,7 +189,21 @@ def test_a_way_out_that_may_lead_over_a_fatal_peak_waits_a_second_while_staying_
     tone = Tone(578.0, torque=0.5, worst_torque=worst)
     first = chosen.decide(estimate(tone, **known), length)
     assert (first.target == length, "measuring first" in first.reason) == (waits, waits)
-    assert chosen.decide(estimate(tone, time=101.0, **known), length).target > 0.02
+    if waits:
+        step = chosen.decide(estimate(tone, time=101.0, **known), length)
+        assert (0.98 * length < step.target < length, "measuring first" in step.reason) == (True, True)
+        length = step.target
+        assert chosen.decide(estimate(tone, time=101.9, **known), length).target == length
+    assert chosen.decide(estimate(tone, time=102.0, **known), length).target > 0.02
+
+
+@pytest.mark.parametrize(("peak_shift", "softer"), [(0.97, True), (1.03, False)])
+def test_with_no_time_to_wait_the_screw_flees_from_the_peak_that_the_onset_has_shown(peak_shift, softer):
+    """The tone could be crossed as it is now, but it is still setting in."""
+    length = length_for(578)
+    tone = Tone(578.0, torque=1, worst_torque=6, peak_shift=peak_shift, peak_doubt=0.02, coming_swing=90)
+    target = policy(hold_off=1).decide(estimate(tone, stiffness=UNMEASURED), length).target
+    assert target > 1.3 * length if softer else target < length / 1.3
 
 
 @pytest.mark.parametrize("loose", [True, False])
