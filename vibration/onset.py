@@ -34,6 +34,7 @@ _MOST_TURN = 2.5  # of a ringing from one point to the next, rad
 _DETUNINGS = np.sinh(np.linspace(-3, 3, 61)) / math.sinh(3)  # shares of the reach, finest near the tone
 _DECAYS = np.array([1.0, 4.0])  # multiples of the expected rate
 _RISES = np.linspace(1, 1 / 8, 15)  # shares of the frame. With the first, the force is still rising
+_RISE_ODDS = np.where(_RISES == 1, len(_RISES), 1).astype(np.float32)  # which is as likely as not
 _OFFSETS = np.linspace(-0.75, 0.75, 41)  # of a tone that is no whole order, in bins from the tallest peak
 _MODEL_ERROR = 0.007  # of the envelope's height: no fit is trusted further, since the grids are coarse
 _ERROR_WEIGHT = 0.1  # a misfit counts this much less than an error at the nearest order, so that stays small
@@ -56,11 +57,10 @@ class Onset(NamedTuple):
 class _Search(NamedTuple):
     """For a whole order, or for a tone between the orders."""
 
-    carrier: Sinusoid
     misfits: Floats  # the sum of squares, by detuning, decay, rise and frequency
     detunings: Floats  # rad/s
     frequencies: Floats
-    onset: Callable[[tuple[int, ...]], tuple[float, complex, float]]  # one fit's height, rate and decay
+    onset: Callable[[tuple[int, ...]], Onset]  # by one of those fits
 
 
 def find_onset(
@@ -79,11 +79,15 @@ def find_onset(
         return None
     carriers = [Sinusoid(tallest)]
     order = round(tallest / max(frame.speed, frame.resolution / APART_BINS))
-    if order and abs(order * frame.speed - tallest) < APART_BINS * frame.resolution:
+    if order and abs(order * frame.speed - tallest) < _REACH * tallest / 2:  # the tallest may be its ringing
         carriers.append(Sinusoid(order * frame.speed, order, whole=True))
-    signal = _near(analysis, channel, carriers[-1])
-    envelopes = [_envelope(signal, frame, carrier, points) for carrier in carriers]
-    searches = [_search(z, frame, carrier, decay) for z, carrier in zip(envelopes, carriers, strict=True)]
+    envelopes = [_envelope(_near(analysis, channel, each), frame, each, points) for each in carriers]
+    detunings = min(_REACH * tallest, _MOST_TURN * (points + 1) / frame.duration) * _DETUNINGS
+    searches = [
+        _search(z, frame, each, decay, detunings) for z, each in zip(envelopes, carriers, strict=True)
+    ]
+    if carriers[-1].whole:  # a force that starts at once leaves a ringing so tall that the grid is too coarse
+        searches.append(_search(envelopes[-1], frame, carriers[-1], decay, _finer(searches[-1])))
 
     # The points overlap by half, and random torque errs alike in neighbours, so two count as one.
     freedom, floor = (points - 3) / 2, points * (_MODEL_ERROR * float(np.abs(envelopes[0]).max())) ** 2
@@ -92,18 +96,18 @@ def find_onset(
     for search in searches:
         place = search.detunings[:, None, None, None] + search.frequencies
         prior = np.exp(-((np.log(place / natural) / spread) ** 2) / 2) / len(search.frequencies)
-        prior *= np.gradient(search.detunings)[:, None, None, None]
+        prior = prior * np.gradient(search.detunings)[:, None, None, None] * _RISE_ODDS[:, None]
         chances.append(prior * np.exp(freedom * np.log((best + floor) / (search.misfits + floor))))
         places.append(place.ravel())
     search, chance = max(zip(searches, chances, strict=True), key=lambda pair: pair[1].sum())
     likeliest = tuple(map(int, np.unravel_index(chance.argmax(), chance.shape)))
-    height, rate, decay = search.onset(likeliest)
-    if not search.misfits[likeliest] < (points - 3) * (ONSET_MISFIT * height) ** 2:
+    fitted = search.onset(likeliest)
+    steady = not fitted.carrier.whole and np.ptp(np.abs(envelopes[0])) < fitted.height / 3
+    if steady or not search.misfits[likeliest] < (points - 3) * (ONSET_MISFIT * fitted.height) ** 2:
         return None
     weights = np.concatenate([each.sum(axis=(1, 2)).ravel() for each in chances])
-    carrier = search.carrier._replace(frequency=search.frequencies.item(likeliest[-1]))
-    rising = bool(chance[:, :, 0].sum() > 2 * _TAIL * chance.sum())
-    onset = Onset(carrier, _range(np.concatenate(places), weights), height, rate, decay, rising)
+    rising = fitted.rising and bool(chance[:, :, 0].sum() > 2 * _TAIL * chance.sum())
+    onset = fitted._replace(resonance=_range(np.concatenate(places), weights), rising=rising)
     return None if _is_an_order(onset, analysis, channel) else onset
 
 
@@ -161,10 +165,16 @@ def _envelope(signal: Floats, frame: Frame, carrier: Sinusoid, points: int) -> C
     return np.asarray(sums / (weights + 1e-9))
 
 
-def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float) -> _Search:
+def _finer(search: _Search) -> Floats:
+    """Detunings around its best."""
+    detunings, best = search.detunings, int(search.misfits.min(axis=(1, 2, 3)).argmin())
+    before, after = detunings[max(best - 1, 0)], detunings[min(best + 1, len(detunings) - 1)]
+    return np.linspace(before, after, 16)
+
+
+def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float, detunings: Floats) -> _Search:
     step = frame.duration / (len(envelope) + 1)
     time = step * np.arange(len(envelope) + 2)  # with the frame's two ends
-    detunings = min(_REACH * carrier.frequency, _MOST_TURN / step) * _DETUNINGS
     poles = (1j * detunings[:, None] - max(decay, 0.1 / frame.duration) * _DECAYS)[:, :, None, None]
     ringing, rises = np.exp(poles * time), frame.duration * _RISES[:, None]
     # The response to a ramp from rest, less that to the same ramp from the end of the rise.
@@ -177,15 +187,18 @@ def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float) 
     error = np.exp(-1j * beat * time)[:, None] * turning * (not carrier.whole)  # at the nearest order
     misfits = _misfits(envelope[:, None] * turning[1:-1], ringing[..., 1:-1], forced[..., 1:-1], error[1:-1])
 
-    def onset(index: tuple[int, ...]) -> tuple[float, complex, float]:
+    def onset(index: tuple[int, ...]) -> Onset:
         own = np.column_stack((ringing[index[:2]][0], forced[index[:3]], np.ones(len(time))))
         shapes = np.vstack((np.column_stack((own, error[:, index[3]]))[1:-1], [0, 0, 0, _ERROR_WEIGHT]))
-        fitted = own @ np.linalg.lstsq(shapes, np.append(envelope * turning[1:-1, index[3]], 0))[0][:3]
+        weights = np.linalg.lstsq(shapes, np.append(envelope * turning[1:-1, index[3]], 0))[0]
+        fitted, pole = own @ weights[:3], poles[index[:2]].item()
         before, last = (fitted[-2:] - carrier.whole * fitted[0]).tolist()  # an order is counted from rest
-        middle = (last + before) / 2 or 1e-30
-        return abs(middle), (last - before) / step / middle, -poles[index[:2]].item().real
+        middle, slope = (last + before) / 2 or 1e-30, (last - before) / step
+        tone = carrier._replace(frequency=carrier.frequency + offsets.item(index[3]))
+        rose = abs(weights.item(1)) * rises.item(index[2]) > abs(slope - pole * middle) / 4  # not all at once
+        return Onset(tone, (tone.frequency + pole.imag,) * 2, abs(middle), slope / middle, -pole.real, rose)
 
-    return _Search(carrier, misfits, detunings, carrier.frequency + offsets, onset)
+    return _Search(misfits, detunings, carrier.frequency + offsets, onset)
 
 
 def _misfits(data: Complexes, ringing: Complexes, forced: Complexes, error: Complexes) -> Floats:

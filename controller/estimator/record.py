@@ -49,7 +49,7 @@ class Record:
             keep = springs and springs.moving and self._unreliable(line, frame, springs)
             strength = strength.with_torque_of(past[-1][1]) if keep else strength.after(past[-1][1])
         if self._surge and frame.end - frame.duration < self._surge[0]:
-            strength = self._surge[1].raised(strength)
+            strength = self._surge[1].raised(strength, bool(springs and springs.moving))
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()

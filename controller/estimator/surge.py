@@ -30,6 +30,8 @@ from vibration.tuning import APART_BINS, ONSET_MISFIT
 # On its peak, the response to a force that rises evenly grows as the square of the time. The fitted power is
 # this many times too low, since the last point lies before the frame's end.
 _STEEPEST, _UNDERRATED = 2.0, 1.1
+# A ringing that beats with the encoders' error seems to grow too, but at most in proportion to the time.
+_STEEPER = 1.2
 
 
 class Surge(NamedTuple):
@@ -48,11 +50,11 @@ class Surge(NamedTuple):
         """The envelope has narrowed down where the resonance lies."""
         return self.doubt < 2 * PEAK_SPREAD
 
-    def raised(self, strength: Excitation) -> Excitation:
-        """A line lags a tone that is setting in."""
-        if strength.torque >= self.torque:
-            return strength
-        return strength._replace(most=CROSSING_MARGIN * self.torque, least=self.torque / CROSSING_MARGIN)
+    def raised(self, strength: Excitation, moving: bool) -> Excitation:
+        """A line lags a tone that sets in. Once the screw is `moving`, the rest of the rise goes unseen."""
+        most = self.worst if moving and self.onset.rising else CROSSING_MARGIN * self.torque
+        raised = strength._replace(most=most, least=self.torque / CROSSING_MARGIN)
+        return max(strength, raised, key=lambda each: each.torque)
 
     def amended(self, tone: Tone, age: float) -> Tone:
         """`age` is that of the reading, s. The peak stays where it is, and the rest is soon out of date."""
@@ -67,7 +69,7 @@ class Surge(NamedTuple):
 class SurgeReader:
     def __init__(self, sheet: DataSheet) -> None:
         self._sheet = sheet
-        self._last: tuple[float, tuple[float, float]] = -math.inf, (0.0, 0.0)  # a frame's end, and its range
+        self._last: tuple[float, Onset] | None = None  # with its frame's end
 
     def read(self, analysis: Analysis, setting: Setting, belief: Stiffness) -> Surge | None:
         """Of a frame that starts at a change, with the screw at rest."""
@@ -80,7 +82,8 @@ class SurgeReader:
         least = LEAST_SURGE * permissible / stiffness
         if not (onset := find_onset(analysis, TWIST, natural, PEAK_SPREAD, drivetrain.decay_rate, least)):
             return None
-        (low, high), longer = self._resonance(onset, frame), 1 + SURGE_LEAD_S / frame.duration
+        onset = self._with_the_last(onset, frame)
+        (low, high), longer = onset.resonance, 1 + SURGE_LEAD_S / frame.duration
         torque, *ends = (
             2 * drivetrain.inertia * at * onset.force(at) for at in ((low + high) / 2, low, high)
         )
@@ -91,31 +94,36 @@ class SurgeReader:
         factor = belief.factor * low * high / natural**2
         return Surge(onset, factor, math.log(high / low), torque, worst, coming, fatal)
 
-    def _resonance(self, onset: Onset, frame: Frame) -> tuple[float, float]:
+    def _with_the_last(self, onset: Onset, frame: Frame) -> Onset:
         """A weak tone on its peak sets in much as a strong one far from it, and at another frequency, does.
 
-        So unless a whole order fixes that frequency, it takes two frames to narrow the range.
+        So unless a whole order fixes that frequency, it takes two frames to narrow the range, or to end the
+        rise.
         """
-        (read_at, earlier), self._last = self._last, (frame.end, onset.resonance)
-        if onset.carrier.whole or read_at < frame.end - frame.duration:
-            return onset.resonance
-        return min(onset.resonance[0], earlier[0]), max(onset.resonance[1], earlier[1])
+        last, self._last = self._last, (frame.end, onset)
+        if onset.carrier.whole or last is None or last[0] < frame.end - frame.duration:
+            return onset
+        ends = (*onset.resonance, *last[1].resonance)
+        return onset._replace(resonance=(min(ends), max(ends)), rising=onset.rising or last[1].rising)
 
 
 def unmasked(analysis: Analysis, surge: Surge) -> tuple[Analysis, Line | None]:
-    """With a line for a whole order that is about to overstress the springs, and that line.
+    """With a line for a tone that is about to overstress the springs, and that line.
 
-    Under the encoders' error such an order shows no line, or a false one beside it, until it is too late.
+    On or near a whole order, such a tone shows no line, or a false one beside it, until it is too late.
     """
     onset, frame = surge.onset, analysis.frame
     frequency, reach = onset.carrier.frequency, APART_BINS * frame.resolution
-    if not (surge.fatal and onset.carrier.whole and onset.rate.real > 0):
+    if not (surge.fatal and onset.rate.real * frame.duration > _STEEPER):
         return analysis, None
     near = [line for line in analysis.lines if abs(line.frequency - frequency) < reach]
-    if own := next((line for line in near if line.carrier.whole), None):
-        return analysis, own
+    for line in near:
+        if line.carrier.whole == onset.carrier.whole and abs(line.frequency - frequency) < reach / 6:
+            return analysis, line
     error, slope = ONSET_MISFIT * onset.height, onset.height / frame.duration
     twist = Phasor(onset.height / 2, slope, error, error / frame.duration, 0.0, True)
     phasors = twist, twist._replace(value=complex(error), slope=0j, visible=False)
-    line = Line(frequency, twist.rate_error, onset.carrier, phasors, reading=phasors)
+    # Between the orders, a short envelope leaves the frequency open by as much as it does the resonance.
+    doubt = twist.rate_error if onset.carrier.whole else frequency * surge.doubt / 4
+    line = Line(frequency, doubt, onset.carrier, phasors, reading=phasors)
     return replace(analysis, lines=(line, *(other for other in analysis.lines if other not in near))), line

@@ -17,6 +17,7 @@ from sim.bench import Bench, Trace
 from sim.encoder import ErrorMap
 from tools.campaign.__main__ import main
 from tools.campaign.judge import verdict
+from tools.campaign.kinds import outcome
 from tools.campaign.outcome import Belief, Excuse, Miss, Outcome, summary
 from tools.campaign.physics import Duty, Tone
 from tools.campaign.rigs import Case, draw
@@ -79,14 +80,14 @@ def judged(text, duty=lambda time: 0.0, spells=((0, 3),), state="watching", **cl
     ids=lambda value: "" if isinstance(value, str | dict) else ",".join(item.name for item in value),
 )
 def test_the_verdict(rig, how, expected):
-    outcome = judged(rig, **how)
-    assert [*(miss for miss, _ in outcome.misses), *outcome.excuses] == expected
+    found = judged(rig, **how)
+    assert [*(miss for miss, _ in found.misses), *found.excuses] == expected
 
 
 def test_beliefs_must_cover_the_truth():
     claims = {"stiffness_factor": 1.3, "stiffness_factor_error": 0.1, "mean_torque_nm": 5.3}
-    outcome = judged(text(28), mean_torque_error_nm=0.2, **claims)
-    assert [belief.covered for belief in outcome.beliefs] == [False, True]
+    found = judged(text(28), mean_torque_error_nm=0.2, **claims)
+    assert [belief.covered for belief in found.beliefs] == [False, True]
     assert [belief.covered for belief in judged(text(28)).beliefs] == [True, False]
 
 
@@ -125,7 +126,7 @@ def test_a_crossing_that_is_called_safe_is_safe_both_ways():
     assert 0.45 < judge.truth().peak_stress_mpa / 800 < 0.7
 
 
-@pytest.mark.parametrize("kind", ["steady", "quiet", "day"])
+@pytest.mark.parametrize("kind", ["steady", "quiet", "day", "hours"])
 @pytest.mark.parametrize("number", range(4))
 def test_a_drawn_rig_states_true_bounds(kind, number):
     case = draw(kind, number)
@@ -148,3 +149,12 @@ def test_the_command_runs_a_case_in_a_worker_process():
     command = [sys.executable, "-m", "tools.campaign", "ideal", "--only", "0", "--jobs", "2"]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stdout.splitlines()[0]) == (0, "ideal, 1 cases: passed")
+
+
+@pytest.mark.parametrize(
+    ("kind", "number"),
+    [("quiet", 61322), ("hours", 100182)],
+    ids=["a harmonic of the rounding on a steady shaft", "lightly damped ringing at the stiff end"],
+)
+def test_a_quiet_rig_with_a_rare_false_line_stays_still(kind, number):
+    assert outcome(kind, number).moves == 0

@@ -144,3 +144,14 @@ def test_a_changing_wind_up_makes_no_line_beside_an_order_of_the_encoders_error(
     channels = np.array([twist + 1e-4 * np.sin(2 * (machine + twist)), machine]) + noise
     bounds = ErrorBounds((2.0, 1.0), (shaft.noise / 4,) * 2, (1e-4,), 1e-4, angles=True)
     assert not finish(find_lines(Frame(channels, machine, shaft.rate), bounds, lowest=20.0)).lines
+
+
+def test_rounding_that_is_locked_to_the_samples_stays_within_its_bound_on_the_orders():
+    """Sixty counts pass between two samples, so the rounding turns a small error into a square wave."""
+    count, speed = math.tau / 14_400, 60 * 4000 * math.tau / 14_400
+    angle = 60 * count * np.arange(8000)
+    error = 0.02 * count * np.cos(angle)
+    frame = Frame((count * np.floor(error / count) - error)[None], angle, 4000)
+    faked = abs(fit_sinusoids(background(frame, 1)).orders.item())
+    assert faked == pytest.approx(2 * count / math.pi, rel=0.05)
+    assert faked < ErrorBounds((1.0,), (0.0,), count=count).rounding(speed, frame)
