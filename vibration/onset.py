@@ -13,22 +13,19 @@ answer.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mechanics.arrays import Complexes, Floats
+from vibration.envelope import REACH, envelope_of, tallest_near
 from vibration.frame import Frame
 from vibration.lines import Analysis
-from vibration.sine_fit import Sinusoid, axes, fit_sinusoids
-from vibration.spectrum import residual_spectrum
+from vibration.sine_fit import Sinusoid
 from vibration.tuning import APART_BINS, ONSET_MISFIT
 
 _FEWEST_POINTS, _MOST_POINTS = 8, 32  # of an envelope
 _CYCLES_PER_POINT = 0.6  # at least, so that each point's taper rejects the tone's mirror image
-_REACH = 0.42  # the farthest resonance, as a share of the tone's frequency: the edge of the band
-_ABSORBING_BINS = 3.0  # a fitted order this near the tone has taken up part of its envelope
 _MOST_TURN = 2.5  # of a ringing from one point to the next, rad
 # The search is done at once, in arrays with the axes (detuning, decay, rise, point or frequency).
 _DETUNINGS = np.sinh(np.linspace(-3, 3, 61)) / math.sinh(3)  # shares of the reach, finest near the tone
@@ -36,8 +33,9 @@ _DECAYS = np.array([1.0, 4.0])  # multiples of the expected rate
 _RISES = np.linspace(1, 1 / 8, 15)  # shares of the frame. With the first, the force is still rising
 _RISE_ODDS = np.where(_RISES == 1, len(_RISES), 1).astype(np.float32)  # which is as likely as not
 _OFFSETS = np.linspace(-0.75, 0.75, 41)  # of a tone that is no whole order, in bins from the tallest peak
+_SHAPES = 3  # in each fit: a constant, a ringing, and the response to the rise
 _MODEL_ERROR = 0.007  # of the envelope's height: no fit is trusted further, since the grids are coarse
-_ERROR_WEIGHT = 0.1  # a misfit counts this much less than an error at the nearest order, so that stays small
+_ERROR_WEIGHT = 0.1  # of the error at the nearest order, against a misfit: it keeps that error small
 _TAIL = 0.025  # the chance that the resonance lies beyond either end of its range
 
 
@@ -72,25 +70,32 @@ def find_onset(
     rate `decay`.
     """
     frame = analysis.frame
-    if not (tallest := _tallest(analysis, channel, natural, least)):
+    if not (tallest := tallest_near(analysis, channel, natural, least)):
         return None
     points = min(int(frame.duration * tallest / math.tau / _CYCLES_PER_POINT) - 1, _MOST_POINTS)
     if points < _FEWEST_POINTS:
         return None
     carriers = [Sinusoid(tallest)]
     order = round(tallest / max(frame.speed, frame.resolution / APART_BINS))
-    if order and abs(order * frame.speed - tallest) < _REACH * tallest / 2:  # the tallest may be its ringing
+    if order and abs(order * frame.speed - tallest) < REACH * tallest / 2:  # the tallest may be its ringing
         carriers.append(Sinusoid(order * frame.speed, order, whole=True))
-    envelopes = [_envelope(_near(analysis, channel, each), frame, each, points) for each in carriers]
-    detunings = min(_REACH * tallest, _MOST_TURN * (points + 1) / frame.duration) * _DETUNINGS
+    envelopes = [envelope_of(analysis, channel, each, points) for each in carriers]
+    detunings = min(REACH * tallest, _MOST_TURN * (points + 1) / frame.duration) * _DETUNINGS
     searches = [
         _search(z, frame, each, decay, detunings) for z, each in zip(envelopes, carriers, strict=True)
     ]
     if carriers[-1].whole:  # a force that starts at once leaves a ringing so tall that the grid is too coarse
         searches.append(_search(envelopes[-1], frame, carriers[-1], decay, _finer(searches[-1])))
 
+    onset = _likeliest(searches, envelopes[0], natural, spread)
+    return None if onset is None or _is_an_order(onset, analysis, channel) else onset
+
+
+def _likeliest(searches: list[_Search], envelope: Complexes, natural: float, spread: float) -> Onset | None:
+    """The best fit, with the range that all of them give the resonance. None if it is no onset."""
     # The points overlap by half, and random torque errs alike in neighbours, so two count as one.
-    freedom, floor = (points - 3) / 2, points * (_MODEL_ERROR * float(np.abs(envelopes[0]).max())) ** 2
+    points, heights = len(envelope), np.abs(envelope)
+    freedom, floor = (points - _SHAPES) / 2, points * (_MODEL_ERROR * float(heights.max())) ** 2
     best = min(search.misfits.min() for search in searches)
     chances, places = [], []
     for search in searches:
@@ -102,13 +107,12 @@ def find_onset(
     search, chance = max(zip(searches, chances, strict=True), key=lambda pair: pair[1].sum())
     likeliest = tuple(map(int, np.unravel_index(chance.argmax(), chance.shape)))
     fitted = search.onset(likeliest)
-    steady = not fitted.carrier.whole and np.ptp(np.abs(envelopes[0])) < fitted.height / 3
-    if steady or not search.misfits[likeliest] < (points - 3) * (ONSET_MISFIT * fitted.height) ** 2:
+    steady = not fitted.carrier.whole and np.ptp(heights) < fitted.height / 3
+    if steady or not search.misfits[likeliest] < (points - _SHAPES) * (ONSET_MISFIT * fitted.height) ** 2:
         return None
     weights = np.concatenate([each.sum(axis=(1, 2)).ravel() for each in chances])
     rising = fitted.rising and bool(chance[:, :, 0].sum() > 2 * _TAIL * chance.sum())
-    onset = fitted._replace(resonance=_range(np.concatenate(places), weights), rising=rising)
-    return None if _is_an_order(onset, analysis, channel) else onset
+    return fitted._replace(resonance=_range(np.concatenate(places), weights), rising=rising)
 
 
 def _is_an_order(onset: Onset, analysis: Analysis, channel: int) -> bool:
@@ -119,50 +123,6 @@ def _is_an_order(onset: Onset, analysis: Analysis, channel: int) -> bool:
     near = abs(order * frame.speed - ringing) < frame.resolution / 2 < apart / 2
     beat = onset.height / max(apart * frame.duration, 1.0)  # the ringing that an even rise leaves
     return bool(order and near and beat < bounds.in_channel(channel, order))
-
-
-def _tallest(analysis: Analysis, channel: int, natural: float, least: float) -> float | None:
-    """The frequency of the tallest peak, apart from all that is steady on a whole order."""
-    frame, base = analysis.frame, analysis.fit.background
-    low, high = natural / (1 + _REACH), natural * (1 + _REACH)
-    bins = slice(max(round(low / frame.resolution), 1), round(high / frame.resolution) + 1)
-    lines = (abs(line.phasors[channel].value) for line in analysis.lines if low < line.frequency < high)
-    if max(analysis.spectrum.amplitudes[channel, bins].max(initial=0.0), *lines, 0.0) < least:
-        return None
-    heights = residual_spectrum(fit_sinusoids(base), analysis.bounds.least_noise).amplitudes[channel]
-    if bins.stop >= len(heights):
-        return None
-    top = bins.start + int(heights[bins].argmax())
-    below, middle, above = heights[top - 1 : top + 2].tolist()
-    return float(top + 2 * (above - below) / (below + 2 * middle + above)) * frame.resolution
-
-
-def _near(analysis: Analysis, channel: int, carrier: Sinusoid) -> Floats:
-    """The signal without its trend, and without other orders and lines."""
-    frame, base, reach = analysis.frame, analysis.fit.background, _REACH * carrier.frequency
-    far = [other for other in analysis.fit.sinusoids if abs(other.frequency - carrier.frequency) > reach]
-    fitted = carrier._replace(whole=carrier.whole and carrier.order <= base.orders)
-    fit = fit_sinusoids(base, [fitted, *far])
-    distances = np.abs(np.arange(1, base.orders + 1) * frame.speed - carrier.frequency)
-    orders = distances < _ABSORBING_BINS * frame.resolution
-    first = np.arange(len(fit.sinusoids)) == 0
-    near = replace(fit, orders=fit.orders * orders, values=fit.values * first, slopes=fit.slopes * first)
-    return np.asarray(fit.residual[channel] / base.root + near.predict(channel, frame))
-
-
-def _envelope(signal: Floats, frame: Frame, carrier: Sinusoid, points: int) -> Complexes:
-    """At so many even steps between the frame's ends, each under a Hann taper that is two steps wide."""
-    shares = axes(len(frame)).time + 0.5
-    phase = carrier.frequency * frame.duration * shares
-    if carrier.whole:
-        phase = carrier.order * np.abs(frame.shaft - frame.shaft[0])
-    steps, within = np.divmod(shares * (points + 1), 1)
-    later, present = np.sin(np.pi / 2 * within) ** 2, 1.0 if frame.present is None else frame.present
-    weighted = np.array((2 * signal * np.exp(-1j * phase), np.ones(len(frame)))) * present
-    starts = steps.searchsorted(np.arange(points + 1))
-    rising, falling = (np.add.reduceat(weighted * taper, starts, axis=1) for taper in (later, 1 - later))
-    sums, weights = rising[:, :-1] + falling[:, 1:]
-    return np.asarray(sums / (weights + 1e-9))
 
 
 def _finer(search: _Search) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import Hold
@@ -21,12 +22,20 @@ from vibration.tracker import Track
 from vibration.tuning import APART_BINS, SWEEP_SHARE
 
 
+class _Heard(NamedTuple):
+    """Where a tone's peak was found to lie."""
+
+    frequency: float  # the tone's at the time
+    factor: float  # on the formula's stiffness, that puts the peak there
+    doubt: float = 0.0  # by which the logarithm of that may be out
+
+
 class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
         self.retuned, self._flank = RetunedOrder(drivetrain), Flank()
-        self._heard = 0.0, 1.0  # the tone's frequency at the time, and the factor on the formula
+        self._heard = _Heard(0.0, 1.0)
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._driven: tuple[float, float, DrivenPeak] | None = None  # and with the tone's frequency
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
@@ -82,13 +91,13 @@ class Record:
             self._peak_shift(frequency, belief.factor),
         )
         if self._surge and now < self._surge[0] + MEDIUM_S:
-            tone = self._surge[1].amended(tone, now - self._surge[0])
+            tone = self._surge[1].amended(tone, now - self._surge[0], belief.factor)
         return self._behind_the_drive(tone, now)
 
     def note_surge(self, surge: Surge, frame: Frame) -> None:
         self._surge = frame.end, surge
         if surge.located:
-            self._heard = surge.onset.carrier.frequency, surge.factor
+            self._heard = _Heard(surge.onset.carrier.frequency, surge.factor, surge.doubt)
 
     def _behind_the_drive(self, tone: Tone, now: float) -> Tone:
         if self._driven is None:
@@ -107,19 +116,22 @@ class Record:
             self._drivetrain.natural_frequency(springs.stiffness),
         )
         if in_band(frequency / natural) and in_band(ringing / natural):
-            self._heard = frequency, springs.factor * (ringing / natural) ** 2
+            self._heard = _Heard(frequency, springs.factor * (ringing / natural) ** 2)
 
     def _feel_flank(self, line: Line, frame: Frame, springs: Springs) -> None:
         """As `hear`, from a small step of the screw."""
         formula, inertial = springs.stiffness / springs.factor, self._drivetrain.inertia * line.frequency**2
         peak = None if springs.moving else self._flank.peak(line, frame, formula)
         if peak and peak > 0 and in_band(math.sqrt(peak / formula)):
-            self._heard = line.frequency, inertial / peak
+            self._heard = _Heard(line.frequency, inertial / peak)
 
     def _peak_shift(self, frequency: float, factor: float) -> float:
         """The stiffness that was heard over the believed `factor`, for a tone that has not moved on."""
-        heard_at, heard = self._heard
-        return heard / factor if math.isclose(frequency, heard_at, rel_tol=SWEEP_SHARE) else 1.0
+        heard = self._heard
+        if not math.isclose(frequency, heard.frequency, rel_tol=SWEEP_SHARE):
+            return 1.0
+        shift, slack = heard.factor / factor, math.exp(heard.doubt)
+        return min(max(1.0, shift / slack), shift * slack)  # the belief stands as far as the doubt allows
 
     def _as_heard(self, line: Line, springs: Springs) -> Springs:
         shift = self._peak_shift(line.frequency, springs.factor)

@@ -53,13 +53,14 @@ class Surge(NamedTuple):
     def raised(self, strength: Excitation, moving: bool) -> Excitation:
         """A line lags a tone that sets in. Once the screw is `moving`, the rest of the rise goes unseen."""
         most = self.worst if moving and self.onset.rising else CROSSING_MARGIN * self.torque
-        raised = strength._replace(most=most, least=self.torque / CROSSING_MARGIN)
+        least = self.torque / CROSSING_MARGIN if self.located else min(strength.least, most)
+        raised = strength._replace(most=most, least=least)
         return max(strength, raised, key=lambda each: each.torque)
 
-    def amended(self, tone: Tone, age: float) -> Tone:
-        """`age` is that of the reading, s. The peak stays where it is, and the rest is soon out of date."""
+    def amended(self, tone: Tone, age: float, factor: float) -> Tone:
+        """`age` is that of the reading, s, and `factor` the believed one. All but the peak is soon stale."""
         if self.located:
-            tone = replace(tone, peak_doubt=self.doubt)
+            tone = replace(tone, peak_shift=self.factor / factor, peak_doubt=self.doubt)
         if age > SURGE_LEAD_S / 2:
             return tone
         worst = max(self.worst, tone.torque if self.located else tone.worst_torque)
