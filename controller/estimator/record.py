@@ -13,7 +13,7 @@ from controller.estimator.masked import MaskedOrder
 from controller.estimator.retuned import RetunedOrder
 from controller.estimator.slow import DrivenPeak, driven_peak
 from controller.estimator.surge import Surge
-from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE
+from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE, SHORT_S, SURGE_LEAD_S
 from mechanics.drivetrain import Drivetrain, in_band
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line
@@ -37,6 +37,7 @@ class Record:
         self.retuned, self._flank = RetunedOrder(drivetrain), Flank()
         self._heard = _Heard(0.0, 1.0)
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
+        self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
         self._driven: tuple[float, float, DrivenPeak] | None = None  # and with the tone's frequency
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
@@ -58,7 +59,9 @@ class Record:
             keep = springs and springs.moving and self._unreliable(line, frame, springs)
             strength = strength.with_torque_of(past[-1][1]) if keep else strength.after(past[-1][1])
         if self._surge and frame.end - frame.duration < self._surge[0]:
-            strength = self._surge[1].raised(strength, bool(springs and springs.moving))
+            strength = self._surge[1].raised(strength)
+        if self._surge and springs and not springs.moving and frame.end > self._surge[0] + SURGE_LEAD_S / 2:
+            self._rise_unseen = False
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
@@ -72,6 +75,7 @@ class Record:
     def tone(self, now: float, speed: float, shaft_rate: float, belief: Stiffness, drive_loss: float) -> Tone:
         """It also notes the frequency, to see a sweep."""
         track, frequency = self._track, self._track.frequency(speed)
+        self._allow_for_the_rise(now)
         most = self.masked.torque(frequency, belief.factor, belief.spread)
         strength, rate = self._past[-1][1].compared(most), self._sweep.rate(now, frequency)
         undamped = bool(track.order) and not drive_loss
@@ -95,9 +99,15 @@ class Record:
         return self._behind_the_drive(tone, now)
 
     def note_surge(self, surge: Surge, frame: Frame) -> None:
-        self._surge = frame.end, surge
+        self._surge, self._rise_unseen = (frame.end, surge), surge.onset.rising
         if surge.located:
             self._heard = _Heard(surge.onset.carrier.frequency, surge.factor, surge.doubt)
+
+    def _allow_for_the_rise(self, now: float) -> None:
+        """It counts for the way back. Any sooner, it would turn the screw round on the peak."""
+        if self._surge and self._rise_unseen and now > self._surge[0] + SHORT_S:
+            time, strength = self._past[-1]
+            self._past[-1], self._rise_unseen = (time, self._surge[1].raised(strength, True)), False
 
     def _behind_the_drive(self, tone: Tone, now: float) -> Tone:
         if self._driven is None:

@@ -32,6 +32,7 @@ from vibration.tuning import APART_BINS, ONSET_MISFIT
 _STEEPEST, _UNDERRATED = 2.0, 1.1
 # A ringing that beats with the encoders' error seems to grow too, but at most in proportion to the time.
 _STEEPER = 1.2
+_LOCATED = 2 * PEAK_SPREAD  # a doubt that is half of what it was without the envelope
 
 
 class Surge(NamedTuple):
@@ -48,11 +49,11 @@ class Surge(NamedTuple):
     @property
     def located(self) -> bool:
         """The envelope has narrowed down where the resonance lies."""
-        return self.doubt < 2 * PEAK_SPREAD
+        return self.doubt < _LOCATED
 
-    def raised(self, strength: Excitation, moving: bool) -> Excitation:
-        """A line lags a tone that sets in. Once the screw is `moving`, the rest of the rise goes unseen."""
-        most = self.worst if moving and self.onset.rising else CROSSING_MARGIN * self.torque
+    def raised(self, strength: Excitation, rise_unseen: bool = False) -> Excitation:
+        """A line lags a tone that sets in, and a screw that leaves at once misses the rest of the rise."""
+        most = self.worst if rise_unseen else CROSSING_MARGIN * self.torque
         least = self.torque / CROSSING_MARGIN if self.located else min(strength.least, most)
         raised = strength._replace(most=most, least=least)
         return max(strength, raised, key=lambda each: each.torque)
