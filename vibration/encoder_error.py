@@ -126,8 +126,8 @@ class ErrorBounds:
         tallest, counts = ERROR_MARGIN * self.count / math.pi, math.tau / self.count
         slowest, fastest = frame.speed_range
         wander = counts * (fastest - slowest) + BESIDE_ORDER_BINS * frame.resolution
-        carrier = _folded(counts, frame)
-        if carrier < wander and abs(math.remainder(frequency, frame.speed or math.inf)) < frame.resolution:
+        carrier, turning = _folded(counts, frame), slowest > frame.resolution
+        if turning and carrier < wander and abs(math.remainder(frequency, frame.speed)) < frame.resolution:
             # Each sample falls at one place in its count, so rounding can make a square wave of the error.
             return 2 * tallest
         if abs(carrier - frequency) < wander:
