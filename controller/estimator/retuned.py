@@ -54,7 +54,9 @@ def read(
         return None
     if order.is_integer() and order <= fitted.shape[1]:
         values, followed = fitted[:, round(order) - 1].tolist(), order
-        errors = analysis.spectrum.floor(np.array([order * frame.turns]))[:, 0].tolist()
+        # At a round speed, high orders fold onto this one, and drift against it as the speed wanders.
+        floors = analysis.spectrum.floor(np.array([order * frame.turns]))[:, 0]
+        errors = np.maximum(floors, analysis.folded[1] / (2 * SIGNIFICANT)).tolist()
         bound = analysis.bounds.gains[TWIST] * analysis.bounds.at_order(round(order))
     elif line and line.carrier.order and abs(line.frequency - order * frame.speed) < SIGNIFICANT * line.error:
         values, followed = [phasor.value for phasor in line.phasors], line.carrier.order

@@ -89,7 +89,9 @@ class SurgeReader:
         torque, *ends = (
             2 * drivetrain.inertia * at * onset.force(at) for at in ((low + high) / 2, low, high)
         )
-        worst = CROSSING_MARGIN * max(ends) * (longer if onset.rising else 1.0)
+        # A range that has not narrowed says nothing that the lines' own margin for ω0 does not.
+        most = max(ends) if math.log(high / low) < _LOCATED else torque
+        worst = CROSSING_MARGIN * most * (longer if onset.rising else 1.0)
         power = min(max(_UNDERRATED * onset.rate.real * frame.duration, 0.0), _STEEPEST)
         coming = stiffness * onset.height * longer**power
         fatal = stiffness * abs(setting.wind_up) + coming > RESERVE * permissible
