@@ -95,7 +95,7 @@ def _likeliest(searches: list[_Search], envelope: Complexes, natural: float, spr
     """The best fit, with the range that all of them give the resonance. None if it is no onset."""
     # The points overlap by half, and random torque errs alike in neighbours, so two count as one.
     points, heights = len(envelope), np.abs(envelope)
-    freedom, floor = (points - _SHAPES) / 2, points * (_MODEL_ERROR * float(heights.max())) ** 2
+    freedom, floor = (points - _SHAPES) / 2, points * (_MODEL_ERROR * float(heights.max())) ** 2 + 1e-30
     best = min(search.misfits.min() for search in searches)
     chances, places = [], []
     for search in searches:
@@ -135,7 +135,8 @@ def _finer(search: _Search) -> Floats:
 def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float, detunings: Floats) -> _Search:
     step = frame.duration / (len(envelope) + 1)
     time = step * np.arange(len(envelope) + 2)  # with the frame's two ends
-    poles = (1j * detunings[:, None] - max(decay, 0.1 / frame.duration) * _DECAYS)[:, :, None, None]
+    decay = min(max(decay * frame.duration, 0.1), 20) / frame.duration  # beyond which the shapes degenerate
+    poles = (1j * detunings[:, None] - decay * _DECAYS)[:, :, None, None]
     ringing, rises = np.exp(poles * time), frame.duration * _RISES[:, None]
     # The response to a ramp from rest, less that to the same ramp from the end of the rise.
     stopped = (ringing * np.exp(-poles * rises) - 1 - poles * (time - rises)) * (time > rises)

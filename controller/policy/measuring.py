@@ -8,13 +8,17 @@ difference between the two settings.
 Near a peak that could overstress the springs, one small step shows which way leads away from it.
 """
 
+import math
 from dataclasses import replace
 
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.ranking import Ranking
 from controller.policy.response import Response
+from controller.servo import RESTART_TOLERANCES
 from controller.tuning import CLEARANCE, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
+
+_MOST_PLACES = 2  # in a small step. A longer one could end on the peak
 
 
 def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
@@ -37,7 +41,11 @@ def place_to_feel(ranking: Ranking) -> int | None:
     """One step stiffer, to see on which side of its peak a tone lies. The step may double the vibration."""
     response, here = ranking.response, ranking.here
     room = ranking.load.likely + 2 * response.estimate.swing < response.permissible.item(here)
-    return here - 1 if here and room and not response.side_is_known(here) else None
+    # The screw may be half a place from `here`, and the servo ignores a smaller step than this.
+    least = RESTART_TOLERANCES * response.sheet.screw.tolerance / response.lengths.item(here)
+    places = math.ceil(least / math.log(response.lengths.item(1) / response.lengths.item(0)) + 0.5)
+    possible = room and places <= min(here, _MOST_PLACES)
+    return here - places if possible and not response.side_is_known(here) else None
 
 
 def visit_ends(ranking: Ranking, place: int) -> float | None:

@@ -58,6 +58,7 @@ class Policy:
         here, kept = response.place(length), response.place(self._target)
         load = self._load.update(estimate, length, response.unexplained_peak(here, kept))
         usage = response.kept_usage(load, here, kept)
+        self._has_felt &= self._bettered_since is not None
         since = estimate.time if self._bettered_since is None else self._bettered_since
         self._bettered_since = None  # the wait goes on only if this estimate finds a better length too
         if not tones and usage[max(here, kept)] <= 1:
@@ -125,7 +126,7 @@ class Policy:
         return self._crossing_hold_off if best.isolated > self._isolated else self._plain_hold_off
 
     def _commit(self, ranking: Ranking, place: int) -> None:
-        self._has_felt = place != ranking.best and abs(place - ranking.here) == 1
+        self._has_felt = place != ranking.best and place < min(ranking.here, ranking.kept)
         if self._has_felt:  # the wait starts afresh
             self._target, self._bettered_since = self._lengths.item(place), ranking.response.estimate.time
             return

@@ -97,16 +97,19 @@ class Ranking:
     def way_to_flee(self, length: float) -> int:
         """1 for softer and −1 for stiffer: away from a peak that may be fatal, with no time left to measure.
 
-        Zero unless the onset of a tone has shown where its peak lies. `length` is exactly where the screw is.
+        Zero unless the onset of a tone has shown where its peak lies, and there is room to flee. A rising
+        load must be free to stiffen the springs. `length` is exactly where the screw is.
         """
         response, here = self.response, self.here
-        located = (tone for tone in response.estimate.tones if tone.peak_doubt < math.inf)
+        located = (
+            t for t in response.estimate.tones if t.peak_doubt < math.inf and not (t.held or t.driven_peak)
+        )
         tone = max(located, key=lambda tone: tone.worst_torque, default=None)
-        if tone is None or abs(here - self.kept) > 1 or self._can_wait():
+        if tone is None or abs(here - self.kept) > 1 or self.load.rate or self._can_wait():
             return 0
         natural = response.natural.item(here) * (response.lengths.item(here) / length) ** 1.5
         away = 1 if tone.frequency > natural * math.sqrt(tone.peak_shift) else -1
-        towards = (self.best - here) * away <= 0
+        towards = (self.best - here) * away <= 0 and 0 <= here + away * rules.PEAK_LENGTHS < len(self.usage)
         return away if towards and response.worst_passage(self.load.present, here, self.best) > 1 else 0
 
     def way_is_fatal(self) -> bool:

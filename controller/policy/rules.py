@@ -27,7 +27,7 @@ _MOST_UNCERTAINTY = 0.1
 # A passage counts as no worse than standing still within the change in stress from one length to the next
 # two.
 _SAME_STRESS = 1.02
-_PEAK_LENGTHS = 3  # over which the prediction smears a peak
+PEAK_LENGTHS = 3  # over which the prediction smears a peak
 
 
 class Span(NamedTuple):
@@ -121,7 +121,7 @@ def within_reach(passage: Floats, limit: float, here: int, away: int = 0) -> Boo
 
     A screw that flees from a peak may go only in the direction `away`, where that peak does not count.
     """
-    past = min(max(here + away * _PEAK_LENGTHS, 0), len(passage) - 1)
+    past = here + away * PEAK_LENGTHS
     onwards = (np.arange(len(passage)) - here) * away >= 0
     return np.asarray(onwards & (passage <= max(limit, _SAME_STRESS * passage.item(past))))
 

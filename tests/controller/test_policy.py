@@ -197,6 +197,27 @@ def test_a_way_out_that_may_lead_over_a_fatal_peak_is_measured_first_while_stayi
     assert chosen.decide(estimate(tone, time=102.0, **known), length).target > 0.02
 
 
+def test_a_later_gamble_gets_a_step_of_its_own():
+    chosen, length = policy(hold_off=1), length_for(578)
+    known, tone = {"stiffness": UNMEASURED, "swing": 15.0}, Tone(578.0, torque=0.5, worst_torque=6.0)
+    for start in (100.0, 2000.0):
+        chosen.decide(estimate(tone, time=start, **known), length)
+        step = chosen.decide(estimate(tone, time=start + 1, **known), length).target
+        assert 0.97 * length < step < length
+        chosen.decide(estimate(time=start + 1.5), length := step)
+
+
+def test_a_peak_on_the_stiff_side_does_not_keep_the_screw_from_a_rising_load():
+    tone, length = Tone(578.0, torque=0.3, worst_torque=4, peak_shift=0.97, peak_doubt=0.02), 0.01816
+    rising = estimate(tone, stiffness=UNMEASURED, torque=36.0, torque_rate=13.0, swing=2.0)
+    assert policy().decide(rising, length).target < 0.6 * length
+
+
+def test_the_screw_does_not_flee_into_its_end_stop():
+    tone = Tone(3079.0, torque=3, worst_torque=48, peak_shift=1.03, peak_doubt=0.02, coming_swing=290)
+    assert policy().decide(estimate(tone, stiffness=UNMEASURED), 0.005).target > 0.007
+
+
 @pytest.mark.parametrize(("peak_shift", "softer"), [(0.97, True), (1.03, False)])
 def test_with_no_time_to_wait_the_screw_flees_from_the_peak_that_the_onset_has_shown(peak_shift, softer):
     """The tone could be crossed as it is now, but it is still setting in."""
