@@ -133,8 +133,9 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
         excess = np.maximum(
             excess, np.abs(fit.orders - learnt.phasors[:, :orders]) - learnt.radii[:, :orders]
         )
-    least = np.maximum(PEAK_SIGMAS * np.array(analysis.spectrum.white), analysis.folded[1])[:, None]
-    tall = (excess > least + gains * bounds.anywhere).any(axis=0).nonzero()[0] + 1
+    noise = PEAK_SIGMAS * np.array(analysis.spectrum.white)[:, None]
+    least = np.maximum(noise + gains * bounds.anywhere, analysis.folded[1][:, None])
+    tall = (excess > least).any(axis=0).nonzero()[0] + 1
     found = [Sinusoid(order * frame.speed, order, whole=True) for order in tall.tolist()]
     anywhere = np.maximum(LEAST_FOLD * analysis.folded[0], gains[:, 0] * bounds.anywhere)
     lowest, highest = (end / frame.resolution for end in span)

@@ -229,7 +229,7 @@ def measure_lines(analysis: Analysis) -> list[Line]:
         faked, phasors, changes = analysis.faked(carrier), [], []
         folded = analysis.folded_at(carrier.frequency).tolist()
         # The rounding's lines are among those folded ones, and must not count twice.
-        counted = 0.0 if carrier.whole else analysis.bounds.rounding(carrier.frequency, analysis.frame)
+        counted = analysis.bounds.rounding(carrier.frequency, analysis.frame)
         for channel, gain in enumerate(analysis.bounds.gains):
             value, floor = fit.values.item(channel, number) or 1e-30j, floors.item(channel, number)
             noise = max(floor, misfits.item(channel, number))

@@ -90,20 +90,24 @@ class DriveDamping:
 
     def __init__(self, drivetrain: Drivetrain) -> None:
         self._drivetrain = drivetrain
-        # By tone, and whether two settings were compared: a frequency, and the loss factor there.
-        self._shown: dict[tuple[Hashable, bool], tuple[float, float]] = {}
+        # By tone, and by the number of settings that were compared: a frequency, and the loss factor there.
+        self._shown: dict[tuple[Hashable, int], tuple[float, float]] = {}
 
     def observe(self, source: Hashable, line: Line, springs: Springs | None) -> None:
         """While the screw is moving, a frame can only take back what an earlier one showed."""
         if springs:
             bounds = loss_bounds(line, self._drivetrain, springs)
-            self._note((source, False), line.frequency, *bounds, springs.moving)
+            self._note((source, 1), line.frequency, *bounds, springs.moving)
 
     def compare(self, source: Hashable, frequency: float, drive: complex, error: float) -> None:
         """Takes the drive's dynamic stiffness and the error of its damping, from two settings."""
-        self._note((source, True), frequency, *_losses(drive, error, frequency, self._drivetrain), False)
+        self._note((source, 2), frequency, *_losses(drive, error, frequency, self._drivetrain), False)
 
-    def _note(self, key: tuple[Hashable, bool], at: float, least: float, most: float, moving: bool) -> None:
+    def locate(self, source: Hashable, frequency: float, least: float, most: float) -> None:
+        """Takes the bounds on the loss factor from three settings."""
+        self._note((source, 3), frequency, least, most, False)
+
+    def _note(self, key: tuple[Hashable, int], at: float, least: float, most: float, moving: bool) -> None:
         known = _carried(*self._shown.get(key, (1.0, 0.0)), at)
         if most < known or (least > known and not moving):
             self._shown[key] = at, least

@@ -9,6 +9,7 @@ from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
 from controller.estimator.flank import Flank
+from controller.estimator.locus import Locus
 from controller.estimator.masked import MaskedOrder
 from controller.estimator.retuned import RetunedOrder
 from controller.estimator.slow import DrivenPeak, driven_peak
@@ -34,7 +35,7 @@ class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
-        self.retuned, self._flank = RetunedOrder(drivetrain), Flank()
+        self.retuned, self.locus, self._flank = RetunedOrder(drivetrain), Locus(drivetrain), Flank()
         self._heard = _Heard(0.0, 1.0)
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest

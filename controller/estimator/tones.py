@@ -132,3 +132,5 @@ class Tones:
             swing = retuned.read(analysis, order, lines.get(track), setting, springs, share)
             if shown := record.retuned.drive(swing):
                 self._drive.compare(track, order * analysis.frame.speed, *shown)
+            if bounds := record.locus.loss(swing):
+                self._drive.locate(track, order * analysis.frame.speed, *bounds)

@@ -18,7 +18,7 @@ from controller.policy.response import Response
 from controller.servo import RESTART_TOLERANCES
 from controller.tuning import CLEARANCE, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
 
-_MOST_PLACES = 2  # in a small step. A longer one could end on the peak
+MOST_STEP = 2  # places in a small step. A longer one could end on the peak
 
 
 def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
@@ -44,17 +44,24 @@ def place_to_feel(ranking: Ranking) -> int | None:
     # The screw may be half a place from `here`, and the servo ignores a smaller step than this.
     least = RESTART_TOLERANCES * response.sheet.screw.tolerance / response.lengths.item(here)
     places = math.ceil(least / math.log(response.lengths.item(1) / response.lengths.item(0)) + 0.5)
-    possible = room and places <= min(here, _MOST_PLACES)
+    possible = room and places <= min(here, MOST_STEP)
     return here - places if possible and not response.side_is_known(here) else None
 
 
+def place_to_pause(ranking: Ranking) -> int | None:
+    """Half way back from the edge of the band, where a third setting shows the damping behind a whole order."""
+    lengths, tones = ranking.response.lengths, ranking.response.estimate.tones
+    whole = any(tone.order and tone.order.is_integer() and not tone.rate for tone in tones)
+    far = lengths[ranking.kept] > TOO_LONG * lengths[ranking.best]
+    return (ranking.best + ranking.kept) // 2 if whole and far else None
+
+
 def visit_ends(ranking: Ranking, place: int) -> float | None:
-    """When a move to the edge of the band will have given a whole medium frame. None for any other move."""
+    """When a move towards the edge of the band will have given a medium frame. None for any other move."""
     response, shortfall = ranking.response, ranking.standing.shortfall
-    travel = (
-        response.lengths.item(place) - response.lengths.item(ranking.here)
-    ) / response.sheet.screw.max_speed
-    return response.estimate.time + travel + MEDIUM_S if shortfall[place] > shortfall[ranking.kept] else None
+    travel = abs(response.lengths.item(place) - response.lengths.item(ranking.here))
+    ends = response.estimate.time + travel / response.sheet.screw.max_speed + MEDIUM_S
+    return ends if shortfall[place] > min(shortfall[ranking.kept], shortfall[ranking.best]) else None
 
 
 def _could_isolate(response: Response, load: float) -> bool:

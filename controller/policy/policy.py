@@ -13,7 +13,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import LoadMemory
-from controller.policy.measuring import place_to_feel, place_to_measure, visit_ends
+from controller.policy.measuring import MOST_STEP, place_to_feel, place_to_measure, place_to_pause, visit_ends
 from controller.policy.ranking import Ranking
 from controller.policy.reasons import explain, soft
 from controller.policy.response import Response
@@ -42,6 +42,7 @@ class Policy:
         self._plain_hold_off = self._crossing_hold_off = hold_off
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
         self._visit_ends: float | None = None  # when the move to measure these tones is over, s
+        self._visits, self._visited = 0, -1  # how many such moves there have been, and the last one's place
         self.forget()
 
     def forget(self) -> None:
@@ -80,7 +81,7 @@ class Policy:
         # What failed at another speed, or before a tone was known, may work now.
         if any(tone.rate for tone in tones) or len(tones) > self._most_tones:
             self._crossing_hold_off = self._plain_hold_off
-            self._visit_ends, self._most_tones = None, len(tones)
+            self._visit_ends, self._visits, self._most_tones = None, 0, len(tones)
         natural = response.natural.item(kept)
         reason = explain(ranking, natural, waiting=self._bettered_since is not None)
         return Decision(self._target, state_of(tones, natural), reason)
@@ -96,6 +97,9 @@ class Policy:
             return ranking.best, AT_ONCE  # the move began before that tone was known
         if hold_off > AT_ONCE and ranking.best < ranking.kept and estimate.time < (self._visit_ends or 0):
             return ranking.best, NEVER  # the screw stays at the edge of the band until it has measured
+        if AT_ONCE < hold_off < NEVER and ranking.best < ranking.kept == self._visited:  # and comes back
+            place = place_to_pause(ranking) if self._visits == 1 else None
+            return ranking.best if place is None else place, AT_ONCE
         if hold_off == NEVER and (place := place_to_measure(ranking, visited)) is not None:
             return place, self._crossing_hold_off
         return ranking.best, hold_off
@@ -126,7 +130,7 @@ class Policy:
         return self._crossing_hold_off if best.isolated > self._isolated else self._plain_hold_off
 
     def _commit(self, ranking: Ranking, place: int) -> None:
-        self._has_felt = place != ranking.best and place < min(ranking.here, ranking.kept)
+        self._has_felt = place != ranking.best and 0 < ranking.here - place <= MOST_STEP
         if self._has_felt:  # the wait starts afresh
             self._target, self._bettered_since = self._lengths.item(place), ranking.response.estimate.time
             return
@@ -135,6 +139,7 @@ class Policy:
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
         if isolated > self._isolated:
             self._since_isolating = rules.SinceIsolating()
-        if place != ranking.best:
-            self._visit_ends = visit_ends(ranking, place) or self._visit_ends
+        self._visited = -1
+        if place != ranking.best and (ends := visit_ends(ranking, place)):
+            self._visit_ends, self._visits, self._visited = ends, self._visits + 1, place
         self._target, self._isolated = self._lengths.item(place), isolated
