@@ -49,7 +49,7 @@ def place_to_feel(ranking: Ranking) -> int | None:
 
 
 def place_to_pause(ranking: Ranking) -> int | None:
-    """Half way back from the edge of the band, where a third setting shows the damping behind a whole order."""
+    """Half way back from the edge of the band: a third setting shows the damping behind a whole order."""
     lengths, tones = ranking.response.lengths, ranking.response.estimate.tones
     whole = any(tone.order and tone.order.is_integer() and not tone.rate for tone in tones)
     far = lengths[ranking.kept] > TOO_LONG * lengths[ranking.best]
