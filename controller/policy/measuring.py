@@ -3,7 +3,7 @@
 Only doubt may keep every tone below the band, since stiff springs hardly twist and the encoders tell little.
 The softest setting within the aim tells more. If a tone's torque is still in doubt there, the screw visits
 the edge of the band once. The twist is three times as large, and the encoders' error drops out of the
-difference between the two settings.
+difference between the two settings. A pause on the way back gives a third, which shows the damping.
 
 Near a peak that could overstress the springs, one small step shows which way leads away from it.
 """

@@ -7,6 +7,7 @@ import pytest
 
 from controller.estimator.drive import DriveDamping, holds_the_motor, leaves_the_motor_free, loss_bounds
 from controller.estimator.excitation import Springs, excitation
+from controller.estimator.locus import Locus
 from controller.estimator.masked import MaskedOrder, Reading
 from controller.estimator.retuned import RetunedOrder, Swing
 from mechanics.drivetrain import Drivetrain
@@ -167,3 +168,27 @@ def test_settings_that_are_alike_in_the_band_or_long_apart_are_not_compared(stif
     order = RetunedOrder(RIG)
     order.drive(swing(1e4, mains(W), 2.0))
     assert order.drive(swing(stiffness, mains(W), time)) is None
+
+
+def three_stops(side, drive, drift=0.0):
+    """The bounds on the drive's loss factor, from order 2 under an error twenty times its twist."""
+    locus = Locus(RIG)
+    for time, stiffness in ((2, 4200), (5, 6200), (8, 9200), (14, 9200)):
+        motor, machine = angles(stiffness, side, drive)
+        twist = (motor - machine) * cmath.exp(1j * drift * time) + 3e-3j
+        bounds = locus.loss(
+            Swing(twist, 0j, (1e-9, 1e-9), 4e-3, Springs(stiffness, 0.0), 2.0, W / 2, time=time)
+        )
+    return bounds
+
+
+@pytest.mark.parametrize("side", ["motor", "machine"])
+def test_three_settings_show_the_drives_damping_from_the_twist_alone(side):
+    least, most = three_stops(side, mains(W))
+    assert 0.8 * true_loss(W) < least <= most < 1.1 * true_loss(W)
+    assert three_stops(side, 0j) == pytest.approx((0, 0), abs=0.005)
+
+
+@pytest.mark.parametrize("drift", [-0.02, -0.003, 0.003, 0.02])
+def test_a_fixed_tone_that_drifts_against_the_order_fakes_no_damping(drift):
+    assert (three_stops("motor", 0j, drift) or (0.0,))[0] == 0

@@ -158,3 +158,9 @@ def test_the_command_runs_a_case_in_a_worker_process():
 )
 def test_a_quiet_rig_with_a_rare_false_line_stays_still(kind, number):
     assert outcome(kind, number).moves == 0
+
+
+def test_an_order_that_only_a_governors_damping_makes_safe_to_cross_is_isolated():
+    """It acts on the motor, and the encoders' error masks its mean angle."""
+    found = outcome("steady", 200187)
+    assert (found.misses, found.excuses) == ((), frozenset())
