@@ -52,7 +52,7 @@ def test_home_calibrate_build_again_and_leave_a_resonance(start):
     assert second.detune("home")[0] == 0
     assert second.detune("move", "--length-mm", RESONANT_MM)[0] == 0
     assert second.relay.time < 3.7, "`run` is to start at standstill"
-    status, summary = second.detune("run", "--duration", 6)
+    status, summary = second.detune("run", "--duration", 11 - second.relay.time)
     truth = second.truth()
     ratio = TONE / np.sqrt(truth.stiffness / INERTIA)
     assert (status, summary["state"], summary["fault"]) == (0, "supercritical", None)
