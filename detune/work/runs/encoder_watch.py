@@ -21,6 +21,7 @@ _DIFFERENCES = 3  # leave the error from line to line, and little of any slower 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 400, 4000
 _FEWEST_ANGLES = 80  # that a round speed may visit, so that more samples are no more evidence
 _SIGNIFICANT = 4.0  # standard errors
+_ROUNDING = 1e-12  # rad: above that of the arithmetic, and far below any encoder's step
 
 
 class MapWatch:
@@ -62,6 +63,8 @@ class MapWatch:
         turning = abs(math.remainder(motor.item(1) - motor.item(0), math.tau)) > math.tau / max(
             len(error.harmonics) for error in self._maps
         )
-        rows = rows[:, turning & (index[_DIFFERENCES:] - index[:-_DIFFERENCES] == _DIFFERENCES)]
+        # Until its index pulses have passed, a device may hold the twist at a stand-in value.
+        measured = np.abs(rows[1]) > _ROUNDING
+        rows = rows[:, turning & measured & (index[_DIFFERENCES:] - index[:-_DIFFERENCES] == _DIFFERENCES)]
         self._sums += rows @ rows.T
         self._count += rows.shape[1]

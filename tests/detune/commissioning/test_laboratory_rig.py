@@ -68,6 +68,17 @@ def test_a_map_that_has_lost_its_zero_is_noticed(detune, rig_file):
         warnings = api.run(rig, path, duration_s=0.3, realtime=False).warnings
         assert any("index pulse" in warning for warning in warnings) == bool(turned)
 
+    class BeforeTheIndex(SimRig):
+        """The Pico reports no twist until both index pulses have passed."""
+
+        def read(self):
+            samples = (reading := super().read()).samples
+            return replace(reading, samples=replace(samples, machine_angle=samples.motor_angle))
+
+    rig = BeforeTheIndex(Bench(simulated_world(load_rig(path)), 0), 100)
+    warnings = api.run(rig, path, duration_s=0.3, realtime=False).warnings
+    assert not any("index pulse" in warning for warning in warnings)
+
 
 def test_a_mains_motor_does_not_pass_for_the_coupling(detune, rig_file):
     """Its spring of 7 / 0.016 N·m/rad is half of the coupling's at 35 mm."""
