@@ -2,44 +2,31 @@
 
 import math
 from collections import deque
-from dataclasses import replace
-from typing import NamedTuple
 
 from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
-from controller.estimator.flank import Flank
 from controller.estimator.locus import Locus
 from controller.estimator.masked import MaskedOrder
+from controller.estimator.peak import Peak
 from controller.estimator.retuned import RetunedOrder
-from controller.estimator.slow import DrivenPeak, driven_peak
 from controller.estimator.surge import Surge
 from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE, SHORT_S, SURGE_LEAD_S
-from mechanics.drivetrain import Drivetrain, in_band
+from mechanics.drivetrain import Drivetrain
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line
 from vibration.sweep import Sweep
 from vibration.tracker import Track
-from vibration.tuning import APART_BINS, SWEEP_SHARE
-
-
-class _Heard(NamedTuple):
-    """Where a tone's peak was found to lie."""
-
-    frequency: float  # the tone's at the time
-    factor: float  # on the formula's stiffness, that puts the peak there
-    doubt: float = 0.0  # by which the logarithm of that may be out
+from vibration.tuning import APART_BINS
 
 
 class Record:
     def __init__(self, track: Track, drivetrain: Drivetrain) -> None:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
-        self.retuned, self.locus, self._flank = RetunedOrder(drivetrain), Locus(drivetrain), Flank()
-        self._heard = _Heard(0.0, 1.0)
+        self.retuned, self.locus, self.peak = RetunedOrder(drivetrain), Locus(drivetrain), Peak(drivetrain)
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
-        self._driven: tuple[float, float, DrivenPeak] | None = None  # and with the tone's frequency
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
@@ -48,12 +35,10 @@ class Record:
         age = frame.duration / 2
         if past and self._track.seen_at > frame.centre:
             return
-        if springs and (peak := driven_peak(line, analysis, drivetrain, springs)):
-            self._driven = frame.end, line.frequency, peak
         if springs:
             self._hold.observe(line, springs)
-            self._feel_flank(line, frame, springs)
-            springs = self._as_heard(line, springs)
+            self.peak.observe(line, analysis, springs)
+            springs = self.peak.as_heard(line, springs)
             self._worst = worst_torque(line, age, drivetrain, springs, self._hold.holds)
         strength = excitation(line, age, drivetrain, springs, self._hold.holds)
         if past:
@@ -93,62 +78,21 @@ class Record:
             self._hold.holds,
             drive_loss,
             self._worst,
-            self._peak_shift(frequency, belief.factor),
+            self.peak.shift(frequency, belief.factor),
         )
         if self._surge and now < self._surge[0] + MEDIUM_S:
             tone = self._surge[1].amended(tone, now - self._surge[0], belief.factor)
-        return self._behind_the_drive(tone, now)
+        return self.peak.behind_the_drive(tone, now)
 
     def note_surge(self, surge: Surge, frame: Frame) -> None:
         self._surge, self._rise_unseen = (frame.end, surge), surge.onset.rising
-        if surge.located:
-            self._heard = _Heard(surge.onset.carrier.frequency, surge.factor, surge.doubt)
+        self.peak.note_surge(surge)
 
     def _allow_for_the_rise(self, now: float) -> None:
         """It counts for the way back. Any sooner, it would turn the screw round on the peak."""
         if self._surge and self._rise_unseen and now > self._surge[0] + SHORT_S:
             time, strength = self._past[-1]
             self._past[-1], self._rise_unseen = (time, self._surge[1].raised(strength, True)), False
-
-    def _behind_the_drive(self, tone: Tone, now: float) -> Tone:
-        if self._driven is None:
-            return tone
-        read_at, frequency, peak = self._driven
-        if now > read_at + 2 * MEDIUM_S or not math.isclose(tone.frequency, frequency, rel_tol=SWEEP_SHARE):
-            return tone
-        return replace(
-            tone, torque=peak.torque, worst_torque=peak.torque, drive_loss=0.0, driven_peak=peak.place
-        )
-
-    def hear(self, ringing: float, speed: float, springs: Springs) -> None:
-        """A ringing beside the tone shows where its peak lies, whatever the drive and the inertias add."""
-        frequency, natural = (
-            self._track.frequency(speed),
-            self._drivetrain.natural_frequency(springs.stiffness),
-        )
-        if in_band(frequency / natural) and in_band(ringing / natural):
-            self._heard = _Heard(frequency, springs.factor * (ringing / natural) ** 2)
-
-    def _feel_flank(self, line: Line, frame: Frame, springs: Springs) -> None:
-        """As `hear`, from a small step of the screw."""
-        formula, inertial = springs.stiffness / springs.factor, self._drivetrain.inertia * line.frequency**2
-        peak = None if springs.moving else self._flank.peak(line, frame, formula)
-        if peak and peak > 0 and in_band(math.sqrt(peak / formula)):
-            self._heard = _Heard(line.frequency, inertial / peak)
-
-    def _peak_shift(self, frequency: float, factor: float) -> float:
-        """The stiffness that was heard over the believed `factor`, for a tone that has not moved on."""
-        heard = self._heard
-        if not math.isclose(frequency, heard.frequency, rel_tol=SWEEP_SHARE):
-            return 1.0
-        shift, slack = heard.factor / factor, math.exp(heard.doubt)
-        return min(max(1.0, shift / slack), shift * slack)  # the belief stands as far as the doubt allows
-
-    def _as_heard(self, line: Line, springs: Springs) -> Springs:
-        shift = self._peak_shift(line.frequency, springs.factor)
-        if shift == 1 or not in_band(line.frequency / self._drivetrain.natural_frequency(springs.stiffness)):
-            return springs
-        return springs._replace(stiffness=springs.stiffness * shift, margin=springs.margin / 2)
 
     def _unreliable(self, line: Line, frame: Frame, springs: Springs) -> bool:
         """Whether a moving screw keeps the line from telling the tone's torque.

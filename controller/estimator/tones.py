@@ -112,8 +112,8 @@ class Tones:
         stiffness = setting.formula * belief.factor
         springs = Springs(stiffness, stiffness * 2 * belief.spread, setting.moving, belief.factor)
         if heard:
-            for record in self._records.values():
-                record.hear(heard.frequency, frame.speed, springs)
+            for track, record in self._records.items():
+                record.peak.hear(heard.frequency, track.frequency(frame.speed), springs)
         last = self.finest[0].frame if self.finest else None
         if not last or frame.centre + frame.duration > last.end + last.duration:
             self.finest = analysis, springs
