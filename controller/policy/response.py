@@ -141,7 +141,10 @@ class Response:
         off_peak = np.maximum(np.abs(1 - self._squares[:, here]), 2 * estimate.stiffness.spread)
         unexplained = max(estimate.swing - self.dynamic_torque.item(here), 0.0) * np.minimum(off_peak, 1.0)
         torques = np.array([tone.worst_torque for tone in estimate.tones]) + unexplained
-        return (load + float((torques * gains).max(initial=0.0, where=crossed))) / self.permissible.item(here)
+        # Longer springs bear less, so a peak on the soft side counts at its own length.
+        peaks = (self._squares < 1).sum(axis=1).clip(here, max(here, there))
+        shares = (load + torques * gains) / self.permissible[peaks]
+        return float(shares.max(initial=load / self.permissible.item(here), where=crossed))
 
     def side_is_known(self, here: int) -> bool:
         """Whether the onset of some tone has shown on which side of `lengths[here]` its peak lies."""

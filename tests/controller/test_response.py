@@ -34,3 +34,14 @@ def test_a_crossing_peaks_at_most_as_predicted_and_not_much_lower(frequency, dam
     response = Response(data_sheet(rig), Estimate(0, (Tone(frequency, torque=0.5),)), LENGTHS)
     predicted = 800e6 * response.passage(0, LENGTHS.searchsorted(start))[LENGTHS.searchsorted(end)]
     assert 0.75 < max(peaks) / predicted < 1.02
+
+
+def test_a_peak_on_the_soft_side_counts_against_the_strength_of_the_springs_at_that_peak():
+    """With a bare load at the peak's length, and a tone too weak to add to it."""
+    sheet, resonant = (
+        data_sheet(parse_rig("", "paper")),
+        (35_437_500 / (0.3 / 10.03 * 200**2)) ** (1 / 3) / 1e3,
+    )
+    response = Response(sheet, Estimate(0, (Tone(200.0),)), LENGTHS)
+    share = response.worst_passage(10.0, *LENGTHS.searchsorted([resonant / 2, 2 * resonant]))
+    assert share == pytest.approx(10 / sheet.springs(resonant).permissible_torque(), rel=0.02)
