@@ -34,6 +34,8 @@ class Record:
         frame, past, drivetrain = analysis.frame, self._past, self._drivetrain
         age = frame.duration / 2
         if past and self._track.seen_at > frame.centre:
+            if springs and not springs.moving:
+                self._review(excitation(line, age, drivetrain, springs, self._hold.holds))
             return
         if springs:
             self._hold.observe(line, springs)
@@ -51,6 +53,12 @@ class Record:
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
+
+    def _review(self, late: Excitation) -> None:
+        """A long frame comes late, but parts the tone from an order that blurs it in the short ones."""
+        time, newest = self._past[-1]
+        if late.least > newest.torque:
+            self._past[-1] = time, newest.with_torque_of(late)
 
     def least_amplitudes(self, speed: float, springs: Springs | None) -> tuple[float, float]:
         past = (strength for _, strength in self._past)

@@ -103,3 +103,15 @@ def test_the_screw_does_not_stiffen_into_the_peak_of_a_slow_tone_behind_a_mains_
     assert held_still(run.setup, 0.075).peak_stress_mpa > ALLOWABLE / 1e6
     assert run.trace.stress.max() < ALLOWABLE
     assert "crossing" in run.last.reason or run.last.state == "in_band"
+
+
+def test_a_tone_that_short_frames_take_for_the_order_beside_it_is_sized_by_the_longer_ones(loop):
+    """Order 8 is at 384 rad/s, and the peak that softening would cross overstresses the springs."""
+    run = loop(
+        "[drivetrain]\nmotor_inertia_kgm2 = 0.024\nmachine_inertia_kgm2 = 1.8\ndamping_nms_rad = 0.33\n"
+        "[sensors]\nencoder_eccentricity_rad = 5e-4\nencoder_error_rad = 3e-4\n"
+        "[scenario]\nduration_s = 6\nspeed_rpm = 458.5\nload_nm = 24\nstart_length_mm = 18.5\n"
+        '[[scenario.excitation]]\nside = "motor"\nfrequency_rad_s = 385.7\namplitude_nm = [[0, 0], [0.3, 2]]'
+    )
+    assert run.trace.stress.max() < ALLOWABLE
+    assert run.last.estimate.main_tone.torque > 1.5
