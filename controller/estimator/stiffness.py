@@ -249,7 +249,7 @@ class StiffnessEstimator:
                 self._carried(self._length),
                 self._evidence(self._length),
             )
-            if _spread(prior * after) < _spread(prior * before) or self._earlier is None:
+            if self._earlier is None or _is_news(prior * after, prior * before):
                 self._earlier = self._length, after
             self._sources, self._believed_at = {}, math.nan
 
@@ -292,6 +292,12 @@ def _quantiles(density: Floats, errors: float) -> tuple[float, float]:
 def _spread(density: Floats) -> float:
     low, high = _quantiles(density, 2)
     return (high - low) / 4
+
+
+def _is_news(after: Floats, before: Floats) -> bool:
+    """Whether evidence has narrowed a density, or moved the belief out of what it allowed."""
+    low, high = _quantiles(before, 2)
+    return _spread(after) < _spread(before) or not low <= math.log(_belief(after).factor) <= high
 
 
 def _belief(density: Floats) -> Stiffness:

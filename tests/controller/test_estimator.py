@@ -19,6 +19,7 @@ from vibration.sine_fit import Sinusoid
 RATE, NOISE, SPEED = 4000, 2e-6, 157.08
 JS, JM, C = 0.03, 10.0, 0.2
 LENGTH, K = 15.246e-3, 10_000
+PAPER = data_sheet(parse_rig("", "paper"))
 
 
 def times(seconds):
@@ -220,19 +221,27 @@ def test_a_steady_tone_is_followed_with_few_frames_and_a_new_one_is_still_found_
     assert next(estimate.time for estimate in estimates if len(estimate.tones) == 2) < 30.5
 
 
+def shown(estimator, factor, length):
+    """The belief after a frame with a torque on the motor: the machine is swung by the springs alone."""
+    rig, formula = PAPER.drivetrain, PAPER.springs(length).stiffness()
+    machine = -(factor * formula + 600j * rig.damping) / (rig.machine_inertia * 600**2) * 1e-3
+    values = 1e-3, machine + rig.rigid_share("machine") * 1e-3
+    line = Line(600.0, 0.0, Sinusoid(600.0), tuple(Phasor(x, 0j, 1e-9, 1e-9, 0.0, True) for x in values))
+    estimator.observe("tone", line, 2.0, Setting(length, (length,) * 5, 0.0, formula), free=False)
+    return estimator.at(length).factor
+
+
 def test_one_frame_among_its_like_does_not_overturn_the_stiffness():
     """Each repeat is another chance for random torque, so it takes two in a row."""
-    sheet = data_sheet(parse_rig("", "paper"))
-    rig, formula = sheet.drivetrain, sheet.springs(0.03).stiffness()
-    estimator, setting, factors = StiffnessEstimator(sheet), Setting(0.03, (0.03,) * 5, 0.0, formula), []
-    for factor in (1.0, 0.4, 0.4):
-        # A torque on the motor: the machine is swung by the springs alone.
-        machine = -(factor * formula + 600j * rig.damping) / (rig.machine_inertia * 600**2) * 1e-3
-        values = 1e-3, machine + rig.rigid_share("machine") * 1e-3
-        line = Line(600.0, 0.0, Sinusoid(600.0), tuple(Phasor(x, 0j, 1e-9, 1e-9, 0.0, True) for x in values))
-        estimator.observe("tone", line, 2.0, setting, free=False)
-        factors.append(estimator.at(0.03).factor)
+    estimator = StiffnessEstimator(PAPER)
+    factors = [shown(estimator, factor, 0.03) for factor in (1.0, 0.4, 0.4)]
     assert factors == pytest.approx([1.0, 1.0, 0.4], rel=0.1)
+
+
+def test_a_stiffness_that_was_belied_does_not_come_back_when_the_screw_sets_off():
+    estimator = StiffnessEstimator(PAPER)
+    factors = [shown(estimator, 0.25, 0.005), shown(estimator, 1.0, 0.01), estimator.at(0.0105).factor]
+    assert factors == pytest.approx([0.25, 1.0, 1.0], rel=0.1)
 
 
 @pytest.mark.parametrize("phase", np.linspace(0, math.tau, 8, endpoint=False))
