@@ -108,7 +108,7 @@ RESERVE, KEPT_RESERVE = 0.9, 0.95
 LOAD_ERRORS = 1.5
 # The share of its reading that a load may turn out to be, as a compliant root inflates it at the stiff end.
 # Lower: the screw moves to measure where no crossing can follow. Higher: it stays stiff under a misread load.
-LIGHTEST_LOAD = 0.5
+LIGHTEST_LOAD = 1 / 3
 # A load that was lifted is planned for this much longer, s, if it went suddenly, and if it eased off.
 # Shorter: the screw follows every cycle of the load. Longer: the coupling stays stiff for nothing.
 LOAD_MEMORY_S, EASED_LOAD_MEMORY_S = 20.0, 4.0
