@@ -85,6 +85,8 @@ class Estimate:
     swing_rate: float = 0.0  # likewise
     # Measurement puts each tone on its side of the band, and leaves room for no other.
     confirmed: bool = False
+    # Whole orders that stand above the encoders' error, but have not yet been told from a ringing.
+    suspects: tuple[Tone, ...] = ()
 
     def with_stiffness(self, stiffness: Stiffness) -> "Estimate":
         """Every torque was worked out from a twist, and so changes with it."""

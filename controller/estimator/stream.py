@@ -144,7 +144,8 @@ class Estimator:
         return load.measure_load(twist, recent, setting, self._stiffness.at(setting.length), self._sheet)
 
     def _sum_up(self) -> Estimate:
-        estimate = replace(self._load, tones=self._tones.tones(self._load.time, self._load.speed))
+        tones = self._tones.tones(self._load.time, self._load.speed)
+        estimate = replace(self._load, tones=tones, suspects=self._tones.suspects)
         if self._length is None:
             return estimate
         estimate = estimate.with_stiffness(self._stiffness.at(self._length))

@@ -7,7 +7,7 @@ from controller.datasheet import DataSheet
 from controller.estimate import Tone
 from controller.estimator import masked, retuned, ringing
 from controller.estimator.drive import DriveDamping
-from controller.estimator.excitation import Springs, unseen_torque
+from controller.estimator.excitation import Springs, excitation, unseen_torque
 from controller.estimator.frames import Kind
 from controller.estimator.history import mixing
 from controller.estimator.record import Record
@@ -34,6 +34,7 @@ class Tones:
         self._test, self._decays = ringing.ToneTest(sheet.drivetrain), ringing.FreeDecays(sheet.drivetrain)
         self._surges = SurgeReader(sheet)
         self.finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
+        self.suspects: tuple[Tone, ...] = ()  # by the last frame, if the screw rested
 
     def update(self, analysis: Analysis, kind: Kind, setting: Setting | None, danger: bool) -> Steps[bool]:
         """Returns whether the frame has a line that is neither a tone nor dying away.
@@ -66,6 +67,7 @@ class Tones:
             self._drive.keep(tracker.tracks)
             self._stiffness.keep({_RINGING, *tracker.tracks})
         if setting and springs:
+            self.suspects = () if moving else self._suspects(paired, frame, springs)
             yield
             decay = ringing.slowest_decay(sum(natural) / 2, drivetrain, natural)
             self.learner.learn(analysis, setting.wind_up, decay)
@@ -87,6 +89,18 @@ class Tones:
                 torque = unseen_torque(frequency, self._drivetrain, *self.finest) if self.finest else 0.0
                 tones.append(Tone(frequency, 0.0, 0.0, 0.0, torque, order, order * rate, "expected"))
         return tuple(sorted(tones, key=lambda tone: tone.frequency))
+
+    def _suspects(self, paired: Paired, frame: Frame, springs: Springs) -> tuple[Tone, ...]:
+        """The encoders' error leaves little of a whole order to test, so even a strong one takes seconds."""
+        return tuple(
+            Tone(
+                line.frequency,
+                torque=excitation(line, frame.duration / 2, self._drivetrain, springs, False).torque,
+                drive_loss=self._drive.loss(line.frequency),
+            )
+            for line, track in paired
+            if track is None and line.carrier.whole and line.lasts
+        )
 
     def _natural_range(self, frame: Frame, setting: Setting | None) -> tuple[float, float]:
         """Where the coupling may have rung during the frame. A blow shifts its line by up to a bin."""

@@ -73,6 +73,8 @@ class Policy:
         if away := ranking.way_to_flee(length):
             ranking = Ranking(response, load, here, kept, worsening, away)
         place, hold_off = self._challenger(ranking, usage.item(kept))
+        if AT_ONCE < hold_off < NEVER and ranking.meets_a_suspect(place):
+            since = estimate.time  # a move that can wait does, until that line has been decided
         if estimate.time - since >= hold_off:
             self._commit(ranking, place)
             kept = place

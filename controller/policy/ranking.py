@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import Load
 from controller.policy.response import Response
@@ -111,6 +112,15 @@ class Ranking:
         away = 1 if tone.frequency > natural * math.sqrt(tone.peak_shift) else -1
         towards = (self.best - here) * away <= 0 and 0 <= here + away * rules.PEAK_LENGTHS < len(self.usage)
         return away if towards and response.worst_passage(self.load.present, here, self.best) > 1 else 0
+
+    def meets_a_suspect(self, place: int) -> bool:
+        """Whether the way to `place` leads over a fatal peak, should the suspects turn out to be tones."""
+        response, estimate = self.response, self.response.estimate
+        if not estimate.suspects:
+            return False
+        supposed = Estimate(estimate.time, estimate.suspects, stiffness=estimate.stiffness)
+        passage = Response(response.sheet, supposed, response.lengths).passage(self.load.present, self.here)
+        return bool(passage[place] > max(1.0, passage[self.here]))
 
     def way_is_fatal(self) -> bool:
         """Whether the rest of the move in progress may lead over a fatal peak."""

@@ -245,3 +245,13 @@ def test_a_length_is_trimmed_only_on_a_measured_stiffness(error, moves):
     chosen, length = policy(), length_for(578 / 2.4)
     softer = Stiffness(0.8, error)
     assert (chosen.decide(estimate(578.0, stiffness=softer), length).target < length) is moves
+
+
+@pytest.mark.parametrize(("torque", "moves"), [(0.2, True), (5.0, False)])
+def test_a_move_that_can_wait_does_not_cross_an_undecided_order_that_would_overstress(torque, moves):
+    """At 400 rad/s the peak is up to 60 times the torque, and the springs then bear 61 N·m."""
+    chosen, suspects = policy(hold_off=1), (Tone(400.0, torque=torque),)
+    for time in (100, 101.1, 102.2):
+        target = chosen.decide(estimate(578.0, time=time, suspects=suspects), 0.005).target
+    assert (target > length_for(400)) == moves
+    assert chosen.decide(estimate(578.0, time=103.3), 0.005).target > length_for(400)
