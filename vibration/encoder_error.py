@@ -14,7 +14,7 @@ from scipy.fft import irfft
 
 from mechanics.arrays import Complexes, Floats
 from vibration.frame import Frame
-from vibration.sine_fit import Sinusoid
+from vibration.sine_fit import Fit, Sinusoid
 from vibration.spectrum import Spectrum
 from vibration.tuning import (
     APART_BINS,
@@ -33,6 +33,10 @@ SHARP_HARMONICS = 2
 SMEARED_SHARE = 1 - sum(6 / (math.pi * n) ** 2 for n in range(1, SHARP_HARMONICS + 1))
 # On a steady shaft more of them are, until they are too low to stand out among the folded orders.
 _MOST_HARMONICS, _WANDER_BINS = 8, slice(1, 8)
+# The wander is also measured in so many parts of a frame, each averaged to so many points, less a cubic.
+_PARTS, _POINTS = 3, 16
+_CUBIC = np.vander(np.linspace(-1, 1, _POINTS), 4)
+_WITHOUT_TREND = np.eye(_POINTS) - _CUBIC @ np.linalg.pinv(_CUBIC)
 # Beside the sawtooth's fundamental, its side bands reach 0.58 of it (Bessel's J1), and harmonics that fold
 # onto one frequency 0.66.
 _OFF_CARRIER = 2 / 3
@@ -99,14 +103,16 @@ class ErrorBounds:
     left: tuple[tuple[float, ...], ...] = ()
     sharp_harmonics: int = SHARP_HARMONICS  # of the rounding, that are still lines once it is smeared
 
-    def given(self, frame: Frame, spectrum: Spectrum) -> "ErrorBounds":
-        """With what a frame's speed and noise floor show about the rounding."""
+    def given(self, fit: Fit, spectrum: Spectrum) -> "ErrorBounds":
+        """With what a frame's speed, its noise floor and what the fit left show about the rounding."""
+        frame = fit.background.frame
         if self.lines and frame.speed_range[0] * self.lines < TIMED_FROM_HZ * math.tau:
             return replace(self, count=max(self.count, whole_count(self.lines)), dithered_noise=math.inf)
         if not (self.count and spectrum.white[0] > self.dithered_noise * spectrum.noise_gain):
             return self
         # Error from line to line raises the floor too, but only wander smears a harmonic: by a radian of it.
         wander = math.sqrt(float(np.square(spectrum.amplitudes[-1, _WANDER_BINS]).sum()) / 3)
+        wander = min(wander, _calmest_wander(fit))
         sharp = min(self.count / (math.tau * wander + 1e-30), _MOST_HARMONICS)
         return replace(self, dithered_noise=0.0, sharp_harmonics=max(round(sharp), SHARP_HARMONICS))
 
@@ -203,6 +209,15 @@ class ErrorBounds:
             if abs(_folded(order, frame) - frequency) < reach + order * smear < speed:
                 return self.at_order(order)
         return 0.0
+
+
+def _calmest_wander(fit: Fit) -> float:
+    """The rms in the calmest part of a frame. The rounding's lines stay sharp either side of a load step."""
+    angle = fit.residual[-1] / np.maximum(fit.background.root, 1e-12)
+    if not (size := len(angle) // (_PARTS * _POINTS)):
+        return math.inf
+    points = angle[: size * _PARTS * _POINTS].reshape(_PARTS, _POINTS, size).mean(axis=2)
+    return math.sqrt(np.square(points @ _WITHOUT_TREND).mean(axis=1).min())
 
 
 def whole_count(lines: int) -> float:

@@ -41,7 +41,7 @@ def find_lines(
         spectrum = residual_spectrum(fit, bounds.least_noise)
         if folded is None:
             yield
-            bounds = bounds.given(frame, spectrum)
+            bounds = bounds.given(fit, spectrum)
             folded = _folded(spectrum, frame, bounds)
         yield
         analysis = Analysis(fit, spectrum, bounds, folded, learnt)

@@ -109,6 +109,19 @@ def test_rounding_to_counts_makes_no_line_above_its_bound(shaft, eccentricity):
         assert 0.6 < max(shares) < 1
 
 
+def test_a_load_step_does_not_pass_for_a_wander_that_smears_the_rounding():
+    """The shaft falls back by 30 counts in mid-frame, and the sawtooth's third harmonic outlasts that."""
+    count, time = math.tau / 4096, np.arange(32000) / 4000
+    angle = 85.68 * time - 30 * count * (time - 4).clip(0, 0.3) / 0.3
+    read = count * np.floor(angle / count)
+    fit = fit_sinusoids(background(Frame(read[None], read, 4000), 0))
+    spectrum, third = residual_spectrum(fit, (0.0,)), abs(math.remainder(3 * 4096 * 85.68, math.tau * 4000))
+    bounds = ErrorBounds((1.0,), (0.0,), count=count, dithered_noise=0.0).given(fit, spectrum)
+    at = round(third / fit.background.frame.resolution)
+    height = spectrum.amplitudes[0, at - 2 : at + 3].max()
+    assert count / math.pi / 6 < height < bounds.rounding(third, fit.background.frame)
+
+
 def test_a_folded_order_has_siblings_and_a_tone_between_them_has_none(shaft):
     """Orders 100 to 500 err by about 1 µrad each, and those above 80 fold."""
     random, time = np.random.default_rng(1), np.arange(16000) / 4000
