@@ -10,6 +10,7 @@ from controller.policy.load import Load
 from controller.policy.response import Response, column
 from controller.tuning import (
     CLEARANCE,
+    FORMULA_ERROR,
     KEPT_RESERVE,
     NATURAL_ERRORS,
     REACTION_S,
@@ -74,7 +75,7 @@ def best_length(standing: Standing, usage: Floats, reachable: Bools, response: R
         return int(np.where(choice, vibration(response), np.inf).argmin())
     for rule in (clear_of_the_band, most_tones_isolated, nearest_to_the_aim):
         choice = rule(choice, standing)
-    return stiffest_or_nearest(choice, standing, here)
+    return stiffest_or_nearest(soft_by_the_formula_too(choice, standing, response), standing, here)
 
 
 def strong_enough(usage: Floats, reachable: Bools) -> Bools:
@@ -96,6 +97,16 @@ def most_tones_isolated(choice: Bools, standing: Standing) -> Bools:
 def nearest_to_the_aim(choice: Bools, standing: Standing) -> Bools:
     """Rule 4: the worst shortfall is least. The aim is `control.ratio` or more, or STIFF_RATIO or less."""
     return np.asarray(choice & (standing.shortfall <= standing.shortfall[choice].min() + 1e-9))
+
+
+def soft_by_the_formula_too(choice: Bools, standing: Standing, response: Response) -> Bools:
+    """Part of rule 5: a third inertia can make k read far too low, and too soft is the harmless mistake."""
+    belief = response.estimate.stiffness
+    if belief.factor >= 1 or not belief.mismatched:
+        return choice
+    edge = min(BAND_EDGE * CLEARANCE * (1 + FORMULA_ERROR), response.aim)
+    too = choice & ((response.ratios * math.sqrt(belief.factor) > edge).sum(axis=0) >= standing.isolated)
+    return too if too.any() else choice
 
 
 def stiffest_or_nearest(choice: Bools, standing: Standing, here: int) -> int:

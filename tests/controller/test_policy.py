@@ -44,6 +44,13 @@ def test_uses_the_measured_stiffness():
     assert decision.target == pytest.approx(length_for(578 / 4), rel=0.012)
 
 
+def test_a_stiffness_that_reads_very_low_does_not_draw_the_screw_onto_the_formulas_resonance():
+    """A quarter of the stiffness would put r = 2 exactly there."""
+    low, start = Stiffness(0.25, 0.1, (0.2, 0.35)), length_for(578 / 2)
+    for length in (0.005, start):
+        assert 578 / natural_at(policy().decide(estimate(578.0, stiffness=low), length).target) > 1.6
+
+
 def test_holds_through_a_wander_and_moves_for_more():
     chosen = policy()
     first = chosen.decide(estimate(595.0), 0.015).target
