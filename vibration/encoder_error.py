@@ -20,10 +20,8 @@ from vibration.tuning import (
     APART_BINS,
     BESIDE_ORDER_BINS,
     ERROR_MARGIN,
-    FALSE_FOLD,
     FITTED_ORDERS,
     ON_ORDER_BINS,
-    SPARSE_FOLDS,
     TIMED_FROM_HZ,
 )
 
@@ -40,19 +38,12 @@ _WITHOUT_TREND = np.eye(_POINTS) - _CUBIC @ np.linalg.pinv(_CUBIC)
 # Beside the sawtooth's fundamental, its side bands reach 0.58 of it (Bessel's J1), and harmonics that fold
 # onto one frequency 0.66.
 _OFF_CARRIER = 2 / 3
+_LANDAU = 0.786  # no Bessel function exceeds this over the cube root of its argument
 # Of a map's highest order: interpolating between them is then exact to 0.1 %. A map of thousands of orders
 # gets fewer, since its highest are its faintest.
 _POINTS_PER_CYCLE, _MOST_POINTS = 64, 2**18
 _EDGES_PER_LINE = 4  # of a quadrature encoder, whose uneven spacing gives orders at 1 to 4 times its lines
-# The folded orders are measured above this share of the sample rate, where real vibration is rare, from the
-# peaks of these ranks: the tallest two may be real.
-_FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
-# Under a Hann taper, a line midway between two bins reads low by this factor. A fitted one does not.
-_SCALLOPING = 3 * math.pi / 8
 BESIDE = np.r_[-3:0, 1:4]  # the bins in which all that is unsteady about an order shows
-# The orders on either side of a line that are taken for its siblings. Of Rayleigh heights, one passes this
-# many times the tallest of so many others with a chance of 2e-8: FALSE_FOLD over a thousand lines.
-_SIBLINGS, _OVER_SIBLINGS = np.r_[-24:0, 1:25], 2.5
 
 
 @dataclass(frozen=True)
@@ -140,14 +131,33 @@ class ErrorBounds:
             return tallest
         if self.dithered_noise:
             return self.anywhere
-        smear = abs(frame.acceleration()) * frame.duration + frame.resolution / counts
         for harmonic in range(1, self.sharp_harmonics + 1):
-            order = harmonic * counts
-            # The encoder's own error modulates it, over as many orders as Carson's rule gives.
-            side_bands = (order * (self.at_order(1) + 2 * self.beyond) + 2) * frame.speed
-            if abs(_folded(order, frame) - frequency) < side_bands + order * smear:
+            if self._beyond_harmonic(harmonic, frequency, frame) < 0:
                 return tallest * min(_OFF_CARRIER, 1 / harmonic)
         return 0.0
+
+    def spread_rounding(
+        self, frequency: float, sources: Iterable[tuple[float, float]], frame: Frame
+    ) -> float:
+        """What vibrations with these frequencies and heights spread of the rounding to `frequency`.
+
+        On a shaft that does not wander they smear nothing, and only give each harmonic more side bands.
+        """
+        most = 0.0
+        for source, height in sources if self.sharp_harmonics > SHARP_HARMONICS else ():
+            for harmonic in range(1, SHARP_HARMONICS + 1):
+                depth = harmonic * math.tau * height / self.count
+                reached = self._beyond_harmonic(harmonic, frequency, frame) < (depth + 1) * source
+                if depth > 1 and reached and abs(source - frequency) > frame.resolution:
+                    most = max(most, min(_OFF_CARRIER, _LANDAU / math.cbrt(depth)) / harmonic)
+        return most * ERROR_MARGIN * self.count / math.pi
+
+    def _beyond_harmonic(self, harmonic: int, frequency: float, frame: Frame) -> float:
+        """How far `frequency` lies outside the side bands of the encoder's error, by Carson's rule."""
+        order = harmonic * math.tau / self.count
+        side_bands = (order * (self.at_order(1) + 2 * self.beyond) + 2) * frame.speed
+        smear = order * abs(frame.acceleration()) * frame.duration + harmonic * frame.resolution
+        return abs(_folded(order, frame) - frequency) - side_bands - smear
 
     def at_order(self, order: int) -> float:
         return ERROR_MARGIN * (self.orders[order - 1] if order <= len(self.orders) else self.beyond)
@@ -238,47 +248,3 @@ def power_beside(spectrum: Spectrum, positions: Floats) -> Floats:
 def _folded(order: float, frame: Frame) -> float:
     """The frequency at which an order appears once it is sampled."""
     return abs(math.remainder(order * frame.speed, math.tau * frame.rate))
-
-
-def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
-    """For each channel, how tall a folded order may be: between the whole orders, and on them.
-
-    Error from line to line is spread over hundreds of orders, whose heights have a Rayleigh distribution. So
-    the gaps between their ranked squares are exponential (Rényi), whatever their number. The scale is taken
-    from the tall ones, and extrapolated to the height that the tallest passes with the chance FALSE_FOLD.
-    """
-    start = int(_FOLDED_FROM * len(frame))
-    rows = spectrum.amplitudes[:, start:]
-    inner = rows[:, 1:-1]
-    peaks = np.where((inner > rows[:, :-2]) & (inner >= rows[:, 2:]), inner, 0.0)
-    orders = np.arange(start + 1, start + 1 + inner.shape[1]) / max(frame.turns, 1e-9)
-    between = np.abs(orders - np.rint(orders)) * frame.turns > min(BESIDE_ORDER_BINS, frame.turns / 4)
-    if inner.shape[1] < _LAST_RANK:
-        return np.full(len(rows), np.inf), np.full(len(rows), np.inf)
-    squares = np.sort(np.array((peaks * between, peaks)))[..., : -_LAST_RANK - 1 : -1] ** 2
-    gaps = _LAST_RANK - _FIRST_RANK
-    total = (squares[..., _FIRST_RANK - 1 : -1] - squares[..., _FIRST_RANK:]) @ np.arange(
-        _FIRST_RANK, _LAST_RANK
-    )
-    rivals = _FIRST_RANK / (1 - 2 * _FOLDED_FROM)  # that are as tall, in the whole spectrum
-    tallest = squares[..., _FIRST_RANK - 1] + total * ((rivals / FALSE_FOLD) ** (1 / gaps) - 1)
-    off, on = _SCALLOPING * np.sqrt(tallest)
-    on = np.maximum(on, off)  # whatever can fall between the orders can fall on one
-    # Near a round speed, or one that drifts, few sharp lines fall between the orders, and their ranks say
-    # little.
-    return np.minimum(on, SPARSE_FOLDS * off), on
-
-
-def sibling_heights(spectrum: Spectrum, frame: Frame, frequency: float) -> Floats:
-    """For each channel, how tall a folded order may be at `frequency`, if the frame is long and steady.
-
-    Neighbouring orders fold alike, so a folded one has siblings a whole order apart, and a tone has none.
-    """
-    (slowest, fastest), reach = frame.speed_range, _SIBLINGS.item(-1)
-    astray = reach * (fastest - slowest) > frame.resolution / 2  # the farthest sibling may miss its bin
-    if astray or not len(_SIBLINGS) <= frame.turns <= len(frame) / 2 / reach:
-        return np.full(len(spectrum.white), np.inf)
-    bins = np.rint(frequency / frame.resolution + _SIBLINGS * frame.turns).astype(int) % len(frame)
-    bins = np.minimum(bins, len(frame) - bins)
-    lowest = min(frequency, FITTED_ORDERS * frame.speed) / frame.resolution  # the speed's wander lies below
-    return np.asarray(_OVER_SIBLINGS * spectrum.amplitudes[:, bins[bins > lowest]].max(axis=1))

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mechanics.arrays import Floats
-from vibration.encoder_error import ErrorBounds, folded_heights
+from vibration.encoder_error import ErrorBounds
+from vibration.folding import folded_heights
 from vibration.frame import Frame
 from vibration.lines import Analysis, LearntError, Line, measure_lines, search_range
 from vibration.sine_fit import Sinusoid, background_in_steps, fit_in_steps

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanics.arrays import Complexes, Floats
-from vibration.encoder_error import ErrorBounds, sibling_heights
+from vibration.encoder_error import ErrorBounds
+from vibration.folding import sibling_heights
 from vibration.frame import Frame
 from vibration.sine_fit import Fit, Sinusoid, background, fit_sinusoids
 from vibration.spectrum import PEAK_SIGMAS, Spectrum
@@ -120,7 +121,16 @@ class Analysis:
         own = bounds.at_order(round(carrier.order)) if carrier.whole else bounds.unfitted(frequency, frame)
         echoes = bounds.echoes(frequency, ((x.frequency, height) for x, height in self._heights), frame)
         products = (height for at, height in self._products if abs(at - frequency) < frame.resolution)
-        return own + bounds.rounding(frequency, frame) + echoes + sum(products) + self._wander(carrier)
+        return own + self.rounding(carrier) + echoes + sum(products) + self._wander(carrier)
+
+    def rounding(self, carrier: Sinusoid) -> float:
+        """Its part in `faked`. Side bands that a vibration gives it fall on a whole order only by chance."""
+        bounds, frequency = self.bounds, carrier.frequency
+        own = bounds.rounding(frequency, self.frame)
+        if carrier.whole or not bounds.count:
+            return own
+        sources = ((sinusoid.frequency, height) for sinusoid, height in self._heights)
+        return max(own, bounds.spread_rounding(frequency, sources, self.frame))
 
     def _wander(self, carrier: Sinusoid) -> float:
         """What slow motion, at the beat between a carrier and the nearest whole order, makes of that order.
@@ -142,7 +152,7 @@ class Analysis:
 
     def without_rounding(self, line: Line) -> Line:
         """To size a known tone. Between the orders, a line of the rounding falls on it only by chance."""
-        if line.carrier.whole or not (rounding := self.bounds.rounding(line.carrier.frequency, self.frame)):
+        if line.carrier.whole or not (rounding := self.rounding(line.carrier)):
             return line
         parts = zip(line.phasors, self.bounds.gains, strict=True)
         return line._replace(
@@ -159,13 +169,24 @@ class Analysis:
 
         Each side band has half the modulation's depth, once in the torque and once in the fit's carrier.
         """
+        swings = self._heights + self._whole_orders_without_a_line() if self.bounds.angles else []
         return [
             (at, 2 * order.order * height * depth * max(1.0, order.frequency / at) ** 2)
-            for order, height in self._heights
-            if order.order and self.bounds.angles
-            for other, depth in self._heights
+            for order, height in swings
+            if order.order
+            for other, depth in swings
             for at in (order.frequency + other.frequency, abs(order.frequency - other.frequency))
             if at > self.frame.resolution
+        ]
+
+    def _whole_orders_without_a_line(self) -> list[tuple[Sinusoid, float]]:
+        """Those that stand above the encoders' error. A moving screw splits such a line in two."""
+        lined = {sinusoid.order for sinusoid in self.fit.sinusoids if sinusoid.whole}
+        heights = enumerate(np.abs(self.fit.orders).max(axis=0).tolist(), 1)
+        return [
+            (Sinusoid(order * self.frame.speed, order, whole=True), height)
+            for order, height in heights
+            if order not in lined and height > max(self.bounds.gains) * self.bounds.at_order(order)
         ]
 
     def tallest(self, channel: int, frequency: float, reach: float) -> float:
@@ -229,7 +250,7 @@ def measure_lines(analysis: Analysis) -> list[Line]:
         faked, phasors, changes = analysis.faked(carrier), [], []
         folded = analysis.folded_at(carrier.frequency).tolist()
         # The rounding's lines are among those folded ones, and must not count twice.
-        counted = analysis.bounds.rounding(carrier.frequency, analysis.frame)
+        counted = analysis.rounding(carrier)
         for channel, gain in enumerate(analysis.bounds.gains):
             value, floor = fit.values.item(channel, number) or 1e-30j, floors.item(channel, number)
             noise = max(floor, misfits.item(channel, number))

@@ -9,9 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vibration.encoder_error import ErrorBounds, ErrorMap, sibling_heights
+from vibration.encoder_error import ErrorBounds, ErrorMap
+from vibration.folding import sibling_heights
 from vibration.frame import Frame
 from vibration.line_search import find_lines
+from vibration.lines import Analysis, measure_lines
 from vibration.sine_fit import Sinusoid, background, fit_sinusoids
 from vibration.spectrum import find_peaks, residual_spectrum
 from vibration.steps import finish
@@ -168,3 +170,30 @@ def test_rounding_that_is_locked_to_the_samples_stays_within_its_bound_on_the_or
     faked = abs(fit_sinusoids(background(frame, 1)).orders.item())
     assert faked == pytest.approx(2 * count / math.pi, rel=0.05)
     assert faked < ErrorBounds((1.0,), (0.0,), count=count).rounding(speed, frame)
+
+
+@pytest.mark.parametrize(("height", "lines"), [(0.0, 0), (5e-4, 1)])
+def test_a_vibration_gives_side_bands_to_an_order_that_has_no_line(shaft, height, lines):
+    """Order 2 is fitted with the encoders' error, and a swing of 6 mrad modulates it."""
+    time = shaft.time(2)
+    swing = 6e-3 * np.sin(211 * time)
+    angle = shaft.speed * time + swing
+    tone = height * np.sin((2 * shaft.speed + 211) * time)
+    frame = shaft.frame(swing + 1e-2 * np.sin(2 * angle) + tone)
+    tones = [Sinusoid(211), *(Sinusoid(2 * shaft.speed + sign * 211) for sign in (-1, 1))]
+    fit = fit_sinusoids(background(frame, 3), tones)
+    bounds, nothing = ErrorBounds((1.0,), (0.0,), (1e-4,), 1e-4, angles=True), np.zeros(1)
+    analysis = Analysis(fit, residual_spectrum(fit, (0.0,)), bounds, (nothing, nothing), None)
+    assert np.abs(fit.values[0, 1:]).min() > 5e-5  # the order's height times half the depth
+    assert len(measure_lines(analysis)) == 1 + lines
+
+
+@pytest.mark.parametrize(("height", "tones"), [(0.0, [167.9]), (1e-4, [167.9, 480.0])])
+def test_a_steady_vibration_spreads_the_rounding_into_side_bands_that_are_no_lines(height, tones):
+    """The counts pass at 1207 rad/s once folded, and the vibration swings them by six radians."""
+    count, time = math.tau / 14_400, np.arange(8000) / 4000
+    angle = 41.9717 * time + 4e-4 * np.sin(167.9 * time) + height * np.sin(480 * time)
+    read = count * np.floor((angle + np.random.default_rng(0).normal(0, 8e-6, len(time))) / count)
+    bounds = ErrorBounds((1.0,), (0.0,), count=count, dithered_noise=0.0, angles=True)
+    lines = finish(find_lines(Frame(read[None], read, 4000), bounds, [Sinusoid(167.9)])).lines
+    assert sorted(line.frequency for line in lines) == pytest.approx(tones, abs=1)
