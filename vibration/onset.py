@@ -76,16 +76,19 @@ def find_onset(
     if points < _FEWEST_POINTS:
         return None
     carriers = [Sinusoid(tallest)]
-    order = round(tallest / max(frame.speed, frame.resolution / APART_BINS))
-    if order and abs(order * frame.speed - tallest) < REACH * tallest / 2:  # the tallest may be its ringing
-        carriers.append(Sinusoid(order * frame.speed, order, whole=True))
+    # The tallest may be an order's ringing, or a lobe that the fit left of a growing order, on either side.
+    below = math.floor(tallest / max(frame.speed, frame.resolution / APART_BINS))
+    for order in (below, below + 1):
+        if abs(order * frame.speed - tallest) < REACH * tallest / 2:
+            carriers.append(Sinusoid(order * frame.speed, order, whole=True))
     envelopes = [envelope_of(analysis, channel, each, points) for each in carriers]
     detunings = min(REACH * tallest, _MOST_TURN * (points + 1) / frame.duration) * _DETUNINGS
     searches = [
         _search(z, frame, each, decay, detunings) for z, each in zip(envelopes, carriers, strict=True)
     ]
-    if carriers[-1].whole:  # a force that starts at once leaves a ringing so tall that the grid is too coarse
-        searches.append(_search(envelopes[-1], frame, carriers[-1], decay, _finer(searches[-1])))
+    if len(carriers) > 1:  # a force that starts at once leaves a ringing so tall that the grid is too coarse
+        best = min(range(1, len(carriers)), key=lambda number: searches[number].misfits.min())
+        searches.append(_search(envelopes[best], frame, carriers[best], decay, _finer(searches[best])))
 
     onset = _likeliest(searches, envelopes[0], natural, spread)
     return None if onset is None or _is_an_order(onset, analysis, channel) else onset

@@ -81,3 +81,12 @@ def test_any_frame_gives_finite_figures_or_none(speed, natural, decay, lost):
     with np.errstate(over="raise", invalid="raise", divide="raise"):
         found = find_onset(analysis, 0, natural, 0.1, decay, 1e-6)
     assert found is None or np.isfinite([*found.resonance, found.height, found.force(natural)]).all()
+
+
+@pytest.mark.parametrize("detuning", [-25, 25])
+def test_a_growing_order_is_tried_though_the_fit_leaves_its_tallest_lobe_nearer_to_the_next(shaft, detuning):
+    frequency = 4 * shaft.speed
+    signal = response(shaft, frequency, frequency + detuning, 1.0)[: shaft.rate // 10]
+    found = onset(shaft, signal, frequency, error=np.abs(signal).max())
+    assert found.carrier.order == 4
+    assert (sum(found.resonance) / 2 - frequency) / detuning > 0.5
