@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import irfft
 
-from mechanics.arrays import Complexes, Floats
+from mechanics.arrays import Complexes, Floats, Value
 from vibration.frame import Frame
 from vibration.sine_fit import Fit, Sinusoid
 from vibration.spectrum import Spectrum
@@ -93,6 +93,8 @@ class ErrorBounds:
     # By channel and order from 1 up, the most that a calibration leaves, where it knows more than `orders`.
     left: tuple[tuple[float, ...], ...] = ()
     sharp_harmonics: int = SHARP_HARMONICS  # of the rounding, that are still lines once it is smeared
+    # If the channels are two encoders' difference and their weighted mean: the larger of the weights.
+    heavier: float = 0.0
 
     def given(self, fit: Fit, spectrum: Spectrum) -> "ErrorBounds":
         """With what a frame's speed, its noise floor and what the fit left show about the rounding."""
@@ -175,6 +177,13 @@ class ErrorBounds:
             return 0.0
         order = round(carrier.order)
         return self.gains[channel] * self.at_order(order) - self.in_channel(channel, order)
+
+    def in_difference(self, each: Value, mean: Value) -> Value:
+        """The most that errors of up to `each` can put into the first channel, if the second reads `mean`.
+
+        Opposite errors show in the mean too, where the coupling's resonance does not.
+        """
+        return (each + mean) / (self.heavier or 1e-30)
 
     def at_orders(self, count: int) -> Floats:
         """`in_channel`, by channel and order from 1 up."""

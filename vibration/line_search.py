@@ -129,7 +129,11 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     frame, fit, bounds, learnt = analysis.frame, analysis.fit, analysis.bounds, analysis.learnt
     orders, gains = fit.background.orders, np.array(bounds.gains)[:, None]
     stated = bounds.at_orders(orders)
-    excess = np.abs(fit.orders) - stated
+    heights = np.abs(fit.orders)
+    excess = heights - stated
+    if bounds.heavier:
+        each = np.array([bounds.at_order(order + 1) for order in range(orders)])
+        excess[0] = np.maximum(excess[0], heights[0] - bounds.in_difference(each, heights[1]))
     if learnt:
         excess = np.maximum(
             excess, np.abs(fit.orders - learnt.phasors[:, :orders]) - learnt.radii[:, :orders]

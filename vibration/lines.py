@@ -257,7 +257,12 @@ def measure_lines(analysis: Analysis) -> list[Line]:
             rest = fit.slopes.item(channel, number), noise * spread, noise * slope_spread
             least = max(PEAK_SIGMAS * floor * spread, folded[channel] - gain * counted)
             bound = gain * faked - analysis.bounds.relief(channel, carrier)
-            phasors.append(Phasor(value, *rest, bound, abs(value) > bound + least))
+            limit = bound + least
+            if carrier.whole and not channel:
+                mean = abs(fit.values.item(-1, number)) + SIGNIFICANT * floors.item(-1, number) * spread
+                bound = min(bound, analysis.bounds.in_difference(faked, mean))
+                limit = min(limit, bound + max(least, folded[channel] - counted))
+            phasors.append(Phasor(value, *rest, bound, abs(value) > limit))
             if carrier.whole and learnt:
                 order = round(carrier.order)
                 value = value - learnt.phasors.item(channel, order - 1) or 1e-30j

@@ -35,7 +35,7 @@ def mean_leak(drivetrain: Drivetrain) -> float:
 def channel_bounds(sheet: DataSheet) -> ErrorBounds:
     rows = mixing(sheet.drivetrain)
     bounds = sheet.sensors.bounds(tuple(np.abs(rows).sum(axis=1).tolist()), tuple(np.hypot(*rows.T).tolist()))
-    return replace(bounds, left=sheet.sensors.left)
+    return replace(bounds, left=sheet.sensors.left, heavier=float(rows[MEAN].max()))
 
 
 class History:

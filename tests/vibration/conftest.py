@@ -29,6 +29,6 @@ class Shaft:
         return finish(find_lines(self.frame(signal, seed, **frame), bounds, known))
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def shaft():
     return Shaft()

@@ -197,3 +197,24 @@ def test_a_steady_vibration_spreads_the_rounding_into_side_bands_that_are_no_lin
     bounds = ErrorBounds((1.0,), (0.0,), count=count, dithered_noise=0.0, angles=True)
     lines = finish(find_lines(Frame(read[None], read, 4000), bounds, [Sinusoid(167.9)])).lines
     assert sorted(line.frequency for line in lines) == pytest.approx(tones, abs=1)
+
+
+def _two_encoders(shaft, motor, machine):
+    """The lines at order 3, whose bound is 100 µrad. The machine has nine tenths of the inertia."""
+    angle = shaft.speed * shaft.time()
+    noise = np.random.default_rng(0).normal(0, shaft.noise, (2, len(angle)))
+    angles = angle + np.outer([motor, machine], np.exp(3j * angle)).real + noise
+    channels = np.array([[1, -1], [0.1, 0.9]]) @ angles
+    bounds = ErrorBounds((2.0, 1.0), (shaft.noise / 4,) * 2, (1e-4,), 1e-4, angles=True, heavier=0.9)
+    lines = finish(find_lines(Frame(channels, angle, shaft.rate), bounds)).lines
+    return [line for line in lines if line.carrier.whole]
+
+
+@given(motor=st.complex_numbers(max_magnitude=1e-4), machine=st.complex_numbers(max_magnitude=1e-4))
+def test_no_two_errors_within_their_bound_make_a_line(shaft, motor, machine):
+    assert not _two_encoders(shaft, motor, machine)
+
+
+def test_a_resonance_shows_under_the_sum_of_both_errors_since_it_leaves_the_mean_angle_still(shaft):
+    twist = 1.6e-4
+    assert len(_two_encoders(shaft, 0.9 * twist, -0.1 * twist)) == 1
