@@ -145,6 +145,8 @@ class Analysis:
         beat = round(abs(carrier.frequency - order * frame.speed) / frame.resolution)
         motion = self.spectrum.amplitudes[:, max(beat - 1, 0) : beat + 2].max(axis=1, initial=0.0).tolist()
         wind_up = motion[0] if len(motion) > 1 else 0.0  # of two channels, the first is the twist
+        if len(motion) > 1 and beat <= math.ceil(FEWEST_CYCLES):  # so slow a change went into the trend
+            wind_up = max(wind_up, float(np.ptp(frame.channels[0])) / 2)
         turned = order * self.bounds.at_order(order) * wind_up / 2
         if not carrier.order:
             return float(turned)

@@ -161,6 +161,20 @@ def test_a_changing_wind_up_makes_no_line_beside_an_order_of_the_encoders_error(
     assert not finish(find_lines(Frame(channels, machine, shaft.rate), bounds, lowest=20.0)).lines
 
 
+@pytest.mark.parametrize("bins", [0.6, 1.0])
+def test_nor_does_a_wind_up_that_changes_so_slowly_that_the_trend_absorbs_it(shaft, bins):
+    """A retune under load winds the springs up by 0.15 rad."""
+    time = shaft.time(8)
+    machine, twist = shaft.speed * time, 0.15 * (time / 8 + 0.5) ** 3
+    noise = np.random.default_rng(0).normal(0, shaft.noise, (2, len(time)))
+    channels = np.array([twist + 1e-4 * np.sin(2 * (machine + twist)), machine]) + noise
+    bounds = ErrorBounds((2.0, 1.0), (shaft.noise / 4,) * 2, (1e-4,), 1e-4, angles=True)
+    beside = [Sinusoid(2 * shaft.speed + bins * math.tau / 8)]
+    fit, nothing = fit_sinusoids(background(Frame(channels, machine, shaft.rate), 3), beside), np.zeros(2)
+    assert abs(fit.values.item(0)) > 1e-6
+    assert not measure_lines(Analysis(fit, residual_spectrum(fit, (0, 0)), bounds, (nothing, nothing), None))
+
+
 def test_rounding_that_is_locked_to_the_samples_stays_within_its_bound_on_the_orders():
     """Sixty counts pass between two samples, so the rounding turns a small error into a square wave."""
     count, speed = math.tau / 14_400, 60 * 4000 * math.tau / 14_400
