@@ -65,6 +65,13 @@ class Track:
     def seen(self, now: float) -> bool:
         return now < self._seen_until
 
+    @property
+    def beside_its_order(self) -> bool:
+        """Whether it is only presumed to follow an order, from which its best frame has told it apart."""
+        best = self.best
+        apart = abs(best.frequency - (self.order or 0.0) * best.speed) - SIGNIFICANT * best.error
+        return bool(self.order) and apart > ON_ORDER_BINS * math.tau / best.duration
+
     def note_seen(self, frame: Frame) -> None:
         self.seen_at, self.missing_since = max(self.seen_at, frame.centre), None
         # While nothing changes, frames are few and far between.

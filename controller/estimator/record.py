@@ -71,6 +71,8 @@ class Record:
         track, frequency = self._track, self._track.frequency(speed)
         self._allow_for_the_rise(now)
         most = self.masked.torque(frequency, belief.factor, belief.spread)
+        if track.beside_its_order:  # two settings bound only what the fitted order holds
+            most = math.inf
         strength, rate = self._past[-1][1].compared(most), self._sweep.rate(now, frequency)
         undamped = bool(track.order) and not drive_loss
         tone = Tone(
