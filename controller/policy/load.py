@@ -1,5 +1,6 @@
 """The mean torque to plan for."""
 
+import math
 from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from controller.tuning import (
     RESERVE,
     SHORT_S,
 )
+from vibration.tuning import SIGNIFICANT
 
 _STEP_S = 1.5 * SHORT_S  # a step in the load has passed through a frame by then
 
@@ -81,7 +83,11 @@ class LoadMemory:
         now, mean = estimate.time, estimate.certain_torque
         own = min(abs(mean), abs(mean - accelerating))
         self._revise(own, length, estimate.stiffness.factor)
-        explained = abs(accelerating) + estimate.torque_error + estimate.torque_offset
+        # The error in k is common to all readings, but noise makes them differ, most of all on stiff springs.
+        of_stiffness = estimate.torque * estimate.stiffness.margin / 2
+        noise = math.sqrt(max(estimate.torque_error**2 - of_stiffness**2, 0.0))
+        doubt = max(estimate.torque_error, SIGNIFICANT * noise)
+        explained = abs(accelerating) + doubt + estimate.torque_offset
         step = self._steps.largest(now, self._sudden_fall(_Moment(now, own, explained, length)))
         lately, before = self._lately.largest(now, own), self._before.largest(now, own)
         if len(estimate.tones) > self._tones:  # the new tone may be the explanation
