@@ -11,7 +11,7 @@ from typing import NamedTuple
 from controller.datasheet import DataSheet
 from controller.estimate import Stiffness, Tone
 from controller.estimator.excitation import Excitation
-from controller.estimator.history import TWIST
+from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.estimator.setting import Setting
 from controller.tuning import (
     CROSSING_MARGIN,
@@ -22,10 +22,11 @@ from controller.tuning import (
     SURGE_LEAD_S,
     SURGE_S,
 )
+from mechanics.drivetrain import Drivetrain
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line, Phasor
 from vibration.onset import Onset, find_onset
-from vibration.tuning import APART_BINS, ONSET_MISFIT
+from vibration.tuning import APART_BINS, ONSET_MISFIT, SIGNIFICANT
 
 # On its peak, the response to a force that rises evenly grows as the square of the time. The fitted power is
 # this many times too low, since the last point lies before the frame's end.
@@ -85,6 +86,8 @@ class SurgeReader:
         if not (onset := find_onset(analysis, TWIST, natural, PEAK_SPREAD, drivetrain.decay_rate, least)):
             return None
         onset = self._with_the_last(onset, frame)
+        if _rings_at_another_tone(onset, analysis, drivetrain):
+            return None
         (low, high), longer = onset.resonance, 1 + SURGE_LEAD_S / frame.duration
         torque, *ends = (
             2 * drivetrain.inertia * at * onset.force(at) for at in ((low + high) / 2, low, high)
@@ -109,6 +112,20 @@ class SurgeReader:
             return onset
         ends = (*onset.resonance, *last[1].resonance)
         return onset._replace(resonance=(min(ends), max(ends)), rising=onset.rising or last[1].rising)
+
+
+def _rings_at_another_tone(onset: Onset, analysis: Analysis, drivetrain: Drivetrain) -> bool:
+    """Whether what was fitted as the ringing is a second tone. A ringing hardly shows in the mean angle."""
+    (low, high), frequency = onset.resonance, onset.carrier.frequency
+    reach = APART_BINS * analysis.frame.resolution
+    shares = [
+        (line.frequency, abs(line.phasors[MEAN].value / line.phasors[TWIST].value))
+        for line in analysis.lines
+        if all(phasor.visible for phasor in line.phasors)
+    ]
+    own = max((share for at, share in shares if abs(at - frequency) < reach), default=math.inf)
+    least = max(own, SIGNIFICANT * mean_leak(drivetrain))
+    return any(low < at < high and share > least for at, share in shares)
 
 
 def unmasked(analysis: Analysis, surge: Surge) -> tuple[Analysis, Line | None]:

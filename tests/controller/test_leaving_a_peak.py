@@ -1,11 +1,16 @@
 """Strong tones near their peak, where a late or a wrong move overstresses the springs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from controller.estimate import Stiffness
 from controller.estimator.flank import Flank
+from controller.estimator.history import channel_bounds
+from controller.estimator.setting import Setting
+from controller.estimator.surge import SurgeReader
 from controller.loop import Controller
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import parse_rig
@@ -15,8 +20,10 @@ from hal.rig import Command
 from hal.sim import SimRig
 from sim.bench import Bench
 from vibration.frame import Frame
+from vibration.line_search import find_lines
 from vibration.lines import Line, Phasor
 from vibration.sine_fit import Sinusoid
+from vibration.steps import finish
 
 ALLOWABLE = 800e6
 J = 0.02 * 0.7 / 0.72
@@ -115,3 +122,18 @@ def test_a_tone_that_short_frames_take_for_the_order_beside_it_is_sized_by_the_l
     )
     assert run.trace.stress.max() < ALLOWABLE
     assert run.last.estimate.main_tone.torque > 1.5
+
+
+@pytest.mark.parametrize(("in_mean", "read"), [(0.0, True), (0.3, False)])
+def test_a_second_tone_is_not_taken_for_the_ringing_that_shows_the_peak(in_mean, read):
+    """The twist is that of a tone which is setting in, 80 rad/s above its resonance, in both cases."""
+    sheet = data_sheet(parse_rig(rig(1.07, 1.0, 1.0), "test"))
+    time = np.arange(1200) / 4000
+    tone, beside = 5e-3 * time * np.sin(1380 * time), 2e-4 * np.sin(1300 * time)
+    beside, shaft = beside * np.exp(-sheet.drivetrain.decay_rate * time), 50 * math.pi * time
+    noise = np.random.default_rng(0).normal(0, 1e-6, (2, len(time)))
+    frame = Frame(np.array([tone + beside, shaft + 0.1 * tone + in_mean * beside]) + noise, shaft, 4000, 0.3)
+    analysis = finish(find_lines(frame, replace(channel_bounds(sheet), orders=(1e-6,), beyond=1e-6)))
+    length = math.cbrt(35_437_500 / (J * 1300**2)) / 1e3
+    setting = Setting(length, (length,) * 5, 0.0, sheet.springs(length).stiffness())
+    assert (SurgeReader(sheet).read(analysis, setting, Stiffness()) is not None) is read
