@@ -1,8 +1,10 @@
 """How tall the orders of the encoders' error stand that fold back below the Nyquist frequency."""
 
 import math
+from functools import cache
 
 import numpy as np
+from scipy.optimize import brentq
 
 from mechanics.arrays import Floats
 from vibration.frame import Frame
@@ -14,9 +16,8 @@ from vibration.tuning import BESIDE_ORDER_BINS, FALSE_FOLD, FITTED_ORDERS, SPARS
 _FOLDED_FROM, _FIRST_RANK, _LAST_RANK = 0.2, 3, 23
 # Under a Hann taper, a line midway between two bins reads low by this factor. A fitted one does not.
 _SCALLOPING = 3 * math.pi / 8
-# The orders on either side of a line that are taken for its siblings. Of Rayleigh heights, one passes this
-# many times the tallest of so many others with a chance of 2e-8: FALSE_FOLD over a thousand lines.
-_SIBLINGS, _OVER_SIBLINGS = np.r_[-24:0, 1:25], 2.5
+# The orders on either side of a line that are taken for its siblings, and the lines that share FALSE_FOLD.
+_SIBLINGS, _FOLDED_LINES = np.r_[-24:0, 1:25], 1000
 
 
 def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
@@ -57,7 +58,20 @@ def sibling_heights(spectrum: Spectrum, frame: Frame, frequency: float) -> Float
     astray = reach * (fastest - slowest) > frame.resolution / 2  # the farthest sibling may miss its bin
     if astray or not len(_SIBLINGS) <= frame.turns <= len(frame) / 2 / reach:
         return np.full(len(spectrum.white), np.inf)
-    bins = np.rint(frequency / frame.resolution + _SIBLINGS * frame.turns).astype(int) % len(frame)
-    bins = np.minimum(bins, len(frame) - bins)
+    places = frequency / frame.resolution + _SIBLINGS * frame.turns
+    places = np.abs((places + len(frame) / 2) % len(frame) - len(frame) / 2)
     lowest = min(frequency, FITTED_ORDERS * frame.speed) / frame.resolution  # the speed's wander lies below
-    return np.asarray(_OVER_SIBLINGS * spectrum.amplitudes[:, bins[bins > lowest]].max(axis=1))
+    places = places[places > lowest]
+    bins = np.rint(places).astype(int).clip(max=len(frame) // 2)
+    gains = np.sinc(places - bins) / (1 - (places - bins) ** 2)  # of the Hann taper, off a bin's middle
+    return np.asarray(_over_tallest(len(bins)) * (spectrum.amplitudes[:, bins] / gains).max(axis=1))
+
+
+@cache
+def _over_tallest(others: int) -> float:
+    """The factor by which a folded order outgrows the tallest of so many others, at its share of FALSE_FOLD.
+
+    For Rayleigh heights, the chance of a factor f is the product of k/(k + f²) over k = 1 … others.
+    """
+    ranks, wanted = np.arange(1, others + 1), math.log(_FOLDED_LINES / FALSE_FOLD)
+    return float(brentq(lambda factor: np.log1p(factor**2 / ranks).sum() - wanted, 1.0, 1e4))

@@ -138,6 +138,21 @@ def test_a_folded_order_has_siblings_and_a_tone_between_them_has_none(shaft):
     assert sibling_heights(spectrum, frame, 2.12 * 157.3).item() < 0.1 * spectrum.amplitudes.max()
 
 
+@pytest.mark.parametrize(("order", "others"), [(50.4, 48), (14.4, 26)])
+def test_a_folded_order_outgrows_few_siblings_as_rarely_as_many(order, others):
+    """Those under order 12 do not count. Every sibling is 1 µrad tall, and most lie off a bin's middle."""
+    time = np.arange(16000) / 4000
+    angle = 100.3 * time
+    error = sum(1e-6 * np.cos((order + n) * angle + n**2) for n in range(-24, 25) if order + n > 12)
+    frame = Frame(error[None], angle, 4000)
+    spectrum = residual_spectrum(fit_sinusoids(background(frame, 0)), (0.0,))
+    factor = sibling_heights(spectrum, frame, order * 100.3).item() / 1e-6
+    chance = math.exp(
+        math.lgamma(others + 1) + math.lgamma(factor**2 + 1) - math.lgamma(others + factor**2 + 1)
+    )
+    assert chance == pytest.approx(2e-8, rel=0.3)
+
+
 @pytest.mark.parametrize(("height", "lines"), [(0.0, 0), (3e-5, 1)])
 def test_a_wandering_speed_makes_no_line_beside_an_order_of_the_encoders_error(shaft, height, lines):
     """The carrier follows the measured angle, whose error brings it to the frequency of the wander."""
