@@ -44,9 +44,16 @@ class SimulatedBoard:
         """Hold the device's `duty`. Returns what was sensed, and the milliseconds that the clock gained."""
         sensed = self.bench.advance(duty / FULL_DUTY, samples, guard)
         if len(sensed.speed):
-            self._speed = round(sensed.speed.item(-1) / self.speed_step)
+            self.read_tachometer(sensed.speed.item(-1))
+        return sensed, self.catch_up()
+
+    def read_tachometer(self, speed: float) -> None:
+        self._speed = round(speed / self.speed_step)
+
+    def catch_up(self) -> int:
+        """Set the clock by the bench's samples. Returns the milliseconds that it gained."""
         before, self._now_ms = self._now_ms, int(self.bench.sample_count * 1000 / self._rate)
-        return sensed, self._now_ms - before
+        return self._now_ms - before
 
 
 def _configure(bench: Bench) -> Config:

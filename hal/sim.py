@@ -34,7 +34,16 @@ class SimRig(Rig):
         self._state: object = None  # from which `_status` was made
         self._status = self._status_from(inputs)
 
+        self._command: Command | None = None  # the last
+        self._commanded = False  # since the last tick
+        self._tick_ms = round(1000 / tick_hz)
+        self._even = not (self._sample_rate % tick_hz or 1000 % tick_hz)  # whether all ticks are alike
+        self._uneventful: list[Samples] = []  # the coming ticks' samples, the next one last
+        self._passed: Samples | None = None  # the newest of those, while the device's logic lags behind
+        self._foreseen = 0  # the samples up to here have been looked at
+
     def open(self) -> Device:
+        self._attend()
         self._logic.stop()
         self._connections += 1
         self._device = Device(self._connections, self._sample_rate, self._board.config.zeroed, VERSION)
@@ -47,7 +56,12 @@ class SimRig(Rig):
         if not count:
             return Reading(self._device)
         self._sampled += count
-        self.bench.permit = logic.permit
+        if self._uneventful and self._commanded:
+            self.bench.rest(count)
+            self._passed, self._commanded = self._uneventful.pop(), False
+            return Reading(self._device, self._passed, self._status)
+        self._attend()
+        self.bench.permit, self._commanded = logic.permit, False
         sensed, elapsed_ms = self._board.advance(logic.duty, count, self._check_twist)
         inputs = self._board.inputs()
         logic.step(elapsed_ms, inputs)
@@ -57,10 +71,17 @@ class SimRig(Rig):
         state = shown, inputs.current_ma, inputs.short_switch, inputs.long_switch, self._protection
         if state != self._state:  # at rest it seldom changes
             self._state, self._status = state, self._status_from(inputs)
+        if self._sampled >= self._foreseen and self._command and not self._command.duty and logic.permit:
+            self._look_ahead(count)
         return Reading(self._device, Samples(*sensed), self._status)
 
     def write(self, command: Command) -> None:
         if self._device is None:
+            return
+        if command is not self._command or command.trip:
+            self._attend()
+        self._command, self._commanded = command, True
+        if self._passed is not None:
             return
         logic, marked = self._logic, self._logic.unsafe
         if command.limit is not self._limit and command.limit:
@@ -76,18 +97,42 @@ class SimRig(Rig):
             self.open()
 
     def home(self) -> None:
+        self._attend()
         if self._device is not None:
             self._logic.drive(0, 0, self._logic.unsafe)
             self._logic.home()
 
     def reset(self) -> None:
+        self._attend()
         if self._device is not None:
             self._logic.reset()
             self._note_protection()
 
     def close(self) -> None:
+        self._attend()
         self._logic.stop()
         self._device = None
+
+    def _look_ahead(self, count: int) -> None:
+        """At rest, a tick with the same command and no new peak of the twist leaves the logic as it was."""
+        logic = self._logic
+        leased = self._even and self._tick_ms < logic.config.watchdog_ms
+        if not (leased and self.bench.permit and (sensed := self.bench.ahead())):
+            return
+        self._foreseen = self._sampled + len(sensed.index)
+        turns = (sensed.motor_angle - sensed.machine_angle - self._zero) / math.tau
+        twist = math.ceil(np.abs(turns - np.rint(turns)).max() * math.tau * COUNTS_PER_RAD)
+        if twist * logic.peak.allowed < logic.peak.twist * logic.allowed:
+            self._uneventful = list(map(Samples, *(column.reshape(-1, count)[::-1] for column in sensed)))
+
+    def _attend(self) -> None:
+        """Something may happen, so the logic is brought up to date and takes every tick again."""
+        self._uneventful.clear()
+        if self._passed is not None:
+            self._board.read_tachometer(self._passed.speed.item(-1))
+            self._board.catch_up()
+            self._logic.step(0 if self._commanded else self._tick_ms, self._board.inputs())
+            self._passed = None
 
     def _status_from(self, inputs: Inputs) -> Status:
         logic = self._logic

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -158,19 +159,37 @@ class Bench:
             until, self.permit = dropped, False
             self._start_interlock(dropped)
         if self._on_trace:
-            last = self._blocks[-1] if self._blocks else None
-            # A stretch serves more than once only while the screw rests.
-            if (
-                last
-                and last.stretch is stretch
-                and last.permitted_until == self.sample_count - samples <= until
-            ):
-                last.stop, last.permitted_until = rows.stop, until
-            else:
-                self._blocks.append(_Block(stretch, rows.start, rows.stop, from_length, to_length, until))
-            if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
-                self.flush()
+            self._record(stretch, rows.start, rows.stop, from_length, until)
         return sensed
+
+    def ahead(self) -> Sensed | None:
+        """What will be sensed next if the motor stays off and the permit on, as far as that is worked out."""
+        stretch = self._stretch
+        if stretch is None or stretch.stop <= self.sample_count or (self.screw and not self.screw.idle):
+            return None
+        return Sensed._make(column[self.sample_count - stretch.start :] for column in stretch.sensed)
+
+    def rest(self, samples: int) -> None:
+        """The same as `advance`, for samples that `ahead` has given."""
+        stretch = self._stretch
+        assert stretch is not None
+        self.sample_count += samples
+        stop = self.sample_count - stretch.start
+        self._torque = stretch.motion.torque.item(stop - 1)
+        if self._on_trace:
+            self._record(stretch, stop - samples, stop, None, self.sample_count)
+
+    def _record(self, stretch: _Stretch, first: int, stop: int, moved_from: float | None, until: int) -> None:
+        """The rows that have just passed, for the trace. They had the permit up to the sample `until`."""
+        last = self._blocks[-1] if self._blocks else None
+        # A stretch serves more than once only while the screw rests.
+        if last and last.stretch is stretch and last.permitted_until == stretch.start + first <= until:
+            last.stop, last.permitted_until = stop, until
+        else:
+            start = self._length if moved_from is None else moved_from
+            self._blocks.append(_Block(stretch, first, stop, start, self._length, until))
+        if self.sample_count - self._traced >= self.setup.sensors.sample_rate:
+            self.flush()
 
     def _start_interlock(self, dropped: int) -> None:
         if (interlock := self.setup.scenario.interlock) and self._cut == math.inf:
@@ -208,8 +227,11 @@ class Bench:
 
     def _assemble(self, blocks: Sequence[_Block]) -> Trace:
         index = np.arange(self._traced, self.sample_count)
-        edges = np.cumsum([self._traced] + [block.stop - block.first for block in blocks])
-        length = np.interp(index, edges, [blocks[0].from_length] + [block.to_length for block in blocks])
+        sizes = [block.stop - block.first for block in blocks]
+        edges = list(accumulate(sizes, initial=self._traced))
+        lengths = [blocks[0].from_length] + [block.to_length for block in blocks]
+        still = min(lengths) == max(lengths)
+        length = np.full(len(index), lengths[0]) if still else np.interp(index, edges, lengths)
         motion = joined([Motion(*(x[b.first : b.stop] for x in b.stretch.motion)) for b in blocks])
         stress = self._dynamics.stress(motion.torque, length)
         if not self.screw:
@@ -225,7 +247,7 @@ class Bench:
             motion.speed,
             motion.static_torque,
             self.setup.natural_frequency(motion.stiffness),
-            index < np.repeat([block.permitted_until for block in blocks], np.diff(edges)),
+            index < np.repeat([block.permitted_until for block in blocks], sizes),
             index < self._cut,
         )
 

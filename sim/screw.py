@@ -63,6 +63,11 @@ class Screw:
     def at_long_end(self) -> bool:
         return self._nut >= self.long_switch
 
+    @property
+    def idle(self) -> bool:
+        """Standing still with its motor off."""
+        return not (self._speed or self.current)
+
     def advance(self, duty: float, duration: float, torque: float, jammed: bool = False) -> None:
         """Hold `duty` for `duration` seconds. Zero duty shorts the motor, which brakes it."""
         friction = self._idle_friction + self._friction_per_torque * abs(torque)

@@ -1,8 +1,15 @@
+from dataclasses import astuple
+from unittest.mock import Mock
+
+import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from detune.stores.rigfile.loading import parse_rig
 from detune.stores.rigfile.world import simulated_world
 from firmware_bridge.emulator import Emulator
+from hal.rig import Command
 from hal.sim import SimRig
 from sim.bench import Bench
 
@@ -37,3 +44,47 @@ def test_the_emulated_machine_stops_when_its_device_loses_the_permit():
     assert first.time[first.permit][-1] == pytest.approx(0.5, abs=1e-3)
     assert first.time[first.driven][-1] == pytest.approx(0.55, abs=1e-3)
     assert (first.speed[0], last.speed[-1]) == pytest.approx((157.08, 0), abs=0.01)
+
+
+# A blow sets the twist's peak, so the ticks after it are uneventful until the load comes.
+RESTFUL = """[scenario]
+start_length_mm = 20
+speed_rpm = [[1, 100], [1.5, 0]]
+load_nm = [[0.02, 0], [0.03, 5], [0.04, 0], [3, 0], [5, 200]]
+[drivetrain]
+damping_nms_rad = 2
+"""
+ACTS = {
+    "rest": lambda rig, held: rig.write(held),
+    "silence": lambda rig, held: None,
+    "unsafe": lambda rig, held: rig.write(Command(unsafe=True)),
+    "drive": lambda rig, held: rig.write(Command(0.5)),
+    "trip": lambda rig, held: rig.write(Command(trip=True)),
+    "handshake": lambda rig, held: rig.write(Command(handshake=True)),
+    "reset": lambda rig, held: rig.reset(),
+    "home": lambda rig, held: rig.home(),
+}
+
+
+def lived(rig, spells):
+    """Each act is followed by so many ticks at rest, or of silence."""
+    held, seen = Command(), []
+    with rig:
+        for act, ticks in [("rest", 40), *spells]:
+            ACTS[act](rig, held)
+            for _ in range(ticks):
+                reading = rig.read()
+                seen.append((reading.device, reading.status, np.array(astuple(reading.samples)).tobytes()))
+                ACTS["silence" if act == "silence" else "rest"](rig, held)
+    return seen
+
+
+@settings(max_examples=25)
+@example([("unsafe", 45), ("silence", 250)])
+@given(st.lists(st.tuples(st.sampled_from(list(ACTS)), st.integers(0, 120)), max_size=8))
+def test_the_ticks_that_the_device_is_spared_at_rest_change_nothing(spells):
+    quick, plain = sim_rig(RESTFUL, 100), sim_rig(RESTFUL, 100)
+    plain.bench.ahead = lambda: None
+    quick.bench.rest = Mock(wraps=quick.bench.rest)
+    assert lived(quick, spells) == lived(plain, spells)
+    assert quick.bench.rest.call_count > 10
