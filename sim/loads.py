@@ -3,14 +3,16 @@
 Neither depends on the coupling, so both are worked out far ahead, in large arrays.
 """
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from mechanics.arrays import Floats
 from mechanics.drivetrain import Drivetrain
 from sim.profile import Profile
-from sim.scenario import Scenario
+from sim.scenario import Excitation, Scenario
 
 # Three-point Gauss–Legendre quadrature over one step, as shares of the step.
 NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
@@ -77,8 +79,7 @@ class Loads:
         force = at_nodes(scenario.load, edges, nodes) + accelerating[:, None]
         acceleration = np.zeros_like(nodes)
         for excitation in scenario.excitations:
-            amplitude = at_nodes(excitation.amplitude, edges, nodes)
-            torque = amplitude * np.sin(excitation.phase(nodes, scenario.speed))
+            torque = self._torque(excitation, edges, nodes)
             sign = 1 if excitation.side == "motor" else -1
             force += sign * drivetrain.rigid_share(excitation.side) * torque
             acceleration += torque / drivetrain.total_inertia
@@ -89,3 +90,21 @@ class Loads:
         self._swing, self._swing_rate = swing[-1], rate[-1]
         angle, static = scenario.speed.integral(edges[:-1]), scenario.load(edges[:-1]) + accelerating
         return force, angle + swing[:-1], (speed + rate)[:-1], speed[:-1], static
+
+    def _torque(self, tone: Excitation, edges: Floats, nodes: Floats) -> Floats:
+        """A steady tone is one sine and one cosine in every stretch, turned to the phase at its start."""
+        speed, amplitude = self._scenario.speed, tone.amplitude.constant
+        pace = (tone.frequency or speed).constant
+        if pace is None or amplitude is None:
+            return at_nodes(tone.amplitude, edges, nodes) * np.sin(tone.phase(nodes, speed))
+        frequency = pace if tone.frequency else tone.order * pace
+        cosine, sine = _turning(frequency * self._step, len(nodes))
+        start = frequency * edges.item(0)
+        return amplitude * math.sin(start) * cosine + amplitude * math.cos(start) * sine
+
+
+@lru_cache(maxsize=16)
+def _turning(angle: float, steps: int) -> tuple[Floats, Floats]:
+    """The cosine and the sine at the NODES of so many steps of `angle`."""
+    phases = (angle * (np.arange(steps) + NODES[:, None])).T
+    return np.cos(phases), np.sin(phases)

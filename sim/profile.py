@@ -24,13 +24,18 @@ class Profile:
         return float(np.abs(self._values).max())
 
     @property
+    def constant(self) -> float | None:
+        """Its value, if it has only one point."""
+        return self._values.item(0) if len(self._times) == 1 else None
+
+    @property
     def corners(self) -> Floats:
         """The times of its points."""
         return self._times
 
     def __call__(self, time: Floats) -> Floats:
-        if len(self._times) == 1:
-            return np.full_like(time, self._values.item(0), float)
+        if (constant := self.constant) is not None:
+            return np.full_like(time, constant, float)
         return np.interp(time, self._times, self._values)
 
     def at(self, time: float) -> float:
@@ -38,7 +43,7 @@ class Profile:
 
     def integral(self, time: Floats) -> Floats:
         """From zero to each time, exactly."""
-        if len(self._times) == 1:
-            return time * float(self._values[0])
+        if (constant := self.constant) is not None:
+            return time * constant
         last = np.maximum(np.searchsorted(self._times, time, side="right") - 1, 0)
         return self._areas[last] + (time - self._times[last]) * (self._values[last] + self(time)) / 2

@@ -52,11 +52,12 @@ def _halves(reversals: list[float]) -> Floats:
 
 def _reversals(values: Floats) -> Floats:
     """With both ends."""
-    moved: Floats = values[np.diff(values, prepend=np.nan) != 0]
+    differs = values[1:] != values[:-1]
+    moved: Floats = values if differs.all() else values[np.append(True, differs)]
     if len(moved) < 3:
         return moved
-    rising = np.diff(moved) > 0
-    return np.asarray(moved[np.concatenate(([True], rising[1:] != rising[:-1], [True]))])
+    rising = moved[1:] > moved[:-1]
+    return np.asarray(moved.compress(np.concatenate(([True], rising[1:] != rising[:-1], [True]))))
 
 
 def _without_inner_cycles(points: Floats) -> tuple[Floats, list[Floats]]:

@@ -39,7 +39,8 @@ class Judge:
         second, swings = round(self._rate), np.concatenate((self._swings, swing))
         if self._first_second is None:
             self._first_second = float(swing[:second].max())
-        steps = np.abs(np.diff(trace.length, prepend=(self._last or trace).length[-1 if self._last else 0]))
+        lengths = np.concatenate((self._last.length[-1:] if self._last else trace.length[:1], trace.length))
+        steps = np.abs(lengths[1:] - lengths[:-1])
         if (travel := float(steps.sum())) > 0:  # never for a fixed coupling, whose length is NaN
             self._travel += travel
             if self._before_move is None:
