@@ -74,6 +74,7 @@ class Controller:
         self._raw: Estimate | None = None  # the estimator's newest, by which a new one is known
         self._estimate: Estimate | None = None
         self._duty = 0.0
+        self._served: float | None = None  # the length at which the servo was last asked
 
     def tick(self, reading: Reading) -> Tick:
         guard = self._guard
@@ -90,7 +91,9 @@ class Controller:
             if fault := coming_overload(self._sheet, self._estimate, guard.length, shortening):
                 guard.supervisor.report(fault)
                 return self._hold()
-        decision = self._decision
+        elif self._servo.arrived and guard.length == self._served and guard.limit is self._command.limit:
+            return self._result(self._command, self._decision.state, self._decision.reason)
+        decision, self._served = self._decision, guard.length
         if self._policy:
             self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick)
         state = decision.state if self._servo.arrived else State.RETUNING

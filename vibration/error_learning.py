@@ -47,19 +47,18 @@ class ErrorLearner:
             [analysis.bounds.rounding(n * frame.speed, frame) for n in _ORDERS[:count].tolist()],
         )
 
-        known, learnt = self._radii[:, :count], self.expected(twist, frame.velocity)
-        distance = np.abs(measured - learnt.phasors[:, :count])
-        agrees: Bools = np.asarray((distance < known + PEAK_SIGMAS * noise).all(axis=0))
-        stated = analysis.bounds.at_orders(count)
-
-        turning = self._turning(twist)[:, :count]
+        known, turning = self._radii[:, :count], self._turning(twist)[:, :count]
         errors = self._unmixing @ (measured if frame.velocity >= 0 else measured.conj()) / turning
         radii = np.maximum(
             radii, SIGNIFICANT * np.abs(self._mixing @ (self._change(frame, errors) * turning))
         )
         # Only a far better frame replaces what is known, or a slowly growing vibration would be learnt.
-        agrees &= (np.abs(measured) < stated + radii).all(axis=0)
-        better = (agrees & (radii < known).all(axis=0) & (radii < known / 2).any(axis=0)).nonzero()[0]
+        if not (finer := radii < known / 2).any():
+            return
+        distance = np.abs(measured - self.expected(twist, frame.velocity).phasors[:, :count])
+        agrees: Bools = np.asarray((distance < known + PEAK_SIGMAS * noise).all(axis=0))
+        agrees &= (np.abs(measured) < analysis.bounds.at_orders(count) + radii).all(axis=0)
+        better = (agrees & (radii < known).all(axis=0) & finer.any(axis=0)).nonzero()[0]
         if len(better):
             self._errors[:, better] = errors[:, better]
             self._radii = self._radii.copy()

@@ -52,7 +52,8 @@ def residual_spectrum(fit: Fit, least_noise: tuple[float, ...]) -> Spectrum:
     root = fit.background.root
     weights = root * root
     scale = 2 / float(weights.sum())
-    amplitudes = np.abs(rfft(fit.residual * (root * scale)))
+    tapered = (fit.residual * (root * scale)).astype(np.float32)  # as exact as the fit's waves, and quicker
+    amplitudes = np.abs(rfft(tapered)).astype(float)
     gain = scale * math.sqrt(float(weights @ weights) / 2)
     some = amplitudes[:, 1 : math.ceil(HIGHEST_SHARE * len(root)) : max(1, len(root) // 1000)]
     medians = np.partition(some, some.shape[1] // 2)[:, some.shape[1] // 2].tolist()

@@ -24,20 +24,21 @@ class LinkDetector:
 
     def check(self, reading: Reading) -> Fault | None:
         index, self.lost = reading.samples.index, 0
-        self._ticks_without_samples = 0 if len(index) else self._ticks_without_samples + 1
+        count = len(index)
+        self._ticks_without_samples = 0 if count else self._ticks_without_samples + 1
         self._ticks_without_status = 0 if reading.status else self._ticks_without_status + 1
         if self._ticks_without_samples > self._most_ticks or self._ticks_without_status > self._most_ticks:
             return _fault(f"a gap in the samples of over {LONGEST_GAP_S * 1e3:.0f} ms")
-        if not len(index):
+        if not count:
             return None
         first = index.item(0)
         expected, self._next = first if self._next is None else self._next, index.item(-1) + 1
-        if first == expected and self._next - expected == len(index):
+        if first == expected and self._next - expected == count:
             return None
         steps = np.diff(index, prepend=expected - 1)
         if steps.min() < 1:
             return _fault("the device's sample count ran backwards")
-        self.lost = self._next - expected - len(index)
+        self.lost = self._next - expected - count
         if (gap := (int(steps.max()) - 1) / self._rate) > LONGEST_GAP_S:
             return _fault(f"a gap in the samples of {gap * 1e3:.0f} ms")
         self._recent_losses.append((self._next, self.lost))

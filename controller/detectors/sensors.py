@@ -84,7 +84,7 @@ class SensorDetector:
         motor, machine, tachometer = self._speeds
         motor += weight * (_turned(samples.motor_angle, pair, span) / duration - motor)
         machine += weight * (_turned(samples.machine_angle, pair, span) / duration - machine)
-        tachometer += weight * (float(samples.speed.sum()) / len(index) - tachometer)
+        tachometer += weight * (sum(samples.speed.tolist()) / len(index) - tachometer)
         self._speeds = motor, machine, tachometer
         disagreement = min(abs(tachometer - motor), abs(tachometer - machine))
         if disagreement <= self._share * abs(tachometer) + self._slack or self._excess:

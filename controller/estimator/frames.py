@@ -1,13 +1,13 @@
 """Which frames to analyse, and when: often while something changes, and rarely while all is explained."""
 
 import math
-from enum import Enum
+from enum import StrEnum
 
 from controller.tuning import CALM_S, HOP_SHARE, LONG_S, MEDIUM_S, ONSET_S, SHORT_S
 from vibration.tuning import SPEED_CHANGE
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     ONSET = "onset"
     SHORT = "short"
     MEDIUM = "medium"

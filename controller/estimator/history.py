@@ -78,20 +78,20 @@ class History:
 
     def _unwrap(self, angles: Floats, places: Ints) -> None:
         """One sample turns less than half a revolution. Such steps tell how many turns a gap holds."""
-        steps, flat = np.empty(angles.shape), angles.ravel()
+        steps, flat, first, last = np.empty(angles.shape), angles.ravel(), places.item(0), places.item(-1)
         np.subtract(flat[1:], flat[:-1], out=steps.ravel()[1:])  # both rows at once
         for row in (0, 1):
             before = self._rows.item(row, self._used - 1) if self._used else angles.item(0)
             steps[row, 0] = angles.item(row, 0) - before
-        if places.item(-1) >= len(places):
+        if last >= len(places):
             spans = np.diff(places, prepend=-1)
             if (single := spans[1:] == 1).any():
                 self._step = float(((steps[1, 1:][single] + math.pi) % math.tau - math.pi).mean())
             steps -= self._step * (spans - 1)
         steps *= 1 / math.tau
         angles -= math.tau * np.add.accumulate(np.rint(steps, out=steps), axis=1, out=steps)
-        if places.item(-1) > places.item(0):
-            self._step = (angles.item(1, -1) - angles.item(1, 0)) / (places.item(-1) - places.item(0))
+        if last > first:
+            self._step = (angles.item(1, -1) - angles.item(1, 0)) / (last - first)
 
     def _store(self, angles: Floats, places: Ints) -> None:
         count = places.item(-1) + 1

@@ -12,19 +12,22 @@ class _Job(NamedTuple):
 
 class Scheduler:
     def __init__(self) -> None:
-        self._jobs: dict[Hashable, _Job] = {}
+        self.jobs: dict[Hashable, _Job] = {}  # in the order of their turns
 
     def busy(self, name: Hashable) -> bool:
-        return name in self._jobs
+        return name in self.jobs
 
     def start(self, name: Hashable, steps: Iterator[None], size: float, stride: int = 1) -> None:
         """`stride` is how many steps it takes in a tick: more than one if it is urgent."""
-        self._jobs[name] = _Job(steps, size, stride)
+        self.jobs[name] = _Job(steps, size, stride)
+        self.jobs = dict(sorted(self.jobs.items(), key=lambda named: (-named[1].stride, named[1].size)))
 
     def run(self, ticks: int) -> None:
         """Each tick goes to one job: the most urgent, and of those the smallest."""
-        while ticks > 0 and self._jobs:
-            name, job = min(self._jobs.items(), key=lambda named: (-named[1].stride, named[1].size))
+        while ticks > 0 and self.jobs:
+            name, job = next(iter(self.jobs.items()))
             ticks -= 1
-            if any(next(job.steps, False) is False for _ in range(job.stride)):
-                del self._jobs[name]
+            for _ in range(job.stride):
+                if next(job.steps, False) is False:
+                    del self.jobs[name]
+                    break

@@ -12,6 +12,7 @@ the belief is a likelihood over a grid of factors, in which a choice counts only
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -276,6 +277,7 @@ class StiffnessEstimator:
         return chance * _bell(near) + (1 - chance) * _bell(FACTOR_SPREAD)
 
 
+@lru_cache(maxsize=4)
 def _bell(spread: float) -> Floats:
     return np.asarray(np.exp(-((_LOGS / spread) ** 2) / 2) / spread)
 

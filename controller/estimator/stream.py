@@ -63,7 +63,8 @@ class Estimator:
         if now >= self._next_hop - 1e-9:
             self._hop(now)
             steps -= 1
-        self._scheduler.run(steps)
+        if self._scheduler.jobs:
+            self._scheduler.run(steps)
         return self.estimate
 
     def _hop(self, now: float) -> None:
