@@ -49,8 +49,8 @@ def test_the_emulated_machine_stops_when_its_device_loses_the_permit():
 # A blow sets the twist's peak, so the ticks after it are uneventful until the load comes.
 RESTFUL = """[scenario]
 start_length_mm = 20
-speed_rpm = [[1, 100], [1.5, 0]]
-load_nm = [[0.02, 0], [0.03, 5], [0.04, 0], [3, 0], [5, 200]]
+speed_rpm = [[0, 6], [3, 3]]
+load_nm = [[0.02, 0], [0.03, 5], [0.04, 0], [4, 0], [6, 200]]
 [drivetrain]
 damping_nms_rad = 2
 """
@@ -80,7 +80,7 @@ def lived(rig, spells):
 
 
 @settings(max_examples=25)
-@example([("unsafe", 45), ("silence", 250)])
+@example([("unsafe", 100), ("silence", 250)])
 @given(st.lists(st.tuples(st.sampled_from(list(ACTS)), st.integers(0, 120)), max_size=8))
 def test_the_ticks_that_the_device_is_spared_at_rest_change_nothing(spells):
     quick, plain = sim_rig(RESTFUL, 100), sim_rig(RESTFUL, 100)
