@@ -60,6 +60,7 @@ class Springs(NamedTuple):
     margin: float  # by which that may be out, N·m/rad
     moving: bool = False
     factor: float = 1.0  # the stiffness over the formula's
+    stiffest: bool = False  # the encoders' error has not been learnt at a stiffer setting
 
 
 def excitation(
@@ -80,8 +81,10 @@ def excitation(
     )
     least, most = torque_by_twist(line, drivetrain, springs, held)
     most = most if held else min(most, by_mean)
-    far_below = frequency < STIFF_RATIO / BAND_EDGE * drivetrain.natural_frequency(springs.stiffness)
-    if far_below and line.reading:  # the error may have been learnt at this setting, and the tone with it
+    edge = drivetrain.natural_frequency(springs.stiffness) / BAND_EDGE
+    far_below = frequency < STIFF_RATIO * edge
+    # The error may have been learnt at this setting, and the tone with it.
+    if line.reading and (far_below or (springs.stiffest and frequency < edge)):
         whole = line._replace(phasors=line.reading, reading=())
         most = max(most, excitation(whole, age, drivetrain, springs, held).most)
     rough = far_below and CROSSING_MARGIN * max(min(least, by_mean), lighter * acceleration) < most

@@ -33,6 +33,7 @@ class Tones:
         self._shaft, self._drive = Sweep(), DriveDamping(sheet.drivetrain)
         self._test, self._decays = ringing.ToneTest(sheet.drivetrain), ringing.FreeDecays(sheet.drivetrain)
         self._surges = SurgeReader(sheet)
+        self._stiffest = 0.0  # of the settings so far, by the formula, N·m/rad
         self.finest: tuple[Analysis, Springs] | None = None  # the longest frame of late
         self.suspects: tuple[Tone, ...] = ()  # by the last frame, if the screw rested
 
@@ -124,7 +125,9 @@ class Tones:
             self._stiffness.observe(_RINGING, line, frame.duration, setting, free=True)
         belief = self._stiffness.at(setting.length)
         stiffness = setting.formula * belief.factor
-        springs = Springs(stiffness, stiffness * 2 * belief.spread, setting.moving, belief.factor)
+        self._stiffest = max(self._stiffest, setting.formula)
+        stiffest = self._stiffest < masked.APART * setting.formula
+        springs = Springs(stiffness, stiffness * 2 * belief.spread, setting.moving, belief.factor, stiffest)
         if heard:
             for track, record in self._records.items():
                 record.peak.hear(heard.frequency, track.frequency(frame.speed), springs)

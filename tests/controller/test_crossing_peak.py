@@ -90,13 +90,13 @@ def test_two_settings_give_an_orders_torque_under_an_error_twenty_times_its_twis
     assert order.torque(1.1 * W, 1.0, 0.0) == math.inf  # an order's strength changes with the speed
 
 
-def test_an_order_that_was_learnt_with_the_error_is_not_sized_by_its_change_alone():
+@pytest.mark.parametrize(("ratio", "stiffest"), [(0.2, False), (0.45, True)])
+def test_an_order_that_was_learnt_with_the_error_is_not_sized_by_its_change_alone(ratio, stiffest):
     """It has grown by a tenth since, and the encoders' error is as large as the rest of it."""
-    whole = line(2e5, "machine", 0.0, bound=1e-3)
+    stiffness = RIG.inertia * (W / ratio) ** 2
+    whole, springs = line(stiffness, "machine", 0.0, bound=1e-3), Springs(stiffness, 0.0, stiffest=stiffest)
     change = tuple(phasor._replace(value=phasor.value / 10, bound=0.0) for phasor in whole.phasors)
-    found = excitation(
-        whole._replace(phasors=change, reading=whole.phasors), 0.25, RIG, Springs(2e5, 0.0), False
-    )
+    found = excitation(whole._replace(phasors=change, reading=whole.phasors), 0.25, RIG, springs, False)
     assert found.torque > JS / (JS + JM)
 
 
