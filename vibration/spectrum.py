@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import rfft
 
 from mechanics.arrays import Floats, Ints
-from vibration.sine_fit import Fit
+from vibration.sine_fit import Fit, axes
 from vibration.tuning import APART_BINS, FALSE_PEAK, HIGHEST_SHARE, MOST_LINES
 
 # A bin of noise has a Rayleigh distribution. Its median, and the height that it passes with the chance
@@ -50,15 +51,24 @@ class Spectrum:
 def residual_spectrum(fit: Fit, least_noise: tuple[float, ...]) -> Spectrum:
     """Of a tapered fit. Each channel's noise is taken for no less than `least_noise`, rms per sample."""
     root = fit.background.root
-    weights = root * root
-    scale = 2 / float(weights.sum())
-    tapered = (fit.residual * (root * scale)).astype(np.float32)  # as exact as the fit's waves, and quicker
-    amplitudes = np.abs(rfft(tapered)).astype(float)
-    gain = scale * math.sqrt(float(weights @ weights) / 2)
+    taper, gain = _hann(len(root)) if root is axes(len(root)).root_taper else _scaled(root)
+    amplitudes = np.abs(rfft(fit.residual * taper))
     some = amplitudes[:, 1 : math.ceil(HIGHEST_SHARE * len(root)) : max(1, len(root) // 1000)]
     medians = np.partition(some, some.shape[1] // 2)[:, some.shape[1] // 2].tolist()
     white = [max(m / MEDIAN_PER_SIGMA, gain * least) for m, least in zip(medians, least_noise, strict=True)]
     return Spectrum(amplitudes, white, gain)
+
+
+def _scaled(root: Floats) -> tuple[Floats, float]:
+    """The rest of the taper, scaled so that a bin reads an amplitude, and the floor of unit white noise."""
+    weights = root * root
+    scale = 2 / float(weights.sum())
+    return root * scale, scale * math.sqrt(float(weights @ weights) / 2)
+
+
+@lru_cache(maxsize=4)
+def _hann(samples: int) -> tuple[Floats, float]:
+    return _scaled(axes(samples).root_taper)
 
 
 def find_peaks(spectrum: Spectrum, lowest: float, highest: float, least: Floats) -> list[Peak]:
