@@ -27,6 +27,7 @@ class Excitation(NamedTuple):
     newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
     stiffness: float = 0.0  # of the springs at the time, N·m/rad
     partial: bool = False  # the bounds are only on the change since the encoders' error was learnt
+    time: float = math.inf  # the end of the last frame that bore the bounds out, s
 
     @property
     def torque(self) -> float:
@@ -39,18 +40,24 @@ class Excitation(NamedTuple):
         narrower = self.rough or not earlier.rough
         narrower &= 2 * (earlier.most - earlier.least) < self.most - self.least
         allowed = self.least / CROSSING_MARGIN <= earlier.least < self.most
-        return self.with_torque_of(earlier) if narrower and allowed and earlier.most else self
+        if not (narrower and allowed and earlier.most):
+            return self
+        kept = self.with_torque_of(earlier)
+        return kept._replace(time=self.time) if 2 * self.least > earlier.least else kept
 
-    def compared(self, torque: float) -> "Excitation":
-        """With the bound that two settings give, unless this frame belies it."""
+    def compared(self, torque: float, since: float = -math.inf) -> "Excitation":
+        """With a bound from other frames, which began at `since`, unless a later one belies it."""
         if self.partial and self.torque < torque < math.inf:
             return self._replace(newest_torque=min(torque, _MOST_OVER_CHANGE * self.torque))
-        if not max(self.least, self.newest_torque) <= torque < self.torque:
+        belied = self.time > since and torque < max(self.least, self.newest_torque)
+        if belied or torque >= self.torque:
             return self
         return self._replace(most=torque, least=torque / CROSSING_MARGIN**2)
 
     def with_torque_of(self, other: "Excitation") -> "Excitation":
-        return self._replace(most=other.most, least=other.least, rough=other.rough, partial=other.partial)
+        return self._replace(
+            most=other.most, least=other.least, rough=other.rough, partial=other.partial, time=other.time
+        )
 
 
 class Springs(NamedTuple):

@@ -27,6 +27,7 @@ class Reading(NamedTuple):
     turning: float  # how far the wind-up can have moved that error, rad
     frequency: float
     formula: float  # the stiffness by the data sheet, N·m/rad
+    time: float = 0.0  # the frame's centre
 
 
 def read(analysis: Analysis, order: int, setting: Setting) -> Reading | None:
@@ -38,7 +39,8 @@ def read(analysis: Analysis, order: int, setting: Setting) -> Reading | None:
     floor = analysis.spectrum.floor(np.array([order * frame.turns])).item(TWIST)
     noise = PEAK_SIGMAS * floor + ERROR_DRIFT * abs(value) / 2
     noise += bounds.gains[TWIST] * bounds.rounding(frequency, frame)
-    return Reading(value, noise, order * setting.wind_up * bounds.at_order(order), frequency, setting.formula)
+    turning = order * setting.wind_up * bounds.at_order(order)
+    return Reading(value, noise, turning, frequency, setting.formula, frame.centre)
 
 
 class MaskedOrder:
@@ -59,6 +61,11 @@ class MaskedOrder:
         softest = min(ends[0], reading, key=lambda r: (round(math.log(r.formula), 1), r.noise))
         stiffest = min(ends[1], reading, key=lambda r: (-round(math.log(r.formula), 1), r.noise))
         self._ends = softest, stiffest
+
+    @property
+    def since(self) -> float:
+        """The time of the earlier of the two readings."""
+        return min((reading.time for reading in self._ends or ()), default=-math.inf)
 
     def torque(self, frequency: float, factor: float, margin: float) -> float:
         """The most that a rigid coupling would carry, N·m. Infinite until two settings have been compared.

@@ -6,6 +6,7 @@ from collections import deque
 from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
+from controller.estimator.faint import FaintTone
 from controller.estimator.locus import Locus
 from controller.estimator.masked import MaskedOrder
 from controller.estimator.peak import Peak
@@ -25,6 +26,7 @@ class Record:
         self._track, self._drivetrain, self._sweep = track, drivetrain, Sweep()
         self.masked, self._hold, self._worst = MaskedOrder(drivetrain), Hold(drivetrain), 0.0
         self.retuned, self.locus, self.peak = RetunedOrder(drivetrain), Locus(drivetrain), Peak(drivetrain)
+        self._faint = FaintTone(drivetrain)
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
@@ -35,24 +37,31 @@ class Record:
         age = frame.duration / 2
         if past and self._track.seen_at > frame.centre:
             if springs and not springs.moving:
-                self._review(excitation(line, age, drivetrain, springs, self._hold.holds))
+                late = excitation(line, age, drivetrain, springs, self._hold.holds)
+                self._review(late._replace(time=frame.end))
             return
         if springs:
             self._hold.observe(line, springs)
             self.peak.observe(line, analysis, springs)
             springs = self.peak.as_heard(line, springs)
             self._worst = worst_torque(line, age, drivetrain, springs, self._hold.holds)
-        strength = excitation(line, age, drivetrain, springs, self._hold.holds)
+        strength = excitation(line, age, drivetrain, springs, self._hold.holds)._replace(time=frame.end)
         if past:
             keep = springs and springs.moving and self._unreliable(line, frame, springs)
             strength = strength.with_torque_of(past[-1][1]) if keep else strength.after(past[-1][1])
         if self._surge and frame.end - frame.duration < self._surge[0]:
-            strength = self._surge[1].raised(strength)
+            strength = self._surge[1].raised(strength)._replace(time=frame.end)
         if self._surge and springs and not springs.moving and frame.end > self._surge[0] + SURGE_LEAD_S / 2:
             self._rise_unseen = False
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
+
+    def miss(self, analysis: Analysis, springs: Springs) -> None:
+        """A frame at rest has no line for the tone. A whole order is left to `masked`."""
+        order, frequency = self._track.order, self._track.frequency(analysis.frame.speed)
+        if not (order and order.is_integer()):
+            self._faint.observe(frequency, self._past[-1][1].time, analysis, springs)
 
     def _review(self, late: Excitation) -> None:
         """A long frame comes late, but parts the tone from an order that blurs it in the short ones."""
@@ -70,10 +79,7 @@ class Record:
         """It also notes the frequency, to see a sweep."""
         track, frequency = self._track, self._track.frequency(speed)
         self._allow_for_the_rise(now)
-        most = self.masked.torque(frequency, belief.factor, belief.spread)
-        if track.beside_its_order:  # two settings bound only what the fitted order holds
-            most = math.inf
-        strength, rate = self._past[-1][1].compared(most), self._sweep.rate(now, frequency)
+        strength, rate = self._strength(frequency, belief), self._sweep.rate(now, frequency)
         undamped = bool(track.order) and not drive_loss
         tone = Tone(
             frequency,
@@ -94,6 +100,15 @@ class Record:
             tone = self._surge[1].amended(tone, now - self._surge[0], belief.factor)
         return self.peak.behind_the_drive(tone, now)
 
+    def _strength(self, frequency: float, belief: Stiffness) -> Excitation:
+        """By the newest line, within what the frames without one have shown."""
+        strength, masked, faint = self._past[-1][1], self.masked, self._faint
+        if strength.time < faint.since and (most := faint.torque(frequency)) < strength.torque:
+            strength = strength.compared(most, faint.since)
+        if self._track.beside_its_order:  # two settings bound only what the fitted order holds
+            return strength
+        return strength.compared(masked.torque(frequency, belief.factor, belief.spread), masked.since)
+
     def note_surge(self, surge: Surge, frame: Frame) -> None:
         self._surge, self._rise_unseen = (frame.end, surge), surge.onset.rising
         self.peak.note_surge(surge)
@@ -102,7 +117,8 @@ class Record:
         """It counts for the way back. Any sooner, it would turn the screw round on the peak."""
         if self._surge and self._rise_unseen and now > self._surge[0] + SHORT_S:
             time, strength = self._past[-1]
-            self._past[-1], self._rise_unseen = (time, self._surge[1].raised(strength, True)), False
+            raised = self._surge[1].raised(strength, True)._replace(time=now)
+            self._past[-1], self._rise_unseen = (time, raised), False
 
     def _unreliable(self, line: Line, frame: Frame, springs: Springs) -> bool:
         """Whether a moving screw keeps the line from telling the tone's torque.

@@ -139,9 +139,11 @@ class Tones:
     def _compare_settings(
         self, analysis: Analysis, paired: Paired, setting: Setting, springs: Springs
     ) -> None:
-        """For the torque of the orders that the encoders' error masks, and for the drive's damping."""
+        """For the torque of the tones that are faint or masked, and for the drive's damping."""
         lines, share = {track: line for line, track in paired}, self._drivetrain.rigid_share("motor")
         for track, record in self._records.items():
+            if track not in lines:
+                record.miss(analysis, springs)
             if not (order := track.order):
                 continue
             if order.is_integer():
