@@ -35,6 +35,7 @@ class Tone:
     driven_peak: complex = 0j  # where a drive has moved that peak far: its complex stiffness over J·ω²
     peak_doubt: float = math.inf  # by which the logarithm of that may be out, if its onset has shown it
     coming_swing: float = 0.0  # that a tone which is setting in will give shortly if the screw stays, N·m
+    most_drive_loss: float = 0.0  # that `drive_loss` may turn out to be, by a setting nearer to the peak
 
 
 @dataclass(frozen=True, slots=True)

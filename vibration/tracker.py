@@ -128,7 +128,9 @@ class Track:
         following = old.frequency * (newest.speed - old.speed) / max(old.speed, old.frequency / HIGHEST_ORDER)
         noise = SIGNIFICANT * math.hypot(newest.error, old.error)
         enough = max(SPEED_CHANGE * old.frequency, noise / _FOLLOWS_WITHIN)
-        if max(abs(following), abs(moved - following)) > enough:
+        # The ringing that a tone sets in with pulls its line aside, by part of a bin.
+        pulled = ON_ORDER_BINS * math.tau / min(old.duration, newest.duration)
+        if abs(following) > enough or abs(moved - following) > max(enough, pulled):
             self._follows, self._anchor = abs(moved - following) < _FOLLOWS_WITHIN * abs(following), newest
         elif newest.error < old.error / 2:
             self._anchor = newest

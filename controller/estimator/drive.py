@@ -13,7 +13,7 @@ from controller.estimator.stiffness import second_derivative
 from controller.tuning import DRIVE_LAGS_S, DRIVE_RAD_S
 from mechanics.drivetrain import Drivetrain
 from vibration.lines import Line
-from vibration.tuning import SIGNIFICANT, SWEEP_SHARE
+from vibration.tuning import SIGNIFICANT, SPEED_CHANGE, SWEEP_SHARE
 
 
 def loss_bounds(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[float, float]:
@@ -92,6 +92,7 @@ class DriveDamping:
         self._drivetrain = drivetrain
         # By tone, and by the number of settings that were compared: a frequency, and the loss factor there.
         self._shown: dict[tuple[Hashable, int], tuple[float, float]] = {}
+        self._allowed: dict[tuple[Hashable, int], tuple[float, float]] = {}  # likewise, the most
 
     def observe(self, source: Hashable, line: Line, springs: Springs | None) -> None:
         """While the screw is moving, a frame can only take back what an earlier one showed."""
@@ -111,12 +112,26 @@ class DriveDamping:
         known = _carried(*self._shown.get(key, (1.0, 0.0)), at)
         if most < known or (least > known and not moving):
             self._shown[key] = at, least
+        if not moving and most < self._most_by(key, at):
+            self._allowed[key] = at, most
 
     def keep(self, sources: Collection[Hashable]) -> None:
         self._shown = {key: shown for key, shown in self._shown.items() if key[0] in sources}
+        self._allowed = {key: most for key, most in self._allowed.items() if key[0] in sources}
 
     def loss(self, frequency: float) -> float:
         return max((_carried(*shown, frequency) for shown in self._shown.values()), default=0.0)
+
+    def most(self, source: Hashable, frequency: float, is_order: bool) -> float:
+        """That the tone could yet show. One setting tells nothing of an order on the motor's side."""
+        strongest = (DRIVE_RAD_S / max(frequency, 1.0)) ** 2 / 2
+        return min(
+            strongest, *(self._most_by((source, n), frequency) for n in ((2, 3) if is_order else (1,)))
+        )
+
+    def _most_by(self, key: tuple[Hashable, int], frequency: float) -> float:
+        at, most = self._allowed.get(key, (0.0, math.inf))
+        return most if math.isclose(at, frequency, rel_tol=SPEED_CHANGE) else math.inf
 
 
 def _carried(measured_at: float, loss: float, frequency: float) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.estimator.stiffness import second_derivative
-from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, STIFF_RATIO
+from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, STIFF_RATIO, SURGE_LEAD_S
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis, Line, Phasor
 from vibration.tuning import SIGNIFICANT
@@ -118,9 +118,13 @@ def worst_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Spring
 
 
 def _grown(phasor: Phasor, age: float) -> float:
-    """By which a line that has grown through the whole frame will have grown after as long again."""
+    """By which a line that has grown through the whole frame will have grown after as long again.
+
+    However brief the frame, the tone is taken to grow until the screw could be clear of the peak.
+    """
     growth = phasor.growth - phasor.slope_error / abs(phasor.value)
-    return 1 + max(growth, 0.0) * 3 * age if abs(phasor.value) > SIGNIFICANT * phasor.error else 1.0
+    ahead = age + max(2 * age, SURGE_LEAD_S)
+    return 1 + max(growth, 0.0) * ahead if abs(phasor.value) > SIGNIFICANT * phasor.error else 1.0
 
 
 def _bounds(phasor: Phasor) -> tuple[float, float]:

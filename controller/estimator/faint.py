@@ -42,7 +42,7 @@ class FaintTone:
 
 
 def _twist_near(frequency: float, analysis: Analysis) -> float:
-    """The amplitude of one sinusoid with all the power there, and with as much as noise may have cancelled."""
+    """The amplitude of one sinusoid with all the power there, and as much as noise may have cancelled."""
     frame, fit, spectrum = analysis.frame, analysis.fit, analysis.spectrum
     reach = SAME_TONE * frequency + APART_BINS * frame.resolution
     low, high = (round((frequency + sign * reach) / frame.resolution) for sign in (-1, 1))

@@ -6,58 +6,73 @@ on the length, so three readings give K, and its imaginary part is the damping. 
 encoders' error masks, is not needed.
 
 A fixed tone that only happens to lie on the order drifts in phase, which looks like damping. So the drift is
-measured at the last setting, and counts as an error of the other two.
+measured during each stop, and counts as an error over the time between them.
 """
 
 import cmath
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import combinations, pairwise
 
 from controller.estimator.history import TWIST
 from controller.estimator.masked import APART
-from controller.estimator.retuned import Swing
+from controller.estimator.retuned import Swing, below_the_peak
 from controller.tuning import MEDIUM_S
-from mechanics.drivetrain import BAND_EDGE, Drivetrain
+from mechanics.drivetrain import Drivetrain
 from vibration.tuning import SIGNIFICANT, SPEED_CHANGE
 
 _SAME_SETTING = 0.01  # as a share of the stiffness
+_MOST_STOPS = 4
 
 
 class Locus:
     def __init__(self, drivetrain: Drivetrain) -> None:
         self._drivetrain = drivetrain
-        self._stops: deque[Swing] = deque(maxlen=3)  # the first swing at each, in their order
+        self._stops: deque[Swing] = deque(maxlen=_MOST_STOPS)  # the first swing at each, in their order
+        self._drifts: deque[float] = deque(maxlen=_MOST_STOPS)  # the most that each allows the torque, N·m/s
 
     def loss(self, swing: Swing | None) -> tuple[float, float] | None:
-        """The least and the most that the drive adds to 2ζ, if three stops below the band have shown it."""
+        """The least and the most that the drive adds to 2ζ, if three stops below the peak have shown it."""
+        stops, drivetrain = self._stops, self._drivetrain
         if swing is None or not swing.order.is_integer():
-            return None
-        natural, stops = self._drivetrain.natural_frequency(swing.springs.stiffness), self._stops
-        if swing.order * swing.speed * BAND_EDGE > natural:
             return None
         if not all(math.isclose(stop.speed, swing.speed, rel_tol=SPEED_CHANGE / 4) for stop in stops):
             stops.clear()
+            self._drifts.clear()
+        if not below_the_peak(swing, drivetrain, bool(stops)):
+            return None
         if not (stops and math.isclose(_formula(stops[-1]), _formula(swing), rel_tol=_SAME_SETTING)):
             stops.append(swing)
-        three, stay = sorted(stops, key=_formula), swing.time - stops[-1].time
-        if len(three) < 3 or any(_formula(b) < APART * _formula(a) for a, b in pairwise(three)):
-            return None
-        if stay < MEDIUM_S:
-            return None
-        noise = SIGNIFICANT * math.hypot(swing.errors[TWIST], stops[-1].errors[TWIST])
-        drift = _Drift((abs(swing.twist - stops[-1].twist) + noise) / stay, swing.springs.stiffness)
-        # The phasors are against the motor's angle, and an order on the machine's side lags by the wind-up.
-        sides = [_loss(three, lag, drift, swing.springs.factor, self._drivetrain) for lag in (0, swing.order)]
-        losses = [loss for side in sides if side for loss in side]
-        return (max(min(losses), 0.0), max(losses)) if all(sides) else None
+            self._drifts.append(math.inf)
+        self._drifts[-1] = _drift(stops[-1], swing, drivetrain)
+        found = (
+            _either_side(three, min(self._drifts), swing.springs.factor, drivetrain)
+            for three in combinations(sorted(stops, key=_formula), 3)
+            if all(_formula(b) >= APART * _formula(a) for a, b in pairwise(three))
+        )
+        bounds = min(filter(None, found), key=lambda two: two[1] - two[0], default=None)
+        return bounds and (max(bounds[0], 0.0), bounds[1])
 
 
-class _Drift(NamedTuple):
-    rate: float  # the most at which the twist changes by itself, rad/s
-    stiffness: float  # at which that was measured
+def _drift(first: Swing, last: Swing, drivetrain: Drivetrain) -> float:
+    """The rate at which the order's torque has changed by itself during one stop, with its error, N·m/s."""
+    if (stay := last.time - first.time) < MEDIUM_S / 2:
+        return math.inf
+    change = math.hypot(abs(last.twist - first.twist), last.errors[TWIST], first.errors[TWIST])
+    dynamic = last.springs.stiffness - drivetrain.inertia * (last.order * last.speed) ** 2
+    return change / stay * dynamic
+
+
+def _either_side(
+    three: Sequence[Swing], drift: float, factor: float, drivetrain: Drivetrain
+) -> tuple[float, float] | None:
+    """The phasors are against the motor's angle, and an order on the machine's side lags by the wind-up."""
+    if drift == math.inf:
+        return None
+    sides = [_loss(three, lag, drift, factor, drivetrain) for lag in (0, three[0].order)]
+    losses = [loss for side in sides if side for loss in side]
+    return (min(losses), max(losses)) if all(sides) else None
 
 
 def _formula(swing: Swing) -> float:
@@ -65,7 +80,7 @@ def _formula(swing: Swing) -> float:
 
 
 def _loss(
-    swings: Sequence[Swing], lag: float, drift: _Drift, factor: float, drivetrain: Drivetrain
+    swings: Sequence[Swing], lag: float, drift: float, factor: float, drivetrain: Drivetrain
 ) -> tuple[float, float] | None:
     """From three swings, by rising stiffness."""
     middle = swings[1]
@@ -75,19 +90,17 @@ def _loss(
     z1, z2, z3 = (swing.twist * cmath.exp(1j * lag * swing.wind_up) for swing in swings)
     if k1 <= inertial or z1 == z3:
         return None
-    torque_rate = drift.rate * (drift.stiffness - inertial)
-    e1, e2, e3 = (
-        _error(swing, middle) + torque_rate * abs(swing.time - middle.time) / (stiffness - inertial)
-        for swing, stiffness in zip(swings, stiffnesses, strict=True)
-    )
-    if abs(z1 - z2) <= e1 + e2 or abs(z2 - z3) <= e2 + e3:
+    e1, e2, e3 = (_error(swing, middle) for swing in swings)
+    d1, d3 = (drift * abs(swings[n].time - middle.time) / (stiffnesses[n] - inertial) for n in (0, 2))
+    if abs(z1 - z2) <= e1 + e2 + d1 or abs(z2 - z3) <= e2 + e3 + d3:
         return None
     ratio = (z1 - z2) * (k3 - k2) / ((z2 - z3) * (k2 - k1))  # which is (k3 − K)/(k1 − K)
     peak = (k3 - ratio * k1) / (1 - ratio or 1e-9)
     if not inertial / 2 < peak.real < min(2 * inertial, k1):
         return None  # the order's own torque has changed
     of_middle = e2 * abs(z1 - z3) / abs((z1 - z2) * (z2 - z3))
-    share = math.hypot(e1 / abs(z1 - z2) + e3 / abs(z2 - z3), of_middle)  # of the ratio
+    of_drift = d1 / abs(z1 - z2) + d3 / abs(z2 - z3)
+    share = math.hypot(e1 / abs(z1 - z2), e3 / abs(z2 - z3), of_middle, of_drift)  # of the ratio
     error = share * abs((k1 - peak) * (k3 - peak) / (k3 - k1))
     of_drive, scale = -peak.imag - drivetrain.damping * frequency, max(peak.real, inertial)
     return (of_drive - error) / scale, (of_drive + error) / scale

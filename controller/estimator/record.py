@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from controller.estimate import Stiffness, Tone
-from controller.estimator.drive import Hold
+from controller.estimator.drive import DriveDamping, Hold
 from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
 from controller.estimator.faint import FaintTone
 from controller.estimator.locus import Locus
@@ -47,7 +47,7 @@ class Record:
             self._worst = worst_torque(line, age, drivetrain, springs, self._hold.holds)
         strength = excitation(line, age, drivetrain, springs, self._hold.holds)._replace(time=frame.end)
         if past:
-            keep = springs and springs.moving and self._unreliable(line, frame, springs)
+            keep = springs and self._unreliable(line, frame, springs, strength)
             strength = strength.with_torque_of(past[-1][1]) if keep else strength.after(past[-1][1])
         if self._surge and frame.end - frame.duration < self._surge[0]:
             strength = self._surge[1].raised(strength)._replace(time=frame.end)
@@ -75,11 +75,14 @@ class Record:
             past, self._track.frequency(speed), self._drivetrain, springs, self._hold.holds
         )
 
-    def tone(self, now: float, speed: float, shaft_rate: float, belief: Stiffness, drive_loss: float) -> Tone:
+    def tone(
+        self, now: float, speed: float, shaft_rate: float, belief: Stiffness, drive: DriveDamping
+    ) -> Tone:
         """It also notes the frequency, to see a sweep."""
         track, frequency = self._track, self._track.frequency(speed)
         self._allow_for_the_rise(now)
         strength, rate = self._strength(frequency, belief), self._sweep.rate(now, frequency)
+        drive_loss = drive.loss(frequency)
         undamped = bool(track.order) and not drive_loss
         tone = Tone(
             frequency,
@@ -95,6 +98,7 @@ class Record:
             drive_loss,
             self._worst,
             self.peak.shift(frequency, belief.factor),
+            most_drive_loss=drive.most(track, frequency, bool(track.order)),
         )
         if self._surge and now < self._surge[0] + MEDIUM_S:
             tone = self._surge[1].amended(tone, now - self._surge[0], belief.factor)
@@ -120,12 +124,15 @@ class Record:
             raised = self._surge[1].raised(strength, True)._replace(time=now)
             self._past[-1], self._rise_unseen = (time, raised), False
 
-    def _unreliable(self, line: Line, frame: Frame, springs: Springs) -> bool:
-        """Whether a moving screw keeps the line from telling the tone's torque.
-
-        Near the peak it is mixed with the ringing. Beside a fitted order it is only a side band of that.
-        """
+    def _unreliable(self, line: Line, frame: Frame, springs: Springs, shown: Excitation) -> bool:
+        """Whether the line, which has `shown` a torque, tells less of it than is known already."""
         ratio = line.frequency / self._drivetrain.natural_frequency(springs.stiffness)
+        known = self._past[-1][1]
+        # Above the band the twist hardly changes with the length, so most of it was learnt as an error.
+        if shown.partial and not known.partial and ratio > 1 and shown.torque < known.torque:
+            return True
+        # A moving screw mixes it with the ringing near the peak, and splits side bands off a fitted order.
         beside = abs(math.remainder(line.frequency, frame.speed or math.inf)) < APART_BINS * frame.resolution
         fragment = beside and not line.carrier.whole and frame.turns > APART_BINS
-        return fragment or 1 / NEAR_RESONANCE < ratio < NEAR_RESONANCE
+        too_little = fragment and shown.least < known.torque
+        return springs.moving and (too_little or 1 / NEAR_RESONANCE < ratio < NEAR_RESONANCE)

@@ -15,7 +15,7 @@ from controller.estimator.excitation import Springs
 from controller.estimator.history import TWIST
 from controller.estimator.masked import APART
 from controller.estimator.setting import Setting
-from controller.tuning import DRIVE_LAGS_S, FACTOR_DRIFT, INERTIA_ERROR, LONG_S, MEDIUM_S
+from controller.tuning import DEEPEST_VISIT, DRIVE_LAGS_S, FACTOR_DRIFT, INERTIA_ERROR, LONG_S, MEDIUM_S
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis, Line
 from vibration.sine_fit import axes
@@ -70,8 +70,14 @@ def read(
     return Swing(twist, mean, tuple(errors), bound, springs, order, frame.speed, angle, wind_up, frame.centre)
 
 
+def below_the_peak(swing: Swing, drivetrain: Drivetrain, on_a_visit: bool) -> bool:
+    """In the band, only a visit from the stiff side counts. At a start, the tone may still be setting in."""
+    ratio = swing.order * swing.speed / drivetrain.natural_frequency(swing.springs.stiffness)
+    return ratio < (math.sqrt(DEEPEST_VISIT) if on_a_visit else 1 / BAND_EDGE)
+
+
 class RetunedOrder:
-    """Compares each swing below the band with the last one at a stiffer or softer setting."""
+    """Compares each swing below the peak with the last one at a stiffer or softer setting."""
 
     def __init__(self, drivetrain: Drivetrain) -> None:
         self._drivetrain = drivetrain
@@ -82,8 +88,8 @@ class RetunedOrder:
         """Its dynamic stiffness and the most that its damping can be out, N·m/rad, if the swing shows it."""
         if swing is None:
             return None
-        frequency, stiffness = swing.order * swing.speed, swing.springs.stiffness
-        if frequency * BAND_EDGE > self._drivetrain.natural_frequency(stiffness):
+        stiffness = swing.springs.stiffness
+        if not below_the_peak(swing, self._drivetrain, self._last is not None):
             return None
         if self._last and abs(math.log(stiffness / self._last.springs.stiffness)) > math.log(APART):
             self._before = self._last
@@ -106,20 +112,26 @@ def _compared(before: Swing, now: Swing, drivetrain: Drivetrain) -> tuple[comple
     of_twist, of_mean = (
         SIGNIFICANT * math.hypot(*two) for two in zip(before.errors, now.errors, strict=True)
     )
-    motor, of_motor = mean + share * twist, of_mean + share * of_twist
+    motor, of_motor = mean + share * twist, math.hypot(of_mean, share * of_twist)
     if abs(motor) <= 2 * of_motor:
         return None
 
     # The machine's inertia gives ΔT free of the encoders' error, but for what the wind-up turns of that.
     inertial = drivetrain.machine_inertia * frequency**2
     turned = now.order * abs(now.wind_up - before.wind_up) * abs(now.mean + (share - 1) * now.twist)
-    torque, error = -inertial * (motor - twist), inertial * (of_mean + (1 - share) * of_twist + turned)
+    torque, error = (
+        -inertial * (motor - twist),
+        inertial * math.hypot(of_mean, (1 - share) * of_twist, turned),
+    )
     by_machine = _Torque(torque, error, (2 * INERTIA_ERROR * torque,))
     by_springs = _by_springs(before, now._replace(twist=now.twist * turn), drivetrain)
     torque, error, doubts = min(by_machine, by_springs, key=lambda way: way.error)
 
     own = drivetrain.motor_inertia * frequency**2
-    drive, error = own - torque / motor, (error + abs(torque / motor) * of_motor) / (abs(motor) - of_motor)
+    drive, error = (
+        own - torque / motor,
+        math.hypot(error, abs(torque / motor) * of_motor) / (abs(motor) - of_motor),
+    )
     # A damper that lags is a spring too, within limits. Beyond them the tone has changed, or the machine is
     # no single inertia at this frequency.
     slack = error + SIGNIFICANT * INERTIA_ERROR * own

@@ -80,8 +80,7 @@ class Tones:
         """By rising frequency, with the declared orders that have not been seen."""
         rate, belief = self._shaft.rate(now, abs(speed)), self._stiffness.belief
         tones = [
-            self._records[track].tone(now, speed, rate, belief, self._drive.loss(track.frequency(speed)))
-            for track in self.tracker.tracks
+            self._records[track].tone(now, speed, rate, belief, self._drive) for track in self.tracker.tracks
         ]
         for order in self._sheet.orders:
             frequency = order * abs(speed)

@@ -89,7 +89,7 @@ class LoadMemory:
         doubt = max(estimate.torque_error, SIGNIFICANT * noise)
         explained = abs(accelerating) + doubt + estimate.torque_offset
         step = self._steps.largest(now, self._sudden_fall(_Moment(now, own, explained, length)))
-        # The largest of many noisy readings is too large, and would be planned for long after they had passed.
+        # The largest of many noisy readings is too large, and must not be planned for long afterwards.
         lately, before = self._lately.largest(now, own), self._before.largest(now, own - SIGNIFICANT * noise)
         if len(estimate.tones) > self._tones:  # the new tone may be the explanation
             self._unexplained = _Peaks(LOAD_MEMORY_S)

@@ -3,7 +3,7 @@
 Only doubt may keep every tone below the band, since stiff springs hardly twist and the encoders tell little.
 The softest setting within the aim tells more. If a tone's torque is still in doubt there, the screw visits
 the edge of the band once. The twist is three times as large, and the encoders' error drops out of the
-difference between the two settings. A pause on the way back gives a third, which shows the damping.
+difference between the two settings. If only the damping is then in doubt, it goes on up the peak's flank.
 
 Near a peak that could overstress the springs, one small step shows which way leads away from it.
 """
@@ -11,14 +11,56 @@ Near a peak that could overstress the springs, one small step shows which way le
 import math
 from dataclasses import replace
 
-from controller.estimate import Estimate
+import numpy as np
+
+from controller.estimate import Estimate, Tone
+from controller.estimator.masked import APART
 from controller.policy import rules
 from controller.policy.ranking import Ranking
 from controller.policy.response import Response
 from controller.servo import RESTART_TOLERANCES
-from controller.tuning import CLEARANCE, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
+from controller.tuning import CLEARANCE, DEEPEST_VISIT, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
+from vibration.tuning import SIGNIFICANT
 
 MOST_STEP = 2  # places in a small step. A longer one could end on the peak
+# For a medium frame to be analysed, and then for a second one, which shows whether the tone drifts.
+_STAY_S, _STAY_ON_THE_FLANK_S = 1.2 * MEDIUM_S, 2.2 * MEDIUM_S
+
+
+class Visits:
+    """The moves towards a peak that have been made to measure the present tones."""
+
+    def __init__(self) -> None:
+        self.count, self._place, self._ends, self._on_the_flank = 0, -1, 0.0, False
+
+    def note_move(self, ranking: Ranking, place: int) -> bool:
+        """Returns whether the move to `place` is a visit."""
+        response, shortfall = ranking.response, ranking.standing.shortfall
+        flank = not ranking.standing.clear[place]
+        nearer = shortfall[place] > min(shortfall[ranking.kept], shortfall[ranking.best])
+        if place == ranking.best or not (flank or nearer):
+            self._place = -1
+            return False
+        travel = abs(response.lengths.item(place) - response.lengths.item(ranking.here))
+        stay = travel / response.sheet.screw.max_speed + (_STAY_ON_THE_FLANK_S if flank else _STAY_S)
+        self.count, self._place, self._on_the_flank = self.count + 1, place, flank
+        self._ends = response.estimate.time + stay
+        return True
+
+    def under_way(self, kept: int) -> bool:
+        """`kept` is the place of the target in force."""
+        return kept == self._place
+
+    def on_the_flank(self, kept: int, now: float) -> bool:
+        """Whatever holds the next move up, the leave to be in the band soon runs out."""
+        return self.under_way(kept) and self._on_the_flank and now < self._ends + MEDIUM_S
+
+    def next_place(self, ranking: Ranking) -> int | None:
+        """Instead of going back to the best length. None until the visit has given its frames."""
+        if ranking.response.estimate.time < self._ends:
+            return None
+        further = place_on_the_flank(ranking) if self.count == 1 else None
+        return ranking.best if further is None else further
 
 
 def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
@@ -30,7 +72,7 @@ def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
     stiff = standing.clear & (standing.isolated == 0) & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
     choices = [stiff & (standing.shortfall <= standing.shortfall[kept])]
     steady = abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
-    if steady and not visited and any(tone.loose for tone in tones):
+    if steady and not visited and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
         choices.append(stiff)
     places = (int(choice.nonzero()[0].max(initial=0)) for choice in choices)
     place = next((place for place in places if lengths[place] >= TOO_LONG * lengths[kept]), None)
@@ -48,20 +90,32 @@ def place_to_feel(ranking: Ranking) -> int | None:
     return here - places if possible and not response.side_is_known(here) else None
 
 
-def place_to_pause(ranking: Ranking) -> int | None:
-    """Half way back from the edge of the band: a third setting shows the damping behind a whole order."""
-    lengths, tones = ranking.response.lengths, ranking.response.estimate.tones
-    whole = any(tone.order and tone.order.is_integer() and not tone.rate for tone in tones)
-    far = lengths[ranking.kept] > TOO_LONG * lengths[ranking.best]
-    return (ranking.best + ranking.kept) // 2 if whole and far else None
+def place_on_the_flank(ranking: Ranking) -> int | None:
+    """Part of the way up the peak that bars a crossing, if the drive's damping may yet allow one."""
+    response, here, load = ranking.response, ranking.here, ranking.load.most
+    estimate = response.estimate
+    damped = tuple(replace(t, drive_loss=max(t.drive_loss, t.most_drive_loss)) for t in estimate.tones)
+    hoped = Ranking(_supposing(response, tones=damped), ranking.load, here, ranking.kept, False)
+    crossed = (response.ratios[:, here] < 1) & (response.ratios[:, hoped.best] > 1)
+    if not (crossed.any() and hoped.standing.clear[hoped.best]) or any(t.rate for t in estimate.tones):
+        return None
+    if ranking.meets_a_suspect(hoped.best):
+        return None
+    barrier = max(crossed.nonzero()[0], key=lambda row: estimate.tones[row].torque)
+
+    # The peaks may lie nearer than they seem.
+    nearer = math.exp(SIGNIFICANT * estimate.stiffness.spread)
+    worst = _supposing(response, tones=tuple(replace(t, peak_shift=1 / nearer) for t in estimate.tones))
+    safe = (worst.passage(load, here) <= RESERVE) & (worst.usage(load, RESERVE) <= 1) & (ranking.usage <= 1)
+    safe &= response.ratios[barrier] <= DEEPEST_VISIT
+    calm = response.dynamic_torque <= sum(tone.torque for tone in estimate.tones) / (1 - DEEPEST_VISIT**2)
+    place = here + int((np.logical_and.accumulate(safe[here:]) & calm[here:]).nonzero()[0].max(initial=0))
+    apart = response.natural[here] ** 2 > APART * response.natural[place] ** 2
+    return place if apart and worst.passage(load, place)[here] <= RESERVE else None
 
 
-def visit_ends(ranking: Ranking, place: int) -> float | None:
-    """When a move towards the edge of the band will have given a medium frame. None for any other move."""
-    response, shortfall = ranking.response, ranking.standing.shortfall
-    travel = abs(response.lengths.item(place) - response.lengths.item(ranking.here))
-    ends = response.estimate.time + travel / response.sheet.screw.max_speed + MEDIUM_S
-    return ends if shortfall[place] > min(shortfall[ranking.kept], shortfall[ranking.best]) else None
+def _supposing(response: Response, tones: tuple[Tone, ...]) -> Response:
+    return Response(response.sheet, replace(response.estimate, tones=tones), response.lengths)
 
 
 def _could_isolate(response: Response, load: float) -> bool:

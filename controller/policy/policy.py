@@ -13,9 +13,9 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import LoadMemory
-from controller.policy.measuring import MOST_STEP, place_to_feel, place_to_measure, place_to_pause, visit_ends
+from controller.policy.measuring import MOST_STEP, Visits, place_to_feel, place_to_measure
 from controller.policy.ranking import Ranking
-from controller.policy.reasons import explain, soft
+from controller.policy.reasons import explain, measuring_the_damping, soft
 from controller.policy.response import Response
 from controller.tuning import (
     GRAZING,
@@ -41,8 +41,7 @@ class Policy:
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._plain_hold_off = self._crossing_hold_off = hold_off
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
-        self._visit_ends: float | None = None  # when the move to measure these tones is over, s
-        self._visits, self._visited = 0, -1  # how many such moves there have been, and the last one's place
+        self._visits = Visits()
         self.forget()
 
     def forget(self) -> None:
@@ -83,26 +82,30 @@ class Policy:
         # What failed at another speed, or before a tone was known, may work now.
         if any(tone.rate for tone in tones) or len(tones) > self._most_tones:
             self._crossing_hold_off = self._plain_hold_off
-            self._visit_ends, self._visits, self._most_tones = None, 0, len(tones)
+            self._visits, self._most_tones = Visits(), len(tones)
         natural = response.natural.item(kept)
-        reason = explain(ranking, natural, waiting=self._bettered_since is not None)
+        if self._visits.on_the_flank(kept, estimate.time):
+            reason = measuring_the_damping(tones, natural)
+        else:
+            reason = explain(ranking, natural, waiting=self._bettered_since is not None)
         return Decision(self._target, state_of(tones, natural), reason)
 
     def _challenger(self, ranking: Ranking, kept_usage: float) -> tuple[int, float]:
         """The place that may replace the target in force, and for how long it must be better first, s."""
-        hold_off = self._hold_off(ranking) if ranking.kept_is_bearable(kept_usage) else AT_ONCE
+        bearable, visits = ranking.kept_is_bearable(kept_usage), self._visits
+        hold_off = self._hold_off(ranking) if bearable else AT_ONCE
+        estimate = ranking.response.estimate
+        if bearable and visits.on_the_flank(ranking.kept, estimate.time) and ranking.can_wait():
+            hold_off = self._plain_hold_off  # it is in the band on purpose
         if hold_off == AT_ONCE and ranking.is_a_gamble():
             step = None if self._has_felt else place_to_feel(ranking)
             return ranking.best if step is None else step, self._plain_hold_off
-        estimate, visited = ranking.response.estimate, self._visit_ends is not None
         if hold_off < NEVER and len(estimate.tones) > self._most_tones and ranking.way_is_fatal():
             return ranking.best, AT_ONCE  # the move began before that tone was known
-        if hold_off > AT_ONCE and ranking.best < ranking.kept and estimate.time < (self._visit_ends or 0):
-            return ranking.best, NEVER  # the screw stays at the edge of the band until it has measured
-        if AT_ONCE < hold_off < NEVER and ranking.best < ranking.kept == self._visited:  # and comes back
-            place = place_to_pause(ranking) if self._visits == 1 else None
-            return ranking.best if place is None else place, AT_ONCE
-        if hold_off == NEVER and (place := place_to_measure(ranking, visited)) is not None:
+        if AT_ONCE < hold_off < NEVER and ranking.best < ranking.kept and visits.under_way(ranking.kept):
+            place = visits.next_place(ranking)
+            return (ranking.best, NEVER) if place is None else (place, AT_ONCE)
+        if hold_off == NEVER and (place := place_to_measure(ranking, visits.count > 0)) is not None:
             return place, self._crossing_hold_off
         return ranking.best, hold_off
 
@@ -136,12 +139,9 @@ class Policy:
         if self._has_felt:  # the wait starts afresh
             self._target, self._bettered_since = self._lengths.item(place), ranking.response.estimate.time
             return
-        isolated = int(ranking.standing.isolated[place])
+        isolated = 0 if self._visits.note_move(ranking, place) else int(ranking.standing.isolated[place])
         if isolated < min(self._isolated, len(ranking.response.estimate.tones)):  # a crossing is being undone
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
         if isolated > self._isolated:
             self._since_isolating = rules.SinceIsolating()
-        self._visited = -1
-        if place != ranking.best and (ends := visit_ends(ranking, place)):
-            self._visit_ends, self._visits, self._visited = ends, self._visits + 1, place
         self._target, self._isolated = self._lengths.item(place), isolated

@@ -87,9 +87,10 @@ class Ranking:
         response, here = self.response, self.here
         if abs(here - self.kept) > 1 or not response.estimate.tones:
             return False
-        return self._can_wait() and response.worst_passage(self.load.present, here, self.best) > 1
+        return self.can_wait() and response.worst_passage(self.load.present, here, self.best) > 1
 
-    def _can_wait(self) -> bool:
+    def can_wait(self) -> bool:
+        """Whether staying here is safe for the next moments."""
         estimate, permissible = self.response.estimate, self.response.permissible.item(self.here)
         climbing = estimate.climbing_peak(permissible, self.response.sheet.drivetrain.decay_rate, SHORT_S)
         coming = max(tone.coming_swing for tone in estimate.tones)
@@ -106,7 +107,7 @@ class Ranking:
             t for t in response.estimate.tones if t.peak_doubt < math.inf and not (t.held or t.driven_peak)
         )
         tone = max(located, key=lambda tone: tone.worst_torque, default=None)
-        if tone is None or abs(here - self.kept) > 1 or self.load.rate or self._can_wait():
+        if tone is None or abs(here - self.kept) > 1 or self.load.rate or self.can_wait():
             return 0
         natural = response.natural.item(here) * (response.lengths.item(here) / length) ** 1.5
         away = 1 if tone.frequency > natural * math.sqrt(tone.peak_shift) else -1

@@ -33,6 +33,12 @@ def soft(tones: tuple[Tone, ...], natural: float) -> str:
     return f"soft: {standing(tones, natural)}"
 
 
+def measuring_the_damping(tones: tuple[Tone, ...], natural: float) -> str:
+    return (
+        f"in the band for a few seconds: measuring the damping before a crossing; {standing(tones, natural)}"
+    )
+
+
 def _obstacle(ranking: Ranking, below: list[Tone], waiting: bool) -> str:
     """To isolating the next tone down, or, if there is none, to giving the slowest the full ratio."""
     response, (longest, load_limit) = ranking.response, _load_limit(ranking)
