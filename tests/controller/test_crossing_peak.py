@@ -192,3 +192,18 @@ def test_three_settings_show_the_drives_damping_from_the_twist_alone(side):
 @pytest.mark.parametrize("drift", [-0.02, -0.003, 0.003, 0.02])
 def test_a_fixed_tone_that_drifts_against_the_order_fakes_no_damping(drift):
     assert (three_stops("motor", 0j, drift) or (0.0,))[0] == 0
+
+
+@pytest.mark.parametrize(("gain", "crosses"), [(1.75, True), (0.05, False)])
+def test_a_governors_damping_that_the_encoders_error_masks_is_found_on_the_flank(loop, gain, crosses):
+    """Without it the crossing would overstress the springs, and outside the band it does not show."""
+    run = loop(
+        "[drivetrain]\nmotor_inertia_kgm2 = 0.01\nmachine_inertia_kgm2 = 1\ndamping_nms_rad = 0.06\n"
+        "[sensors]\nencoder_noise_rad = 8e-6\nencoder_eccentricity_rad = 4e-4\nencoder_error_rad = 2.5e-4\n"
+        "[scenario]\nduration_s = 17\nstart_length_mm = 32\nspeed_rpm = 1278.7\nload_nm = 10\n"
+        f'stiffness_factor = 1.15\ndrive = "governor"\ngovernor_bandwidth_rad_s = {gain}\ndrive_lag_s = 0.005\n'
+        '[[scenario.excitation]]\nside = "motor"\namplitude_nm = [[0, 0], [0.3, 1.3]]\norder = 2\n'
+    )
+    assert (run.ratios[0][-1] > 1) == crosses
+    assert not run.in_band()[-1]
+    assert run.trace.stress.max() < 720e6

@@ -1,9 +1,10 @@
 """The policy on made-up estimates. Expected lengths come from the paper's k = 35 437 500/L³."""
 
 import math
+from dataclasses import replace
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from controller.estimate import Estimate, Stiffness, Tone
@@ -12,7 +13,7 @@ from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import parse_rig
 
 J = 0.03 * 10 / 10.03
-KNOWN = Stiffness(1.0, 0.0)
+KNOWN, UNMEASURED = Stiffness(1.0, 0.0), Stiffness(spread=0.125)
 
 
 def length_for(natural):
@@ -245,6 +246,56 @@ def test_a_loose_torque_that_forbids_a_crossing_is_measured_once_at_the_edge_of_
     assert max(ratios) < 2**-0.5
     assert ratios[-1] < 0.45
     assert 2 < seconds_there < 5 if loose else seconds_there == 0
+
+
+def visit(seconds, most, shown=0.0, torque=4.0, **more):
+    """The ratios and the decisions for a tone whose drive shows the loss `shown` once r passes 0.7."""
+    chosen, length, ratios, decisions = policy(hold_off=1), length_for(578 / 0.42), [0.42], []
+    for tenth in range(10 * seconds):
+        loss = shown if max(ratios) > 0.7 else 0.0
+        tone = Tone(578.0, torque=torque, drive_loss=loss, most_drive_loss=most)
+        decisions.append(chosen.decide(estimate(tone, time=tenth / 10, stiffness=UNMEASURED, **more), length))
+        length = decisions[-1].target
+        ratios.append(578 / natural_at(length))
+    return ratios, decisions
+
+
+def test_a_damping_that_could_make_a_crossing_safe_is_looked_for_once_on_the_flank():
+    ratios, decisions = visit(60, most=0.2)
+    in_band = [decision for decision in decisions if decision.state == "in_band"]
+    assert 40 < len(in_band) < 50
+    assert all("measuring the damping" in decision.reason for decision in in_band)
+    assert 0.72 < max(ratios) < 0.77
+    assert ratios[-1] < 0.45
+
+
+def test_once_it_has_been_found_the_screw_crosses_from_there():
+    ratios, _ = visit(15, most=0.2, shown=0.1)
+    assert ratios[1:] == sorted(ratios[1:])
+    assert ratios[-1] > 2
+
+
+@pytest.mark.parametrize(
+    "more",
+    [{"most": 0.001}, {"most": 0.2, "torque": 20.0}, {"most": 0.2, "suspects": (Tone(400.0, torque=5),)}],
+)
+def test_the_band_is_not_entered_where_no_damping_could_open_the_way(more):
+    assert max(visit(30, **more)[0]) < 2**-0.5
+
+
+@given(st.floats(1, 12), st.floats(0, 40), st.floats(0.05, 0.125))
+@example(4.0, 20.0, 0.125)
+@settings(max_examples=25)
+def test_a_visit_is_safe_though_the_springs_are_three_errors_softer(torque, load, spread):
+    """The springs bear 1.2 N·m² over their length, and the undamped gain is 1/(1 − r²)."""
+    chosen, length = policy(hold_off=1), length_for(578 / 0.42)
+    for tenth in range(0, 100, 4):
+        tone, belief = Tone(578.0, torque=torque, most_drive_loss=1.0), Stiffness(1.0, 0.0, spread=spread)
+        found = replace(estimate(tone, time=tenth / 10, stiffness=belief), torque=load)
+        length = (decision := chosen.decide(found, length)).target
+        if "measuring the damping" in decision.reason:
+            squared = (578 / natural_at(length)) ** 2 * math.exp(3 * spread)
+            assert 0 < torque / (1 - squared) < 1.2 / length - load
 
 
 @pytest.mark.parametrize(("error", "moves"), [(None, False), (0.1, True)])

@@ -31,6 +31,14 @@ def test_a_change_of_speed_tells_a_geared_order_from_a_fixed_tone_on_a_whole_one
     assert (fixed.frequency(200), geared.frequency(200)) == pytest.approx((314, 1074), abs=0.2)
 
 
+def test_an_order_whose_first_line_was_pulled_aside_by_its_ringing_is_still_an_order(shaft):
+    """At 1.5 times 77 rad/s, a fifth of a short frame's bin is over 2 %."""
+    tracker = Tracker()
+    for step, frequency in enumerate((118.5, 115.5, 115.5), 1):
+        follow(shaft, tracker, step / 2, (frequency,), 77.0)
+    assert [track.order for track in tracker.tracks] == [1.5]
+
+
 def test_only_a_forced_line_starts_a_track(shaft):
     follow(shaft, tracker := Tracker(), 0.5, (500,), forced=lambda line: None)
     assert tracker.tracks == []

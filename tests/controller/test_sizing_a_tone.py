@@ -1,0 +1,48 @@
+"""A tone's torque is planned for as the best frames showed it, and never as an older or a poorer one did."""
+
+import re
+
+import pytest
+
+from controller.estimator.excitation import Excitation
+from tools.campaign.rigs import draw
+
+
+@pytest.fixture
+def laboratory(loop):
+    """The first seconds of one of the campaign's steady rigs."""
+
+    def run(number, seconds):
+        return loop(re.sub("duration_s = .*", f"duration_s = {seconds}", draw("steady", number).text), number)
+
+    return run
+
+
+def test_a_tone_that_stiffening_has_hidden_is_sized_by_the_power_that_is_left(laboratory):
+    """It carries 0.15 N·m. Beside its peak, an error in k makes that read as 1.8, too much to cross."""
+    run = laboratory(1000173, 16)
+    assert run.ratios[0].min() < 0.5
+    assert run.ratios[0][-1] > 2**0.5
+
+
+def test_a_tone_beside_an_order_is_sized_afresh_on_the_way_to_its_peak(laboratory):
+    """It lies 7 rad/s from order 8. Stiff springs show half of its torque, and all of it would overstress."""
+    assert laboratory(2001687, 7).ratios[0].max() < 0.9
+
+
+def test_a_tone_that_is_still_rising_is_not_crossed_on_the_first_brief_frame(laboratory):
+    """It starts at r = 0.9. That frame shows a tenth of the torque, and all of it would overstress."""
+    assert laboratory(2000664, 2).trace.stress.max() < 800e6
+
+
+def test_an_order_whose_twist_was_learnt_as_an_error_keeps_its_torque_above_the_band(laboratory):
+    """Order 4 carries 2.3 N·m. The screw goes to the soft end, rests there, and comes back."""
+    run = laboratory(2001838, 22)
+    assert run.trace.length[-1] < 0.02 < 0.1 < run.trace.length.max()
+    assert min(t.torque for tick in run.ticks[100:] for t in tick.estimate.tones if t.order == 4) > 2.3
+
+
+@pytest.mark.parametrize(("sized_at", "planned"), [(1.0, 0.7), (5.0, 9.6)])
+def test_two_settings_overrule_an_earlier_frame_but_not_a_later_one(sized_at, planned):
+    strength = Excitation(0.0, 0.0, most=10.0, least=6.0, time=sized_at)
+    assert strength.compared(0.7, since=3.0).torque == pytest.approx(planned)
