@@ -201,7 +201,8 @@ def test_a_governors_damping_that_the_encoders_error_masks_is_found_on_the_flank
         "[drivetrain]\nmotor_inertia_kgm2 = 0.01\nmachine_inertia_kgm2 = 1\ndamping_nms_rad = 0.06\n"
         "[sensors]\nencoder_noise_rad = 8e-6\nencoder_eccentricity_rad = 4e-4\nencoder_error_rad = 2.5e-4\n"
         "[scenario]\nduration_s = 17\nstart_length_mm = 32\nspeed_rpm = 1278.7\nload_nm = 10\n"
-        f'stiffness_factor = 1.15\ndrive = "governor"\ngovernor_bandwidth_rad_s = {gain}\ndrive_lag_s = 0.005\n'
+        f'stiffness_factor = 1.15\ndrive = "governor"\ngovernor_bandwidth_rad_s = {gain}\n'
+        "drive_lag_s = 0.005\n"
         '[[scenario.excitation]]\nside = "motor"\namplitude_nm = [[0, 0], [0.3, 1.3]]\norder = 2\n'
     )
     assert (run.ratios[0][-1] > 1) == crosses
