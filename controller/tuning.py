@@ -143,7 +143,7 @@ NATURAL_ERRORS, KEPT_NATURAL_ERRORS = 1.5, 1.0
 # A tone that is no deeper in the band than this factor in r is not yet urgent.
 # Lower: it stays in the band. Higher: one noisy frame moves the screw.
 GRAZING = 0.95
-# A visit to measure the damping goes no nearer to any tone's peak than this r, where the gain is 2.4.
+# A visit to measure the damping goes no nearer to the barring peak than this r, where the gain is 2.4.
 # Lower: the damping stays hidden, and safe crossings are refused. Higher: an error in k puts it on the peak.
 DEEPEST_VISIT = 0.76
 # The aim for r below the band. Lower: the coupling is needlessly stiff. Higher: with SLACK, r passes ½.

@@ -24,7 +24,7 @@ class Excitation(NamedTuple):
     least: float = 0.0
     least_acceleration: float = 0.0  # of the mean angle, rad/s²
     rough: bool = False  # the coupling is so stiff that the twist shows little
-    newest_torque: float = 0.0  # by the mean angle, which tells it while the screw moves too
+    newest_torque: float = 0.0  # the least by this frame. The mean angle tells it while the screw moves too
     stiffness: float = 0.0  # of the springs at the time, N·m/rad
     partial: bool = False  # the bounds are only on the change since the encoders' error was learnt
     time: float = math.inf  # the end of the last frame that bore the bounds out, s
@@ -43,14 +43,15 @@ class Excitation(NamedTuple):
         if not (narrower and allowed and earlier.most):
             return self
         kept = self.with_torque_of(earlier)
-        return kept._replace(time=self.time) if 2 * self.least > earlier.least else kept
+        if 2 * self.least > earlier.least:
+            return kept._replace(time=self.time)
+        return kept._replace(newest_torque=max(self.newest_torque, self.least))
 
     def compared(self, torque: float, since: float = -math.inf) -> "Excitation":
         """With a bound from other frames, which began at `since`, unless a later one belies it."""
         if self.partial and self.torque < torque < math.inf:
             return self._replace(newest_torque=min(torque, _MOST_OVER_CHANGE * self.torque))
-        belied = self.time > since and torque < max(self.least, self.newest_torque)
-        if belied or torque >= self.torque:
+        if not max(self.least * (self.time > since), self.newest_torque) <= torque < self.torque:
             return self
         return self._replace(most=torque, least=torque / CROSSING_MARGIN**2)
 

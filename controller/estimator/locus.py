@@ -30,7 +30,7 @@ class Locus:
     def __init__(self, drivetrain: Drivetrain) -> None:
         self._drivetrain = drivetrain
         self._stops: deque[Swing] = deque(maxlen=_MOST_STOPS)  # the first swing at each, in their order
-        self._drifts: deque[float] = deque(maxlen=_MOST_STOPS)  # the most that each allows the torque, N·m/s
+        self._drifts: deque[float] = deque(maxlen=_MOST_STOPS)  # of the torque during each, N·m/s
 
     def loss(self, swing: Swing | None) -> tuple[float, float] | None:
         """The least and the most that the drive adds to 2ζ, if three stops below the peak have shown it."""

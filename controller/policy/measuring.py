@@ -105,7 +105,8 @@ def place_on_the_flank(ranking: Ranking) -> int | None:
 
     # The peaks may lie nearer than they seem.
     nearer = math.exp(SIGNIFICANT * estimate.stiffness.spread)
-    worst = _supposing(response, tones=tuple(replace(t, peak_shift=1 / nearer) for t in estimate.tones))
+    shifted = tuple(replace(t, peak_shift=min(t.peak_shift, 1.0) / nearer) for t in estimate.tones)
+    worst = _supposing(response, tones=shifted)
     safe = (worst.passage(load, here) <= RESERVE) & (worst.usage(load, RESERVE) <= 1) & (ranking.usage <= 1)
     safe &= response.ratios[barrier] <= DEEPEST_VISIT
     calm = response.dynamic_torque <= sum(tone.torque for tone in estimate.tones) / (1 - DEEPEST_VISIT**2)

@@ -84,7 +84,7 @@ class Policy:
             self._crossing_hold_off = self._plain_hold_off
             self._visits, self._most_tones = Visits(), len(tones)
         natural = response.natural.item(kept)
-        if self._visits.on_the_flank(kept, estimate.time):
+        if tones and self._visits.on_the_flank(kept, estimate.time):
             reason = measuring_the_damping(tones, natural)
         else:
             reason = explain(ranking, natural, waiting=self._bettered_since is not None)

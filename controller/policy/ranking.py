@@ -93,7 +93,7 @@ class Ranking:
         """Whether staying here is safe for the next moments."""
         estimate, permissible = self.response.estimate, self.response.permissible.item(self.here)
         climbing = estimate.climbing_peak(permissible, self.response.sheet.drivetrain.decay_rate, SHORT_S)
-        coming = max(tone.coming_swing for tone in estimate.tones)
+        coming = max((tone.coming_swing for tone in estimate.tones), default=0.0)
         return self.load.likely + coming < RESERVE * permissible and not (climbing or self.load.rate)
 
     def way_to_flee(self, length: float) -> int:

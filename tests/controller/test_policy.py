@@ -283,6 +283,18 @@ def test_the_band_is_not_entered_where_no_damping_could_open_the_way(more):
     assert max(visit(30, **more)[0]) < 2**-0.5
 
 
+@pytest.mark.parametrize(
+    "change", [{"torque": 90.0}, {"torque": 20.0, "torque_rate": 15.0}, {"tones": (), "torque": 500.0}]
+)
+def test_a_load_ends_a_visit_at_once(change):
+    chosen, length = policy(hold_off=1), length_for(578 / 0.42)
+    for tenth in range(60):
+        found = estimate(Tone(578.0, torque=4.0, most_drive_loss=0.2), time=tenth / 10, stiffness=UNMEASURED)
+        length = (decision := chosen.decide(found, length)).target
+    assert "measuring the damping" in decision.reason
+    assert chosen.decide(replace(found, time=6.0, **change), length).target < length_for(578 / 0.65)
+
+
 @given(st.floats(1, 12), st.floats(0, 40), st.floats(0.05, 0.125))
 @example(4.0, 20.0, 0.125)
 @settings(max_examples=25)

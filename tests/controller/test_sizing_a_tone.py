@@ -46,3 +46,9 @@ def test_an_order_whose_twist_was_learnt_as_an_error_keeps_its_torque_above_the_
 def test_two_settings_overrule_an_earlier_frame_but_not_a_later_one(sized_at, planned):
     strength = Excitation(0.0, 0.0, most=10.0, least=6.0, time=sized_at)
     assert strength.compared(0.7, since=3.0).torque == pytest.approx(planned)
+
+
+def test_a_bound_from_a_lull_does_not_stand_against_a_poor_frame_that_shows_more():
+    before_the_lull = Excitation(0.0, 0.0, most=10.0, least=6.0, time=1.0)
+    strength = Excitation(0.0, 0.0, most=30.0, least=2.0, time=5.0).after(before_the_lull)
+    assert strength.compared(0.7, since=3.0).torque == pytest.approx(9.6)
