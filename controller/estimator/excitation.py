@@ -50,7 +50,7 @@ class Excitation(NamedTuple):
     def compared(self, torque: float, since: float = -math.inf) -> "Excitation":
         """With a bound from other frames, which began at `since`, unless a later one belies it."""
         if self.partial and self.torque < torque < math.inf:
-            return self._replace(newest_torque=min(torque, _MOST_OVER_CHANGE * self.torque))
+            return self._replace(newest_torque=min(torque, _MOST_OVER_CHANGE * self.most))
         if not max(self.least * (self.time > since), self.newest_torque) <= torque < self.torque:
             return self
         return self._replace(most=torque, least=torque / CROSSING_MARGIN**2)

@@ -13,7 +13,7 @@ from controller.estimator.peak import Peak
 from controller.estimator.retuned import RetunedOrder
 from controller.estimator.surge import Surge
 from controller.tuning import CROSSING_MARGIN, MEDIUM_S, NEAR_RESONANCE, SHORT_S, SURGE_LEAD_S
-from mechanics.drivetrain import Drivetrain
+from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line
 from vibration.sweep import Sweep
@@ -29,12 +29,16 @@ class Record:
         self._faint = FaintTone(drivetrain)
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
+        self._beside = False  # the last medium frame at rest told the tone from the order that it lies by
+        self._least_below = 0.0  # of its torque, when it was last sized below the band
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
     def observe(self, line: Line, analysis: Analysis, springs: Springs | None) -> None:
         frame, past, drivetrain = analysis.frame, self._past, self._drivetrain
         age = frame.duration / 2
+        if springs and not springs.moving and frame.duration >= MEDIUM_S / 2:
+            self._beside = not line.carrier.whole
         if past and self._track.seen_at > frame.centre:
             if springs and not springs.moving:
                 late = excitation(line, age, drivetrain, springs, self._hold.holds)
@@ -53,6 +57,8 @@ class Record:
             strength = self._surge[1].raised(strength)._replace(time=frame.end)
         if self._surge and springs and not springs.moving and frame.end > self._surge[0] + SURGE_LEAD_S / 2:
             self._rise_unseen = False
+        if springs and line.frequency * BAND_EDGE < drivetrain.natural_frequency(springs.stiffness):
+            self._least_below = strength.least
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
@@ -109,7 +115,7 @@ class Record:
         strength, masked, faint = self._past[-1][1], self.masked, self._faint
         if strength.time < faint.since and (most := faint.torque(frequency)) < strength.torque:
             strength = strength.compared(most, faint.since)
-        if self._track.beside_its_order:  # two settings bound only what the fitted order holds
+        if self._beside or self._track.beside_its_order:  # two settings bound only the fitted order
             return strength
         return strength.compared(masked.torque(frequency, belief.factor, belief.spread), masked.since)
 
@@ -130,6 +136,9 @@ class Record:
         known = self._past[-1][1]
         # Above the band the twist hardly changes with the length, so most of it was learnt as an error.
         if shown.partial and not known.partial and ratio > 1 and shown.torque < known.torque:
+            return True
+        # On the way up a peak, a small error in its place hides any share of the torque.
+        if 1 / BAND_EDGE < ratio < BAND_EDGE and shown.torque < self._least_below <= known.torque:
             return True
         # A moving screw mixes it with the ringing near the peak, and splits side bands off a fitted order.
         beside = abs(math.remainder(line.frequency, frame.speed or math.inf)) < APART_BINS * frame.resolution

@@ -35,6 +35,14 @@ def test_a_tone_that_is_still_rising_is_not_crossed_on_the_first_brief_frame(lab
     assert laboratory(2000664, 2).trace.stress.max() < 800e6
 
 
+@pytest.mark.parametrize(
+    ("number", "seconds"), [(2007350, 13), (2003359, 6)], ids=["beside an order", "learnt"]
+)
+def test_a_visit_does_not_underrate_a_tone_that_would_overstress(laboratory, number, seconds):
+    """Two settings show only part of a tone at order 6.012. A change shows only part of a learnt one."""
+    assert laboratory(number, seconds).trace.stress.max() < 800e6
+
+
 def test_an_order_whose_twist_was_learnt_as_an_error_keeps_its_torque_above_the_band(laboratory):
     """Order 4 carries 2.3 N·m. The screw goes to the soft end, rests there, and comes back."""
     run = laboratory(2001838, 22)
