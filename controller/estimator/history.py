@@ -19,6 +19,7 @@ TWIST, MEAN = 0, 1
 
 # Whole turns are taken off the stored angles beyond this, which keeps them exact to 2e-12 rad.
 _REBASE_RAD = 1e4
+_SPARE_SAMPLES = 2**18  # a minute at 4 kHz
 
 
 def mixing(drivetrain: Drivetrain) -> Floats:
@@ -42,8 +43,8 @@ class History:
     def __init__(self, sheet: DataSheet, rate: float, capacity: int) -> None:
         self._calibration, self._rate, self._capacity = sheet.calibration, rate, capacity
         self._mixing = mixing(sheet.drivetrain)
-        # Rows: both angles, and 1 for a sample that was not lost. Twice the room makes moving them rare.
-        self._rows = np.zeros((3, 2 * capacity))
+        # Rows: both angles, and 1 for a sample that was not lost. Spare room makes moving them rare.
+        self._rows = np.zeros((3, capacity + max(capacity, _SPARE_SAMPLES)))
         self._used = 0
         self._next = 0  # the index that follows the newest sample
         self._last_loss = -math.inf

@@ -51,9 +51,9 @@ class Tones:
             analysis, sure = unmasked(analysis, surge)
         test = partial(self._test.tone, analysis, natural, moving, danger)
         paired = tracker.update(analysis, lambda line: line if line is sure else test(line))
+        springs = self._measure_springs(paired, analysis, kind, setting) if setting else None
         if tracker.tracks and all(track in self._records for track in tracker.tracks):
             yield  # a new tone must have its record before any other frame's job runs
-        springs = self._measure_springs(paired, analysis, kind, setting) if setting else None
         for line, track in paired:
             if track:
                 sized = analysis.without_rounding(line)
