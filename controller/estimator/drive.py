@@ -10,7 +10,7 @@ from collections.abc import Collection, Hashable
 
 from controller.estimator.excitation import Springs, torque_by_mean, torque_by_twist
 from controller.estimator.stiffness import second_derivative
-from controller.tuning import DRIVE_LAGS_S, DRIVE_RAD_S
+from controller.tuning import DRIVE_LAGS_S, DRIVE_RAD_S, INERTIA_ERROR
 from mechanics.drivetrain import Drivetrain
 from vibration.lines import Line
 from vibration.tuning import SIGNIFICANT, SPEED_CHANGE, SWEEP_SHARE
@@ -28,6 +28,12 @@ def _losses(drive: complex, error: float, frequency: float, drivetrain: Drivetra
     swung = max(abs(motor * machine / (motor + machine)), drivetrain.inertia * frequency**2)
     scale = abs(machine / (motor + machine)) ** 2 / swung
     return max(scale * (drive.imag - error), 0.0), scale * (drive.imag + error)
+
+
+def could_be_a_drive(drive: complex, error: float, frequency: float, drivetrain: Drivetrain) -> bool:
+    """A damper that lags is a spring too, but only within limits."""
+    slack = error + SIGNIFICANT * INERTIA_ERROR * drivetrain.motor_inertia * frequency**2
+    return -slack < drive.real < slack + frequency * DRIVE_LAGS_S[1] * max(drive.imag + error, 0.0)
 
 
 def holds_the_motor(line: Line, drivetrain: Drivetrain, springs: Springs, shown: bool = False) -> bool:
@@ -97,8 +103,10 @@ class DriveDamping:
     def observe(self, source: Hashable, line: Line, springs: Springs | None) -> None:
         """While the screw is moving, a frame can only take back what an earlier one showed."""
         if springs:
-            bounds = loss_bounds(line, self._drivetrain, springs)
-            self._note((source, 1), line.frequency, *bounds, springs.moving)
+            found = *_dynamic_stiffness(line, self._drivetrain, springs), line.frequency, self._drivetrain
+            self._note((source, 1), line.frequency, *_losses(*found), springs.moving)
+            if not (springs.moving or could_be_a_drive(*found)):  # the tone acts on the motor's side
+                self._allowed.pop((source, 1), None)
 
     def compare(self, source: Hashable, frequency: float, drive: complex, error: float) -> None:
         """Takes the drive's dynamic stiffness and the error of its damping, from two settings."""
@@ -122,12 +130,10 @@ class DriveDamping:
     def loss(self, frequency: float) -> float:
         return max((_carried(*shown, frequency) for shown in self._shown.values()), default=0.0)
 
-    def most(self, source: Hashable, frequency: float, is_order: bool) -> float:
-        """That the tone could yet show. One setting tells nothing of an order on the motor's side."""
+    def most(self, source: Hashable, frequency: float) -> float:
+        """That the tone could yet show."""
         strongest = (DRIVE_RAD_S / max(frequency, 1.0)) ** 2 / 2
-        return min(
-            strongest, *(self._most_by((source, n), frequency) for n in ((2, 3) if is_order else (1,)))
-        )
+        return min(strongest, *(self._most_by((source, settings), frequency) for settings in (1, 2, 3)))
 
     def _most_by(self, key: tuple[Hashable, int], frequency: float) -> float:
         at, most = self._allowed.get(key, (0.0, math.inf))

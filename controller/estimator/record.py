@@ -104,7 +104,7 @@ class Record:
             drive_loss,
             self._worst,
             self.peak.shift(frequency, belief.factor),
-            most_drive_loss=drive.most(track, frequency, bool(track.order)),
+            most_drive_loss=drive.most(track, frequency),
         )
         if self._surge and now < self._surge[0] + MEDIUM_S:
             tone = self._surge[1].amended(tone, now - self._surge[0], belief.factor)

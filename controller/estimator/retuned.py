@@ -3,23 +3,30 @@
 At one setting such a tone shows nothing of the drive, since its own torque is unknown. But that torque is
 fixed to the motor's angle, and so drops out of the difference between two settings. What is left obeys
 (Z − Js·ω²)·Δθ1 = −ΔT, where Z is the drive's dynamic stiffness and T the torque in the coupling.
+
+The torque of any other tone drops out too, as far as its phase can be carried from one setting to the next.
 """
 
 import cmath
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
+from controller.estimator.drive import could_be_a_drive
 from controller.estimator.excitation import Springs
 from controller.estimator.history import TWIST
 from controller.estimator.masked import APART
 from controller.estimator.setting import Setting
-from controller.tuning import DEEPEST_VISIT, DRIVE_LAGS_S, FACTOR_DRIFT, INERTIA_ERROR, LONG_S, MEDIUM_S
+from controller.tuning import DEEPEST_VISIT, FACTOR_DRIFT, INERTIA_ERROR, LONG_S, MEDIUM_S
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
+from vibration.frame import Frame
 from vibration.lines import Analysis, Line
 from vibration.sine_fit import axes
 from vibration.tuning import SIGNIFICANT, SPEED_CHANGE
+
+_WITNESSES = 5  # frames whose frequencies show how far an unlocked tone wanders
 
 
 class Swing(NamedTuple):
@@ -35,6 +42,9 @@ class Swing(NamedTuple):
     angle: float = 0.0  # the motor's at the frame's centre, counted forwards
     wind_up: float = 0.0
     time: float = 0.0
+    # For a tone that keeps no known step with the shaft, the standard error of its frequency, rad/s. Its
+    # phasors are then as at the frame's centre, and its `order` is only its frequency over the speed.
+    unlocked: float | None = None
 
 
 class _Torque(NamedTuple):
@@ -63,11 +73,26 @@ def read(
         errors, bound = [phasor.error for phasor in line.phasors], line.phasors[TWIST].bound
     else:
         return None
-    forwards = math.copysign(1.0, frame.velocity)
-    shaft, wind_up = forwards * float(frame.shaft @ axes(len(frame)).averaging), forwards * setting.wind_up
+    shaft, wind_up = _forwards(frame, setting)
     angle = shaft + share * wind_up
     twist, mean = (value * cmath.exp(1j * (followed * shaft - order * angle)) for value in values)
     return Swing(twist, mean, tuple(errors), bound, springs, order, frame.speed, angle, wind_up, frame.centre)
+
+
+def read_unlocked(frame: Frame, line: Line, setting: Setting, springs: Springs, share: float) -> Swing | None:
+    """Of a fixed or a geared tone, which a steady speed cannot tell apart."""
+    if frame.duration < MEDIUM_S / 2 or line.carrier.order or frame.speed < frame.resolution:
+        return None
+    (twist, mean), (shaft, wind_up) = line.phasors, _forwards(frame, setting)
+    read = twist.value, mean.value, (twist.error, mean.error), twist.bound, springs
+    order, angle = line.frequency / frame.speed, shaft + share * wind_up
+    return Swing(*read, order, frame.speed, angle, wind_up, frame.centre, line.error)
+
+
+def _forwards(frame: Frame, setting: Setting) -> tuple[float, float]:
+    """The mean angle at the frame's centre and the wind-up, both counted in the direction of turning."""
+    forwards = math.copysign(1.0, frame.velocity)
+    return forwards * float(frame.shaft @ axes(len(frame)).averaging), forwards * setting.wind_up
 
 
 def below_the_peak(swing: Swing, drivetrain: Drivetrain, on_a_visit: bool) -> bool:
@@ -83,6 +108,7 @@ class RetunedOrder:
         self._drivetrain = drivetrain
         self._before: Swing | None = None
         self._last: Swing | None = None
+        self._frequencies: deque[float] = deque(maxlen=_WITNESSES)
 
     def drive(self, swing: Swing | None) -> tuple[complex, float] | None:
         """Its dynamic stiffness and the most that its damping can be out, N·m/rad, if the swing shows it."""
@@ -94,20 +120,48 @@ class RetunedOrder:
         if self._last and abs(math.log(stiffness / self._last.springs.stiffness)) > math.log(APART):
             self._before = self._last
         before, self._last = self._before, swing
+        self._frequencies.append(swing.order * swing.speed)
         # The longer ago, the more likely that the tone's own torque has changed.
-        if not before or swing.time - before.time > 2 * LONG_S or swing.order != before.order:
+        if not before or swing.time - before.time > 2 * LONG_S:
             return None
         if not math.isclose(swing.speed, before.speed, rel_tol=SPEED_CHANGE / 4):
             return None
-        return _compared(before, swing, self._drivetrain)
+        if swing.unlocked is not None:
+            return self._carried(before, swing)
+        if before.unlocked is not None or swing.order != before.order:
+            return None
+        # The stored angle sheds whole turns now and then, which a half order would notice.
+        shed = math.tau * round(_slip(before, swing) / math.tau)
+        return _compared(before, swing, swing.order * shed, self._drivetrain)
+
+    def _carried(self, before: Swing, now: Swing) -> tuple[complex, float] | None:
+        """Over the range of phases by which an unlocked tone may have advanced."""
+        if before.unlocked is None or now.unlocked is None or len(self._frequencies) < _WITNESSES:
+            return None
+        time, seen = now.time - before.time, (before.order * before.speed, *self._frequencies)
+        wander = max(seen) - min(seen) + SIGNIFICANT * math.hypot(before.unlocked, now.unlocked) / 2
+        # A geared tone follows one of the two shafts, which the move has turned against each other.
+        turned = abs(math.remainder(_slip(before, now), math.tau)) + abs(now.wind_up - before.wind_up)
+        advance, doubt = (seen[0] + seen[-1]) / 2 * time, wander * time + now.order * turned
+        if doubt > 1:
+            return None
+        early, late = (_compared(before, now, advance + off, self._drivetrain) for off in (-doubt, doubt))
+        if early is None or late is None:
+            return None
+        return (early[0] + late[0]) / 2, max(early[1], late[1]) + abs((early[0] - late[0]).imag) / 2
 
 
-def _compared(before: Swing, now: Swing, drivetrain: Drivetrain) -> tuple[complex, float] | None:
+def _slip(before: Swing, now: Swing) -> float:
+    """By which the motor's stored angle falls short of what its two speeds would give."""
+    return (before.speed + now.speed) / 2 * (now.time - before.time) - (now.angle - before.angle)
+
+
+def _compared(
+    before: Swing, now: Swing, advance: float, drivetrain: Drivetrain
+) -> tuple[complex, float] | None:
+    """`advance` is the phase by which the tone's torque leads in the phasors of `now`."""
     frequency, share = now.order * now.speed, drivetrain.rigid_share("motor")
-    # The stored angle sheds whole turns now and then, which a half order would notice.
-    travel = (before.speed + now.speed) / 2 * (now.time - before.time)
-    shed = math.tau * round((travel - (now.angle - before.angle)) / math.tau)
-    turn = cmath.exp(-1j * now.order * shed)
+    turn = cmath.exp(-1j * advance)
     twist, mean = now.twist * turn - before.twist, now.mean * turn - before.mean
     of_twist, of_mean = (
         SIGNIFICANT * math.hypot(*two) for two in zip(before.errors, now.errors, strict=True)
@@ -132,11 +186,8 @@ def _compared(before: Swing, now: Swing, drivetrain: Drivetrain) -> tuple[comple
         own - torque / motor,
         math.hypot(error, abs(torque / motor) * of_motor) / (abs(motor) - of_motor),
     )
-    # A damper that lags is a spring too, within limits. Beyond them the tone has changed, or the machine is
-    # no single inertia at this frequency.
-    slack = error + SIGNIFICANT * INERTIA_ERROR * own
-    if not -slack < drive.real < slack + frequency * DRIVE_LAGS_S[1] * max(drive.imag + error, 0.0):
-        return None
+    if not could_be_a_drive(drive, error, frequency, drivetrain):
+        return None  # the tone has changed, or the machine is no single inertia at this frequency
     return drive, error + sum(abs((doubt / motor).imag) for doubt in doubts)
 
 

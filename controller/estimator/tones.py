@@ -141,14 +141,17 @@ class Tones:
         """For the torque of the tones that are faint or masked, and for the drive's damping."""
         lines, share = {track: line for line, track in paired}, self._drivetrain.rigid_share("motor")
         for track, record in self._records.items():
-            if track not in lines:
+            if (line := lines.get(track)) is None:
                 record.miss(analysis, springs)
-            if not (order := track.order):
+            if order := track.order:
+                if order.is_integer():
+                    record.masked.observe(masked.read(analysis, round(order), setting), springs)
+                swing = retuned.read(analysis, order, line, setting, springs, share)
+            else:
+                swing = retuned.read_unlocked(analysis.frame, line, setting, springs, share) if line else None
+            if swing is None:
                 continue
-            if order.is_integer():
-                record.masked.observe(masked.read(analysis, round(order), setting), springs)
-            swing = retuned.read(analysis, order, lines.get(track), setting, springs, share)
             if shown := record.retuned.drive(swing):
-                self._drive.compare(track, order * analysis.frame.speed, *shown)
-            if bounds := record.locus.loss(swing):
-                self._drive.locate(track, order * analysis.frame.speed, *bounds)
+                self._drive.compare(track, swing.order * swing.speed, *shown)
+            if order and (bounds := record.locus.loss(swing)):
+                self._drive.locate(track, order * swing.speed, *bounds)

@@ -30,8 +30,13 @@ _STAY_S, _STAY_ON_THE_FLANK_S = 1.2 * MEDIUM_S, 2.2 * MEDIUM_S
 class Visits:
     """The moves towards a peak that have been made to measure the present tones."""
 
-    def __init__(self) -> None:
+    def __init__(self, load_known: bool = False) -> None:
+        """`load_known` says that a visit for fewer tones, at this speed, has measured the load and k."""
         self.count, self._place, self._ends, self._on_the_flank = 0, -1, 0.0, False
+        self.load_known = load_known
+
+    def afresh(self, same_speed: bool) -> "Visits":
+        return Visits(same_speed and (self.load_known or (self.count > 0 and self._place < 0)))
 
     def note_move(self, ranking: Ranking, place: int) -> bool:
         """Returns whether the move to `place` is a visit."""
@@ -63,8 +68,7 @@ class Visits:
         return ranking.best if further is None else further
 
 
-def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
-    """`visited` says that the screw has been to the edge of the band already."""
+def place_to_measure(ranking: Ranking, visits: Visits) -> int | None:
     standing, kept, lengths = ranking.standing, ranking.kept, ranking.response.lengths
     tones = ranking.response.estimate.tones
     if not tones or standing.isolated[kept] or any(tone.rate < 0 for tone in tones):
@@ -72,11 +76,11 @@ def place_to_measure(ranking: Ranking, visited: bool) -> int | None:
     stiff = standing.clear & (standing.isolated == 0) & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
     choices = [stiff & (standing.shortfall <= standing.shortfall[kept])]
     steady = abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
-    if steady and not visited and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
+    if steady and not visits.count and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
         choices.append(stiff)
     places = (int(choice.nonzero()[0].max(initial=0)) for choice in choices)
     place = next((place for place in places if lengths[place] >= TOO_LONG * lengths[kept]), None)
-    return place if place and _could_isolate(ranking.response, ranking.load.likely) else None
+    return place if place and _could_isolate(ranking, visits.load_known) else None
 
 
 def place_to_feel(ranking: Ranking) -> int | None:
@@ -119,11 +123,14 @@ def _supposing(response: Response, tones: tuple[Tone, ...]) -> Response:
     return Response(response.sheet, replace(response.estimate, tones=tones), response.lengths)
 
 
-def _could_isolate(response: Response, load: float) -> bool:
+def _could_isolate(ranking: Ranking, load_known: bool) -> bool:
     """At best: with weak tones, the lightest load that is plausible, and long springs that are as stated."""
-    estimate = response.estimate
+    response, estimate = ranking.response, ranking.response.estimate
     belief, weak = estimate.stiffness, tuple(replace(tone, torque=0.0) for tone in estimate.tones)
-    lightest = load * max(belief.plausible[0] / belief.factor, LIGHTEST_LOAD)
-    best = Response(response.sheet, Estimate(estimate.time, weak), response.lengths)
+    if load_known:  # another visit can only tell more of the tones
+        best, load = _supposing(response, weak), ranking.load.most
+    else:
+        best = Response(response.sheet, Estimate(estimate.time, weak), response.lengths)
+        load = ranking.load.likely * max(belief.plausible[0] / belief.factor, LIGHTEST_LOAD)
     standing = rules.standing_of(rules.Span(best.ratios, best.ratios), CLEARANCE, best.aim)
-    return bool(((best.usage(lightest, RESERVE) <= 1) & standing.clear & (standing.isolated > 0)).any())
+    return bool(((best.usage(load, RESERVE) <= 1) & standing.clear & (standing.isolated > 0)).any())

@@ -80,9 +80,9 @@ class Policy:
         elif hold_off < NEVER:
             self._bettered_since = since
         # What failed at another speed, or before a tone was known, may work now.
-        if any(tone.rate for tone in tones) or len(tones) > self._most_tones:
+        if (sweeping := any(tone.rate for tone in tones)) or len(tones) > self._most_tones:
             self._crossing_hold_off = self._plain_hold_off
-            self._visits, self._most_tones = Visits(), len(tones)
+            self._visits, self._most_tones = self._visits.afresh(not sweeping), len(tones)
         natural = response.natural.item(kept)
         if tones and self._visits.on_the_flank(kept, estimate.time):
             reason = measuring_the_damping(tones, natural)
@@ -105,7 +105,7 @@ class Policy:
         if AT_ONCE < hold_off < NEVER and ranking.best < ranking.kept and visits.under_way(ranking.kept):
             place = visits.next_place(ranking)
             return (ranking.best, NEVER) if place is None else (place, AT_ONCE)
-        if hold_off == NEVER and (place := place_to_measure(ranking, visits.count > 0)) is not None:
+        if hold_off == NEVER and (place := place_to_measure(ranking, visits)) is not None:
             return place, self._crossing_hold_off
         return ranking.best, hold_off
 

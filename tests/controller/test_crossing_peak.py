@@ -4,6 +4,8 @@ import cmath
 import math
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from controller.estimator.drive import DriveDamping, holds_the_motor, leaves_the_motor_free, loss_bounds
 from controller.estimator.excitation import Springs, excitation
@@ -168,6 +170,29 @@ def test_settings_that_are_alike_in_the_band_or_long_apart_are_not_compared(stif
     order = RetunedOrder(RIG)
     order.drive(swing(1e4, mains(W), 2.0))
     assert order.drive(swing(stiffness, mains(W), time)) is None
+
+
+def unlocked(drive, phase):
+    """The last comparison for a fixed tone on the motor's side, whose phase leads by `phase(time)`."""
+    tone = RetunedOrder(RIG)
+    for time, stiffness in ((2, 1e4), (2.4, 1e4), (2.8, 1e4), (5.5, 4e3), (5.9, 4e3)):
+        turned = swing(stiffness, drive, time, torque=cmath.exp(1j * (W * time + phase(time))))
+        frequency = W + (phase(time + 0.01) - phase(time - 0.01)) / 0.02
+        found = tone.drive(turned._replace(order=frequency / turned.speed, unlocked=1e-4))
+    return found
+
+
+@pytest.mark.parametrize("drive", [0j, mains(W)])
+def test_a_steady_tone_that_does_not_follow_the_shaft_shows_the_drive_too(drive):
+    found, error = unlocked(drive, lambda time: 1 + 0.3 * time)
+    assert found == pytest.approx(drive, abs=0.005 * JS * W**2)
+    assert error < 0.02 * JS * W**2 + 0.25 * drive.imag
+
+
+@given(st.floats(0, 3), st.floats(0.05, 2), st.floats(0, math.tau))
+def test_one_that_wanders_fakes_no_damping(depth, rate, start):
+    found, error = unlocked(0j, lambda time: depth * math.sin(rate * time + start)) or (0j, 0.0)
+    assert found.imag - error < 0.1 * C * W
 
 
 def three_stops(side, drive, drift=0.0):

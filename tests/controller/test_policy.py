@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from hypothesis import example, given, settings
@@ -246,6 +247,16 @@ def test_a_loose_torque_that_forbids_a_crossing_is_measured_once_at_the_edge_of_
     assert max(ratios) < 2**-0.5
     assert ratios[-1] < 0.45
     assert 2 < seconds_there < 5 if loose else seconds_there == 0
+
+
+@pytest.mark.parametrize(("load", "visits"), [(10.0, 2), (70.0, 1)])
+def test_a_new_tone_gets_a_visit_of_its_own_only_if_the_measured_load_allows_a_crossing(load, visits):
+    chosen, length, edges = policy(hold_off=1), length_for(578 / 0.42), [False]
+    for tenth in range(300):
+        tones = [Tone(560.0, torque=0.1)] * (tenth > 150) + [Tone(578.0, torque=6.0, loose=True)]
+        length = chosen.decide(estimate(*tones, time=tenth / 10, torque=load), length).target
+        edges.append(578 / natural_at(length) > 0.6)
+    assert sum(now and not before for before, now in pairwise(edges)) == visits
 
 
 def visit(seconds, most, shown=0.0, torque=4.0, **more):
