@@ -40,6 +40,7 @@ class Excitation(NamedTuple):
         narrower = self.rough or not earlier.rough
         narrower &= 2 * (earlier.most - earlier.least) < self.most - self.least
         allowed = self.least / CROSSING_MARGIN <= earlier.least < self.most
+        allowed &= self.newest_torque <= CROSSING_MARGIN * earlier.most
         if not (narrower and allowed and earlier.most):
             return self
         kept = self.with_torque_of(earlier)
@@ -50,7 +51,9 @@ class Excitation(NamedTuple):
     def compared(self, torque: float, since: float = -math.inf) -> "Excitation":
         """With a bound from other frames, which began at `since`, unless a later one belies it."""
         if self.partial and self.torque < torque < math.inf:
-            return self._replace(newest_torque=min(torque, _MOST_OVER_CHANGE * self.most))
+            return self._replace(
+                newest_torque=max(self.newest_torque, min(torque, _MOST_OVER_CHANGE * self.most))
+            )
         if not max(self.least * (self.time > since), self.newest_torque) <= torque < self.torque:
             return self
         return self._replace(most=torque, least=torque / CROSSING_MARGIN**2)

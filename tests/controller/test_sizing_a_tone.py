@@ -60,3 +60,14 @@ def test_a_bound_from_a_lull_does_not_stand_against_a_poor_frame_that_shows_more
     before_the_lull = Excitation(0.0, 0.0, most=10.0, least=6.0, time=1.0)
     strength = Excitation(0.0, 0.0, most=30.0, least=2.0, time=5.0).after(before_the_lull)
     assert strength.compared(0.7, since=3.0).torque == pytest.approx(9.6)
+
+
+def test_narrow_bounds_are_given_up_once_the_mean_angle_shows_more():
+    by_a_change = Excitation(0.0, 0.0, most=0.5, partial=True, time=1.0)
+    strength = Excitation(0.0, 0.0, most=3.0, newest_torque=1.3, rough=True, time=5.0).after(by_a_change)
+    assert strength.torque == pytest.approx(1.8)
+
+
+def test_two_settings_never_lower_what_the_mean_angle_shows():
+    strength = Excitation(0.0, 0.0, most=0.5, newest_torque=1.3, partial=True)
+    assert strength.compared(1.8).torque == 1.3
