@@ -134,8 +134,8 @@ class Record:
         """Whether the line, which has `shown` a torque, tells less of it than is known already."""
         ratio = line.frequency / self._drivetrain.natural_frequency(springs.stiffness)
         known = self._past[-1][1]
-        # Above the band the twist hardly changes with the length, so most of it was learnt as an error.
-        if shown.partial and not known.partial and ratio > 1 and shown.torque < known.torque:
+        # Any share of the twist may have been learnt as an error, so only two settings can show less.
+        if shown.partial and not known.partial and shown.torque < known.torque:
             return True
         # On the way up a peak, a small error in its place hides any share of the torque.
         if 1 / BAND_EDGE < ratio < BAND_EDGE and shown.torque < self._least_below <= known.torque:
