@@ -16,12 +16,8 @@ from vibration.lines import Line
 from vibration.tuning import SIGNIFICANT, SPEED_CHANGE, SWEEP_SHARE
 
 
-def loss_bounds(line: Line, drivetrain: Drivetrain, springs: Springs) -> tuple[float, float]:
-    """On the loss factor (twice the damping ratio) that the drive gives a resonance at the line."""
-    return _losses(*_dynamic_stiffness(line, drivetrain, springs), line.frequency, drivetrain)
-
-
 def _losses(drive: complex, error: float, frequency: float, drivetrain: Drivetrain) -> tuple[float, float]:
+    """Bounds on the loss factor (twice the damping ratio) that the drive gives a resonance there."""
     # The springs swing the motor and the machine in series.
     motor = drive - drivetrain.motor_inertia * frequency**2
     machine = -drivetrain.machine_inertia * frequency**2

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.estimator.drive import DriveDamping, holds_the_motor, leaves_the_motor_free, loss_bounds
+from controller.estimator.drive import DriveDamping, holds_the_motor, leaves_the_motor_free
 from controller.estimator.excitation import Springs, excitation
 from controller.estimator.locus import Locus
 from controller.estimator.masked import MaskedOrder, Reading
@@ -37,6 +37,12 @@ def line(stiffness, side, drive, bound=0.0):
     return Line(W, 0.0, Sinusoid(W), tuple(Phasor(value, 0j, 1e-12, 1e-12, bound, True) for value in values))
 
 
+def least_loss(found, stiffness):
+    damping = DriveDamping(RIG)
+    damping.observe("tone", found, Springs(stiffness, 0.0))
+    return damping.loss(W)
+
+
 def true_loss(frequency):
     """One over the tallest resonant gain of any stiffness, less the coupling's own share."""
 
@@ -50,7 +56,7 @@ def true_loss(frequency):
 
 @pytest.mark.parametrize("stiffness", [1e4, 2e5])
 def test_the_drives_damping_is_measured_far_from_resonance_and_not_overrated(stiffness):
-    least, _ = loss_bounds(line(stiffness, "machine", mains(W)), RIG, Springs(stiffness, 0.0))
+    least = least_loss(line(stiffness, "machine", mains(W)), stiffness)
     assert 0.8 * true_loss(W) < least < 1.02 * true_loss(W)
 
 
@@ -58,7 +64,7 @@ def test_the_drives_damping_is_measured_far_from_resonance_and_not_overrated(sti
     ("side", "drive", "bound"), [("machine", 0.0, 0.0), ("motor", mains(W), 0.0), ("machine", mains(W), 1e-4)]
 )
 def test_none_is_counted_on_without_a_drive_from_the_motors_side_or_under_the_error(side, drive, bound):
-    assert loss_bounds(line(1e4, side, drive, bound), RIG, Springs(1e4, 0.0))[0] == 0
+    assert least_loss(line(1e4, side, drive, bound), 1e4) == 0
 
 
 @pytest.mark.parametrize(
