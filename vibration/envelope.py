@@ -1,5 +1,6 @@
 """The complex envelope of one vibration in a frame, from the frame's first sample to its last."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -56,3 +57,14 @@ def envelope_of(analysis: Analysis, channel: int, carrier: Sinusoid, points: int
     rising, falling = (np.add.reduceat(weighted * taper, starts, axis=1) for taper in (later, 1 - later))
     sums, weights = rising[:, :-1] + falling[:, 1:]
     return np.asarray(sums / (weights + 1e-9))
+
+
+def level_shift(analysis: Analysis, channel: int, carrier: Sinusoid) -> float:
+    """The least step in the mean, by the carrier's first, middle and last cycles. A ramp shows none."""
+    frame, fit, bounds = analysis.frame, analysis.fit, analysis.bounds
+    signal = frame.channels[channel] - fit.predict(channel, frame)
+    cycle = round(math.tau / carrier.frequency * frame.rate)
+    half = (len(frame) - cycle) // 2
+    first, middle, last = (float(signal[start : start + cycle].mean()) for start in (0, half, 2 * half))
+    unfitted = 0.0 if fit.background.orders else 4 * bounds.in_channel(channel, 1)
+    return max(abs(first - 2 * middle + last) - unfitted, 0.0)

@@ -18,11 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanics.arrays import Complexes, Floats
-from vibration.envelope import REACH, envelope_of, tallest_near
+from vibration.envelope import REACH, envelope_of, level_shift, tallest_near
 from vibration.frame import Frame
 from vibration.lines import Analysis
 from vibration.sine_fit import Sinusoid
-from vibration.tuning import APART_BINS, ONSET_MISFIT
+from vibration.tuning import APART_BINS, ONSET_MISFIT, SIGNIFICANT
 
 _FEWEST_POINTS, _MOST_POINTS = 8, 32  # of an envelope
 _CYCLES_PER_POINT = 0.6  # at least, so that each point's taper rejects the tone's mirror image
@@ -83,15 +83,20 @@ def find_onset(
             carriers.append(Sinusoid(order * frame.speed, order, whole=True))
     envelopes = [envelope_of(analysis, channel, each, points) for each in carriers]
     detunings = min(REACH * tallest, _MOST_TURN * (points + 1) / frame.duration) * _DETUNINGS
-    searches = [
-        _search(z, frame, each, decay, detunings) for z, each in zip(envelopes, carriers, strict=True)
+    errors = [
+        analysis.bounds.gains[channel] * analysis.faked(each) if each.whole else 0.0 for each in carriers
     ]
+    tried = list(zip(envelopes, carriers, errors, strict=True))
+    searches = [_search(frame, *each, decay, detunings) for each in tried]
     if len(carriers) > 1:  # a force that starts at once leaves a ringing so tall that the grid is too coarse
         best = min(range(1, len(carriers)), key=lambda number: searches[number].misfits.min())
-        searches.append(_search(envelopes[best], frame, carriers[best], decay, _finer(searches[best])))
+        searches.append(_search(frame, *tried[best], decay, _finer(searches[best])))
 
     onset = _likeliest(searches, envelopes[0], natural, spread)
-    return None if onset is None or _is_an_order(onset, analysis, channel) else onset
+    if onset is None or _is_an_order(onset, analysis, channel):
+        return None
+    # A step in the load rings by as much as it shifts the level. Late in the frame, that looks like a rise.
+    return onset if onset.height > SIGNIFICANT * level_shift(analysis, channel, onset.carrier) else None
 
 
 def _likeliest(searches: list[_Search], envelope: Complexes, natural: float, spread: float) -> Onset | None:
@@ -135,7 +140,10 @@ def _finer(search: _Search) -> Floats:
     return np.linspace(before, after, 16)
 
 
-def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float, detunings: Floats) -> _Search:
+def _search(
+    frame: Frame, envelope: Complexes, carrier: Sinusoid, faked: float, decay: float, detunings: Floats
+) -> _Search:
+    """`faked` is the most of the envelope that can be the encoders' error."""
     step = frame.duration / (len(envelope) + 1)
     time = step * np.arange(len(envelope) + 2)  # with the frame's two ends
     decay = min(max(decay * frame.duration, 0.1), 20) / frame.duration  # beyond which the shapes degenerate
@@ -156,7 +164,10 @@ def _search(envelope: Complexes, frame: Frame, carrier: Sinusoid, decay: float, 
         shapes = np.vstack((np.column_stack((own, error[:, index[3]]))[1:-1], [0, 0, 0, _ERROR_WEIGHT]))
         weights = np.linalg.lstsq(shapes, np.append(envelope * turning[1:-1, index[3]], 0))[0]
         fitted, pole = own @ weights[:3], poles[index[:2]].item()
-        before, last = (fitted[-2:] - carrier.whole * fitted[0]).tolist()  # an order is counted from rest
+        # An order is counted from rest, as far as the error can explain its start. The rest is a ringing.
+        steady = carrier.whole and np.abs(fitted - fitted[0]).max() < abs(fitted[0]) / 3
+        start = fitted[0] if steady or abs(fitted[0]) <= faked else fitted[0] / abs(fitted[0]) * faked
+        before, last = (fitted[-2:] - start).tolist()
         middle, slope = (last + before) / 2 or 1e-30, (last - before) / step
         tone = carrier._replace(frequency=carrier.frequency + offsets.item(index[3]))
         rose = abs(weights.item(1)) * rises.item(index[2]) > abs(slope - pole * middle) / 4  # not all at once

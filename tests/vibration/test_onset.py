@@ -65,6 +65,21 @@ def test_a_blow_in_the_middle_of_the_frame_is_no_onset(shaft):
     assert onset(shaft, 1e-3 * (time > 0) * np.exp(-DECAY * time) * np.sin(628 * time), 628) is None
 
 
+@pytest.mark.parametrize("before_the_end", [0.015, 0.03])
+def test_a_step_late_in_a_brief_frame_is_no_onset(shaft, before_the_end):
+    since = np.maximum(shaft.time(0.1) - 0.05 + before_the_end, 0)
+    step = 1e-3 * (1 - np.exp(-DECAY * since) * np.cos(640 * since))
+    assert onset(shaft, step, 640, error=1e-3) is None
+
+
+@pytest.mark.parametrize("natural", [560, 600])
+def test_a_ringing_from_the_start_needs_no_force_on_an_order_whose_error_is_small(shaft, natural):
+    """An order that starts at once rings alike, if an error as tall as the ringing cancels the order."""
+    since = shaft.time(0.25) + 0.125
+    found = onset(shaft, 1e-3 * np.exp(-DECAY * since) * np.cos(natural * since), natural, error=1e-5)
+    assert found is None or found.force(natural) < 0.1 * 1e-3 * (628 - natural)
+
+
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     speed=st.sampled_from([0.0, 0.3, 20.0, -157.0, 900.0]),
