@@ -132,11 +132,27 @@ class ErrorBounds:
         if abs(carrier - frequency) < wander:
             return tallest
         if self.dithered_noise:
-            return self.anywhere
+            on_order = turning and abs(math.remainder(frequency, frame.speed)) < 1e-6 * frame.resolution
+            return self._on_a_whole_order(frequency, frame) if on_order else self.anywhere
         for harmonic in range(1, self.sharp_harmonics + 1):
             if self._beyond_harmonic(harmonic, frequency, frame) < 0:
                 return tallest * min(_OFF_CARRIER, 1 / harmonic)
         return 0.0
+
+    def _on_a_whole_order(self, frequency: float, frame: Frame) -> float:
+        """Only a harmonic that itself folds onto a whole order has its side bands on the others.
+
+        With its multiples, harmonic n makes at most a square wave of 2/n times the fundamental's height.
+        """
+        counts, (slowest, fastest) = math.tau / self.count, frame.speed_range
+        harmonic = 1
+        while harmonic <= _MOST_HARMONICS:
+            reach = harmonic * counts * (fastest - slowest) / 2 + BESIDE_ORDER_BINS * frame.resolution
+            in_step = abs(math.remainder(_folded(harmonic * counts, frame), frame.speed)) < reach
+            if in_step and self._beyond_harmonic(harmonic, frequency, frame) < 0:
+                break
+            harmonic += 1
+        return self.tallest_rounding * min(_OFF_CARRIER, 2 / harmonic)
 
     def spread_rounding(
         self, frequency: float, sources: Iterable[tuple[float, float]], frame: Frame

@@ -139,9 +139,12 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
             excess, np.abs(fit.orders - learnt.phasors[:, :orders]) - learnt.radii[:, :orders]
         )
     noise = PEAK_SIGMAS * np.array(analysis.spectrum.white)[:, None]
-    least = np.maximum(noise + gains * bounds.anywhere, analysis.folded[1][:, None])
-    tall = (excess > least).any(axis=0).nonzero()[0] + 1
-    found = [Sinusoid(order * frame.speed, order, whole=True) for order in tall.tolist()]
+    tall = excess > np.maximum(noise, analysis.folded[1][:, None])
+    found = []
+    for order in (tall.any(axis=0).nonzero()[0] + 1).tolist():
+        rounding = min(bounds.anywhere, bounds.rounding(order * frame.speed, frame))
+        if (tall[:, order - 1] & (excess[:, order - 1] > (noise + gains * rounding)[:, 0])).any():
+            found.append(Sinusoid(order * frame.speed, order, whole=True))
     anywhere = np.maximum(LEAST_FOLD * analysis.folded[0], gains[:, 0] * bounds.anywhere)
     lowest, highest = (end / frame.resolution for end in span)
     for position, channel, height in find_peaks(analysis.spectrum, lowest, highest, anywhere):
