@@ -143,9 +143,9 @@ NATURAL_ERRORS, KEPT_NATURAL_ERRORS = 1.5, 1.0
 # A tone that is no deeper in the band than this factor in r is not yet urgent.
 # Lower: it stays in the band. Higher: one noisy frame moves the screw.
 GRAZING = 0.95
-# A visit to measure the damping goes no nearer to the barring peak than this r, where the gain is 2.4.
+# A visit to measure the damping goes no nearer to the barring peak than this r, where the gain is 3.
 # Lower: the damping stays hidden, and safe crossings are refused. Higher: an error in k puts it on the peak.
-DEEPEST_VISIT = 0.76
+DEEPEST_VISIT = 0.82
 # The aim for r below the band. Lower: the coupling is needlessly stiff. Higher: with SLACK, r passes ½.
 STIFF_RATIO = 0.43
 # The target in force may fall this much further short of the aim than the best, in logarithms of r, and be

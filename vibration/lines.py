@@ -20,6 +20,8 @@ from vibration.tuning import (
     FEWEST_CYCLES,
     HIGHEST_SHARE,
     LEAST_FOLD,
+    ON_ORDER_BINS,
+    SETTLED_BINS,
     SIGNIFICANT,
 )
 
@@ -152,14 +154,22 @@ class Analysis:
             return float(turned)
         return float(turned + carrier.order * np.abs(orders[:, order - 1]).max() * max(motion))
 
-    def without_rounding(self, line: Line) -> Line:
-        """To size a known tone. Between the orders, a line of the rounding falls on it only by chance."""
-        if line.carrier.whole or not (rounding := self.rounding(line.carrier)):
+    def for_sizing(self, line: Line) -> Line:
+        """With the bounds that hold for a known tone between the orders.
+
+        A line of the rounding falls on it only by chance. But if it lies as near to an order as the fit lets
+        it, it may lie nearer still, and that order has then taken part of it.
+        """
+        if line.carrier.whole:
             return line
-        parts = zip(line.phasors, self.bounds.gains, strict=True)
-        return line._replace(
-            phasors=tuple(p._replace(bound=max(p.bound - gain * rounding, 0.0)) for p, gain in parts)
-        )
+        frame, orders = self.frame, self.fit.orders
+        changes = -self.rounding(line.carrier) * np.array(self.bounds.gains)
+        order = round(line.carrier.frequency / max(frame.speed, frame.resolution))
+        apart = abs(line.carrier.frequency - order * frame.speed) / frame.resolution
+        if 0 < order <= orders.shape[1] and apart < ON_ORDER_BINS + 2 * SETTLED_BINS:
+            changes += np.abs(orders[:, order - 1])
+        parts = zip(line.phasors, changes.tolist(), strict=True)
+        return line._replace(phasors=tuple(p._replace(bound=max(p.bound + more, 0.0)) for p, more in parts))
 
     @cached_property
     def _heights(self) -> list[tuple[Sinusoid, float]]:

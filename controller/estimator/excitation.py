@@ -58,6 +58,10 @@ class Excitation(NamedTuple):
             return self
         return self._replace(most=torque, least=torque / CROSSING_MARGIN**2)
 
+    def scaled(self, factor: float) -> "Excitation":
+        """If the torque may have grown by `factor`."""
+        return self._replace(most=factor * self.most)
+
     def with_torque_of(self, other: "Excitation") -> "Excitation":
         return self._replace(
             most=other.most, least=other.least, rough=other.rough, partial=other.partial, time=other.time

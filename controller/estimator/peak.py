@@ -32,7 +32,8 @@ class Peak:
 
     def observe(self, line: Line, analysis: Analysis, springs: Springs) -> None:
         frame = analysis.frame
-        if driven := driven_peak(line, analysis, self._drivetrain, springs):
+        shown = self._driven_at(line.frequency, frame.end) is not None
+        if driven := driven_peak(line, analysis, self._drivetrain, springs, shown):
             self._driven = frame.end, line.frequency, driven
         formula, inertial = springs.stiffness / springs.factor, self._drivetrain.inertia * line.frequency**2
         peak = None if springs.moving else self._flank.peak(line, frame, formula)
@@ -64,11 +65,15 @@ class Peak:
         return springs._replace(stiffness=springs.stiffness * shift, margin=springs.margin / 2)
 
     def behind_the_drive(self, tone: Tone, now: float) -> Tone:
-        if self._driven is None:
-            return tone
-        read_at, frequency, peak = self._driven
-        if now > read_at + 2 * MEDIUM_S or not math.isclose(tone.frequency, frequency, rel_tol=SWEEP_SHARE):
+        if (peak := self._driven_at(tone.frequency, now)) is None:
             return tone
         return replace(
             tone, torque=peak.torque, worst_torque=peak.torque, drive_loss=0.0, driven_peak=peak.place
         )
+
+    def _driven_at(self, frequency: float, now: float) -> DrivenPeak | None:
+        if self._driven is None:
+            return None
+        read_at, then, peak = self._driven
+        current = now <= read_at + 2 * MEDIUM_S and math.isclose(frequency, then, rel_tol=SWEEP_SHARE)
+        return peak if current else None

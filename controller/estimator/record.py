@@ -31,6 +31,7 @@ class Record:
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
         self._beside = False  # the last medium frame at rest told the tone from the order that it lies by
         self._least_below = 0.0  # of its torque, when it was last sized below the band
+        self._speed = 0.0  # the shaft's, when it was last sized
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
 
@@ -51,8 +52,13 @@ class Record:
             self._worst = worst_torque(line, age, drivetrain, springs, self._hold.holds)
         strength = excitation(line, age, drivetrain, springs, self._hold.holds)._replace(time=frame.end)
         if past:
-            keep = springs and self._unreliable(line, frame, springs, strength)
-            strength = strength.with_torque_of(past[-1][1]) if keep else strength.after(past[-1][1])
+            keep, known = springs and self._unreliable(line, frame, springs, strength), past[-1][1]
+            if (
+                keep and self._track.order and frame.speed > self._speed > 0
+            ):  # it may grow as an unbalance does
+                known = known.scaled((frame.speed / self._speed) ** 2)
+            strength = strength.with_torque_of(known) if keep else strength.after(known)
+        self._speed = frame.speed
         if self._surge and frame.end - frame.duration < self._surge[0]:
             strength = self._surge[1].raised(strength)._replace(time=frame.end)
         if self._surge and springs and not springs.moving and frame.end > self._surge[0] + SURGE_LEAD_S / 2:
@@ -72,7 +78,7 @@ class Record:
     def _review(self, late: Excitation) -> None:
         """A long frame comes late, but parts the tone from an order that blurs it in the short ones."""
         time, newest = self._past[-1]
-        if late.least > newest.torque:
+        if late.least > newest.torque or newest.after(late).torque > newest.torque:
             self._past[-1] = time, newest.with_torque_of(late)
 
     def least_amplitudes(self, speed: float, springs: Springs | None) -> tuple[float, float]:
@@ -143,5 +149,5 @@ class Record:
         # A moving screw mixes it with the ringing near the peak, and splits side bands off a fitted order.
         beside = abs(math.remainder(line.frequency, frame.speed or math.inf)) < APART_BINS * frame.resolution
         fragment = beside and not line.carrier.whole and frame.turns > APART_BINS
-        too_little = fragment and shown.least < known.torque
+        too_little = fragment and shown.torque < known.torque
         return springs.moving and (too_little or 1 / NEAR_RESONANCE < ratio < NEAR_RESONANCE)

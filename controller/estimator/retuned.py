@@ -12,8 +12,6 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-import numpy as np
-
 from controller.estimator.drive import could_be_a_drive
 from controller.estimator.excitation import Springs
 from controller.estimator.history import TWIST
@@ -21,6 +19,7 @@ from controller.estimator.masked import APART
 from controller.estimator.setting import Setting
 from controller.tuning import DEEPEST_VISIT, FACTOR_DRIFT, INERTIA_ERROR, LONG_S, MEDIUM_S
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
+from vibration.folding import error_on_order
 from vibration.frame import Frame
 from vibration.lines import Analysis, Line
 from vibration.sine_fit import axes
@@ -64,9 +63,8 @@ def read(
         return None
     if order.is_integer() and order <= fitted.shape[1]:
         values, followed = fitted[:, round(order) - 1].tolist(), order
-        # At a round speed, high orders fold onto this one, and drift against it as the speed wanders.
-        floors = analysis.spectrum.floor(np.array([order * frame.turns]))[:, 0]
-        errors = np.maximum(floors, analysis.folded[1] / (2 * SIGNIFICANT)).tolist()
+        # High orders fold onto this one, and turn against it as the speed wanders and the springs wind up.
+        errors = error_on_order(analysis.spectrum, frame, round(order)).tolist()
         bound = analysis.bounds.gains[TWIST] * analysis.bounds.at_order(round(order))
     elif line and line.carrier.order and abs(line.frequency - order * frame.speed) < SIGNIFICANT * line.error:
         values, followed = [phasor.value for phasor in line.phasors], line.carrier.order

@@ -5,8 +5,10 @@ The faster it would have to, the sooner a line that does not decay is shown to b
 """
 
 import math
+from itertools import pairwise
 
 from controller.estimator.history import MEAN, TWIST, mean_leak
+from controller.estimator.setting import Setting
 from controller.tuning import (
     DAMPING_RANGE,
     MEDIUM_S,
@@ -19,7 +21,7 @@ from mechanics.drivetrain import Drivetrain
 from vibration.forcing import Corroboration, forced, is_side_band
 from vibration.lines import Analysis, Line
 from vibration.tracker import Paired
-from vibration.tuning import SIGNIFICANT
+from vibration.tuning import APART_BINS, SIGNIFICANT
 
 # However little damping is stated, a ringing is credited with the damping ratio of spring steel itself, up to
 # this rate, 1/s. Beyond that, it would overrule a stated damping that is right.
@@ -31,19 +33,33 @@ class ToneTest:
         self._drivetrain, self._faint = drivetrain, Corroboration()
 
     def tone(
-        self, analysis: Analysis, natural: tuple[float, float], moving: bool, danger: bool, line: Line
+        self,
+        analysis: Analysis,
+        natural: tuple[float, float],
+        setting: Setting | None,
+        danger: bool,
+        line: Line,
     ) -> Line | None:
         """The line if it is a forced tone. ω0 can have been in the range `natural` during the frame.
 
         `danger` says that a growing vibration is about to overstress the springs.
         """
+        moving = setting is not None and setting.moving
         if moving and is_side_band(analysis, line):
             return None  # the moving screw modulates every tone
+        if setting and moving and line.carrier.whole and _outrun(line, analysis, setting):
+            natural = 0.0, 0.0
         decays = slowest_decays(line, self._drivetrain, natural, moving)
         tone = forced(analysis, line, decays) or (line if danger and _climbs(analysis, line) else None)
         if tone is None and analysis.frame.duration >= 2 * MEDIUM_S:
             return self._faint.forced(analysis, line, decays)
         return tone
+
+
+def _outrun(line: Line, analysis: Analysis, setting: Setting) -> bool:
+    """Whether the coupling's ringing has swept too fast, all through the frame, to make any line there."""
+    slowest = min(abs(math.log(later / earlier)) for earlier, later in pairwise(setting.parts))
+    return 1.5 * slowest * line.frequency > APART_BINS * analysis.frame.resolution  # ω0 goes as L^−1.5
 
 
 def _climbs(analysis: Analysis, line: Line) -> bool:

@@ -27,9 +27,12 @@ class DrivenPeak(NamedTuple):
 
 
 def driven_peak(
-    line: Line, analysis: Analysis, drivetrain: Drivetrain, springs: Springs
+    line: Line, analysis: Analysis, drivetrain: Drivetrain, springs: Springs, shown: bool = False
 ) -> DrivenPeak | None:
-    """None unless the motor is seen to take up power, and K to lie far from that of a free motor."""
+    """None unless the motor is seen to take up power, and K to lie far from that of a free motor.
+
+    If that has been `shown` already, what the encoders might have faked is no reason to doubt it.
+    """
     frequency, (twist, mean), share = line.frequency, line.phasors, drivetrain.rigid_share("motor")
     motor = mean.value + share * twist.value
     if line.change_only or not motor:
@@ -45,6 +48,6 @@ def driven_peak(
     misfit = np.linalg.norm(residual[MEAN] + share * residual[TWIST]) / np.linalg.norm(residual[MEAN])
     error = math.hypot(misfit * mean.error / abs(motor), twist.error / abs(twist.value), INERTIA_ERROR)
     faked = (mean.bound + share * twist.bound) / abs(motor) + twist.bound / abs(twist.value)
-    if of_motor.imag < (SIGNIFICANT * error + faked) * abs(of_motor):
+    if of_motor.imag < (SIGNIFICANT * error + faked * (not shown)) * abs(of_motor):
         return None
     return DrivenPeak(complex(place.real, abs(place.imag)), abs((link - peak) * twist.value))

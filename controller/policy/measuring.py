@@ -20,11 +20,26 @@ from controller.policy.ranking import Ranking
 from controller.policy.response import Response
 from controller.servo import RESTART_TOLERANCES
 from controller.tuning import CLEARANCE, DEEPEST_VISIT, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
-from vibration.tuning import SIGNIFICANT
+from vibration.tuning import SIGNIFICANT, SPEED_CHANGE
 
 MOST_STEP = 2  # places in a small step. A longer one could end on the peak
 # For a medium frame to be analysed, and then for a second one, which shows whether the tone drifts.
 _STAY_S, _STAY_ON_THE_FLANK_S = 1.2 * MEDIUM_S, 2.2 * MEDIUM_S
+
+
+class SteadySpeed:
+    """A run-up may be too slow to count as a sweep, and still carry a tone up the flank during a visit."""
+
+    def __init__(self) -> None:
+        self._speed: float | None = None
+        self._since = -math.inf
+
+    def update(self, estimate: Estimate) -> bool:
+        if self._speed is None:
+            self._speed = estimate.speed
+        elif not math.isclose(estimate.speed, self._speed, rel_tol=SPEED_CHANGE, abs_tol=SPEED_CHANGE):
+            self._speed, self._since = estimate.speed, estimate.time
+        return estimate.time - self._since >= MEDIUM_S
 
 
 class Visits:
@@ -68,18 +83,20 @@ class Visits:
         return ranking.best if further is None else further
 
 
-def place_to_measure(ranking: Ranking, visits: Visits) -> int | None:
+def place_to_measure(ranking: Ranking, visits: Visits, steady: bool) -> int | None:
+    """`steady` is from `SteadySpeed`."""
     standing, kept, lengths = ranking.standing, ranking.kept, ranking.response.lengths
     tones = ranking.response.estimate.tones
     if not tones or standing.isolated[kept] or any(tone.rate < 0 for tone in tones):
         return None
     stiff = standing.clear & (standing.isolated == 0) & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
-    choices = [stiff & (standing.shortfall <= standing.shortfall[kept])]
-    steady = abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
+    choices = [
+        stiff & (standing.shortfall <= standing.shortfall[kept]) & (lengths >= TOO_LONG * lengths[kept])
+    ]
+    steady &= abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
     if steady and not visits.count and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
-        choices.append(stiff)
-    places = (int(choice.nonzero()[0].max(initial=0)) for choice in choices)
-    place = next((place for place in places if lengths[place] >= TOO_LONG * lengths[kept]), None)
+        choices.append(stiff & (lengths**3 > APART * lengths[kept] ** 3))
+    place = next((int(choice.nonzero()[0].max()) for choice in choices if choice.any()), None)
     return place if place and _could_isolate(ranking, visits.load_known) else None
 
 

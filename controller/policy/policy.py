@@ -13,7 +13,7 @@ from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
 from controller.policy.load import LoadMemory
-from controller.policy.measuring import MOST_STEP, Visits, place_to_feel, place_to_measure
+from controller.policy.measuring import MOST_STEP, SteadySpeed, Visits, place_to_feel, place_to_measure
 from controller.policy.ranking import Ranking
 from controller.policy.reasons import explain, measuring_the_damping, soft
 from controller.policy.response import Response
@@ -41,7 +41,7 @@ class Policy:
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
         self._plain_hold_off = self._crossing_hold_off = hold_off
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
-        self._visits = Visits()
+        self._visits, self._speed = Visits(), SteadySpeed()
         self.forget()
 
     def forget(self) -> None:
@@ -57,21 +57,24 @@ class Policy:
         self._target = min(max(self._target or length, self._lengths.item(0)), self._lengths.item(-1))
         here, kept = response.place(length), response.place(self._target)
         load = self._load.update(estimate, length, response.unexplained_peak(here, kept))
+        worsening = bool(tones) and self._since_isolating.worsening(estimate, response.permissible.item(kept))
+        if self._isolated and tones and not worsening:
+            load = load._replace(rate=0.0)  # it has risen too little to be told from a random torque
         usage = response.kept_usage(load, here, kept)
+        steady = self._speed.update(estimate)
         self._has_felt &= self._bettered_since is not None
         since = estimate.time if self._bettered_since is None else self._bettered_since
         self._bettered_since = None  # the wait goes on only if this estimate finds a better length too
         if not tones and usage[max(here, kept)] <= 1:
             doing = "holding" if abs(here - kept) <= 1 else "finishing the move"
             return Decision(self._target, State.WATCHING, f"{doing}: no lasting tone")
-        worsening = self._since_isolating.worsening(estimate, response.permissible.item(kept))
         if here == kept and usage[kept] <= 1 and not worsening and rules.at_the_aim(response, kept):
             return Decision(self._target, State.SUPERCRITICAL, soft(tones, response.natural.item(kept)))
 
         ranking = Ranking(response, load, here, kept, worsening)
         if away := ranking.way_to_flee(length):
             ranking = Ranking(response, load, here, kept, worsening, away)
-        place, hold_off = self._challenger(ranking, usage.item(kept))
+        place, hold_off = self._challenger(ranking, usage.item(kept), steady)
         if AT_ONCE < hold_off < NEVER and ranking.meets_a_suspect(place):
             since = estimate.time  # a move that can wait does, until that line has been decided
         if estimate.time - since >= hold_off:
@@ -90,7 +93,7 @@ class Policy:
             reason = explain(ranking, natural, waiting=self._bettered_since is not None)
         return Decision(self._target, state_of(tones, natural), reason)
 
-    def _challenger(self, ranking: Ranking, kept_usage: float) -> tuple[int, float]:
+    def _challenger(self, ranking: Ranking, kept_usage: float, steady: bool) -> tuple[int, float]:
         """The place that may replace the target in force, and for how long it must be better first, s."""
         bearable, visits = ranking.kept_is_bearable(kept_usage), self._visits
         hold_off = self._hold_off(ranking) if bearable else AT_ONCE
@@ -100,13 +103,14 @@ class Policy:
         if hold_off == AT_ONCE and ranking.is_a_gamble():
             step = None if self._has_felt else place_to_feel(ranking)
             return ranking.best if step is None else step, self._plain_hold_off
-        if hold_off < NEVER and len(estimate.tones) > self._most_tones and ranking.way_is_fatal():
+        news = len(estimate.tones) > self._most_tones
+        if news and (ranking.way_lacks_reserve() or (hold_off < NEVER and ranking.way_is_fatal())):
             return ranking.best, AT_ONCE  # the move began before that tone was known
         if AT_ONCE < hold_off < NEVER and ranking.best < ranking.kept and visits.under_way(ranking.kept):
             place = visits.next_place(ranking)
             return (ranking.best, NEVER) if place is None else (place, AT_ONCE)
-        if hold_off == NEVER and (place := place_to_measure(ranking, visits)) is not None:
-            return place, self._crossing_hold_off
+        if hold_off == NEVER and (place := place_to_measure(ranking, visits, steady)) is not None:
+            return place, self._plain_hold_off
         return ranking.best, hold_off
 
     def _hold_off(self, ranking: Ranking) -> float:

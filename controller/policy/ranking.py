@@ -12,6 +12,7 @@ from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
 from controller.tuning import CLEARANCE, LEAD_S, NATURAL_ERRORS, RESERVE, SHORT_S, TOO_LONG, TURNING_BACK
 from mechanics.arrays import Bools
+from mechanics.drivetrain import BAND_EDGE
 
 
 class _Precautions(NamedTuple):
@@ -33,7 +34,7 @@ class Ranking:
         self.usage = response.usage_ahead(load, load.most, RESERVE, LEAD_S, here)
         self.passage = response.passage(load.most, here)
         self._bare_passage = response.passage(load.present, here)  # with no allowance for a coming load
-        self.one_way = rules.without_way_back(response, load, kept, worsening)
+        self.one_way = rules.without_way_back(response, load, here, kept, worsening)
         self._uncertainty = rules.uncertainty(response.estimate.tones)
         for precautions in self._ever_fewer_precautions():
             self.natural_error, self._span = precautions.natural_error, precautions.span
@@ -70,8 +71,19 @@ class Ranking:
 
     def kept_is_bearable(self, kept_usage: float) -> bool:
         """Whether the springs can bear the target in force, and the rest of the way there."""
-        way = self._bare_passage[self.kept] <= TURNING_BACK * max(1.0, self._bare_passage[self.here])
+        leeway = 1.0 if self._can_stop_short() else TURNING_BACK
+        way = self._bare_passage[self.kept] <= leeway * max(1.0, self._bare_passage[self.here])
         return bool(way and kept_usage <= max(1.0, self.usage[self.best]))
+
+    def _can_stop_short(self) -> bool:
+        """Whether the screw is softening towards peaks, none of whose bands it has entered yet."""
+        here, there = self.response.ratios[:, [self.here, self.kept]].T
+        crossed = (here < 1) & (there > 1)
+        return bool(crossed.any() and (here[crossed] < 1 / BAND_EDGE).all())
+
+    def way_lacks_reserve(self) -> bool:
+        """Whether the move in progress would not be begun now, and can still be given up at no cost."""
+        return self._can_stop_short() and bool(self.passage[self.kept] > RESERVE)
 
     def kept_is_too_long(self) -> bool:
         """That only costs wind-up and stress, so it is judged by the formula until k has been measured."""

@@ -159,8 +159,17 @@ class Response:
 
     def _passing_torque(self, here: int) -> Floats:
         """The vibration's amplitude as the screw goes by each length, coming from `lengths[here]`."""
-        softening, stiffening = self._gains
-        return np.asarray(self._torques @ np.where(self._squares[:, here, None] > 1, stiffening, softening))
+        (softening, stiffening), above = self._gains, self._squares[:, here, None] > 1
+        if (above[:, 0] & (self.paces > 0)).any():
+            stiffening = np.maximum(stiffening, self._gains_in_pursuit(here))
+        return np.asarray(self._torques @ np.where(above, stiffening, softening))
+
+    def _gains_in_pursuit(self, here: int) -> Floats:
+        """Stiffening after a rising tone: the crossing is slower, and an order may have grown as ω²."""
+        paces, speed = np.maximum(self.paces, 0.0)[:, None], self.sheet.screw.max_speed
+        risen = 1 + paces * np.maximum(self.lengths[here] - self.lengths, 0.0) / speed
+        grown = risen ** column(2.0 if tone.order else 0.0 for tone in self.estimate.tones)
+        return np.asarray(grown * self._swept_gains(self._squares * risen**2, paces / risen)[1])
 
     @cached_property
     def _pumping(self) -> Floats:
@@ -170,19 +179,23 @@ class Response:
 
     @cached_property
     def _gains(self) -> tuple[Floats, Floats]:
+        return self._swept_gains(self._squares, 0.0)
+
+    def _swept_gains(self, squares: Floats, paces: Floats | float) -> tuple[Floats, Floats]:
         """Of each tone at each length, as the screw goes by at full speed: softening, and stiffening.
 
-        Stiffening pumps the ringing that a crossing leaves.
+        The tones move with ω0 at `paces`, 1/s. Stiffening pumps the ringing that a crossing leaves.
         """
         lengths, natural, speed = self.lengths, self.natural, self.sheet.screw.max_speed
-        sweep = SWEEP_GAIN * natural / np.sqrt(1.5 * natural * speed / lengths)  # ω0 goes as L^−1.5
+        closing = np.abs(1.5 * speed / lengths - paces) + 1e-9  # ω0 goes as L^−1.5
+        sweep = SWEEP_GAIN * np.sqrt(natural / closing)
         step = 3 * math.log(lengths.item(1) / lengths.item(0))  # so that no peak falls between two lengths
-        of_drive = column(tone.drive_loss for tone in self.estimate.tones) * np.minimum(self._squares, 1.0)
+        of_drive = column(tone.drive_loss for tone in self.estimate.tones) * np.minimum(squares, 1.0)
         limit = ((self._loss + of_drive) ** _BLEND + sweep**-_BLEND) ** (1 / _BLEND)
-        detuning = np.maximum(np.abs(1 - self._squares) - step, 0) ** 2
+        detuning = np.maximum(np.abs(1 - squares) - step, 0) ** 2
         gains, pumped = ((detuning + (limit / more) ** 2) ** -0.5 for more in (1.0, _PUMPED_PEAK))
         pumping = self._pumping
-        for gain, squares in zip(pumped, self._squares, strict=True):
-            if 0 < (at := int(squares.searchsorted(1.0))) < len(squares):
+        for gain, at in zip(pumped, (squares >= 1).argmax(axis=1).tolist(), strict=True):
+            if at:
                 np.maximum(gain[:at], gain[at] * np.exp(pumping[:at] - pumping[at]), out=gain[:at])
         return gains, pumped

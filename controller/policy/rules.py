@@ -137,11 +137,12 @@ def within_reach(passage: Floats, limit: float, here: int, away: int = 0) -> Boo
     return np.asarray(onwards & (passage <= max(limit, _SAME_STRESS * passage.item(past))))
 
 
-def without_way_back(response: Response, load: Load, kept: int, worsening: bool) -> Bools:
+def without_way_back(response: Response, load: Load, here: int, kept: int, worsening: bool) -> Bools:
     """The tones that rule 2 must keep below the band, since they will fall and could not be crossed back.
 
     Every order falls when the machine stops, and the slower the tone, the longer and weaker the springs at
-    which it is crossed. One that is isolated is therefore given up while that can still be done.
+    which it is crossed. One that is isolated is therefore given up while that can still be done. A way back
+    that was only begun is called off if nothing is worse than when the tone was isolated.
     """
     falls = np.array([tone.order is not None or tone.rate < 0 for tone in response.estimate.tones], bool)
     if not falls.any():
@@ -149,6 +150,7 @@ def without_way_back(response: Response, load: Load, kept: int, worsening: bool)
     now, fall = response.way_back(load.present), np.clip(-response.paces, 0.0, 1.0)
     soon = now * np.exp(fall * 2 * REACTION_S) ** (2 / 3)  # the stress goes as L, and L as ω^−⅔
     closing, shut = worsening & (soon > KEPT_RESERVE) & (now <= 1), response.way_back(load.most) > RESERVE
+    shut &= worsening | (response.ratios[:, here] < BAND_EDGE)
     return np.asarray(falls & np.where(response.ratios[:, kept] > 1, closing, shut))
 
 

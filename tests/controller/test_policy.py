@@ -276,8 +276,19 @@ def test_a_damping_that_could_make_a_crossing_safe_is_looked_for_once_on_the_fla
     in_band = [decision for decision in decisions if decision.state == "in_band"]
     assert 40 < len(in_band) < 50
     assert all("measuring the damping" in decision.reason for decision in in_band)
-    assert 0.72 < max(ratios) < 0.77
+    assert 0.75 < max(ratios) < 0.83
     assert ratios[-1] < 0.45
+
+
+def test_no_visit_is_made_during_a_run_up_that_is_too_slow_for_a_sweep():
+    chosen, length, ratios = policy(hold_off=1), length_for(578 / 0.42), []
+    for tenth in range(60):
+        speed = 289 * (1 + 0.0025 * tenth)
+        tone = Tone(2 * speed, torque=4.0, most_drive_loss=0.2, loose=True)
+        known = estimate(*[tone] * (tenth > 10), time=tenth / 10, stiffness=UNMEASURED, speed=speed)
+        length = chosen.decide(known, length).target
+        ratios.append(2 * speed / natural_at(length))
+    assert max(ratios) < 0.55
 
 
 def test_once_it_has_been_found_the_screw_crosses_from_there():

@@ -36,6 +36,34 @@ def test_a_crossing_peaks_at_most_as_predicted_and_not_much_lower(frequency, dam
     assert 0.75 < max(peaks) / predicted < 1.02
 
 
+@pytest.mark.parametrize("pace", [0.1, 0.2])
+def test_stiffening_after_a_rising_unbalance_peaks_as_predicted_and_far_higher_than_at_a_steady_speed(pace):
+    """The tone starts at 150 rad/s and r = 2, and its torque goes with its frequency squared."""
+    times, start = np.linspace(1, 9, 17), (35_437_500 / (0.03 * 10 / 10.03 * 75**2)) ** (1 / 3) / 1e3
+    risen = 1 + pace * (times - 1)
+    frequency, torque = (np.column_stack((times, each)).tolist() for each in (150 * risen, 0.2 * risen**2))
+    rig = parse_rig(
+        f"[scenario]\nstart_length_mm = {start * 1e3}\n[[scenario.excitation]]\n"
+        f'frequency_rad_s = {frequency}\nside = "motor"\namplitude_nm = {torque}',
+        "test",
+    )
+    peaks = []
+    bench = Bench(simulated_world(rig), 0, lambda trace: peaks.append(trace.stress.max()))
+    bench.advance(0, 4000)
+    while bench.screw.length > 0.008:
+        bench.advance(-1, 160)
+    bench.flush()
+
+    def predicted(rate):
+        response = Response(
+            data_sheet(rig), Estimate(0, (Tone(150.0, torque=0.2, order=2, rate=rate),)), LENGTHS
+        )
+        return 800e6 * response.passage(0, LENGTHS.searchsorted(start))[LENGTHS.searchsorted(0.008)]
+
+    assert 0.7 < max(peaks) / predicted(150 * pace) < 1.02
+    assert max(peaks) > 1.3 * predicted(0.0)
+
+
 def test_a_peak_on_the_soft_side_counts_against_the_strength_of_the_springs_at_that_peak():
     """With a bare load at the peak's length, and a tone too weak to add to it."""
     sheet, resonant = (

@@ -36,17 +36,36 @@ def test_a_tone_that_is_still_rising_is_not_crossed_on_the_first_brief_frame(lab
 
 
 @pytest.mark.parametrize(
-    ("number", "seconds"), [(2007350, 13), (2003359, 6)], ids=["beside an order", "learnt"]
+    ("number", "seconds"),
+    [(2007350, 13), (2005019, 10), (2003359, 6)],
+    ids=["beside an order", "shared with an order", "learnt"],
 )
 def test_a_visit_does_not_underrate_a_tone_that_would_overstress(laboratory, number, seconds):
     """Two settings show only part of a tone at order 6.012. A change shows only part of a learnt one."""
     assert laboratory(number, seconds).trace.stress.max() < 800e6
 
 
+def test_a_whole_order_that_a_move_uncovers_stops_it_short_of_a_fatal_peak(laboratory):
+    """Order 4 carries 2 N·m, and lies under the encoders' error until it is in the band."""
+    run = laboratory(2010164, 5)
+    assert run.ratios[0].max() < 0.9 or run.ratios[1].max() < 0.9
+    assert run.trace.stress.max() < 400e6
+
+
+def test_a_peak_that_the_drive_has_moved_is_remembered_while_the_frames_agree(laboratory):
+    """Order 0.5 peaks at five times a free motor's stiffness, so stiffening from the soft end would trip."""
+    assert laboratory(3100347, 8).trace.length[-1] > 0.1
+
+
+def test_raw_counts_at_an_odd_speed_leave_the_damping_of_a_whole_order_measurable(laboratory):
+    """The drive gives 2ζ = 0.12. Without it, the crossing would be predicted at over 1000 MPa."""
+    assert laboratory(3100033, 17).ratios[0][-1] > 2**0.5
+
+
 def test_an_order_whose_twist_was_learnt_as_an_error_keeps_its_torque_above_the_band(laboratory):
-    """Order 4 carries 2.3 N·m. The screw goes to the soft end, rests there, and comes back."""
+    """Order 4 carries 2.3 N·m. The screw goes to the soft end, and rests there."""
     run = laboratory(2001838, 22)
-    assert run.trace.length[-1] < 0.02 < 0.1 < run.trace.length.max()
+    assert run.trace.length[-1] > 0.1
     assert min(t.torque for tick in run.ticks[100:] for t in tick.estimate.tones if t.order == 4) > 2.3
 
 
