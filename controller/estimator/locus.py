@@ -1,8 +1,8 @@
-"""The damping of the resonance that a whole order would cross, from its twist at three settings.
+"""A whole order's torque and the damping of its resonance, from its twist at three settings.
 
 Whatever the drive, and on whichever side the order acts, the twist reads e + F/(k − K). Here e is the
 encoders' error, F the order's torque and K the complex stiffness that is in resonance. None of them depends
-on the length, so three readings give K, and its imaginary part is the damping. The mean angle, which the
+on the length, so three readings give F and K, whose imaginary part is the damping. The mean angle, which the
 encoders' error masks, is not needed.
 
 A fixed tone that only happens to lie on the order drifts in phase, which looks like damping. So the drift is
@@ -14,6 +14,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import combinations, pairwise
+from typing import NamedTuple
 
 from controller.estimator.history import TWIST
 from controller.estimator.masked import APART
@@ -26,11 +27,24 @@ _SAME_SETTING = 0.01  # as a share of the stiffness
 _MOST_STOPS = 4
 
 
+class _Bounds(NamedTuple):
+    least_loss: float  # that the drive adds to 2ζ
+    most_loss: float
+    torque: float  # the most that a rigid coupling would carry, if the stiffness is the formula's, N·m
+
+
 class Locus:
     def __init__(self, drivetrain: Drivetrain) -> None:
         self._drivetrain = drivetrain
         self._stops: deque[Swing] = deque(maxlen=_MOST_STOPS)  # the first swing at each, in their order
         self._drifts: deque[float] = deque(maxlen=_MOST_STOPS)  # of the torque during each, N·m/s
+        self._torque, self._frequency = math.inf, 0.0
+        self.since = -math.inf  # the time of the first stop that bounded the torque
+
+    def torque(self, frequency: float, factor: float) -> float:
+        """The most that a rigid coupling would carry, if k is `factor` times the formula's, N·m."""
+        same = math.isclose(frequency, self._frequency, rel_tol=SPEED_CHANGE)
+        return factor * self._torque if same else math.inf
 
     def loss(self, swing: Swing | None) -> tuple[float, float] | None:
         """The least and the most that the drive adds to 2ζ, if three stops below the peak have shown it."""
@@ -51,8 +65,11 @@ class Locus:
             for three in combinations(sorted(stops, key=_formula), 3)
             if all(_formula(b) >= APART * _formula(a) for a, b in pairwise(three))
         )
-        bounds = min(filter(None, found), key=lambda two: two[1] - two[0], default=None)
-        return bounds and (max(bounds[0], 0.0), bounds[1])
+        bounds = min(filter(None, found), key=lambda each: each.most_loss - each.least_loss, default=None)
+        if bounds is None:
+            return None
+        self._torque, self._frequency, self.since = bounds.torque, swing.order * swing.speed, stops[0].time
+        return max(bounds.least_loss, 0.0), bounds.most_loss
 
 
 def _drift(first: Swing, last: Swing, drivetrain: Drivetrain) -> float:
@@ -66,22 +83,24 @@ def _drift(first: Swing, last: Swing, drivetrain: Drivetrain) -> float:
 
 def _either_side(
     three: Sequence[Swing], drift: float, factor: float, drivetrain: Drivetrain
-) -> tuple[float, float] | None:
+) -> _Bounds | None:
     """The phasors are against the motor's angle, and an order on the machine's side lags by the wind-up."""
     if drift == math.inf:
         return None
-    sides = [_loss(three, lag, drift, factor, drivetrain) for lag in (0, three[0].order)]
-    losses = [loss for side in sides if side for loss in side]
-    return (min(losses), max(losses)) if all(sides) else None
+    one, other = (_bounds(three, lag, drift, factor, drivetrain) for lag in (0, three[0].order))
+    if one is None or other is None:
+        return None
+    least, most, torque = zip(one, other, strict=True)
+    return _Bounds(min(least), max(most), max(torque))
 
 
 def _formula(swing: Swing) -> float:
     return swing.springs.stiffness / swing.springs.factor
 
 
-def _loss(
+def _bounds(
     swings: Sequence[Swing], lag: float, drift: float, factor: float, drivetrain: Drivetrain
-) -> tuple[float, float] | None:
+) -> _Bounds | None:
     """From three swings, by rising stiffness."""
     middle = swings[1]
     frequency = middle.order * middle.speed
@@ -103,7 +122,8 @@ def _loss(
     share = math.hypot(e1 / abs(z1 - z2), e3 / abs(z2 - z3), of_middle, of_drift)  # of the ratio
     error = share * abs((k1 - peak) * (k3 - peak) / (k3 - k1))
     of_drive, scale = -peak.imag - drivetrain.damping * frequency, max(peak.real, inertial)
-    return (of_drive - error) / scale, (of_drive + error) / scale
+    torque = (abs(z1 - z3) + e1 + e3) * (abs(k1 - peak) + error) * (abs(k3 - peak) + error) / (k3 - k1)
+    return _Bounds((of_drive - error) / scale, (of_drive + error) / scale, torque / factor)
 
 
 def _error(swing: Swing, middle: Swing) -> float:

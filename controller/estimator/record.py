@@ -121,9 +121,11 @@ class Record:
         strength, masked, faint = self._past[-1][1], self.masked, self._faint
         if strength.time < faint.since and (most := faint.torque(frequency)) < strength.torque:
             strength = strength.compared(most, faint.since)
-        if self._beside or self._track.beside_its_order:  # two settings bound only the fitted order
+        if self._beside or self._track.beside_its_order:  # other settings bound only the fitted order
             return strength
-        return strength.compared(masked.torque(frequency, belief.factor, belief.spread), masked.since)
+        by_two = masked.torque(frequency, belief.factor, belief.spread), masked.since
+        by_three = self.locus.torque(frequency, belief.factor * (1 + belief.spread)), self.locus.since
+        return strength.compared(*min(by_two, by_three))
 
     def note_surge(self, surge: Surge, frame: Frame) -> None:
         self._surge, self._rise_unseen = (frame.end, surge), surge.onset.rising
