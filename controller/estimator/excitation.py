@@ -62,6 +62,12 @@ class Excitation(NamedTuple):
         """If the torque may have grown by `factor`."""
         return self._replace(most=factor * self.most)
 
+    def widened_to(self, torque: float) -> "Excitation":
+        """So that at least `torque` is planned for."""
+        if self.torque >= torque:
+            return self
+        return self._replace(most=max(torque, 2 * torque / CROSSING_MARGIN - self.least))
+
     def with_torque_of(self, other: "Excitation") -> "Excitation":
         return self._replace(
             most=other.most, least=other.least, rough=other.rough, partial=other.partial, time=other.time
@@ -116,13 +122,19 @@ def worst_torque(line: Line, age: float, drivetrain: Drivetrain, springs: Spring
     """If k is two errors out, and a tone that is setting in goes on doing so."""
     (twist, mean), inertial = line.phasors, line.frequency**2
     size, grown = abs(twist.value), _grown(twist, age)
-    worst = (torque_by_twist(line, drivetrain, springs, False)[1] + size * springs.margin / 2) * grown
+    worst = most_by_twist(line, drivetrain, springs) * grown
     if held or line.change_only:
         return worst
     heavier = max(drivetrain.motor_inertia, drivetrain.machine_inertia)
     by_mean = heavier * inertial * (abs(mean.value) + mean.bound) * _grown(mean, age)
     # Off resonance the twist follows the torque, and its growth counts though the mean angle's is faint.
     return min(worst, max(by_mean, size * abs(springs.stiffness - drivetrain.inertia * inertial) * grown))
+
+
+def most_by_twist(line: Line, drivetrain: Drivetrain, springs: Springs) -> float:
+    """If k is two errors out."""
+    size = abs(line.phasors[TWIST].value)
+    return torque_by_twist(line, drivetrain, springs, False)[1] + size * springs.margin / 2
 
 
 def _grown(phasor: Phasor, age: float) -> float:

@@ -5,7 +5,14 @@ from collections import deque
 
 from controller.estimate import Stiffness, Tone
 from controller.estimator.drive import DriveDamping, Hold
-from controller.estimator.excitation import Excitation, Springs, excitation, least_amplitudes, worst_torque
+from controller.estimator.excitation import (
+    Excitation,
+    Springs,
+    excitation,
+    least_amplitudes,
+    most_by_twist,
+    worst_torque,
+)
 from controller.estimator.faint import FaintTone
 from controller.estimator.locus import Locus
 from controller.estimator.masked import MaskedOrder
@@ -30,7 +37,7 @@ class Record:
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
         self._beside = False  # the last medium frame at rest told the tone from the order that it lies by
-        self._least_below = 0.0  # of its torque, when it was last sized below the band
+        self._below = Excitation(0.0, 0.0)  # when it was last sized below the band
         self._speed = 0.0  # the shaft's, when it was last sized
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
@@ -63,8 +70,11 @@ class Record:
             strength = self._surge[1].raised(strength)._replace(time=frame.end)
         if self._surge and springs and not springs.moving and frame.end > self._surge[0] + SURGE_LEAD_S / 2:
             self._rise_unseen = False
-        if springs and line.frequency * BAND_EDGE < drivetrain.natural_frequency(springs.stiffness):
-            self._least_below = strength.least
+        ratio = line.frequency / drivetrain.natural_frequency(springs.stiffness) if springs else math.inf
+        if ratio < 1 / BAND_EDGE:
+            self._below = strength
+        elif springs and ratio < 1:  # the nearer to the peak, the more of the torque an error in k hides
+            strength = strength.widened_to(min(self._below.torque, most_by_twist(line, drivetrain, springs)))
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
@@ -146,7 +156,7 @@ class Record:
         if shown.partial and not known.partial and shown.torque < known.torque:
             return True
         # On the way up a peak, a small error in its place hides any share of the torque.
-        if 1 / BAND_EDGE < ratio < BAND_EDGE and shown.torque < self._least_below <= known.torque:
+        if 1 / BAND_EDGE < ratio < BAND_EDGE and shown.torque < self._below.least <= known.torque:
             return True
         # A moving screw mixes it with the ringing near the peak, and splits side bands off a fitted order.
         beside = abs(math.remainder(line.frequency, frame.speed or math.inf)) < APART_BINS * frame.resolution
