@@ -237,6 +237,11 @@ class Tracker:
 
 
 def _same(track: Track, later: Track, frame: Frame) -> bool:
+    if not track.order and not track.seen(frame.end) and later.since > track.seen_at:
+        # A brief frame puts one line between a tone and the ringing that it sets in with.
+        off = abs(track.best.frequency - later.frequency(track.best.speed))
+        if off * track.best.duration < math.tau:
+            return True
     if track.order and later.order:
         return math.isclose(track.order, later.order, rel_tol=SAME_TONE / 2)
     if track.order or later.order:

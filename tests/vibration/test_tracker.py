@@ -39,6 +39,15 @@ def test_an_order_whose_first_line_was_pulled_aside_by_its_ringing_is_still_an_o
     assert [track.order for track in tracker.tracks] == [1.5]
 
 
+@pytest.mark.parametrize(("first", "tracks"), [(540, 1), (600, 2)])
+def test_a_brief_frames_line_gives_way_to_a_later_tone_within_one_of_its_bins(shaft, first, tracks):
+    tracker = Tracker()
+    tracker.update(shaft.analysis(1e-4 * np.sin(first * shaft.time(0.1)), end=0.1), lambda line: line)
+    for end in (1.0, 1.5, 2.0):
+        follow(shaft, tracker, end, (500,))
+    assert len(tracker.tracks) == tracks
+
+
 def test_only_a_forced_line_starts_a_track(shaft):
     follow(shaft, tracker := Tracker(), 0.5, (500,), forced=lambda line: None)
     assert tracker.tracks == []
