@@ -132,8 +132,8 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     heights = np.abs(fit.orders)
     excess = heights - stated
     if bounds.heavier:
-        each = np.array([bounds.at_order(order + 1) for order in range(orders)])
-        excess[0] = np.maximum(excess[0], heights[0] - bounds.in_difference(each, heights[1]))
+        single = np.array([bounds.at_order(order + 1) for order in range(orders)])
+        excess[0] = np.maximum(excess[0], heights[0] - bounds.in_difference(single, heights[1]))
     if learnt:
         excess = np.maximum(
             excess, np.abs(fit.orders - learnt.phasors[:, :orders]) - learnt.radii[:, :orders]
@@ -149,7 +149,12 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
     lowest, highest = (end / frame.resolution for end in span)
     for position, channel, height in find_peaks(analysis.spectrum, lowest, highest, anywhere):
         sinusoid = _snapped(Sinusoid(position * frame.resolution), frame, orders)
-        faked = bounds.gains[channel] * analysis.faked(sinusoid)
+        each = analysis.faked(sinusoid)
+        faked = bounds.gains[channel] * each
+        if not (channel or sinusoid.whole) and analysis.on_an_order(sinusoid):
+            faked = min(
+                faked, bounds.in_difference(each, analysis.spectrum.amplitudes.item(-1, round(position)))
+            )
         folded = analysis.folded_at(sinusoid.frequency)[channel]
         if height > max(faked, folded, _bend(analysis, channel, sinusoid.frequency)):
             found.append(sinusoid)

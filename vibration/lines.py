@@ -117,6 +117,11 @@ class Analysis:
             sibling_heights(self.spectrum, frame, frequency).clip(LEAST_FOLD * between, between)
         )
 
+    def on_an_order(self, carrier: Sinusoid) -> bool:
+        """Whether it is a fitted order, or may be one of the higher ones."""
+        higher = self.fit.background.orders and self.bounds.unfitted(carrier.frequency, self.frame)
+        return carrier.whole or bool(higher)
+
     def faked(self, carrier: Sinusoid) -> float:
         """The most that one encoder's error can put into a line, with the side bands of other lines."""
         bounds, frame, frequency = self.bounds, self.frame, carrier.frequency
@@ -270,7 +275,7 @@ def measure_lines(analysis: Analysis) -> list[Line]:
             least = max(PEAK_SIGMAS * floor * spread, folded[channel] - gain * counted)
             bound = gain * faked - analysis.bounds.relief(channel, carrier)
             limit = bound + least
-            if carrier.whole and not channel:
+            if not channel and analysis.on_an_order(carrier):
                 mean = abs(fit.values.item(-1, number)) + SIGNIFICANT * floors.item(-1, number) * spread
                 bound = min(bound, analysis.bounds.in_difference(faked, mean))
                 limit = min(limit, bound + max(least, folded[channel] - counted))

@@ -37,8 +37,8 @@ def test_a_tone_that_is_still_rising_is_not_crossed_on_the_first_brief_frame(lab
 
 @pytest.mark.parametrize(
     ("number", "seconds"),
-    [(2007350, 13), (2005019, 10), (2003359, 6)],
-    ids=["beside an order", "shared with an order", "learnt"],
+    [(2007350, 13), (2005019, 10), (2003359, 6), (2010058, 12)],
+    ids=["beside an order", "shared with an order", "learnt", "on the flank"],
 )
 def test_a_visit_does_not_underrate_a_tone_that_would_overstress(laboratory, number, seconds):
     """Two settings show only part of a tone at order 6.012. A change shows only part of a learnt one."""
@@ -60,6 +60,16 @@ def test_a_peak_that_the_drive_has_moved_is_remembered_while_the_frames_agree(la
 def test_raw_counts_at_an_odd_speed_leave_the_damping_of_a_whole_order_measurable(laboratory):
     """The drive gives 2ζ = 0.12. Without it, the crossing would be predicted at over 1000 MPa."""
     assert laboratory(3100033, 17).ratios[0][-1] > 2**0.5
+
+
+def test_three_settings_size_an_order_that_two_leave_too_strong_to_cross(laboratory):
+    """Order 6 carries 1.8 N·m. The springs are 30 % softer than stated, and two settings allow 5 N·m."""
+    assert laboratory(3100704, 16).ratios[0][-1] > 2**0.5
+
+
+def test_a_resonance_on_order_20_is_left_once_the_mean_angle_rules_the_error_out(laboratory):
+    """The twist is 320 µrad, where the two encoders' bounds add up to 380."""
+    assert laboratory(470034, 2).ratios[0][-1] > 2**0.5
 
 
 def test_an_order_whose_twist_was_learnt_as_an_error_keeps_its_torque_above_the_band(laboratory):
