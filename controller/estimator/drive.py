@@ -114,6 +114,8 @@ class DriveDamping:
 
     def _note(self, key: tuple[Hashable, int], at: float, least: float, most: float, moving: bool) -> None:
         known = _carried(*self._shown.get(key, (1.0, 0.0)), at)
+        if least and (least + most) / 2 > _strongest(at):
+            return  # no drive gives that much, so the reading is an outlier, and its lower end too
         if most < known or (least > known and not moving):
             self._shown[key] = at, least
         if not moving and most < self._most_by(key, at):
@@ -128,12 +130,17 @@ class DriveDamping:
 
     def most(self, source: Hashable, frequency: float) -> float:
         """That the tone could yet show."""
-        strongest = (DRIVE_RAD_S / max(frequency, 1.0)) ** 2 / 2
-        return min(strongest, *(self._most_by((source, settings), frequency) for settings in (1, 2, 3)))
+        allowed = (self._most_by((source, settings), frequency) for settings in (1, 2, 3))
+        return min(_strongest(frequency), *allowed)
 
     def _most_by(self, key: tuple[Hashable, int], frequency: float) -> float:
         at, most = self._allowed.get(key, (0.0, math.inf))
         return most if math.isclose(at, frequency, rel_tol=SPEED_CHANGE) else math.inf
+
+
+def _strongest(frequency: float) -> float:
+    """The most that any drive adds to 2ζ."""
+    return (DRIVE_RAD_S / max(frequency, 1.0)) ** 2 / 2
 
 
 def _carried(measured_at: float, loss: float, frequency: float) -> float:

@@ -137,6 +137,11 @@ def most_by_twist(line: Line, drivetrain: Drivetrain, springs: Springs) -> float
     return torque_by_twist(line, drivetrain, springs, False)[1] + size * springs.margin / 2
 
 
+def is_rising(line: Line, age: float) -> bool:
+    """Whether its twist is on the way to more than the margin on its torque covers."""
+    return _grown(line.phasors[TWIST], age) > CROSSING_MARGIN
+
+
 def _grown(phasor: Phasor, age: float) -> float:
     """By which a line that has grown through the whole frame will have grown after as long again.
 

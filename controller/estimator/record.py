@@ -9,6 +9,7 @@ from controller.estimator.excitation import (
     Excitation,
     Springs,
     excitation,
+    is_rising,
     least_amplitudes,
     most_by_twist,
     worst_torque,
@@ -36,6 +37,7 @@ class Record:
         self._faint = FaintTone(drivetrain)
         self._surge: tuple[float, Surge] | None = None  # with its frame's end
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
+        self._rising_to = 0.0  # the torque that it may reach, if it grew in the last frame at rest
         self._beside = False  # the last medium frame at rest told the tone from the order that it lies by
         self._below = Excitation(0.0, 0.0)  # when it was last sized below the band
         self._speed = 0.0  # the shaft's, when it was last sized
@@ -57,6 +59,8 @@ class Record:
             self.peak.observe(line, analysis, springs)
             springs = self.peak.as_heard(line, springs)
             self._worst = worst_torque(line, age, drivetrain, springs, self._hold.holds)
+            if not springs.moving:
+                self._rising_to = self._worst if is_rising(line, age) else 0.0
         strength = excitation(line, age, drivetrain, springs, self._hold.holds)._replace(time=frame.end)
         if past:
             keep, known = springs and self._unreliable(line, frame, springs, strength), past[-1][1]
@@ -78,6 +82,14 @@ class Record:
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
+
+    def note_move(self, speed: float, springs: Springs) -> None:
+        """A rise that only the lines showed counts for the way back too, once the peak is behind."""
+        if self._rising_to and self._track.frequency(speed) > self._drivetrain.natural_frequency(
+            springs.stiffness
+        ):
+            time, strength = self._past[-1]
+            self._past[-1], self._rising_to = (time, strength.widened_to(self._rising_to)), 0.0
 
     def miss(self, analysis: Analysis, springs: Springs) -> None:
         """A frame at rest has no line for the tone. A whole order is left to `masked`."""

@@ -68,6 +68,8 @@ class Tones:
             self._drive.keep(tracker.tracks)
             self._stiffness.keep({_RINGING, *tracker.tracks})
         if setting and springs:
+            for record in self._records.values() if moving else ():
+                record.note_move(frame.speed, springs)
             self.suspects = () if moving else self._suspects(paired, frame, springs)
             yield
             decay = ringing.slowest_decay(sum(natural) / 2, drivetrain, natural)

@@ -72,6 +72,18 @@ def test_a_resonance_on_order_20_is_left_once_the_mean_angle_rules_the_error_out
     assert laboratory(470034, 2).ratios[0][-1] > 2**0.5
 
 
+def test_a_tone_that_was_crossed_while_it_set_in_is_not_crossed_back_on_that_first_reading(laboratory):
+    """That reading is a sixth of its torque, and a second tone soon calls for the stiff side."""
+    run = laboratory(3602292, 3)
+    assert run.ratios[0][-1] > 1
+    assert run.trace.stress.max() < 800e6
+
+
+def test_a_damping_that_no_drive_could_give_does_not_open_the_way(laboratory):
+    """At 1200 rad/s a drive adds 0.03 to 2ζ at most, and this one nothing. One reading gives 0.18 ± 0.15."""
+    assert laboratory(3602218, 9).ratios[0][4000:].max() < 0.9
+
+
 def test_an_order_whose_twist_was_learnt_as_an_error_keeps_its_torque_above_the_band(laboratory):
     """Order 4 carries 2.3 N·m. The screw goes to the soft end, and rests there."""
     run = laboratory(2001838, 22)
