@@ -167,13 +167,14 @@ class Analysis:
         """
         if line.carrier.whole:
             return line
-        frame, orders = self.frame, self.fit.orders
-        changes = -self.rounding(line.carrier) * np.array(self.bounds.gains)
+        frame, orders, rounding = self.frame, self.fit.orders, self.rounding(line.carrier)
         order = round(line.carrier.frequency / max(frame.speed, frame.resolution))
         apart = abs(line.carrier.frequency - order * frame.speed) / frame.resolution
-        if 0 < order <= orders.shape[1] and apart < ON_ORDER_BINS + 2 * SETTLED_BINS:
-            changes += np.abs(orders[:, order - 1])
-        parts = zip(line.phasors, changes.tolist(), strict=True)
+        shared = 0 < order <= orders.shape[1] and apart < ON_ORDER_BINS + 2 * SETTLED_BINS
+        if not (shared or rounding):
+            return line
+        taken = np.abs(orders[:, order - 1]) if shared else 0.0
+        parts = zip(line.phasors, (taken - rounding * np.array(self.bounds.gains)).tolist(), strict=True)
         return line._replace(phasors=tuple(p._replace(bound=max(p.bound + more, 0.0)) for p, more in parts))
 
     @cached_property

@@ -52,10 +52,12 @@ class Tones:
         test = partial(self._test.tone, analysis, natural, setting, danger)
         paired = tracker.update(analysis, lambda line: line if line is sure else test(line))
         springs = self._measure_springs(paired, analysis, kind, setting) if setting else None
-        if tracker.tracks and all(track in self._records for track in tracker.tracks):
-            yield  # a new tone must have its record before any other frame's job runs
+        # A new tone must have its record before any other frame's job runs.
+        may_pause = all(track in self._records for track in tracker.tracks)
         for line, track in paired:
             if track:
+                if may_pause:
+                    yield
                 sized = analysis.for_sizing(line)
                 self._records[track] = self._records.get(track) or Record(track, drivetrain)
                 if surge and abs(line.frequency - surge.onset.carrier.frequency) < frame.resolution:
