@@ -229,7 +229,7 @@ class ErrorBounds:
 
     def unfitted(self, frequency: float, frame: Frame) -> float:
         """The most that the orders which are not in the fit can put at `frequency`."""
-        fitted, speed = self.fitted_orders(frame), frame.speed
+        fitted = self.fitted_orders(frame)
         if fitted >= len(self.orders) and not self.beyond:
             return 0.0
         slowest, fastest = frame.speed_range
@@ -238,10 +238,14 @@ class ErrorBounds:
         highest = (frequency + reach) / max(slowest, 1e-9)
         if lowest <= min(highest, _EDGES_PER_LINE * (self.lines or 10_000)):
             return max(map(self.at_order, range(lowest, int(min(highest, lowest + len(self.orders))) + 1)))
+        return self.of_edges(frequency, reach, frame)
+
+    def of_edges(self, frequency: float, reach: float, frame: Frame) -> float:
+        """What unevenly spaced edges can put within `reach` of `frequency`, once their orders have folded."""
         smear = abs(frame.acceleration()) * frame.duration / 2  # of order 1, either way
         for order in range(self.lines, _EDGES_PER_LINE * self.lines + 1, self.lines) if self.lines else ():
             # Smeared over more than the distance between two orders, it is only noise.
-            if abs(_folded(order, frame) - frequency) < reach + order * smear < speed:
+            if abs(_folded(order, frame) - frequency) < reach + order * smear < frame.speed:
                 return self.at_order(order)
         return 0.0
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mechanics.arrays import Floats
+from vibration.drift import least_real
 from vibration.encoder_error import ErrorBounds
 from vibration.folding import folded_heights
 from vibration.frame import Frame
@@ -156,6 +157,9 @@ def _unexplained(analysis: Analysis, span: tuple[float, float]) -> list[Sinusoid
                 faked, bounds.in_difference(each, analysis.spectrum.amplitudes.item(-1, round(position)))
             )
         folded = analysis.folded_at(sinusoid.frequency)[channel]
+        real = least_real(sinusoid.frequency, height, 0.0, channel, bounds, frame)
+        if real > max(folded, noise.item(channel)):
+            faked = min(faked, height - real + bounds.gains[channel] * analysis.rounding(sinusoid))
         if height > max(faked, folded, _bend(analysis, channel, sinusoid.frequency)):
             found.append(sinusoid)
     return found

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanics.arrays import Complexes, Floats
+from vibration.drift import least_real
 from vibration.encoder_error import ErrorBounds
 from vibration.folding import sibling_heights
 from vibration.frame import Frame
 from vibration.sine_fit import Fit, Sinusoid, background, fit_sinusoids
 from vibration.spectrum import PEAK_SIGMAS, Spectrum
 from vibration.tuning import (
+    APART_BINS,
     BESIDE_ORDER_BINS,
     DYING,
     FEWEST_CYCLES,
@@ -130,6 +132,15 @@ class Analysis:
         products = (height for at, height in self._products if abs(at - frequency) < frame.resolution)
         return own + self.rounding(carrier) + echoes + sum(products) + self._wander(carrier)
 
+    def despite_drift(self, carrier: Sinusoid, channel: int, phasor: Phasor) -> float:
+        """The phasor's bound, or less if the line drifts against an unfitted order that it lies by."""
+        bounds, frame, size = self.bounds, self.frame, abs(phasor.value)
+        real = least_real(carrier.frequency + phasor.offset, size, phasor.slope_error, channel, bounds, frame)
+        if carrier.whole or not real:
+            return phasor.bound
+        others = self.faked(carrier) - bounds.unfitted(carrier.frequency, frame)
+        return min(phasor.bound, size - real + bounds.gains[channel] * others)
+
     def rounding(self, carrier: Sinusoid) -> float:
         """Its part in `faked`. Side bands that a vibration gives it fall on a whole order only by chance."""
         bounds, frequency = self.bounds, carrier.frequency
@@ -159,23 +170,35 @@ class Analysis:
             return float(turned)
         return float(turned + carrier.order * np.abs(orders[:, order - 1]).max() * max(motion))
 
-    def for_sizing(self, line: Line) -> Line:
-        """With the bounds that hold for a known tone between the orders.
+    def beside_an_order(self, line: Line) -> Line:
+        """With bounds on how much larger than its line a vibration between the orders may be.
 
-        A line of the rounding falls on it only by chance. But if it lies as near to an order as the fit lets
-        it, it may lie nearer still, and that order has then taken part of it.
+        If it lies as near to a fitted order as the fit lets it, it may lie nearer still, and the two have
+        then been traded against each other. The error of an unfitted one may cancel part of it.
         """
-        if line.carrier.whole:
-            return line
-        frame, orders, rounding = self.frame, self.fit.orders, self.rounding(line.carrier)
+        frame, orders, bounds = self.frame, self.fit.orders, self.bounds
         order = round(line.carrier.frequency / max(frame.speed, frame.resolution))
-        apart = abs(line.carrier.frequency - order * frame.speed) / frame.resolution
-        shared = 0 < order <= orders.shape[1] and apart < ON_ORDER_BINS + 2 * SETTLED_BINS
-        if not (shared or rounding):
+        apart = min(abs(at - order * frame.speed) for at in (line.carrier.frequency, line.frequency))
+        if line.carrier.whole or not order or apart > APART_BINS * frame.resolution:
             return line
-        taken = np.abs(orders[:, order - 1]) if shared else 0.0
-        parts = zip(line.phasors, (taken - rounding * np.array(self.bounds.gains)).tolist(), strict=True)
-        return line._replace(phasors=tuple(p._replace(bound=max(p.bound + more, 0.0)) for p, more in parts))
+        phasors = line.phasors
+        if order > orders.shape[1]:
+            unfitted = bounds.unfitted(line.carrier.frequency, frame) if orders.size else 0.0
+            widths = [max(p.bound, min(unfitted, 2 * abs(p.value))) for p in phasors]
+        elif apart < (ON_ORDER_BINS + 2 * SETTLED_BINS) * frame.resolution:
+            widths = [p.bound + abs(orders.item(n, order - 1)) for n, p in enumerate(phasors)]
+        else:
+            return line
+        return line._replace(phasors=tuple(p._replace(bound=x) for p, x in zip(phasors, widths, strict=True)))
+
+    def for_sizing(self, line: Line) -> Line:
+        """With the bounds for a known tone. A line of the rounding falls on it only by chance."""
+        line = self.beside_an_order(line)
+        if line.carrier.whole or not (rounding := self.rounding(line.carrier)):
+            return line
+        parts = zip(line.phasors, self.bounds.gains, strict=True)
+        narrowed = (p._replace(bound=max(p.bound - gain * rounding, 0.0)) for p, gain in parts)
+        return line._replace(phasors=tuple(narrowed))
 
     @cached_property
     def _heights(self) -> list[tuple[Sinusoid, float]]:
@@ -280,7 +303,8 @@ def measure_lines(analysis: Analysis) -> list[Line]:
                 mean = abs(fit.values.item(-1, number)) + SIGNIFICANT * floors.item(-1, number) * spread
                 bound = min(bound, analysis.bounds.in_difference(faked, mean))
                 limit = min(limit, bound + max(least, folded[channel] - counted))
-            phasors.append(Phasor(value, *rest, bound, abs(value) > limit))
+            narrower = analysis.despite_drift(carrier, channel, Phasor(value, *rest, bound, False))
+            phasors.append(Phasor(value, *rest, narrower, abs(value) > min(limit, narrower + least)))
             if carrier.whole and learnt:
                 order = round(carrier.order)
                 value = value - learnt.phasors.item(channel, order - 1) or 1e-30j

@@ -53,6 +53,9 @@ BESIDE_ORDER_BINS = 3.5
 # Whole orders whose error is fitted in every frame. Eccentricity and its harmonics lie below this one.
 # Lower: they leak into the spectrum beside them. Higher: every fit is slower.
 FITTED_ORDERS = 12
+# From a frame of this many seconds, a line that drifts against a higher order is not that order's error.
+# Shorter: a ringing that beats with the error passes for a tone. Longer: no frame finds a tone beside it.
+DRIFT_FROM_S = 3.9
 # Lines a second under which a timed encoder may give whole counts. Lower: their staircase makes tones on a
 # creeping shaft. Higher: tones under a count are masked at higher speeds.
 TIMED_FROM_HZ = 200.0
