@@ -24,7 +24,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from mechanics.arrays import Floats
+from mechanics.arrays import Floats, Ints
 from vibration.lines import Analysis, Line
 from vibration.spectrum import PEAK_SIGMAS
 from vibration.tuning import (
@@ -38,7 +38,9 @@ from vibration.tuning import (
 )
 
 _REACH = 14  # bins on each side: about a dozen independent ones in all, which give their level to a third
-_SKIRT = np.r_[1 - _REACH : -1, 2:_REACH]  # bins from the line; the fit has emptied the nearer ones
+# The doubt about that level caps the evidence. So a whole order takes up to twice as many, as far as they lie
+# within this distance, rad/s. Any other line is the tallest of a hump's many peaks, and needs that cap.
+_REACH_RAD_S = 44.0
 _BINS_PER_SAMPLE = 1.94  # neighbouring bins under a Hann taper are correlated: so many count as one
 # The null hypothesis is searched over these shapes: a decay rate, in bins beyond the slowest, and the power
 # of the frequency by which the skirts fall besides. That is 0 for blows and 3 for load steps. A wandering
@@ -147,6 +149,12 @@ def evidence(analysis: Analysis, line: Line, channel: int, slowest_decay: float)
     return min(float(cost_without.min() - cost_with_tone.min()), float(free_decay))
 
 
+@cache
+def _beside(reach: int) -> Ints:
+    """Bins from a line. The fit has emptied the nearer ones."""
+    return np.concatenate((np.arange(1 - reach, -1), np.arange(2, reach)))
+
+
 def _skirts(analysis: Analysis, line: Line, channel: int) -> tuple[Floats, Floats]:
     """The bins beside a line, and their squared amplitudes.
 
@@ -154,7 +162,10 @@ def _skirts(analysis: Analysis, line: Line, channel: int) -> tuple[Floats, Float
     lines are put back: a row of them is what regular blows, or a hump of noise, look like.
     """
     frame, fit = analysis.frame, analysis.fit
-    bins = round(line.frequency / frame.resolution) + _SKIRT
+    reach = min(
+        max(round(_REACH_RAD_S / frame.resolution), _REACH), 2 * _REACH if line.carrier.whole else _REACH
+    )
+    bins = round(line.frequency / frame.resolution) + _beside(reach)
     bins = bins[(bins > FEWEST_CYCLES) & (bins < len(frame) / 2)]
     squares = analysis.spectrum.amplitudes[channel, bins] ** 2
     orders = np.arange(1, fit.background.orders + 1) * frame.turns
@@ -162,7 +173,7 @@ def _skirts(analysis: Analysis, line: Line, channel: int) -> tuple[Floats, Float
     others = sorted(
         (abs(value), sinusoid.whole, sinusoid.frequency / frame.resolution)
         for sinusoid, value in zip(fit.sinusoids, fit.values[channel].tolist(), strict=True)
-        if sinusoid != line.carrier and abs(sinusoid.frequency - line.frequency) < _REACH * frame.resolution
+        if sinusoid != line.carrier and abs(sinusoid.frequency - line.frequency) < reach * frame.resolution
     )
     for rank, (height, whole, position) in enumerate(reversed(others)):
         distance = np.abs(bins - position)
