@@ -3,9 +3,9 @@
 from controller.datasheet import Calibration, DataSheet, ScrewSheet, SensorSheet
 from controller.decision import Decision, State
 from controller.estimate import Estimate, Stiffness, Tone
+from controller.estimator.balance import dynamic_stiffness
 from controller.estimator.history import MEAN, TWIST, channel_bounds, frame_of, mixing
 from controller.estimator.ringing import other_modes_decay
-from controller.estimator.stiffness import dynamic_stiffness
 from controller.loop import Controller, Tick
 from controller.policy.load import LoadMemory
 from controller.policy.policy import Policy

@@ -94,6 +94,10 @@ DRIVEN_PEAK = 1.5
 # One tone rules a factor out by at most this log-likelihood, since it may act on both sides at once.
 # Lower: a wrong formula is believed for ever. Higher: one misread tone cannot be outvoted.
 MOST_EVIDENCE = 12.0
+# A measured factor is distrusted if it needs a tone's torque to have changed by this many times during a
+# move, and the formula needs no change. Lower: a drive's damping overturns a true measurement. Higher: a
+# third inertia leaves the screw on the peak.
+TORQUE_JUMP = 4.0
 # The share of the permissible torque by which friction on the springs, and random torque, blur a mean torque.
 # Lower: a light load's stated error is dishonest. Higher: it is needlessly wide.
 HYSTERESIS = 0.001

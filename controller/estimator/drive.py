@@ -8,8 +8,8 @@ only between two settings, as `retuned` explains.
 import math
 from collections.abc import Collection, Hashable
 
+from controller.estimator.balance import second_derivative
 from controller.estimator.excitation import Springs, torque_by_mean, torque_by_twist
-from controller.estimator.stiffness import second_derivative
 from controller.tuning import DRIVE_LAGS_S, DRIVE_RAD_S, INERTIA_ERROR
 from mechanics.drivetrain import Drivetrain
 from vibration.lines import Line

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from controller.estimator.balance import second_derivative
 from controller.estimator.history import MEAN, TWIST, mean_leak
-from controller.estimator.stiffness import second_derivative
 from controller.tuning import CROSSING_MARGIN, DRIVE_RAD_S, STIFF_RATIO, SURGE_LEAD_S
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from vibration.lines import Analysis, Line, Phasor

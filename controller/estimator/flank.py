@@ -25,6 +25,13 @@ class _Point(NamedTuple):
     time: float
 
 
+def is_steady(line: Line, duration: float) -> bool:
+    """Whether its twist is a steady response, and mostly real, in a frame that lasts `duration`."""
+    twist = line.phasors[TWIST]
+    steady = duration >= SHORT_S and abs(twist.growth) * duration / 2 < _STEADY
+    return steady and not line.change_only and abs(twist.value) >= 2 * twist.bound
+
+
 class Flank:
     def __init__(self) -> None:
         self._before: _Point | None = None  # at the last setting
@@ -32,10 +39,9 @@ class Flank:
 
     def peak(self, line: Line, frame: Frame, formula: float) -> float | None:
         """The data sheet's stiffness at which the tone peaks, if a step has shown it. The screw rests."""
-        twist = line.phasors[TWIST]
-        steady = frame.duration >= SHORT_S and abs(twist.growth) * frame.duration / 2 < _STEADY
-        if not steady or line.change_only or abs(twist.value) < 2 * twist.bound:
+        if not is_steady(line, frame.duration):
             return None
+        twist = line.phasors[TWIST]
         now = _Point(formula, abs(twist.value), twist.error, line.frequency, frame.end)
         if self._last and abs(math.log(formula / self._last.formula)) > _STEPS[0]:
             self._before = self._last

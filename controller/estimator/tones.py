@@ -123,7 +123,7 @@ class Tones:
         clean, heard = self._decays.update(paired) if resting and kind is Kind.SHORT else ([], None)
         for line, track in paired if resting else ():
             if track:
-                self._stiffness.observe(track, line, frame.duration, setting, free=False)
+                self._stiffness.observe(track, analysis.beside_an_order(line), frame.duration, setting, False)
         for line in clean:
             self._stiffness.observe(_RINGING, line, frame.duration, setting, free=True)
         belief = self._stiffness.at(setting.length)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import bilinear, lfilter
 
+from controller.estimator.balance import likelihood
 from controller.estimator.setting import Setting
-from controller.estimator.stiffness import StiffnessEstimator, likelihood
+from controller.estimator.stiffness import StiffnessEstimator
 from controller.estimator.stream import Estimator
 from controller.tuning import FACTOR_RANGE
 from detune.stores.rigfile.datasheet import data_sheet
