@@ -66,6 +66,11 @@ class Track:
         return now < self._seen_until
 
     @property
+    def exact_order(self) -> float | None:
+        """None for an order that is only measured, and so differs a little from frame to frame."""
+        return self.order if self.order and (not self.order % 0.5 or self.order in self._declared) else None
+
+    @property
     def beside_its_order(self) -> bool:
         """Whether it is only presumed to follow an order, from which its best frame has told it apart."""
         best = self.best

@@ -78,11 +78,12 @@ def read(
 
 
 def read_unlocked(frame: Frame, line: Line, setting: Setting, springs: Springs, share: float) -> Swing | None:
-    """Of a fixed or a geared tone, which a steady speed cannot tell apart."""
-    if frame.duration < MEDIUM_S / 2 or line.carrier.order or frame.speed < frame.resolution:
+    """Of a fixed tone, or a geared one whose ratio is only measured."""
+    if frame.duration < MEDIUM_S / 2 or line.carrier.whole or frame.speed < frame.resolution:
         return None
     (twist, mean), (shaft, wind_up) = line.phasors, _forwards(frame, setting)
-    read = twist.value, mean.value, (twist.error, mean.error), twist.bound, springs
+    turn = cmath.exp(1j * line.carrier.order * shaft)
+    read = turn * twist.value, turn * mean.value, (twist.error, mean.error), twist.bound, springs
     order, angle = line.frequency / frame.speed, shaft + share * wind_up
     return Swing(*read, order, frame.speed, angle, wind_up, frame.centre, line.error)
 

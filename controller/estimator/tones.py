@@ -147,7 +147,7 @@ class Tones:
         for track, record in self._records.items():
             if (line := lines.get(track)) is None:
                 record.miss(analysis, springs)
-            if order := track.order:
+            if order := track.exact_order:
                 if order.is_integer():
                     record.masked.observe(masked.read(analysis, round(order), setting), springs)
                 swing = retuned.read(analysis, order, line, setting, springs, share)

@@ -87,17 +87,21 @@ def place_to_measure(ranking: Ranking, visits: Visits, steady: bool) -> int | No
     """`steady` is from `SteadySpeed`."""
     standing, kept, lengths = ranking.standing, ranking.kept, ranking.response.lengths
     tones = ranking.response.estimate.tones
-    if not tones or standing.isolated[kept] or any(tone.rate < 0 for tone in tones):
+    isolated = int(standing.isolated[kept])
+    if isolated == len(tones) or any(tone.rate < 0 for tone in tones):
         return None
-    stiff = standing.clear & (standing.isolated == 0) & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
-    choices = [
-        stiff & (standing.shortfall <= standing.shortfall[kept]) & (lengths >= TOO_LONG * lengths[kept])
-    ]
+    alike = standing.clear & (standing.isolated == isolated)
+    stiff = alike & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
+    within_the_aim = stiff & (standing.shortfall <= standing.shortfall[kept])
+    choices = [] if isolated else [within_the_aim & (lengths >= TOO_LONG * lengths[kept])]
     steady &= abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
-    if steady and not visits.count and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
+    may_visit, flank = steady and not visits.count, None
+    if may_visit and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
         choices.append(stiff & (lengths**3 > APART * lengths[kept] ** 3))
-    place = next((int(choice.nonzero()[0].max()) for choice in choices if choice.any()), None)
-    return place if place and _could_isolate(ranking, visits.load_known) else None
+        if isolated and not choices[-1].any():  # between two tones, the band's edge may be too near to tell
+            flank = place_on_the_flank(ranking)
+    place = next((int(choice.nonzero()[0].max()) for choice in choices if choice.any()), flank)
+    return place if place and _could_isolate(ranking, visits.load_known, isolated) else None
 
 
 def place_to_feel(ranking: Ranking) -> int | None:
@@ -140,8 +144,8 @@ def _supposing(response: Response, tones: tuple[Tone, ...]) -> Response:
     return Response(response.sheet, replace(response.estimate, tones=tones), response.lengths)
 
 
-def _could_isolate(ranking: Ranking, load_known: bool) -> bool:
-    """At best: with weak tones, the lightest load that is plausible, and long springs that are as stated."""
+def _could_isolate(ranking: Ranking, load_known: bool, isolated: int) -> bool:
+    """More tones than are, at best: with weak ones, the lightest plausible load, and springs as stated."""
     response, estimate = ranking.response, ranking.response.estimate
     belief, weak = estimate.stiffness, tuple(replace(tone, torque=0.0) for tone in estimate.tones)
     if load_known:  # another visit can only tell more of the tones
@@ -150,4 +154,4 @@ def _could_isolate(ranking: Ranking, load_known: bool) -> bool:
         best = Response(response.sheet, Estimate(estimate.time, weak), response.lengths)
         load = ranking.load.likely * max(belief.plausible[0] / belief.factor, LIGHTEST_LOAD)
     standing = rules.standing_of(rules.Span(best.ratios, best.ratios), CLEARANCE, best.aim)
-    return bool(((best.usage(load, RESERVE) <= 1) & standing.clear & (standing.isolated > 0)).any())
+    return bool(((best.usage(load, RESERVE) <= 1) & standing.clear & (standing.isolated > isolated)).any())

@@ -143,7 +143,8 @@ class Policy:
         if self._has_felt:  # the wait starts afresh
             self._target, self._bettered_since = self._lengths.item(place), ranking.response.estimate.time
             return
-        isolated = 0 if self._visits.note_move(ranking, place) else int(ranking.standing.isolated[place])
+        visit = self._visits.note_move(ranking, place)
+        isolated = self._isolated if visit else int(ranking.standing.isolated[place])
         if isolated < min(self._isolated, len(ranking.response.estimate.tones)):  # a crossing is being undone
             self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
         if isolated > self._isolated:

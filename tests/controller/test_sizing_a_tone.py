@@ -1,21 +1,8 @@
 """A tone's torque is planned for as the best frames showed it, and never as an older or a poorer one did."""
 
-import re
-
 import pytest
 
 from controller.estimator.excitation import Excitation
-from tools.campaign.rigs import draw
-
-
-@pytest.fixture
-def laboratory(loop):
-    """The first seconds of one of the campaign's steady rigs."""
-
-    def run(number, seconds):
-        return loop(re.sub("duration_s = .*", f"duration_s = {seconds}", draw("steady", number).text), number)
-
-    return run
 
 
 def test_a_tone_that_stiffening_has_hidden_is_sized_by_the_power_that_is_left(laboratory):
