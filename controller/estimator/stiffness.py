@@ -50,6 +50,8 @@ class StiffnessEstimator:
         self.belief = Stiffness(spread=FORMULA_ERROR)
         self._length = math.nan  # at which `_sources` were measured
         self._sources: dict[Hashable, _Source] = {}
+        # Each one's last, with its length. The next frame there is compared with it, even if it has retired.
+        self._heard: dict[Hashable, tuple[float, _Source]] = {}
         self._earlier: tuple[float, Floats] | None = None  # a length, and the likelihood there
         self._believed_at = math.nan
         self._sure, self._certain = True, 1.0  # the newest evidence is, and the certain factor when one was
@@ -64,7 +66,8 @@ class StiffnessEstimator:
     def observe(self, source: Hashable, line: Line, duration: float, setting: Setting, free: bool) -> None:
         """A line of a frame in which the screw rested. Each source counts once, by its longest frame."""
         self._move_to(setting.length)
-        last = self._sources.get(source)
+        length, last = self._heard.get(source, (math.nan, None))
+        last = last if math.isclose(length, setting.length, rel_tol=STEP) else None
         if (last is None or duration >= last.duration) and not line.change_only:
             sides: tuple[Side, ...] = ("machine",) if free else ("machine", "motor")
             if not free and duration >= SHORT_S:  # in less, a resonance that builds up looks the same
@@ -75,12 +78,14 @@ class StiffnessEstimator:
             either = np.maximum(newest, alike)
             belied = self._check.belies(source, line, duration, setting, either)
             self._sources[source] = _Source(duration, newest, either, free or not short, belied)
+            self._heard[source] = setting.length, self._sources[source]
             self._sure = any(known.sure for known in self._sources.values())
             self._believed_at = math.nan
 
     def keep(self, sources: set[Hashable]) -> None:
         """What the others showed becomes part of the past, so that their number stays bounded."""
         self._check.keep(sources)
+        self._heard = {source: last for source, last in self._heard.items() if source in sources}
         if self._sources.keys() - sources:
             self._retire()
 

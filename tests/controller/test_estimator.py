@@ -239,6 +239,14 @@ def test_one_frame_among_its_like_does_not_overturn_the_stiffness():
     assert factors == pytest.approx([1.0, 1.0, 0.4], rel=0.1)
 
 
+def test_nor_does_one_that_comes_in_after_the_screw_has_set_off():
+    estimator = StiffnessEstimator(PAPER)
+    shown(estimator, 1.0, 0.03)
+    estimator.at(0.028)
+    assert shown(estimator, 0.4, 0.03) == pytest.approx(1.0, rel=0.1)
+    assert estimator.at(0.03).error is not None
+
+
 def test_a_stiffness_that_was_belied_does_not_come_back_when_the_screw_sets_off():
     estimator = StiffnessEstimator(PAPER)
     factors = [shown(estimator, 0.25, 0.005), shown(estimator, 1.0, 0.01), estimator.at(0.0105).factor]
