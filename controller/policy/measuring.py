@@ -1,6 +1,6 @@
 """Moving in order to measure.
 
-Only doubt may keep every tone below the band, since stiff springs hardly twist and the encoders tell little.
+Only doubt may keep a tone below the band, since stiff springs hardly twist and the encoders tell little.
 The softest setting within the aim tells more. If a tone's torque is still in doubt there, the screw visits
 the edge of the band once. The twist is three times as large, and the encoders' error drops out of the
 difference between the two settings. If only the damping is then in doubt, it goes on up the peak's flank.
@@ -20,6 +20,8 @@ from controller.policy.ranking import Ranking
 from controller.policy.response import Response
 from controller.servo import RESTART_TOLERANCES
 from controller.tuning import CLEARANCE, DEEPEST_VISIT, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
+from mechanics.arrays import Bools
+from mechanics.drivetrain import BAND_EDGE
 from vibration.tuning import SIGNIFICANT, SPEED_CHANGE
 
 MOST_STEP = 2  # places in a small step. A longer one could end on the peak
@@ -92,15 +94,16 @@ def place_to_measure(ranking: Ranking, visits: Visits, steady: bool) -> int | No
         return None
     alike = standing.clear & (standing.isolated == isolated)
     stiff = alike & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
-    within_the_aim = stiff & (standing.shortfall <= standing.shortfall[kept])
-    choices = [] if isolated else [within_the_aim & (lengths >= TOO_LONG * lengths[kept])]
+    no_worse = standing.shortfall <= standing.shortfall[kept]
+    place = None if isolated else _softest(stiff & no_worse & (lengths >= TOO_LONG * lengths[kept]))
     steady &= abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
-    may_visit, flank = steady and not visits.count, None
-    if may_visit and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
-        choices.append(stiff & (lengths**3 > APART * lengths[kept] ** 3))
-        if isolated and not choices[-1].any():  # between two tones, the band's edge may be too near to tell
-            flank = place_on_the_flank(ranking)
-    place = next((int(choice.nonzero()[0].max()) for choice in choices if choice.any()), flank)
+    if place is None and steady and not visits.count:
+        edge = _softest(stiff & (lengths**3 > APART * lengths[kept] ** 3))
+        # Between two tones the twist is large already, and the band's edge may be too near to tell more.
+        if isolated and (flank := place_on_the_flank(ranking)):
+            place = edge or flank
+        elif not isolated and (any(tone.loose for tone in tones) or place_on_the_flank(ranking)):
+            place = edge
     return place if place and _could_isolate(ranking, visits.load_known, isolated) else None
 
 
@@ -118,7 +121,9 @@ def place_to_feel(ranking: Ranking) -> int | None:
 def place_on_the_flank(ranking: Ranking) -> int | None:
     """Part of the way up the peak that bars a crossing, if the drive's damping may yet allow one."""
     response, here, load = ranking.response, ranking.here, ranking.load.most
-    estimate = response.estimate
+    estimate, above = response.estimate, (response.ratios > BAND_EDGE).sum(axis=0)
+    if not (above[ranking.usage <= 1] > above[here]).any():
+        return None  # no damping would help
     damped = tuple(replace(t, drive_loss=max(t.drive_loss, t.most_drive_loss)) for t in estimate.tones)
     hoped = Ranking(_supposing(response, tones=damped), ranking.load, here, ranking.kept, False)
     crossed = (response.ratios[:, here] < 1) & (response.ratios[:, hoped.best] > 1)
@@ -138,6 +143,10 @@ def place_on_the_flank(ranking: Ranking) -> int | None:
     place = here + int((np.logical_and.accumulate(safe[here:]) & calm[here:]).nonzero()[0].max(initial=0))
     apart = response.natural[here] ** 2 > APART * response.natural[place] ** 2
     return place if apart and worst.passage(load, place)[here] <= RESERVE else None
+
+
+def _softest(choice: Bools) -> int | None:
+    return int(choice.nonzero()[0].max()) if choice.any() else None
 
 
 def _supposing(response: Response, tones: tuple[Tone, ...]) -> Response:
