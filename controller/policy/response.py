@@ -13,7 +13,7 @@ import numpy as np
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from controller.policy.load import Load
-from controller.tuning import KEPT_LEAD_S, KEPT_RESERVE, LOADED_SPEED, NEAR_RESONANCE, RESERVE
+from controller.tuning import KEPT_LEAD_S, KEPT_RESERVE, LOADED_SPEED, NEAR_RESONANCE, REACTION_S, RESERVE
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import BAND_EDGE
@@ -151,9 +151,16 @@ class Response:
         doubts = [tone.peak_doubt for tone in self.estimate.tones]
         return bool((np.abs(np.log(self._squares[:, here] + 1e-9)) > doubts).any())
 
-    def way_back(self, load: float) -> Floats:
+    def growth(self, here: int) -> Floats:
+        """Of each rising order, as an unbalance grows, until the screw could be past its peak and react."""
+        peaks = self.lengths[(self.ratios < 1).sum(axis=1).clip(here, len(self.lengths) - 1)]
+        wait = (peaks - self.lengths[here]) / self.sheet.screw.max_speed + REACTION_S
+        rising = np.maximum(self.paces, 0.0) * [bool(tone.order) for tone in self.estimate.tones]
+        return np.asarray((1 + rising * wait) ** 2)
+
+    def way_back(self, load: float, growth: Floats | float = 1.0) -> Floats:
         """For each tone, the passage of a crossing from its soft side to its stiff one."""
-        shares = (load + self._torques @ self._gains[1]) / self.permissible
+        shares = (load + (growth * self._torques) @ self._gains[1]) / self.permissible
         crossing = (self.ratios > 1 / NEAR_RESONANCE) & (self.ratios < _BEFORE_PEAK)
         return np.asarray(np.where(crossing, shares, 0.0).max(axis=1, initial=0.0))
 

@@ -149,7 +149,8 @@ def without_way_back(response: Response, load: Load, here: int, kept: int, worse
         return falls
     now, fall = response.way_back(load.present), np.clip(-response.paces, 0.0, 1.0)
     soon = now * np.exp(fall * 2 * REACTION_S) ** (2 / 3)  # the stress goes as L, and L as ω^−⅔
-    closing, shut = worsening & (soon > KEPT_RESERVE) & (now <= 1), response.way_back(load.most) > RESERVE
+    closing = worsening & (soon > KEPT_RESERVE) & (now <= 1)
+    shut = response.way_back(load.most, response.growth(here)) > RESERVE
     shut &= worsening | (response.ratios[:, here] < BAND_EDGE)
     return np.asarray(falls & np.where(response.ratios[:, kept] > 1, closing, shut))
 

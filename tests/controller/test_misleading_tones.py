@@ -37,3 +37,8 @@ def test_a_gear_is_isolated_from_between_two_tones_once_a_visit_has_shown_the_da
     assert run.last.state == "supercritical"
     assert run.ratios[0][-1] > 2**0.5
     assert run.trace.stress.max() < 800e6
+
+
+def test_an_order_that_grows_with_a_run_up_is_not_isolated_without_a_way_back(laboratory):
+    """It doubles between the decision and the end of the run-up, and crossing back would then overstress."""
+    assert laboratory(5100097, 13, "day").trace.stress.max() < 800e6
