@@ -43,6 +43,9 @@ PEAK_SPREAD = 0.1
 # Its growth is projected this far, s: until the next frame, and then for the screw to get clear of the peak.
 # Shorter: the screw starts too late. Longer: it leaves before the side of the peak is known.
 SURGE_LEAD_S = 0.3
+# The same while the side of the peak is not known, and the screw may set off the wrong way.
+# Shorter: it starts too late even the right way. Longer: it guesses where another frame would have told.
+BLIND_LEAD_S = 0.2
 
 # ---- Sensors
 

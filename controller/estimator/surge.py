@@ -14,6 +14,7 @@ from controller.estimator.excitation import Excitation
 from controller.estimator.history import MEAN, TWIST, mean_leak
 from controller.estimator.setting import Setting
 from controller.tuning import (
+    BLIND_LEAD_S,
     CROSSING_MARGIN,
     LEAST_SURGE,
     PEAK_SPREAD,
@@ -44,8 +45,8 @@ class Surge(NamedTuple):
     doubt: float  # by which the logarithm of that may be out
     torque: float  # of the tone, as a rigid coupling would carry it
     worst: float  # the same, wherever in its range the resonance lies, and if the tone goes on setting in
-    coming: float  # the swing in SURGE_LEAD_S, if the screw stays
-    fatal: bool  # the coming swing is too much for the springs
+    coming: float  # the swing if the screw stays for as long as it can afford to
+    fatal: bool  # the swing in SURGE_LEAD_S is too much for the springs
 
     @property
     def located(self) -> bool:
@@ -93,11 +94,13 @@ class SurgeReader:
             2 * drivetrain.inertia * at * onset.force(at) for at in ((low + high) / 2, low, high)
         )
         # A range that has not narrowed says nothing that the lines' own margin for ω0 does not.
-        most = max(ends) if math.log(high / low) < _LOCATED else torque
+        most = max(ends) if (located := math.log(high / low) < _LOCATED) else torque
         worst = CROSSING_MARGIN * most * (longer if onset.rising else 1.0)
         power = min(max(_UNDERRATED * onset.rate.real * frame.duration, 0.0), _STEEPEST)
         coming = stiffness * onset.height * longer**power
         fatal = stiffness * abs(setting.wind_up) + coming > RESERVE * permissible
+        if not located:  # the next frame may show the side, which is worth a later start
+            coming = stiffness * onset.height * (1 + BLIND_LEAD_S / frame.duration) ** power
         factor = belief.factor * low * high / natural**2
         return Surge(onset, factor, math.log(high / low), torque, worst, coming, fatal)
 

@@ -137,3 +137,8 @@ def test_a_second_tone_is_not_taken_for_the_ringing_that_shows_the_peak(in_mean,
     length = math.cbrt(35_437_500 / (J * 1300**2)) / 1e3
     setting = Setting(length, (length,) * 5, 0.0, sheet.springs(length).stiffness())
     assert (SurgeReader(sheet).read(analysis, setting, Stiffness()) is not None) is read
+
+
+@pytest.mark.parametrize("number", [5301357, 5316161])
+def test_the_screw_waits_a_frame_rather_than_guess_the_side_of_the_peak(laboratory, number):
+    assert laboratory(number, 1.5).trace.stress.max() < ALLOWABLE
