@@ -92,7 +92,7 @@ class ErrorBounds:
     angles: bool = False  # the channels are angles in rad, so a line's height is also a modulation's depth
     # By channel and order from 1 up, the most that a calibration leaves, where it knows more than `orders`.
     left: tuple[tuple[float, ...], ...] = ()
-    sharp_harmonics: int = SHARP_HARMONICS  # of the rounding, that are still lines once it is smeared
+    sharp_harmonics: float = 0.0  # of the rounding, that the wander shifts by less than a radian
     # If the channels are two encoders' difference and their weighted mean: the larger of the weights.
     heavier: float = 0.0
 
@@ -107,7 +107,7 @@ class ErrorBounds:
         wander = math.sqrt(float(np.square(spectrum.amplitudes[-1, _WANDER_BINS]).sum()) / 3)
         wander = min(wander, _calmest_wander(fit))
         sharp = min(self.count / (math.tau * wander + 1e-30), _MOST_HARMONICS)
-        return replace(self, dithered_noise=0.0, sharp_harmonics=max(round(sharp), SHARP_HARMONICS))
+        return replace(self, dithered_noise=0.0, sharp_harmonics=sharp)
 
     @property
     def anywhere(self) -> float:
@@ -134,7 +134,7 @@ class ErrorBounds:
         if self.dithered_noise:
             on_order = turning and abs(math.remainder(frequency, frame.speed)) < 1e-6 * frame.resolution
             return self._on_a_whole_order(frequency, frame) if on_order else self.anywhere
-        for harmonic in range(1, self.sharp_harmonics + 1):
+        for harmonic in range(1, max(round(self.sharp_harmonics), SHARP_HARMONICS) + 1):
             if self._beyond_harmonic(harmonic, frequency, frame) < 0:
                 return tallest * min(_OFF_CARRIER, 1 / harmonic)
         return 0.0
@@ -162,8 +162,8 @@ class ErrorBounds:
         On a shaft that does not wander they smear nothing, and only give each harmonic more side bands.
         """
         most = 0.0
-        for source, height in sources if self.sharp_harmonics > SHARP_HARMONICS else ():
-            for harmonic in range(1, SHARP_HARMONICS + 1):
+        for source, height in sources:
+            for harmonic in range(1, min(int(self.sharp_harmonics), SHARP_HARMONICS) + 1):
                 depth = harmonic * math.tau * height / self.count
                 reached = self._beyond_harmonic(harmonic, frequency, frame) < (depth + 1) * source
                 if depth > 1 and reached and abs(source - frequency) > frame.resolution:

@@ -42,3 +42,8 @@ def test_a_gear_is_isolated_from_between_two_tones_once_a_visit_has_shown_the_da
 def test_an_order_that_grows_with_a_run_up_is_not_isolated_without_a_way_back(laboratory):
     """It doubles between the decision and the end of the run-up, and crossing back would then overstress."""
     assert laboratory(5100097, 13, "day").trace.stress.max() < 800e6
+
+
+def test_side_bands_of_the_rounding_are_no_tones_on_a_shaft_that_wanders_a_little(laboratory):
+    """The only tone, at 193 rad/s, spreads the raw counts' own line from 3300 rad/s to over 4100."""
+    assert [round(tone.frequency, -1) for tone in laboratory(5400636, 6).last.estimate.tones] == [190]
