@@ -83,8 +83,22 @@ def _dynamic_stiffness(line: Line, drivetrain: Drivetrain, springs: Springs) -> 
     link, inertia = complex(springs.stiffness, drivetrain.damping * frequency), drivetrain.motor_inertia
     drive = -(link * twist.value + inertia * second_derivative(motor, line.carrier.frequency)) / motor.value
     of_growth = 2 * SIGNIFICANT * inertia * frequency * (mean.slope_error + share * twist.slope_error)
-    error = (abs(link) * (of_twist + abs(twist.value) * of_motor / size) + of_growth) / (size - of_motor)
-    return drive, error + abs(drive.imag) * springs.margin / springs.stiffness
+    # The twist is part of the motor's angle, so near the resonance its error drops out of their ratio.
+    ratio = twist.value / motor.value
+    of_ratio = abs(1 - share * ratio) * of_twist + abs(ratio) * of_mean
+    error = (abs(link) * of_ratio + of_growth) / (size - of_motor)
+    return drive, error + abs(ratio.imag) * springs.margin
+
+
+def _may_act_on_the_motor(line: Line, drivetrain: Drivetrain, springs: Springs) -> bool:
+    """Whether the springs alone may be swinging the machine. Near resonance, that looks like no drive."""
+    (twist, mean), share = line.phasors, drivetrain.rigid_share("motor")
+    of_twist, of_mean = (SIGNIFICANT * phasor.error + phasor.bound for phasor in line.phasors)
+    link = complex(springs.stiffness, drivetrain.damping * line.frequency)
+    follows = link / (drivetrain.machine_inertia * line.frequency**2)
+    unexplained = abs(mean.value + (share - 1 + follows) * twist.value)
+    of_model = (springs.margin / springs.stiffness + 2 * INERTIA_ERROR) * abs(follows * twist.value)
+    return unexplained < of_mean + abs(share - 1 + follows) * of_twist + of_model
 
 
 class DriveDamping:
@@ -100,9 +114,14 @@ class DriveDamping:
         """While the screw is moving, a frame can only take back what an earlier one showed."""
         if springs:
             found = *_dynamic_stiffness(line, self._drivetrain, springs), line.frequency, self._drivetrain
-            self._note((source, 1), line.frequency, *_losses(*found), springs.moving)
-            if not (springs.moving or could_be_a_drive(*found)):  # the tone acts on the motor's side
-                self._allowed.pop((source, 1), None)
+            key, allowed = (source, 1), dict(self._allowed)
+            self._note(key, line.frequency, *_losses(*found), springs.moving)
+            if springs.moving:
+                return
+            if not could_be_a_drive(*found):  # the tone acts on the motor's side
+                self._allowed.pop(key, None)
+            elif _may_act_on_the_motor(line, self._drivetrain, springs):
+                self._allowed = allowed
 
     def compare(self, source: Hashable, frequency: float, drive: complex, error: float) -> None:
         """Takes the drive's dynamic stiffness and the error of its damping, from two settings."""

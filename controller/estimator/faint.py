@@ -1,6 +1,6 @@
 """The most that a known tone can carry, by the frames in which it makes no line.
 
-Stiffening hides a tone, and what was last measured of it, often beside its peak, may be many times too much.
+Retuning hides a tone, and what was last measured of it, often beside its peak, may be many times too much.
 But the twist still holds its power, wherever near by it has wandered to.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.estimator.excitation import Springs
 from controller.estimator.history import TWIST
-from mechanics.drivetrain import BAND_EDGE, Drivetrain
+from mechanics.drivetrain import Drivetrain
 from vibration.lines import Analysis
 from vibration.tuning import APART_BINS, SAME_TONE, SIGNIFICANT, SPEED_CHANGE
 
@@ -23,16 +23,20 @@ class FaintTone:
         self._torque, self._frequency = math.inf, 0.0
         self.since = -math.inf  # when the frame that gave the bound began, s
 
-    def observe(self, frequency: float, sized_at: float, analysis: Analysis, springs: Springs) -> None:
-        """A frame with the screw at rest. A line last gave the tone's torque at the time `sized_at`."""
+    def observe(
+        self, frequency: float, whole: int, sized_at: float, analysis: Analysis, springs: Springs
+    ) -> None:
+        """A frame with the screw at rest, and the tone outside the band. `whole` is its whole order, or zero.
+
+        A line last gave the tone's torque at the time `sized_at`.
+        """
         frame, drivetrain = analysis.frame, self._drivetrain
         start, (slowest, fastest) = frame.end - frame.duration, frame.speed_range
-        steady = math.isclose(slowest, fastest, rel_tol=SPEED_CHANGE)
-        below = frequency * BAND_EDGE < drivetrain.natural_frequency(springs.stiffness)
-        if not (steady and below and sized_at < start):
+        if not (math.isclose(slowest, fastest, rel_tol=SPEED_CHANGE) and sized_at < start):
             return
         link = complex(springs.stiffness - drivetrain.inertia * frequency**2, drivetrain.damping * frequency)
-        torque = _twist_near(frequency, analysis) * (abs(link) + springs.margin)
+        cancelled = analysis.bounds.in_channel(TWIST, whole) if whole else 0.0  # by the encoders' error
+        torque = (_twist_near(frequency, analysis) + cancelled) * (abs(link) + springs.margin)
         if self.since < sized_at or torque < self.torque(frequency):
             self._torque, self._frequency, self.since = torque, frequency, start
 

@@ -16,7 +16,7 @@ from vibration.lines import Analysis
 from vibration.spectrum import PEAK_SIGMAS
 from vibration.tuning import ERROR_DRIFT, SPEED_CHANGE
 
-APART = 1.25  # the least ratio of two settings' stiffness that is worth comparing
+APART = 1.2  # the least ratio of two settings' stiffness that is worth comparing
 
 
 class Reading(NamedTuple):

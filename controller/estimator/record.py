@@ -39,6 +39,7 @@ class Record:
         self._rise_unseen = False  # the tone was still setting in when it was last seen at rest
         self._rising_to = 0.0  # the torque that it may reach, if it grew in the last frame at rest
         self._beside = False  # the last medium frame at rest told the tone from the order that it lies by
+        self._apart = False  # or its best frame had, when the screw last rested. A move splits a line
         self._below = Excitation(0.0, 0.0)  # when it was last sized below the band
         self._speed = 0.0  # the shaft's, when it was last sized
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
@@ -47,8 +48,9 @@ class Record:
     def observe(self, line: Line, analysis: Analysis, springs: Springs | None) -> None:
         frame, past, drivetrain = analysis.frame, self._past, self._drivetrain
         age = frame.duration / 2
-        if springs and not springs.moving and frame.duration >= MEDIUM_S / 2:
-            self._beside = not line.carrier.whole
+        if springs and not springs.moving:
+            self._apart = self._track.beside_its_order
+            self._beside = not line.carrier.whole if frame.duration >= MEDIUM_S / 2 else self._beside
         if past and self._track.seen_at > frame.centre:
             if springs and not springs.moving:
                 late = excitation(line, age, drivetrain, springs, self._hold.holds)
@@ -92,10 +94,12 @@ class Record:
             self._past[-1], self._rising_to = (time, strength.widened_to(self._rising_to)), 0.0
 
     def miss(self, analysis: Analysis, springs: Springs) -> None:
-        """A frame at rest has no line for the tone. A whole order is left to `masked`."""
+        """A frame at rest has no line for the tone. Below the band, a whole order is left to `masked`."""
         order, frequency = self._track.order, self._track.frequency(analysis.frame.speed)
-        if not (order and order.is_integer()):
-            self._faint.observe(frequency, self._past[-1][1].time, analysis, springs)
+        whole = round(order) if order and order.is_integer() else 0
+        ratio = frequency / self._drivetrain.natural_frequency(springs.stiffness)
+        if (ratio < 1 / BAND_EDGE and not whole) or (ratio > BAND_EDGE and not self._hold.holds):
+            self._faint.observe(frequency, whole, self._past[-1][1].time, analysis, springs)
 
     def _review(self, late: Excitation) -> None:
         """A long frame comes late, but parts the tone from an order that blurs it in the short ones."""
@@ -143,7 +147,7 @@ class Record:
         strength, masked, faint = self._past[-1][1], self.masked, self._faint
         if strength.time < faint.since and (most := faint.torque(frequency)) < strength.torque:
             strength = strength.compared(most, faint.since)
-        if self._beside or self._track.beside_its_order:  # other settings bound only the fitted order
+        if self._beside or self._apart:  # other settings bound only the fitted order
             return strength
         by_two = masked.torque(frequency, belief.factor, belief.spread), masked.since
         by_three = self.locus.torque(frequency, belief.factor * (1 + belief.spread)), self.locus.since

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from controller.estimator.drive import could_be_a_drive
 from controller.estimator.excitation import Springs
-from controller.estimator.history import TWIST
+from controller.estimator.history import MEAN, TWIST
 from controller.estimator.masked import APART
 from controller.estimator.setting import Setting
 from controller.tuning import DEEPEST_VISIT, FACTOR_DRIFT, INERTIA_ERROR, LONG_S, MEDIUM_S
@@ -50,7 +50,8 @@ class _Torque(NamedTuple):
     """ΔT, N·m."""
 
     value: complex
-    error: float  # the most, in any direction
+    error: float  # the most that is not noise, in any direction
+    gains: tuple[complex, complex, complex]  # on the old twist, the new one, and the change in the mean angle
     doubts: tuple[complex, ...]  # further errors whose phase is known, and which may leave the damping alone
 
 
@@ -162,32 +163,30 @@ def _compared(
     frequency, share = now.order * now.speed, drivetrain.rigid_share("motor")
     turn = cmath.exp(-1j * advance)
     twist, mean = now.twist * turn - before.twist, now.mean * turn - before.mean
-    of_twist, of_mean = (
-        SIGNIFICANT * math.hypot(*two) for two in zip(before.errors, now.errors, strict=True)
-    )
-    motor, of_motor = mean + share * twist, math.hypot(of_mean, share * of_twist)
+    old, new = (SIGNIFICANT * swing.errors[TWIST] for swing in (before, now))
+    of_mean = SIGNIFICANT * math.hypot(before.errors[MEAN], now.errors[MEAN])
+    motor, of_motor = mean + share * twist, math.hypot(of_mean, share * old, share * new)
     if abs(motor) <= 2 * of_motor:
         return None
+
+    def error_of(torque: _Torque) -> float:
+        """The same noise is in ΔT and in Δθ1, and much of it drops out of their ratio."""
+        ratio, (on_old, on_new, on_mean) = torque.value / motor, torque.gains
+        of_twist = math.hypot(abs(on_old + share * ratio) * old, abs(on_new - share * ratio) * new)
+        return (of_twist + abs(on_mean - ratio) * of_mean + torque.error) / (abs(motor) - of_motor)
 
     # The machine's inertia gives ΔT free of the encoders' error, but for what the wind-up turns of that.
     inertial = drivetrain.machine_inertia * frequency**2
     turned = now.order * abs(now.wind_up - before.wind_up) * abs(now.mean + (share - 1) * now.twist)
-    torque, error = (
-        -inertial * (motor - twist),
-        inertial * math.hypot(of_mean, (1 - share) * of_twist, turned),
-    )
-    by_machine = _Torque(torque, error, (2 * INERTIA_ERROR * torque,))
+    value, gains = -inertial * (motor - twist), ((share - 1) * inertial, (1 - share) * inertial, -inertial)
+    by_machine = _Torque(value, inertial * turned, gains, (2 * INERTIA_ERROR * value,))
     by_springs = _by_springs(before, now._replace(twist=now.twist * turn), drivetrain)
-    torque, error, doubts = min(by_machine, by_springs, key=lambda way: way.error)
+    torque = min(by_machine, by_springs, key=error_of)
 
-    own = drivetrain.motor_inertia * frequency**2
-    drive, error = (
-        own - torque / motor,
-        math.hypot(error, abs(torque / motor) * of_motor) / (abs(motor) - of_motor),
-    )
+    drive, error = drivetrain.motor_inertia * frequency**2 - torque.value / motor, error_of(torque)
     if not could_be_a_drive(drive, error, frequency, drivetrain):
         return None  # the tone has changed, or the machine is no single inertia at this frequency
-    return drive, error + sum(abs((doubt / motor).imag) for doubt in doubts)
+    return drive, error + sum(abs((doubt / motor).imag) for doubt in torque.doubts)
 
 
 def _by_springs(before: Swing, now: Swing, drivetrain: Drivetrain) -> _Torque:
@@ -197,6 +196,5 @@ def _by_springs(before: Swing, now: Swing, drivetrain: Drivetrain) -> _Torque:
     old, new = stiffness + damping, springs.stiffness + damping
     torque = new * now.twist - old * before.twist
     drift = FACTOR_DRIFT * math.log(springs.stiffness / stiffness) / 3 * old * before.twist
-    error = SIGNIFICANT * math.hypot(abs(old) * before.errors[TWIST], abs(new) * now.errors[TWIST])
-    error += abs(new - old) * max(before.bound, now.bound) if abs(torque) > abs(drift) else math.inf
-    return _Torque(torque, error, (torque * springs.margin / springs.stiffness, drift))
+    error = abs(new - old) * max(before.bound, now.bound) if abs(torque) > abs(drift) else math.inf
+    return _Torque(torque, error, (-old, new, 0), (torque * springs.margin / springs.stiffness, drift))

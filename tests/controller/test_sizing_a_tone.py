@@ -99,3 +99,23 @@ def test_narrow_bounds_are_given_up_once_the_mean_angle_shows_more():
 def test_two_settings_never_lower_what_the_mean_angle_shows():
     strength = Excitation(0.0, 0.0, most=0.5, newest_torque=1.3, partial=True)
     assert strength.compared(1.8).torque == 1.3
+
+
+@pytest.mark.parametrize(("number", "seconds"), [(470336, 14), (470875, 19)], ids=["machine", "motor"])
+def test_noise_that_the_twist_and_the_motor_share_does_not_hide_the_drives_damping(
+    laboratory, number, seconds
+):
+    """The campaign's closed form finds both crossings safe, at under 70 % of the allowable stress."""
+    run = laboratory(number, seconds)
+    assert run.ratios[0][-1] > 2**0.5
+    assert run.trace.stress.max() < 0.8 * 800e6
+
+
+def test_a_line_that_a_move_splits_off_an_order_does_not_turn_the_crossing_back(laboratory):
+    assert laboratory(5400633, 7).ratios[0][-1] > 2**0.5
+
+
+def test_an_isolated_order_that_was_overrated_is_sized_again_though_it_makes_no_line(laboratory):
+    """Order 4 carries 0.25 N·m. It sets in as the screw leaves, and is first planned for at 2.8."""
+    run = laboratory(5400935, 9)
+    assert [0.25 < tone.torque < 1.5 for tone in run.last.estimate.tones if tone.order == 4] == [True]
