@@ -53,6 +53,11 @@ class Stiffness:
         return 2 * (FORMULA_ERROR if self.error is None else min(self.error, FORMULA_ERROR))
 
     @property
+    def natural_error(self) -> float:
+        """The standard error of ω0, as a share. The stated inertias count as far as the formula does."""
+        return math.hypot(self.spread, INERTIA_ERROR * (self.spread / FORMULA_ERROR) ** 2) / 2
+
+    @property
     def usable(self) -> float:
         """The share of the permissible torque that the device allows: it limits the twist by the formula."""
         return min(self.factor, 1.0)

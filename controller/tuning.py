@@ -110,9 +110,10 @@ HYSTERESIS = 0.001
 # The shares of the allowable stress that a new target may use, and that the target in force may.
 # Lower: tones are left unisolated. Higher: the device's twist limit trips.
 RESERVE, KEPT_RESERVE = 0.9, 0.95
-# Standard errors of the stiffness that are added to a load, on top of the reserve.
+# Standard errors of the stiffness that are added to a load: for a new target on top of the reserve, and for
+# the one in force within the whole allowable.
 # Lower: springs that are stiffer than thought are overstressed. Higher: tones are left unisolated.
-LOAD_ERRORS = 1.5
+LOAD_ERRORS, KEPT_LOAD_ERRORS = 1.5, 1.0
 # The share of its reading that a load may turn out to be, as a compliant root inflates it at the stiff end.
 # Lower: the screw moves to measure where no crossing can follow. Higher: it stays stiff under a misread load.
 LIGHTEST_LOAD = 1 / 3

@@ -19,12 +19,23 @@ from controller.policy import rules
 from controller.policy.ranking import Ranking
 from controller.policy.response import Response
 from controller.servo import RESTART_TOLERANCES
-from controller.tuning import CLEARANCE, DEEPEST_VISIT, LIGHTEST_LOAD, MEDIUM_S, RESERVE, TOO_LONG
+from controller.tuning import (
+    CLEARANCE,
+    DEEPEST_VISIT,
+    LIGHTEST_LOAD,
+    MEDIUM_S,
+    MODEL_ERRORS,
+    NATURAL_ERRORS,
+    RESERVE,
+    TOO_LONG,
+)
 from mechanics.arrays import Bools
 from mechanics.drivetrain import BAND_EDGE
 from vibration.tuning import SIGNIFICANT, SPEED_CHANGE
 
 MOST_STEP = 2  # places in a small step. A longer one could end on the peak
+_APART = 1.04 * APART  # in stiffness, of a visit's target: the screw stops a little short of it
+_BEST_ERROR = max(MODEL_ERRORS.values()) / 2  # of ω0, once a visit has measured it
 # For a medium frame to be analysed, and then for a second one, which shows whether the tone drifts.
 _STAY_S, _STAY_ON_THE_FLANK_S = 1.2 * MEDIUM_S, 2.2 * MEDIUM_S
 
@@ -58,7 +69,7 @@ class Visits:
     def note_move(self, ranking: Ranking, place: int) -> bool:
         """Returns whether the move to `place` is a visit."""
         response, shortfall = ranking.response, ranking.standing.shortfall
-        flank = not ranking.standing.clear[place]
+        flank = not ranking.clear_for_a_visit()[place]
         nearer = shortfall[place] > min(shortfall[ranking.kept], shortfall[ranking.best])
         if place == ranking.best or not (flank or nearer):
             self._place = -1
@@ -77,6 +88,10 @@ class Visits:
         """Whatever holds the next move up, the leave to be in the band soon runs out."""
         return self.under_way(kept) and self._on_the_flank and now < self._ends + MEDIUM_S
 
+    def has_just_ended(self, kept: int, now: float) -> bool:
+        """The first, at the band's edge."""
+        return self.under_way(kept) and self.count == 1 and self._ends <= now < self._ends + 2 * MEDIUM_S
+
     def next_place(self, ranking: Ranking) -> int | None:
         """Instead of going back to the best length. None until the visit has given its frames."""
         if ranking.response.estimate.time < self._ends:
@@ -89,16 +104,19 @@ def place_to_measure(ranking: Ranking, visits: Visits, steady: bool) -> int | No
     """`steady` is from `SteadySpeed`."""
     standing, kept, lengths = ranking.standing, ranking.kept, ranking.response.lengths
     tones = ranking.response.estimate.tones
-    isolated = int(standing.isolated[kept])
+    above = (ranking.response.ratios > 1).sum(axis=0)
+    isolated = int(above[kept])
     if isolated == len(tones) or any(tone.rate < 0 for tone in tones):
         return None
-    alike = standing.clear & (standing.isolated == isolated)
+    alike = ranking.clear_for_a_visit() & (above == isolated)
     stiff = alike & (ranking.usage <= 1) & (ranking.passage <= RESERVE)
-    no_worse = standing.shortfall <= standing.shortfall[kept]
+    no_worse = standing.clear & (standing.shortfall <= standing.shortfall[kept])
     place = None if isolated else _softest(stiff & no_worse & (lengths >= TOO_LONG * lengths[kept]))
     steady &= abs(ranking.here - kept) <= 1 and not any(tone.rate for tone in tones)
+    if steady and visits.has_just_ended(kept, ranking.response.estimate.time):
+        return place_on_the_flank(ranking)  # between two tones, the edge may be a good place to stay
     if place is None and steady and not visits.count:
-        edge = _softest(stiff & (lengths**3 > APART * lengths[kept] ** 3))
+        edge = _softest(stiff & (lengths**3 > _APART * lengths[kept] ** 3))
         # Between two tones the twist is large already, and the band's edge may be too near to tell more.
         if isolated and (flank := place_on_the_flank(ranking)):
             place = edge or flank
@@ -141,7 +159,7 @@ def place_on_the_flank(ranking: Ranking) -> int | None:
     safe &= response.ratios[barrier] <= DEEPEST_VISIT
     calm = response.dynamic_torque <= sum(tone.torque for tone in estimate.tones) / (1 - DEEPEST_VISIT**2)
     place = here + int((np.logical_and.accumulate(safe[here:]) & calm[here:]).nonzero()[0].max(initial=0))
-    apart = response.natural[here] ** 2 > APART * response.natural[place] ** 2
+    apart = response.natural[here] ** 2 > _APART * response.natural[place] ** 2
     return place if apart and worst.passage(load, place)[here] <= RESERVE else None
 
 
@@ -162,5 +180,9 @@ def _could_isolate(ranking: Ranking, load_known: bool, isolated: int) -> bool:
     else:
         best = Response(response.sheet, Estimate(estimate.time, weak), response.lengths)
         load = ranking.load.likely * max(belief.plausible[0] / belief.factor, LIGHTEST_LOAD)
-    standing = rules.standing_of(rules.Span(best.ratios, best.ratios), CLEARANCE, best.aim)
-    return bool(((best.usage(load, RESERVE) <= 1) & standing.clear & (standing.isolated > isolated)).any())
+    # Isolating every tone is worth the hope of measuring k. A narrow gap is no better than the stiff side.
+    span = rules.Span(best.ratios, best.ratios)
+    errors = min(belief.natural_error, _BEST_ERROR), belief.natural_error
+    hoped, now = (rules.standing_of(span, CLEARANCE + NATURAL_ERRORS * error, best.aim) for error in errors)
+    better = (hoped.isolated == len(weak)) | (now.clear & (now.isolated > isolated))
+    return bool(((best.usage(load, RESERVE) <= 1) & better).any())

@@ -12,6 +12,7 @@ from controller.datasheet import DataSheet
 from controller.decision import Decision, State, state_of
 from controller.estimate import Estimate
 from controller.policy import rules
+from controller.policy.hold_off import CrossingHoldOff
 from controller.policy.load import LoadMemory
 from controller.policy.measuring import MOST_STEP, SteadySpeed, Visits, place_to_feel, place_to_measure
 from controller.policy.ranking import Ranking
@@ -19,12 +20,11 @@ from controller.policy.reasons import explain, measuring_the_damping, soft
 from controller.policy.response import Response
 from controller.tuning import (
     GRAZING,
-    HOLD_OFF_GROWTH,
     HOLD_OFF_S,
     KEPT_CLEARANCE,
     KEPT_NATURAL_ERRORS,
     LENGTHS,
-    MOST_HOLD_OFF_S,
+    NATURAL_ERRORS,
     SLACK,
     WORSE_VIBRATION,
 )
@@ -39,7 +39,7 @@ class Policy:
         assert isinstance(sheet.coupling, AdjustableCoupling)
         self._sheet, self._load = sheet, LoadMemory(sheet.drivetrain.machine_inertia)
         self._lengths: Floats = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
-        self._plain_hold_off = self._crossing_hold_off = hold_off
+        self._plain_hold_off, self._crossing = hold_off, CrossingHoldOff(hold_off)
         self._since_isolating, self._most_tones = rules.SinceIsolating(), 0
         self._visits, self._speed = Visits(), SteadySpeed()
         self.forget()
@@ -48,6 +48,7 @@ class Policy:
         """Drop the target in force. The loads of the recent past are still planned for."""
         self._target: float | None = None
         self._isolated = 0  # tones, by that target
+        self._factor = 1.0  # on the stiffness, by which it was chosen
         self._has_felt = False  # that target is only a step along the flank of a peak
         self._bettered_since: float | None = None  # while a better length waits out its hold-off, s
 
@@ -62,6 +63,7 @@ class Policy:
             load = load._replace(rate=0.0)  # it has risen too little to be told from a random torque
         usage = response.kept_usage(load, here, kept)
         steady = self._speed.update(estimate)
+        self._crossing.note_speed(estimate.speed)
         self._has_felt &= self._bettered_since is not None
         since = estimate.time if self._bettered_since is None else self._bettered_since
         self._bettered_since = None  # the wait goes on only if this estimate finds a better length too
@@ -82,9 +84,9 @@ class Policy:
             kept = place
         elif hold_off < NEVER:
             self._bettered_since = since
-        # What failed at another speed, or before a tone was known, may work now.
+        # What failed at another frequency, or before a tone was known, may work now.
         if (sweeping := any(tone.rate for tone in tones)) or len(tones) > self._most_tones:
-            self._crossing_hold_off = self._plain_hold_off
+            self._crossing.afresh()
             self._visits, self._most_tones = self._visits.afresh(not sweeping), len(tones)
         natural = response.natural.item(kept)
         if tones and self._visits.on_the_flank(kept, estimate.time):
@@ -122,21 +124,26 @@ class Policy:
         if not best.clear or kept.isolated > best.isolated:
             return NEVER
         if kept.isolated < best.isolated:  # rule 3
-            return self._crossing_hold_off
-        short = kept.shortfall > best.shortfall + SLACK  # rule 4
-        too_long = kept.isolated and not best.shortfall and ranking.kept_is_too_long()  # rule 5
+            return self._crossing.time
+        # A measured k drifts within its error for minutes, which is no reason to trim the length.
+        belief = ranking.response.estimate.stiffness
+        revised = min(abs(math.log(belief.factor / self._factor)) / 2, NATURAL_ERRORS * belief.natural_error)
+        short = kept.shortfall > best.shortfall + SLACK + revised  # rule 4
+        too_long = kept.isolated and not best.shortfall and ranking.kept_is_too_long(revised)  # rule 5
         return self._plain_hold_off if short or too_long else NEVER
 
     def _hold_off_in_band(self, ranking: Ranking, best: rules.Standing) -> float:
         """The target in force breaks rule 2."""
         bare, vibration = ranking.kept_standing(KEPT_CLEARANCE), rules.vibration(ranking.response)
-        if bare.clear and bare.isolated > best.isolated:
-            return NEVER  # only by the margin on ω0, which is not worth a crossing back
+        if bare.clear and bare.isolated > best.isolated and ranking.response.estimate.stiffness.error:
+            return NEVER  # only by the margin on a measured ω0, which is not worth a crossing back
         if not best.clear and vibration[ranking.kept] <= WORSE_VIBRATION * vibration[ranking.best]:
             return NEVER
+        if self._crossing.turned_back and ranking.crosses(ranking.kept, ranking.best):
+            return self._crossing.time
         if not ranking.kept_standing(GRAZING).clear:
             return AT_ONCE
-        return self._crossing_hold_off if best.isolated > self._isolated else self._plain_hold_off
+        return self._crossing.time if best.isolated > self._isolated else self._plain_hold_off
 
     def _commit(self, ranking: Ranking, place: int) -> None:
         self._has_felt = place != ranking.best and 0 < ranking.here - place <= MOST_STEP
@@ -145,8 +152,10 @@ class Policy:
             return
         visit = self._visits.note_move(ranking, place)
         isolated = self._isolated if visit else int(ranking.standing.isolated[place])
-        if isolated < min(self._isolated, len(ranking.response.estimate.tones)):  # a crossing is being undone
-            self._crossing_hold_off = min(HOLD_OFF_GROWTH * self._crossing_hold_off, MOST_HOLD_OFF_S)
+        estimate, turning = ranking.response.estimate, ranking.turns_back(place)
+        if turning or isolated < min(self._isolated, len(estimate.tones)):
+            self._crossing.note_undone(estimate.speed, turning)
         if isolated > self._isolated:
             self._since_isolating = rules.SinceIsolating()
         self._target, self._isolated = self._lengths.item(place), isolated
+        self._factor = estimate.stiffness.factor

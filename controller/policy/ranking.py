@@ -10,9 +10,18 @@ from controller.policy import rules
 from controller.policy.load import Load
 from controller.policy.response import Response
 from controller.policy.rules import Span, Standing
-from controller.tuning import CLEARANCE, LEAD_S, NATURAL_ERRORS, RESERVE, SHORT_S, TOO_LONG, TURNING_BACK
+from controller.tuning import (
+    CLEARANCE,
+    KEPT_NATURAL_ERRORS,
+    LEAD_S,
+    NATURAL_ERRORS,
+    RESERVE,
+    SHORT_S,
+    TOO_LONG,
+    TURNING_BACK,
+)
 from mechanics.arrays import Bools
-from mechanics.drivetrain import BAND_EDGE
+from mechanics.drivetrain import BAND_EDGE, in_band
 
 
 class _Precautions(NamedTuple):
@@ -48,7 +57,7 @@ class Ranking:
         swept = rules.swept_span(self.response, self.here)
         every = _Precautions(
             reachable=rules.within_reach(self.passage, RESERVE, self.here, self._away),
-            natural_error=self.response.estimate.stiffness.spread / 2,
+            natural_error=self.response.estimate.stiffness.natural_error,
             # Only the stiff side counts as clear for a tone without a way back.
             span=Span(np.where(self.one_way[:, None], 0.0, swept.lowest), swept.highest),
         )
@@ -63,6 +72,11 @@ class Ranking:
         clearance = CLEARANCE + NATURAL_ERRORS * error
         standing = rules.standing_of(span.widened(self._uncertainty), clearance, response.aim)
         return rules.also_by_the_formula(standing, span, response.estimate.stiffness) if error else standing
+
+    def clear_for_a_visit(self) -> Bools:
+        """A visit is brief, so it needs only the smaller margin on ω0 that a target in force has."""
+        clearance = CLEARANCE + KEPT_NATURAL_ERRORS * self.natural_error
+        return rules.standing_of(self._span.widened(self._uncertainty), clearance, self.response.aim).clear
 
     def kept_standing(self, clearance: float) -> Standing:
         """Of the target in force alone, which has the benefit of the doubt about each frequency."""
@@ -81,15 +95,29 @@ class Ranking:
         crossed = (here < 1) & (there > 1)
         return bool(crossed.any() and (here[crossed] < 1 / BAND_EDGE).all())
 
+    def crosses(self, start: int, end: int) -> bool:
+        """Whether some tone's resonance lies between the two places."""
+        before, after = (self.response.ratios[:, [start, end]] > 1).T
+        return bool((before != after).any())
+
+    def turns_back(self, place: int) -> bool:
+        """Whether going to `place` gives up a crossing from inside the band, since its peak is too high."""
+        here, kept = self.here, self.kept
+        reversed_ = (kept - here) * (place - here) < 0 and self._bare_passage[kept] > 1
+        return bool(reversed_ and any(map(in_band, self.response.ratios[:, here].tolist())))
+
     def way_lacks_reserve(self) -> bool:
         """Whether the move in progress would not be begun now, and can still be given up at no cost."""
         return self._can_stop_short() and bool(self.passage[self.kept] > RESERVE)
 
-    def kept_is_too_long(self) -> bool:
-        """That only costs wind-up and stress, so it is judged by the formula until k has been measured."""
+    def kept_is_too_long(self, slack: float) -> bool:
+        """That only costs wind-up and stress, so it is judged by the formula until k has been measured.
+
+        `slack` is a further allowance, in logarithms of r.
+        """
         belief, lengths = self.response.estimate.stiffness, self.response.lengths
         by_formula = math.cbrt(1.0 if belief.error else max(1 / belief.factor, 1.0))
-        return bool(lengths[self.kept] > TOO_LONG * by_formula * lengths[self.best])
+        return bool(lengths[self.kept] > TOO_LONG * by_formula * math.exp(slack / 1.5) * lengths[self.best])
 
     def is_a_gamble(self) -> bool:
         """Whether the way to the best length may lead over a fatal peak, while staying is safe for now.

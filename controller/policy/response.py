@@ -13,7 +13,16 @@ import numpy as np
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from controller.policy.load import Load
-from controller.tuning import KEPT_LEAD_S, KEPT_RESERVE, LOADED_SPEED, NEAR_RESONANCE, REACTION_S, RESERVE
+from controller.tuning import (
+    KEPT_LEAD_S,
+    KEPT_LOAD_ERRORS,
+    KEPT_RESERVE,
+    LOAD_ERRORS,
+    LOADED_SPEED,
+    NEAR_RESONANCE,
+    REACTION_S,
+    RESERVE,
+)
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import BAND_EDGE
@@ -84,6 +93,8 @@ class Response:
     def kept_usage(self, load: Load, here: int, kept: int) -> Floats:
         """The usage within the looser limits of the target in force."""
         usage = self.usage_ahead(load, load.likely, KEPT_RESERVE, KEPT_LEAD_S, here)
+        doubtful = load.likely + (load.most - load.likely) * KEPT_LOAD_ERRORS / LOAD_ERRORS
+        usage = np.maximum(usage, self.usage(doubtful, 1.0))
         # A softer one may have been chosen at the stiff end, where the load is poorly known.
         with_margin = (load.most + self.dynamic_torque) / self.permissible
         return np.maximum(usage, with_margin) if kept > here + 1 else usage

@@ -122,7 +122,7 @@ def at_the_aim(response: Response, place: int) -> bool:
         return False
     lowest = float((response.ratios[:, place] / uncertainty(tones)[:, 0]).min())
     certain = lowest * min(math.sqrt(belief.factor / belief.certain_factor), 1.0)
-    edge = BAND_EDGE * (CLEARANCE + NATURAL_ERRORS * belief.spread / 2)
+    edge = BAND_EDGE * (CLEARANCE + NATURAL_ERRORS * belief.natural_error)
     # r goes as L^1.5, so within TOO_LONG in r the length is well within it too.
     return certain > edge and aim * math.exp(-SLACK) < lowest < aim * TOO_LONG
 

@@ -347,3 +347,50 @@ def test_a_move_that_can_wait_does_not_cross_an_undecided_order_that_would_overs
         target = chosen.decide(estimate(578.0, time=time, suspects=suspects), 0.005).target
     assert (target > length_for(400)) == moves
     assert chosen.decide(estimate(578.0, time=103.3), 0.005).target > length_for(400)
+
+
+@pytest.mark.parametrize(("load", "moves"), [(7.0, False), (7.9, True)])
+def test_a_load_that_creeps_up_keeps_a_margin_for_an_unmeasured_stiffness(load, moves):
+    """105 mm bears 11.4 N·m, of which the sudden torque takes 3.2. A reading may be an eighth too low."""
+    chosen = policy("[drivetrain]\npeak_torque_nm = 1.6")
+    length = chosen.decide(estimate(63.0, stiffness=UNMEASURED, torque=3.0), 0.005).target
+    assert length > 0.104
+    later = estimate(63.0, time=130.0, stiffness=UNMEASURED, torque=load)
+    assert (chosen.decide(later, length).target < length) is moves
+
+
+@pytest.mark.parametrize(("speed", "waits"), [(100.0, True), (85.0, False)])
+def test_crossings_that_were_undone_hold_up_the_next_only_at_the_same_speed(speed, waits):
+    chosen, length = policy(hold_off=1), 0.005
+    for tenth in range(1400):  # a load bars the soft side, but for 6 s in every 30
+        load = 40.0 if tenth % 300 == 60 or tenth == 1399 else 0.0
+        length = chosen.decide(estimate(170.0, time=tenth / 10, torque=load, speed=100.0), length).target
+    for tenth in range(1400, 1640):
+        length = chosen.decide(estimate(170.0, time=tenth / 10, speed=speed), length).target
+    assert (length < length_for(170)) is waits
+
+
+def test_a_crossing_that_was_given_up_is_not_begun_again_at_once():
+    """The fast tone reads as weak far from its peak and as fatal beside it. The slow one is in the band."""
+    chosen, length, reversals, way = policy(hold_off=1), length_for(90), 0, 0
+    for tenth in range(100):
+        fast = Tone(190.0, torque=4.0 if length < length_for(160) else 0.5)
+        target = chosen.decide(estimate(85.0, 150.0, fast, time=tenth / 10, torque=18.0), length).target
+        step = min(max(target - length, -0.001), 0.001)
+        reversals, way, length = reversals + (step * way < 0), step or way, length + step
+    assert 0 < reversals <= 3
+
+
+@pytest.mark.parametrize(("spread", "moves"), [(0.08, False), (0.01, True)])
+def test_a_length_is_not_trimmed_for_a_revision_of_k_that_lies_within_its_error(spread, moves):
+    chosen = policy()
+    length = chosen.decide(estimate(578.0), 0.005).target
+    revised = Stiffness(1.28, 0.1, spread=spread)  # r falls from 2 to 1.77
+    assert (chosen.decide(estimate(578.0, stiffness=revised), length).target > length) is moves
+
+
+@pytest.mark.parametrize(("stiffness", "state"), [(KNOWN, "supercritical"), (UNMEASURED, "subcritical")])
+def test_the_stated_inertias_add_to_the_doubt_about_an_unmeasured_resonance(stiffness, state):
+    """With k out by 12.5 % and J by 8.5 %, ω0 is out by 7.6 %. r = 1.59 is 1.5 such errors from the band."""
+    tone = 1.595 * natural_at(0.105)
+    assert policy().decide(estimate(tone, stiffness=stiffness), 0.005).state == state
