@@ -96,11 +96,12 @@ def excitation(
         return Excitation(*speeds, least_acceleration=acceleration)
 
     # The twist's equation of motion gives the torque, and the mean angle's limits it whatever k is.
-    lighter, by_mean = (
-        min(drivetrain.motor_inertia, drivetrain.machine_inertia),
-        torque_by_mean(line, drivetrain)[1],
-    )
+    lighter, heavier = sorted((drivetrain.motor_inertia, drivetrain.machine_inertia))
     least, most = torque_by_twist(line, drivetrain, springs, held)
+    by_mean = torque_by_mean(line, drivetrain)[1]
+    if twist.visible:  # if it shows more, the encoders' error may well have cancelled the mean angle's swing
+        shown = abs(twist.value) * abs(springs.stiffness - drivetrain.inertia * frequency**2)
+        by_mean = max(by_mean, min(shown, heavier * frequency**2 * (abs(mean.value) + mean.bound)))
     most = most if held else min(most, by_mean)
     edge = drivetrain.natural_frequency(springs.stiffness) / BAND_EDGE
     far_below = frequency < STIFF_RATIO * edge

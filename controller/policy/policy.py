@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.datasheet import DataSheet
 from controller.decision import Decision, State, state_of
-from controller.estimate import Estimate
+from controller.estimate import Estimate, Stiffness
 from controller.policy import rules
 from controller.policy.hold_off import CrossingHoldOff
 from controller.policy.load import LoadMemory
@@ -48,7 +48,7 @@ class Policy:
         """Drop the target in force. The loads of the recent past are still planned for."""
         self._target: float | None = None
         self._isolated = 0  # tones, by that target
-        self._factor = 1.0  # on the stiffness, by which it was chosen
+        self._chosen_by = Stiffness()  # the belief at the time
         self._has_felt = False  # that target is only a step along the flank of a peak
         self._bettered_since: float | None = None  # while a better length waits out its hold-off, s
 
@@ -127,7 +127,9 @@ class Policy:
             return self._crossing.time
         # A measured k drifts within its error for minutes, which is no reason to trim the length.
         belief = ranking.response.estimate.stiffness
-        revised = min(abs(math.log(belief.factor / self._factor)) / 2, NATURAL_ERRORS * belief.natural_error)
+        revised = min(
+            abs(math.log(belief.factor / self._chosen_by.factor)) / 2, NATURAL_ERRORS * belief.natural_error
+        )
         short = kept.shortfall > best.shortfall + SLACK + revised  # rule 4
         too_long = kept.isolated and not best.shortfall and ranking.kept_is_too_long(revised)  # rule 5
         return self._plain_hold_off if short or too_long else NEVER
@@ -135,7 +137,8 @@ class Policy:
     def _hold_off_in_band(self, ranking: Ranking, best: rules.Standing) -> float:
         """The target in force breaks rule 2."""
         bare, vibration = ranking.kept_standing(KEPT_CLEARANCE), rules.vibration(ranking.response)
-        if bare.clear and bare.isolated > best.isolated and ranking.response.estimate.stiffness.error:
+        measured = ranking.response.estimate.stiffness.error or self._chosen_by.error  # a move blurs it
+        if bare.clear and bare.isolated > best.isolated and measured:
             return NEVER  # only by the margin on a measured ω0, which is not worth a crossing back
         if not best.clear and vibration[ranking.kept] <= WORSE_VIBRATION * vibration[ranking.best]:
             return NEVER
@@ -158,4 +161,4 @@ class Policy:
         if isolated > self._isolated:
             self._since_isolating = rules.SinceIsolating()
         self._target, self._isolated = self._lengths.item(place), isolated
-        self._factor = estimate.stiffness.factor
+        self._chosen_by = estimate.stiffness

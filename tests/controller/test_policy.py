@@ -394,3 +394,11 @@ def test_the_stated_inertias_add_to_the_doubt_about_an_unmeasured_resonance(stif
     """With k out by 12.5 % and J by 8.5 %, ω0 is out by 7.6 %. r = 1.59 is 1.5 such errors from the band."""
     tone = 1.595 * natural_at(0.105)
     assert policy().decide(estimate(tone, stiffness=stiffness), 0.005).state == state
+
+
+def test_a_crossing_that_a_measured_stiffness_allowed_is_not_undone_as_the_move_blurs_it():
+    chosen, tone = policy(), 1.5 * natural_at(0.105)
+    target = chosen.decide(estimate(tone, stiffness=Stiffness(1.0, 0.09, spread=0.02)), 0.04).target
+    assert target > 0.104
+    assert chosen.decide(estimate(tone, stiffness=UNMEASURED), 0.095).target == target
+    assert policy().decide(estimate(tone, stiffness=UNMEASURED), target).target < 0.06

@@ -119,3 +119,8 @@ def test_an_isolated_order_that_was_overrated_is_sized_again_though_it_makes_no_
     """Order 4 carries 0.25 N·m. It sets in as the screw leaves, and is first planned for at 2.8."""
     run = laboratory(5400935, 9)
     assert [0.25 < tone.torque < 1.5 for tone in run.last.estimate.tones if tone.order == 4] == [True]
+
+
+def test_an_error_that_cancels_the_mean_angle_does_not_overrule_the_twist(laboratory):
+    """Order 2 carries 2.5 N·m, and crossing it would peak at 1100 MPa. The mean angle suggests 1.4."""
+    assert laboratory(5500132, 36, "day").trace.stress.max() < 400e6
