@@ -125,14 +125,18 @@ class Policy:
             return NEVER
         if kept.isolated < best.isolated:  # rule 3
             return self._crossing.time
-        # A measured k drifts within its error for minutes, which is no reason to trim the length.
-        belief = ranking.response.estimate.stiffness
-        revised = min(
-            abs(math.log(belief.factor / self._chosen_by.factor)) / 2, NATURAL_ERRORS * belief.natural_error
-        )
+        revised = self._revision(ranking)
         short = kept.shortfall > best.shortfall + SLACK + revised  # rule 4
         too_long = kept.isolated and not best.shortfall and ranking.kept_is_too_long(revised)  # rule 5
         return self._plain_hold_off if short or too_long else NEVER
+
+    def _revision(self, ranking: Ranking) -> float:
+        """Of ω0, in logarithms. A measured k drifts within its error for minutes, which is worth no move."""
+        if abs(ranking.here - ranking.kept) > 1:
+            return 0.0  # on the way, a trim costs none
+        belief = ranking.response.estimate.stiffness
+        revised = abs(math.log(belief.factor / self._chosen_by.factor)) / 2
+        return min(revised, NATURAL_ERRORS * belief.natural_error)
 
     def _hold_off_in_band(self, ranking: Ranking, best: rules.Standing) -> float:
         """The target in force breaks rule 2."""

@@ -387,6 +387,7 @@ def test_a_length_is_not_trimmed_for_a_revision_of_k_that_lies_within_its_error(
     length = chosen.decide(estimate(578.0), 0.005).target
     revised = Stiffness(1.28, 0.1, spread=spread)  # r falls from 2 to 1.77
     assert (chosen.decide(estimate(578.0, stiffness=revised), length).target > length) is moves
+    assert chosen.decide(estimate(578.0, stiffness=revised), 0.9 * length).target > length  # on the way
 
 
 @pytest.mark.parametrize(("stiffness", "state"), [(KNOWN, "supercritical"), (UNMEASURED, "subcritical")])
