@@ -146,8 +146,8 @@ LENGTHS = 300
 # Closer together: the screw hunts. Larger: narrow gaps are refused.
 CLEARANCE, KEPT_CLEARANCE = 1.025, 1.005
 # The same in standard errors of ω0, where some length allows it. Lower: an error in k leaves a tone just
-# inside the band. Higher: the coupling goes stiff where it could isolate.
-NATURAL_ERRORS, KEPT_NATURAL_ERRORS = 1.5, 1.0
+# inside the band. Higher: the coupling goes stiff where it could isolate, as on Table 1's row for 52 rad/s.
+NATURAL_ERRORS, KEPT_NATURAL_ERRORS = 1.25, 1.0
 # A tone that is no deeper in the band than this factor in r is not yet urgent.
 # Lower: it stays in the band. Higher: one noisy frame moves the screw.
 GRAZING = 0.95

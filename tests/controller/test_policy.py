@@ -392,9 +392,9 @@ def test_a_length_is_not_trimmed_for_a_revision_of_k_that_lies_within_its_error(
 
 @pytest.mark.parametrize(("stiffness", "state"), [(KNOWN, "supercritical"), (UNMEASURED, "subcritical")])
 def test_the_stated_inertias_add_to_the_doubt_about_an_unmeasured_resonance(stiffness, state):
-    """With k out by 12.5 % and J by 8.5 %, ω0 is out by 7.6 %. r = 1.59 is 1.5 such errors from the band."""
-    tone = 1.595 * natural_at(0.105)
-    assert policy().decide(estimate(tone, stiffness=stiffness), 0.005).state == state
+    """With k out by 12.5 % and J by 8.5 %, ω0 is out by 7.6 %. r = 1.52 is under one such from the band."""
+    tone = 1.52 * natural_at(0.105)
+    assert policy().decide(estimate(tone, stiffness=stiffness), 0.105).state == state
 
 
 def test_a_crossing_that_a_measured_stiffness_allowed_is_not_undone_as_the_move_blurs_it():
