@@ -36,6 +36,7 @@ class Tone:
     peak_doubt: float = math.inf  # by which the logarithm of that may be out, if its onset has shown it
     coming_swing: float = 0.0  # that a tone which is setting in will give shortly if the screw stays, N·m
     most_drive_loss: float = 0.0  # that `drive_loss` may turn out to be, by a setting nearer to the peak
+    when_faster: tuple[float, float] | None = None  # its highest frequency so far, and its `torque` there
 
 
 @dataclass(frozen=True, slots=True)

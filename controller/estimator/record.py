@@ -26,7 +26,7 @@ from vibration.frame import Frame
 from vibration.lines import Analysis, Line
 from vibration.sweep import Sweep
 from vibration.tracker import Track
-from vibration.tuning import APART_BINS
+from vibration.tuning import APART_BINS, SPEED_CHANGE, SWEEP_SHARE
 
 
 class Record:
@@ -41,6 +41,7 @@ class Record:
         self._beside = False  # the last medium frame at rest told the tone from the order that it lies by
         self._apart = False  # or its best frame had, when the screw last rested. A move splits a line
         self._below = Excitation(0.0, 0.0)  # when it was last sized below the band
+        self._fastest = 0.0, 0.0  # the highest frequency at which it was sized at rest, and its torque there
         self._speed = 0.0  # the shaft's, when it was last sized
         # Those of the last seconds are kept, since the newest frames may have held only the tone's end.
         self._past: deque[tuple[float, Excitation]] = deque()
@@ -81,6 +82,8 @@ class Record:
             self._below = strength
         elif springs and ratio < 1:  # the nearer to the peak, the more of the torque an error in k hides
             strength = strength.widened_to(min(self._below.torque, most_by_twist(line, drivetrain, springs)))
+        if springs and not springs.moving and line.frequency > (1 - SPEED_CHANGE) * self._fastest[0]:
+            self._fastest = max(line.frequency, self._fastest[0]), strength.torque
         past.append((frame.end, strength))
         while len(past) > 1 and past[1][0] <= frame.end - 2 * MEDIUM_S:
             past.popleft()
@@ -137,6 +140,7 @@ class Record:
             self._worst,
             self.peak.shift(frequency, belief.factor),
             most_drive_loss=drive.most(track, frequency),
+            when_faster=self._fastest if self._fastest[0] > (1 + SWEEP_SHARE) * frequency else None,
         )
         if self._surge and now < self._surge[0] + MEDIUM_S:
             tone = self._surge[1].amended(tone, now - self._surge[0], belief.factor)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.datasheet import DataSheet
-from controller.estimate import Estimate
+from controller.estimate import Estimate, Tone
 from controller.policy.load import Load
 from controller.tuning import (
     KEPT_LEAD_S,
@@ -47,6 +47,17 @@ def longest_length(coupling: AdjustableCoupling, torque: float, sudden: float) -
 def column(values: Iterable[float]) -> Floats:
     """A row for each tone."""
     return np.fromiter(values, float).reshape(-1, 1)
+
+
+def _growth(tone: Tone, risen: float) -> float:
+    """As its frequency rises by a factor: like an unbalance, unless it has been weaker at a higher speed."""
+    if not tone.order:
+        return 1.0
+    if not (tone.when_faster and tone.torque):
+        return risen**2
+    frequency, torque = tone.when_faster
+    shown = torque / tone.torque * max(risen * tone.frequency / frequency, 1.0) ** 2
+    return min(max(shown, 1.0), risen**2)
 
 
 class Response:
@@ -163,11 +174,11 @@ class Response:
         return bool((np.abs(np.log(self._squares[:, here] + 1e-9)) > doubts).any())
 
     def growth(self, here: int) -> Floats:
-        """Of each rising order, as an unbalance grows, until the screw could be past its peak and react."""
+        """Of each rising order, until the screw could be past its peak and react."""
         peaks = self.lengths[(self.ratios < 1).sum(axis=1).clip(here, len(self.lengths) - 1)]
         wait = (peaks - self.lengths[here]) / self.sheet.screw.max_speed + REACTION_S
-        rising = np.maximum(self.paces, 0.0) * [bool(tone.order) for tone in self.estimate.tones]
-        return np.asarray((1 + rising * wait) ** 2)
+        risen = (1 + np.maximum(self.paces, 0.0) * wait).tolist()
+        return np.fromiter(map(_growth, self.estimate.tones, risen), float)
 
     def way_back(self, load: float, growth: Floats | float = 1.0) -> Floats:
         """For each tone, the passage of a crossing from its soft side to its stiff one."""

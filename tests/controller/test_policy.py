@@ -403,3 +403,12 @@ def test_a_crossing_that_a_measured_stiffness_allowed_is_not_undone_as_the_move_
     assert target > 0.104
     assert chosen.decide(estimate(tone, stiffness=UNMEASURED), 0.095).target == target
     assert policy().decide(estimate(tone, stiffness=UNMEASURED), target).target < 0.06
+
+
+@pytest.mark.parametrize(
+    ("when_faster", "crosses"), [(None, False), ((300.0, 0.7), True), ((300.0, 2.8), False)]
+)
+def test_a_rising_order_is_not_supposed_to_outgrow_what_it_has_shown_at_a_higher_speed(when_faster, crosses):
+    """In the five seconds to its peak and beyond, an unbalance would grow fourfold."""
+    tone = Tone(150.0, torque=0.7, order=2.0, rate=30.0, when_faster=when_faster)
+    assert (policy().decide(estimate(tone), 0.005).state == "supercritical") is crosses
