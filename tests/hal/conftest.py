@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from tests.hal.loopback import Loopback
@@ -5,7 +7,8 @@ from tests.hal.loopback import Loopback
 
 @pytest.fixture
 def loopback(monkeypatch):
-    made = []
+    made, numbers = [], random.Random(0)
+    monkeypatch.setattr(random, "SystemRandom", lambda: numbers)  # each host's first connection number
 
     def make(*args, **options):
         made.append(Loopback(monkeypatch, *args, **options))
