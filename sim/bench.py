@@ -13,6 +13,7 @@ from mechanics.arrays import Bools, Floats
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
 from mechanics.grid import GridCoupling
+from mechanics.transmission import Link, Transmission, end
 from mechanics.twist_limit import TwistLimit
 from sim.motion import Dynamics, FreePair, Motion, joined
 from sim.scenario import Excitation, Scenario
@@ -44,6 +45,14 @@ class Setup:
         other = third.stiffness * (1 / near + 1 / third.inertia)
         split = np.sqrt((own - other) ** 2 + 4 * stiffness * third.stiffness / near**2)
         return np.sqrt((own + other + np.copysign(split, own - other)) / 2)
+
+    def undamped(self, frequency: Floats) -> Transmission:
+        """The two sides without their drive and their damping, as the resonance band is defined."""
+        s, third, machine = np.asarray(1j * frequency), self.scenario.third, self.drivetrain.machine_inertia
+        links = [Link(third.stiffness, 1e-9 * third.damping, third.inertia)] if third else []
+        return Transmission(
+            end(s, self.drivetrain.motor_inertia), end(s, machine - sum(x.inertia for x in links), links)
+        )
 
 
 class Trace(NamedTuple):
