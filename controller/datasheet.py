@@ -1,10 +1,10 @@
 """All that the controller is told about the rig. SI units."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from controller.tuning import LEAST_NOISE_SHARE
+from controller.tuning import LEAST_NOISE_SHARE, ORDINARY_ERRORS
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
@@ -39,12 +39,20 @@ class SensorSheet:
     # and of the mean angle.
     fine_error: float | None = None
     left: tuple[tuple[float, ...], ...] = ()
+    unstated: tuple[bool, bool] = (False, False)  # `eccentricity` and `error` are only the defaults
 
-    @property
+    @cached_property
+    def assumed(self) -> "SensorSheet":
+        """An error that is not stated is unknown, not zero. It is taken for an ordinary encoder's."""
+        figures = zip(ORDINARY_ERRORS, (self.eccentricity, self.error), self.unstated, strict=True)
+        eccentricity, error = (ordinary if unknown else own for ordinary, own, unknown in figures)
+        return replace(self, eccentricity=eccentricity, error=error, unstated=(False, False))
+
+    @cached_property
     def angle_error(self) -> float:
         """The most by which one encoder's reading can be out, noise aside, rad."""
         count = max(self.count, whole_count(self.lines)) if self.lines else self.count  # as at standstill
-        return self.eccentricity + self.error + count / 2
+        return self.assumed.eccentricity + self.assumed.error + count / 2
 
     def bounds(self, gains: tuple[float, ...], noise_gains: tuple[float, ...]) -> ErrorBounds:
         """For channels that hold these multiples of one encoder's error and of its noise."""

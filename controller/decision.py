@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Protocol
 
-from controller.estimate import Estimate, Tone
+from controller.estimate import Tone
 from mechanics.drivetrain import BAND_EDGE, in_band
 
 
@@ -27,13 +26,6 @@ class Decision:
     target: float  # the length to go to, m
     state: State  # once there
     reason: str
-
-
-class Decider(Protocol):
-    def decide(self, estimate: Estimate, length: float) -> Decision: ...
-
-    def forget(self) -> None:
-        """Control was interrupted: no target from before may be resumed."""
 
 
 def state_of(tones: tuple[Tone, ...], natural_frequency: float) -> State:

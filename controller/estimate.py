@@ -1,17 +1,12 @@
-"""What the estimator believes, and the policy acts on. Every `error` is one standard error."""
+"""What the estimator believes, and the planner acts on. Every `error` is one standard error."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from controller.tuning import (
-    FACTOR_RANGE,
-    FORMULA_ERROR,
-    INERTIA_ERROR,
-    KEPT_LEAD_S,
-    KEPT_RESERVE,
-    SLOWEST_DECAY,
-)
+from controller.belief import Belief
+from controller.tuning import INERTIA_ERROR, SLOWEST_DECAY
+from mechanics.arrays import Value
 
 # seen: in the signals now. hidden: too faint at this setting, but remembered. expected: a declared order.
 Presence = Literal["seen", "hidden", "expected"]
@@ -23,58 +18,41 @@ class Tone:
     error: float = 0.0
     amplitude: float = 0.0  # of the speed of the disc that swings most, when last seen, rad/s
     amplitude_error: float = 0.0
-    torque: float = 0.0  # the amplitude that a rigid coupling would carry, with a margin, N·m
+    torque: float = 0.0  # the amplitude that wholly rigid bodies would pass, N·m
     order: float | None = None  # None for a frequency that does not follow the shaft
     rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
     presence: Presence = "seen"
-    loose: bool = False  # a setting nearer to the band may show less `torque`, or more `drive_loss`
-    held: bool = False  # the drive holds the motor against it, so the springs swing the whole machine
-    drive_loss: float = 0.0  # the least that the drive adds to 2ζ of a resonance at this frequency
-    worst_torque: float = 0.0  # if ω0 is two errors out, and a tone that is setting in goes on doing so
-    peak_shift: float = 1.0  # the stiffness that puts its resonance where it was heard, over the believed
-    driven_peak: complex = 0j  # where a drive has moved that peak far: its complex stiffness over J·ω²
-    peak_doubt: float = math.inf  # by which the logarithm of that may be out, if its onset has shown it
-    coming_swing: float = 0.0  # that a tone which is setting in will give shortly if the screw stays, N·m
-    most_drive_loss: float = 0.0  # that `drive_loss` may turn out to be, by a setting nearer to the peak
-    when_faster: tuple[float, float] | None = None  # its highest frequency so far, and its `torque` there
+
+    def carrying(self, torque: float) -> "Tone":
+        return replace(self, torque=torque)
 
 
 @dataclass(frozen=True, slots=True)
 class Stiffness:
-    """The true stiffness over the data sheet's, at the present length."""
+    """The true stiffness over the data sheet's, at the present length. Ranges hold 95 % of the posterior."""
 
-    factor: float = 1.0
+    factor: float = 1.0  # the encoders measure k/J, so this is with the stated inertias
     error: float | None = None  # as a share, with the inertias' own; None until it has been measured
-    plausible: tuple[float, float] = FACTOR_RANGE  # all that the measurements allow
-    spread: float = 0.0  # the standard error of ω0², which an error common to both inertias does not touch
+    plausible: tuple[float, float] = (0.5, 4.0)  # the springs' own factor
+    tuning: tuple[float, float] = (0.5, 4.0)  # that of k/J, which an error common to both does not touch
 
     @property
-    def margin(self) -> float:
-        """Two standard errors, as a share, and no more than for the formula alone."""
-        return 2 * (FORMULA_ERROR if self.error is None else min(self.error, FORMULA_ERROR))
-
-    @property
-    def natural_error(self) -> float:
-        """The standard error of ω0, as a share. The stated inertias count as far as the formula does."""
-        return math.hypot(self.spread, INERTIA_ERROR * (self.spread / FORMULA_ERROR) ** 2) / 2
-
-    @property
-    def usable(self) -> float:
-        """The share of the permissible torque that the device allows: it limits the twist by the formula."""
-        return min(self.factor, 1.0)
+    def uncertainty(self) -> float:
+        """As a share. Twice this reaches both ends of what is plausible, measured or not."""
+        low, high = self.plausible
+        return max(high - self.factor, self.factor - low) / (2 * self.factor)
 
     @property
     def certain_factor(self) -> float:
-        """The plausible factor that is nearest to the formula. Only this may trip the machine."""
-        low, high = self.plausible
-        return high if high < 1 else low if low > 1 else 1.0
+        """By which the springs are surely stiffer than stated. Only this may tighten the limit of a trip."""
+        return 1.0 if self.error is None else max(self.plausible[0], 1.0)
 
     @property
     def mismatched(self) -> bool:
-        """By more than two errors, of which the inertias alone make 17 %."""
-        if self.error is None:
-            return False
-        return self.certain_factor != 1 or abs(math.log(self.factor)) > 2 * max(self.error, INERTIA_ERROR)
+        """By more than the stated inertias usually err, and with the formula in the posterior's tail."""
+        off = math.log(self.factor)
+        nearest = math.log(self.tuning[off < 0])
+        return abs(off) > 2 * INERTIA_ERROR and (off - nearest) / off < 1.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,22 +70,7 @@ class Estimate:
     swing_rate: float = 0.0  # likewise
     # Measurement puts each tone on its side of the band, and leaves room for no other.
     confirmed: bool = False
-    # Whole orders that stand above the encoders' error, but have not yet been told from a ringing.
-    suspects: tuple[Tone, ...] = ()
-
-    def with_stiffness(self, stiffness: Stiffness) -> "Estimate":
-        """Every torque was worked out from a twist, and so changes with it."""
-        scale = stiffness.factor / self.stiffness.factor
-        return replace(
-            self,
-            stiffness=stiffness,
-            torque=scale * self.torque,
-            torque_error=scale * self.torque_error,
-            torque_offset=scale * self.torque_offset,
-            swing=scale * self.swing,
-            torque_rate=scale * self.torque_rate,
-            swing_rate=scale * self.swing_rate,
-        )
+    belief: Belief | None = field(default=None, compare=False, repr=False)  # None if the tones were told
 
     @property
     def certain_torque(self) -> float:
@@ -118,15 +81,11 @@ class Estimate:
         """
         return math.copysign(max(abs(self.torque) - self.torque_offset, 0.0), self.torque)
 
-    def coming_swing(self, decay_rate: float, lead: float) -> float:
+    def coming_swing(self, decay_rate: float, lead: Value) -> Value:
         """The vibration's amplitude in `lead` seconds, N·m. Damping makes a resonance level off."""
-        decay = SLOWEST_DECAY * decay_rate + 1e-9
-        return self.swing - max(self.swing_rate, 0.0) * math.expm1(-decay * lead) / decay
-
-    def climbing_peak(self, permissible: float, decay_rate: float, lead: float = KEPT_LEAD_S) -> float:
-        """The peak torque that the vibration is heading for, if that is too much, and otherwise zero."""
-        peak = abs(self.certain_torque) + self.coming_swing(decay_rate, lead)
-        return peak if peak > KEPT_RESERVE * permissible else 0.0
+        decay = SLOWEST_DECAY * decay_rate + 1e-3
+        swing: Value = self.swing - max(self.swing_rate, 0.0) * (math.e ** (-decay * lead) - 1) / decay
+        return swing
 
     @property
     def main_tone(self) -> Tone | None:

@@ -9,17 +9,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.datasheet import DataSheet
-from controller.decision import Decider, Decision, State
+from controller.decision import Decision, State
 from controller.detectors.overload import coming_overload
+from controller.envelope import Decider, Envelope
 from controller.estimate import Estimate
-from controller.estimator.stiffness import StiffnessEstimator
+from controller.estimator.posterior import Posterior
 from controller.estimator.stream import Estimator
 from controller.guard import Guard
 from controller.mark import Mark
-from controller.policy.policy import Policy
-from controller.policy.reasons import watch
+from controller.planner import Planner
+from controller.reasons import watch
 from controller.servo import Servo
 from controller.supervisor import Event, Fault, Mode
+from controller.tuning import MEDIUM_S
 from hal.rig import Command, Reading
 from mechanics.adjustable import AdjustableCoupling
 
@@ -58,14 +60,16 @@ class Controller:
     def __init__(
         self,
         sheet: DataSheet,
-        policy: Callable[[DataSheet], Decider] | None = Policy,
+        policy: Callable[[DataSheet], Decider] | None = Planner,
         inform: Callable[[Estimate], Estimate] | None = None,
     ) -> None:
         self._sheet, self._inform = sheet, inform
         self._adjustable = isinstance(sheet.coupling, AdjustableCoupling)
         self._policy = policy(sheet) if policy and self._adjustable else None
         self._guard = Guard(sheet)
-        self._stiffness = StiffnessEstimator(sheet)
+        self._posterior = Posterior(sheet)
+        self._envelope = Envelope(sheet)
+        self._stiffer = 1.0  # by which the springs are surely stiffer than stated
         self._servo = Servo(sheet.screw)
         self._mark = Mark(sheet)
         self._command = Command()
@@ -78,7 +82,7 @@ class Controller:
 
     def tick(self, reading: Reading) -> Tick:
         guard = self._guard
-        trusted = guard.check(reading, self._duty, self._stiffness.belief.certain_factor)
+        trusted = guard.check(reading, self._duty, self._stiffer)
         fresh = self._estimate_from(reading) if trusted else self._forget()
         if fresh:
             guard.supervisor.notice(Event.ESTIMATE)
@@ -88,11 +92,13 @@ class Controller:
         if fresh or self._decision is None:
             self._decision = self._decide(self._estimate, guard.length)
             shortening = self._decision.target < guard.length
-            if fault := coming_overload(self._sheet, self._estimate, guard.length, shortening):
+            if fault := coming_overload(self._sheet, self._estimate, guard.length, shortening, self._stiffer):
                 guard.supervisor.report(fault)
                 return self._hold()
         elif self._servo.arrived and guard.length == self._served and guard.limit is self._command.limit:
             return self._result(self._command, self._decision.state, self._decision.reason)
+        if not self._servo.arrived:
+            self._decision = self._envelope.watch(reading.samples, guard.length) or self._decision
         decision, self._served = self._decision, guard.length
         if self._policy:
             self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick)
@@ -108,12 +114,16 @@ class Controller:
         assert reading.device is not None
         if self.estimator is None or self._guard.fresh_connection:
             self._forget()
-            self.estimator = Estimator(self._sheet, reading.device.sample_rate, stiffness=self._stiffness)
+            self.estimator = Estimator(self._sheet, reading.device.sample_rate, self._posterior)
         estimate = self.estimator.update(reading.samples, self._guard.length if self._guard.zeroed else None)
         if estimate is self._raw or estimate is None:
             return False
         timed = replace(estimate, time=self._guard.time)  # the device's own time starts again if it reboots
         self._raw, self._estimate = estimate, self._inform(timed) if self._inform else timed
+        # Only a stiffness that a long frame has borne out may bring a trip nearer.
+        certain = estimate.stiffness.certain_factor
+        lasting = estimate.belief and estimate.belief.listened >= MEDIUM_S
+        self._stiffer = certain if lasting else min(certain, self._stiffer)
         return True
 
     def _forget(self) -> bool:
@@ -126,14 +136,14 @@ class Controller:
     def _drop_target(self) -> None:
         self._servo.rest()
         self._duty, self._decision = 0.0, None
-        if self._policy:
-            self._policy.forget()
+        self._envelope.forget()
 
     def _decide(self, estimate: Estimate, length: float) -> Decision:
         if self._policy is None:
             stiffness = self._sheet.springs(length).stiffness(estimate.torque) * estimate.stiffness.factor
             return watch(estimate.tones, self._sheet.drivetrain.natural_frequency(stiffness), length)
-        return self._policy.decide(estimate, length)
+        outlook = self._envelope.outlook(estimate, length, resting=self._servo.arrived)
+        return self._envelope.admit(self._policy.decide(outlook), outlook)
 
     def _hold(self) -> Tick:
         """The safe state: motor off, position held, and no target kept for later."""

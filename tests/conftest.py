@@ -112,6 +112,12 @@ def clock():
 
 
 @pytest.fixture
+def precise():
+    """The default rig's encoders, stated."""
+    return "[sensors]\nencoder_eccentricity_rad = 5e-5\nencoder_error_rad = 0\n"
+
+
+@pytest.fixture
 def rig_file(tmp_path):
     def write(text, name="rig.toml"):
         (tmp_path / name).write_text(text, encoding="utf-8")

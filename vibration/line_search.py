@@ -31,8 +31,12 @@ def find_lines(
     known: Sequence[Sinusoid] = (),
     lowest: float = 0.0,
     learnt: LearntError | None = None,
+    search: bool = True,
 ) -> Steps[Analysis]:
-    """`known` are tones to start from. When they explain the frame, one fit is all that it takes."""
+    """`known` are tones to start from. When they explain the frame, one fit is all that it takes.
+
+    Without `search` it only follows them.
+    """
     base = yield from background_in_steps(frame, bounds.fitted_orders(frame))
     span = search_range(frame, lowest)
     sinusoids = _distinct([_snapped(sinusoid, frame, base.orders) for sinusoid in known], frame, span)
@@ -54,6 +58,8 @@ def find_lines(
         ]
         moved = {new: _step(old) for new, old in zip(sinusoids, lines, strict=True) if new is not old.carrier}
         steps |= moved
+        if not (moved or search):
+            break
         if not moved:
             yield
             candidates = _distinct([*sinusoids, *_unexplained(analysis, span)], frame, span)

@@ -129,8 +129,11 @@ class Analysis:
         bounds, frame, frequency = self.bounds, self.frame, carrier.frequency
         own = bounds.at_order(round(carrier.order)) if carrier.whole else bounds.unfitted(frequency, frame)
         echoes = bounds.echoes(frequency, ((x.frequency, height) for x, height in self._heights), frame)
-        products = (height for at, height in self._products if abs(at - frequency) < frame.resolution)
-        return own + self.rounding(carrier) + echoes + sum(products) + self._wander(carrier)
+        return own + self.rounding(carrier) + echoes + self.side_bands(frequency) + self._wander(carrier)
+
+    def side_bands(self, frequency: float) -> float:
+        """The most that vibration can put there by modulating a shaft order."""
+        return sum(height for at, height in self._products if abs(at - frequency) < self.frame.resolution)
 
     def despite_drift(self, carrier: Sinusoid, channel: int, phasor: Phasor) -> float:
         """The phasor's bound, or less if the line drifts against an unfitted order that it lies by."""

@@ -168,20 +168,30 @@ class Tracker:
         # By the octave of the frame's length: its speed, and the lines that were neither tones nor dying.
         self._undecided: dict[int, tuple[float, list[Line]]] = {}
 
-    def known(self, frame: Frame) -> list[Sinusoid]:
+    def known(self, frame: Frame, undecided: bool = True) -> list[Sinusoid]:
         """Where to expect the tones in a frame, and the lines that the last such frame could not decide on.
 
         Whether one of those follows the shaft is not known, so it is fitted each way in turn.
         """
         known = [Sinusoid(t.frequency(frame.speed), t.order or 0.0) for t in self.tracks if t.seen(frame.end)]
         speed, lines = self._undecided.get(frame.octave, (0.0, []))
-        for line in lines:
+        if not math.isclose(
+            *frame.speed_range, rel_tol=SPEED_CHANGE
+        ):  # only a shorter frame can find an order
+            shorter_speed, shorter = self._undecided.get(frame.octave - 2, (0.0, []))
+            known += [
+                Sinusoid(x * frame.speed, x)
+                for x in (line.frequency / max(shorter_speed, 1.0) for line in shorter if undecided)
+            ]
+        for line in lines if undecided else ():
             fixed = line.carrier.order or speed * HIGHEST_ORDER < line.frequency
             order = 0.0 if fixed else line.frequency / speed
             known.append(Sinusoid(order * frame.speed or line.frequency, order))
         return known
 
-    def update(self, analysis: Analysis, forced: Callable[[Line], Line | None]) -> Paired:
+    def update(
+        self, analysis: Analysis, forced: Callable[[Line], Line | None], searched: bool = True
+    ) -> Paired:
         """`forced` is the test. Returns the lines that showed a track, and those that belong to none."""
         frame, paired, taken = analysis.frame, Paired(), set[Track]()
         for line in analysis.lines:
@@ -208,8 +218,8 @@ class Tracker:
             taken.add(track)
             paired.append((line, track))
         self._merge(frame)
-        undecided = [line for line, track in paired if not track and line.lasts]
-        self._undecided[frame.octave] = frame.speed, undecided
+        if searched:
+            self._undecided[frame.octave] = frame.speed, [x for x, track in paired if not track and x.lasts]
         return [(line, track) for line, track in paired if track is None or track in self.tracks]
 
     def drop_stopped(self, analysis: Analysis, expected: Callable[[Track], Sequence[float]]) -> None:

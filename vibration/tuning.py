@@ -69,7 +69,7 @@ ERROR_DRIFT = 0.03
 # The share of its frequency by which a tone may move between two frames, and within which two tones are one.
 # The resonance band is ±41 %. Lower: a wandering tone leaves a trail of tracks. Higher: tones merge.
 SAME_TONE = 0.035
-# Tracks kept. Lower: hidden tones are forgotten. Higher: the policy is slower.
+# Tracks kept. Lower: hidden tones are forgotten. Higher: the planner is slower.
 MOST_TRACKS = 12
 # A tone has stopped once it has shown under this share of its expected height for this many seconds.
 # Lower share or longer: a stale tone keeps the coupling too soft. Higher or shorter: a beat drops a tone.

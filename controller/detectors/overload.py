@@ -3,25 +3,37 @@
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from controller.supervisor import Fault, FaultName
-from controller.tuning import HOP_SHARE, SHORT_S
+from controller.tuning import HOP_S, SHORT_S
 from mechanics.adjustable import AdjustableCoupling
 
 # An estimate is this old by the time that the next one comes, s.
-AGE_S = 3 * HOP_SHARE * SHORT_S
+AGE_S = 3 * HOP_S
 
 
-def coming_overload(sheet: DataSheet, estimate: Estimate, length: float, shortening: bool) -> Fault | None:
-    """A trip stops the screw, so that helps only until the next estimate. Only a certain stiffness counts."""
+def coming_overload(
+    sheet: DataSheet, estimate: Estimate, length: float, shortening: bool, stiffer: float
+) -> Fault | None:
+    """A trip stops the screw, so that helps only until the next estimate.
+
+    The springs are surely `stiffer` than stated. Softer ones may not twist further, or the device trips.
+    """
     mean, lead = estimate.certain_torque, sheet.interlock_delay + AGE_S
     rise = max(estimate.torque_rate if mean > 0 else -estimate.torque_rate, 0.0)
+    scale = stiffer / estimate.stiffness.factor
+    # The encoders' error averages out over whole turns, so this sees what no single sample can.
+    springs = sheet.springs(length)
+    if (stress := springs.stress(max(abs(mean) - rise * SHORT_S / 2, 0) * scale)) > springs.allowable_stress:
+        return Fault(
+            FaultName.OVERSTRESS,
+            f"overstress: the mean load alone stresses the springs to about {stress / 1e6:.0f} MPa, "
+            f"against an allowable {springs.allowable_stress / 1e6:.0f}. Take the load off and inspect them.",
+        )
     if not sheet.interlock_delay or not (rise or estimate.swing_rate > 0):
         return None
     if shortening and isinstance(sheet.coupling, AdjustableCoupling):
-        length = max(length - sheet.screw.max_speed * HOP_SHARE * SHORT_S, sheet.coupling.min_length)
+        length = max(length - sheet.screw.max_speed * HOP_S, sheet.coupling.min_length)
     peak = abs(mean) + rise * lead + estimate.coming_swing(sheet.drivetrain.decay_rate, lead)
-    # Softer springs than stated may not twist further, since the device would trip.
-    peak *= max(estimate.stiffness.certain_factor, 1.0) / estimate.stiffness.factor
-    if peak <= sheet.springs(length).permissible_torque():
+    if peak * scale <= sheet.springs(length).permissible_torque():
         return None
     cause = f"the load is rising by {rise:.2g} N·m a second" if rise else "the vibration is growing"
     return Fault(

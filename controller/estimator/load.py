@@ -48,29 +48,42 @@ def measure_speed(frame: Frame, sheet: DataSheet) -> Estimate:
     return Estimate(frame.end, speed=frame.velocity + rate * frame.duration / 2, acceleration=rate)
 
 
-def measure_load(
-    twist: Twist, recent: Frame, setting: Setting, belief: Stiffness, sheet: DataSheet
-) -> Estimate:
-    """With the speed. `recent` holds the newest samples, for half as long again as the twist's frame."""
+def measure_load(twist: Twist, recent: Frame, setting: Setting, sheet: DataSheet) -> Estimate:
+    """With the speed, and by the data sheet's stiffness. `recent` is half as long again as the frame."""
     frame, springs = twist.analysis.frame, sheet.springs(setting.length)
-    torque = belief.factor * springs.torque(twist.mean)
-    stiffness = belief.factor * springs.stiffness(torque)
-    rate = _ramp(twist, setting, belief.factor, stiffness, sheet)
+    torque = springs.torque(twist.mean)
+    stiffness = springs.stiffness(torque)
+    rate = _ramp(twist, setting, stiffness, sheet)
     torque += rate * frame.duration / 2
     offset, hysteresis = stiffness * _leak(frame.turns, sheet), HYSTERESIS * springs.permissible_torque()
-    error = math.hypot(stiffness * twist.noise, offset / 2, torque * belief.margin / 2, hysteresis)
-    mean = replace(measure_speed(frame, sheet), stiffness=belief, torque=torque, torque_error=error)
+    error = math.hypot(stiffness * twist.noise, offset / 2, hysteresis)
+    mean = replace(measure_speed(frame, sheet), torque=torque, torque_error=error)
     swing, swing_rate = _swing(twist.analysis, recent, stiffness, setting.moving, sheet)
     return replace(mean, torque_offset=offset, torque_rate=rate, swing=swing, swing_rate=swing_rate)
 
 
-def _ramp(twist: Twist, setting: Setting, factor: float, stiffness: float, sheet: DataSheet) -> float:
+def believed(load: Estimate, stiffness: Stiffness) -> Estimate:
+    """Every torque was worked out from a twist, and so goes with the stiffness and shares its error."""
+    scale = stiffness.factor
+    return replace(
+        load,
+        stiffness=stiffness,
+        torque=scale * load.torque,
+        torque_error=scale * math.hypot(load.torque_error, load.torque * stiffness.uncertainty),
+        torque_offset=scale * load.torque_offset,
+        swing=scale * load.swing,
+        torque_rate=scale * load.torque_rate,
+        swing_rate=scale * load.swing_rate,
+    )
+
+
+def _ramp(twist: Twist, setting: Setting, stiffness: float, sheet: DataSheet) -> float:
     """The rate at which the mean torque changes steadily through the frame's parts, N·m/s."""
     frame, variance = twist.analysis.frame, twist.analysis.fit.variance(TWIST)
     if frame.duration * LOWEST_RAD_S < math.tau:  # part of a slow cycle looks like a ramp
         return 0.0
     means = zip(setting.parts, twist.part_means.tolist(), strict=True)
-    torques = [factor * sheet.springs(length).torque(mean) for length, mean in means]
+    torques = [sheet.springs(length).torque(mean) for length, mean in means]
     noise = max(SIGNIFICANT * twist.noise / math.sqrt(_PART), math.sqrt(variance) / PARTS)
     offset = _leak(frame.turns * _PART, sheet)
     return _steady_rate(torques, frame.duration * _PART / 2, stiffness * offset, stiffness * noise)

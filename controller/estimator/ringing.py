@@ -116,10 +116,8 @@ class FreeDecays:
     def __init__(self, drivetrain: Drivetrain) -> None:
         self._drivetrain, self._lines = drivetrain, list[Line]()
 
-    def update(self, paired: Paired) -> tuple[list[Line], Line | None]:
-        """Those that are clean enough to measure the stiffness, and the tallest of all."""
+    def update(self, paired: Paired) -> list[Line]:
+        """Those that are clean enough to measure the stiffness."""
         earlier, self._lines = self._lines, [line for line, track in paired if track is None]
-        found = [(unsteadiness(a, b, self._drivetrain), a) for a in self._lines for b in earlier]
-        decays = (line for share, line in found if share < 1 / SIGNIFICANT)
-        tallest = max(decays, key=lambda line: abs(line.phasors[TWIST].value), default=None)
-        return [line for share, line in found if share < SIGNIFICANT**-2], tallest
+        clean = SIGNIFICANT**-2
+        return [a for a in self._lines if any(unsteadiness(a, b, self._drivetrain) < clean for b in earlier)]

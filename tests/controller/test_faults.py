@@ -202,7 +202,7 @@ def test_an_overstress_is_not_lost_with_the_link(loop):
 
 
 def test_a_link_fault_does_not_erase_the_memory_of_a_load(loop):
-    text = "[scenario]\nload_nm = [[2, 30], [3, 0]]\n[[scenario.excitation]]\nfrequency_rad_s = 100"
+    text = "[scenario]\nload_nm = [[2, 30], [2.5, 0]]\n[[scenario.excitation]]\nfrequency_rad_s = 100"
     run = loop(with_fault("gap", "duration_s = 0.2", text).replace("1.003", "4"))
     assert run.last.target < 1.2 / 30  # m: the longest springs that carry 30 N·m
     assert run.last.reason.startswith("stiff: ")

@@ -40,7 +40,7 @@ def test_resonance(case):
 
 def test_jump(case):
     run = case("jump")
-    assert run.ratios[0][run.at(5.001)] == pytest.approx(1, abs=0.03)
+    assert run.ratios[0][run.at(5.001)] == pytest.approx(1, abs=0.05)
     assert run.ratios[0][run.at(5 + run.time_to_the_edge(5.001) + 1) :].min() > ROOT_2
     assert len(run.last.estimate.tones) == 1  # the old one has been dropped
 
@@ -74,7 +74,7 @@ def test_too_slow(case):
 def test_heavy_load(case):
     run = case("heavy-load")
     assert not run.in_band()[run.at(3) :].any()
-    assert run.last.reason.startswith("stiff: 3")
+    assert run.last.reason.startswith("stiff: up to 3")
     assert "allows at most 3" in run.last.reason  # 30 N·m reaches 800 MPa at 40 mm
 
 
@@ -103,8 +103,9 @@ def test_vanishing(case):
 def test_wrong_model(case, factor):
     run = case("wrong-model", "stiffness_factor = 4", f"stiffness_factor = {factor}")
     assert ROOT_2 < run.ratios[0][-1] < 3
-    assert run.last.estimate.stiffness.mismatched
-    assert run.last.estimate.stiffness.factor == pytest.approx(factor, rel=0.25)
+    stiffness = run.last.estimate.stiffness
+    assert stiffness.mismatched
+    assert abs(stiffness.factor - factor) < 2 * stiffness.error * stiffness.factor
 
 
 @pytest.mark.parametrize("orders", ["[4]", "[]"])

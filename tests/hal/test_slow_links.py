@@ -93,7 +93,6 @@ def test_it_retunes_at_a_lower_rate_and_says_so(loopback, run, link, narrows, ra
     assert (result.state, result.ok) == ("supercritical", True)
     assert loop.bench.screw.length == pytest.approx(24.2e-3, rel=0.07)  # r = 2, and r goes as L^1.5
     assert any("too slow" in words and f"so {rate} are used" in words for words in result.warnings)
-    assert any("states no sensors.encoder_error_rad" in words for words in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -1,22 +1,50 @@
 """The kinds of case, and running them. Worker processes import this, as they cannot import `__main__`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from multiprocessing import get_context
+from typing import NamedTuple
 
-from tools.campaign import ideal, rigs
-from tools.campaign.judge import judge
+import numpy as np
+
+from tools.campaign import duties
+from tools.campaign.judge import Case, judge
 from tools.campaign.outcome import Outcome
+from tools.campaign.rigs import RandomRig
 
-CASES = {"ideal": 300, "steady": 300, "quiet": 100, "day": 100, "hours": 1200}
+
+class Kind(NamedTuple):
+    duty: Callable[[RandomRig], duties.Spells]
+    cases: int  # in a range of a thousand
+    heaviest: float = 3.0  # machine, kg·m²
 
 
-def rig_text(kind: str, number: int) -> str:
-    return ideal.random_rig(number) if kind == "ideal" else rigs.draw(kind, number).text
+KINDS = {
+    "steady": Kind(duties.steady, 160),
+    "quiet": Kind(duties.quiet, 50),
+    "day": Kind(duties.day, 40, 0.3),
+    "hours": Kind(partial(duties.quiet, only_steps=True), 30),
+    "ideal": Kind(duties.ideal, 80),
+    "factor": Kind(duties.wrong_factor, 80),
+    "hidden": Kind(duties.hidden_order, 80, 0.5),
+    "engine": Kind(duties.half_orders, 80, 0.5),
+    "mode": Kind(duties.near_mode, 80, 0.5),
+    "both": Kind(duties.both_sides, 80),
+    "declared": Kind(duties.declared, 80),
+    "changing": Kind(duties.changing, 80),
+    "unstated": Kind(duties.unstated, 80),
+}
+
+
+def draw(kind: str, number: int) -> Case:
+    rig = RandomRig(np.random.default_rng([list(KINDS).index(kind), number]), KINDS[kind].heaviest)
+    spells = KINDS[kind].duty(rig)
+    rig.scenario["title"] = f"{kind} {number}"
+    return Case(rig.text(), spells)
 
 
 def outcome(kind: str, number: int) -> Outcome:
-    return ideal.judge(number) if kind == "ideal" else judge(rigs.draw(kind, number), number)
+    return judge(draw(kind, number), number)
 
 
 def outcomes(kind: str, numbers: Sequence[int], jobs: int) -> Iterator[Outcome]:

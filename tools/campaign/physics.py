@@ -10,20 +10,17 @@ from numpy.typing import NDArray
 
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats
-from mechanics.drivetrain import BAND_EDGE, Side
+from mechanics.drivetrain import Side
 from sim.bench import Setup
 
 Complexes = NDArray[np.complex128]
 
-LENGTHS = 400  # that are tried, under 1 % apart
+LENGTHS = 1500  # that are tried: close enough to find the sharpest peak
 # A tone is above the noise when it stands this many standard deviations tall in a window this long.
 VISIBLE_SIGMAS, WINDOW_S = 8.0, 2.0
 RIGID = 1e10  # N·m/rad
 RANDOM_SIGMAS = 4.0  # the peak of the ringing under random torque
-SAFE_SHARE = 0.9  # of the allowable stress, for a length to count as safe
-# Isolating is demanded only with room for what the controller cannot know: every tone this factor clear of
-# the band's edges, and the stress within this share of the allowable on the way there, there and back.
-CLEARANCE, AMPLE_SHARE = 1.2, 0.7
+LIMIT = 0.95  # of the allowable stress and twist: beyond it, the device may trip
 # Swept through resonance at ω̇, an undamped oscillator peaks at this times ω/√ω̇ its static deflection: the
 # largest value of the Fresnel integral.
 SWEEP_GAIN = 1.17 * math.sqrt(math.pi / 2)
@@ -81,15 +78,6 @@ class Duty:
         return true_stiffness(self.setup, self.lengths)
 
     @cached_property
-    def ratios(self) -> Floats:
-        frequencies = np.array([tone.frequency for tone in self.tones]).reshape(-1, 1)
-        return np.asarray(frequencies / self.setup.natural_frequency(self.stiffness))
-
-    def clear(self, factor: float = 1.0) -> Bools:
-        """Outside the band, widened by `factor`."""
-        return np.abs(np.log(self.ratios)) >= math.log(BAND_EDGE * factor)
-
-    @cached_property
     def twists(self) -> Floats:
         rows = [tone.amplitude * self._channels(tone.frequency, tone.side)[0] for tone in self.tones]
         return np.reshape(rows, (-1, len(self.lengths)))
@@ -116,54 +104,49 @@ class Duty:
             rows.append(seen.any(axis=0))
         return np.reshape(rows, (-1, len(self.lengths)))
 
-    def staying(self) -> Floats:
-        """The peak stress, as a share of the allowable."""
-        return self._stress(self.stiffness * self.twists.sum(axis=0))
-
-    def has_safe_length(self) -> bool:
-        return bool((self.clear().all(axis=0) & (self.staying() < SAFE_SHARE)).any())
-
-    def isolating_length(self, which: Bools, sudden: float) -> float | None:
-        """The shortest that isolates one of the tones in `which`, with ample room. `sudden` is in N·m.
-
-        The screw comes from the stiff end. An order must also be able to go back, before the machine stops.
-        """
-        there = self.staying() + 2 * sudden * self._stress_per_torque
-        way = np.maximum.accumulate(self._stress(self._crossing.sum(axis=0)))
-        good = self.clear(CLEARANCE).all(axis=0) & (self.ratios[which] > 1).any(axis=0)
-        # The device limits the twist by the formula's stiffness, so softer springs may carry less.
-        ample = AMPLE_SHARE * min(self.setup.scenario.stiffness_factor, 1.0)
-        good &= np.maximum(there, way) < ample
-        if any(tone.order for tone in self.tones):
-            for ratios, back in zip(self.ratios, self._ways_back(), strict=True):
-                good &= (ratios < 1) | (back < ample)
-        return self.lengths[good].item(0) if good.any() else None
-
     @cached_property
+    def torques(self) -> Floats:
+        """The springs' amplitude at each distinct frequency."""
+        return np.asarray(self.stiffness * np.abs(self._added(self._twist_phasors(self.stiffness))))
+
+    def rms(self) -> Floats:
+        return np.asarray(np.sqrt(np.square(self.torques).sum(axis=0) / 2))
+
+    def rigid_rms(self) -> float:
+        """That a wholly rigid drivetrain, with no drive, would pass."""
+        share = self.setup.drivetrain.rigid_share
+        rows = [
+            [tone.amplitude * share(tone.side) * (1 if tone.side == "motor" else -1)] for tone in self.tones
+        ]
+        return math.sqrt(np.square(np.abs(self._added(np.array(rows, complex)))).sum() / 2)
+
+    def staying(self) -> Floats:
+        """The peak stress or twist, as a share of what is allowed."""
+        return self._stress(self.torques.sum(axis=0))
+
+    def reachable(self, start: float) -> Bools:
+        """From the length `start`, within the allowable stress and the twist limit, there and on the way."""
+        way, here = self._stress(self._crossing().sum(axis=0)), int(np.abs(self.lengths - start).argmin())
+        way[here:] = np.maximum.accumulate(way[here:])
+        way[here::-1] = np.maximum.accumulate(way[here::-1])
+        return np.asarray(np.maximum(way, self.staying()) < LIMIT)
+
+    def _twist_phasors(self, stiffness: Floats) -> Complexes:
+        pairs = (receptances(self.setup, stiffness, np.array(t.frequency), t.side) for t in self.tones)
+        rows = [tone.amplitude * (a - b) for tone, (a, b) in zip(self.tones, pairs, strict=True)]
+        return np.reshape(rows, (-1, len(stiffness)))
+
+    def _added(self, rows: Complexes) -> Complexes:
+        """Tones of one frequency are in phase."""
+        frequencies = [tone.frequency for tone in self.tones]
+        return np.asarray(np.equal.outer(sorted(set(frequencies)), frequencies) @ rows)
+
     def _crossing(self) -> Floats:
-        """Each tone's torque as the screw goes by: its steady one, or less where the sweep is too quick."""
-        natural = self.setup.natural_frequency(self.stiffness)
-        sweep = 1.5 * natural * self.setup.screw.max_speed / self.lengths  # ω0 goes as L^−1.5
-        rigid = [self._rigid_torque(tone) for tone in self.tones]
-        swept: Floats = np.outer(rigid, SWEEP_GAIN * natural / np.sqrt(sweep))
-        return np.asarray(np.minimum(self.stiffness * self.twists, swept))
-
-    def _rigid_torque(self, tone: Tone) -> float:
-        """That a rigid coupling would carry, which a third inertia or the drive can raise."""
-        motor, machine = receptances(self.setup, np.array(RIGID), np.array(tone.frequency), tone.side)
-        return float(tone.amplitude * RIGID * abs(motor - machine))
-
-    def _ways_back(self) -> list[float]:
-        """Each tone's peak stress while stiffening, which pumps its ringing as k^¾ while that decays."""
-        decay = self.setup.drivetrain.decay_rate / self.setup.screw.max_speed
-        peaks = []
-        for ratios, torque in zip(self.ratios, self._crossing, strict=True):
-            at = int(np.abs(ratios - 1).argmin())
-            past = np.maximum(self.lengths[at] - self.lengths, 0)
-            ringing = torque.max() * (self.stiffness / self.stiffness[at]) ** 0.75 * np.exp(-decay * past)
-            others = self._crossing.sum(axis=0) - torque
-            peaks.append(float(self._stress(others + ringing)[: at + 1].max()))
-        return peaks
+        """Each frequency's torque as the screw goes by: its steady one, or less where the sweep is quick."""
+        frequencies = np.reshape(sorted({tone.frequency for tone in self.tones}), (-1, 1))
+        sweep = 1.5 * frequencies * self.setup.screw.max_speed / self.lengths  # ω0 goes as L^−1.5
+        rigid = RIGID * np.abs(self._added(self._twist_phasors(np.array([RIGID]))))
+        return np.asarray(np.minimum(self.torques, rigid * SWEEP_GAIN * frequencies / np.sqrt(sweep)))
 
     def _channels(self, frequency: float, side: Side) -> Floats:
         """The amplitudes of the twist and of the mean angle, for each N·m."""
@@ -182,7 +165,7 @@ class Duty:
         if not (random := self.setup.scenario.random_torque):
             return np.zeros(len(self.lengths))
         # The frequencies crowd about each resonance, however sharp it is.
-        away = np.geomspace(1e-5, 4, 150)
+        away = np.geomspace(1e-5, 4, 60)
         ratios = np.exp(np.concatenate((-away[::-1], away)))[:, None]
         frequency = ratios * self.setup.natural_frequency(self.stiffness)
         motor, machine = receptances(self.setup, self.stiffness, frequency, random.side)
@@ -194,7 +177,9 @@ class Duty:
     def _stress_per_torque(self) -> Floats:
         coupling = self.setup.coupling
         assert isinstance(coupling, AdjustableCoupling)
-        return coupling.stress_per_torque(self.lengths) / coupling.allowable_stress
+        # The device limits the twist by the formula's stiffness, so softer springs may carry less.
+        softer = np.maximum(coupling.stiffness(self.lengths) / self.stiffness, 1)
+        return np.asarray(softer * coupling.stress_per_torque(self.lengths) / coupling.allowable_stress)
 
     def _stress(self, dynamic: Floats) -> Floats:
         return (abs(self.load) + dynamic + self._random_peak) * self._stress_per_torque

@@ -48,7 +48,7 @@ class Case:
     @property
     def text(self) -> str:
         eccentricity, error = ENCODERS[self.encoders]
-        lines = f"encoder_error_rad = {error}\nencoder_lines = 1024\n" if error else ""
+        lines = f"encoder_error_rad = {error}\n" + "encoder_lines = 1024\n" * bool(error)
         start = self.length / 2 ** (2 / 3) if self.on_resonance else self.length  # r goes as L^1.5
         return (
             f"[sensors]\nencoder_eccentricity_rad = {eccentricity}\n{lines}"

@@ -21,6 +21,7 @@ from mechanics.drivetrain import BAND_EDGE
 
 EVENTS_PRINTED = 8  # at each end of the run
 _UNISOLATED = ("subcritical", "straddling", "in_band")
+_SETTLED = ("supercritical", *_UNISOLATED)
 _UNISOLATED_ADVICE = (
     "A tone is not isolated. If this coupling was not sized by `detune design`, describe the duty under "
     "[scenario] and run that: it finds springs that would isolate the tone, or says what prevents it."
@@ -38,6 +39,18 @@ def event_words(event: Event) -> str:
     return f"{event.time_s:.2f} s  {event.state}{move} ({event.reason})"
 
 
+def unconfirmed_words(result: Result) -> str:
+    if result.stiffness_factor is None:
+        return (
+            "The stiffness has not been measured, so r and the load rest on the formula. "
+            "`detune identify` measures it."
+        )
+    return (
+        "A tone lies too near the band's edge to tell, or another could hide in the band under the encoders' "
+        "error. `detune calibrate` takes that error off."
+    )
+
+
 def facts(result: Result) -> Facts:
     nothing = "no lasting tone" if result.natural_frequency_rad_s else "no estimate at the end"
     rows = [("Found", "; ".join(map(tone_words, result.tones)) or nothing)]
@@ -45,6 +58,8 @@ def facts(result: Result) -> Facts:
     place = "" if result.length_mm is None else f" at {result.length_mm:.1f} mm"
     rows.append(("Ended", f"{result.state}{place} after {result.duration_s:.1f} s and {moves}"))
     rows.append(("Because", result.reason))
+    if result.state in _SETTLED and not result.confirmed:
+        rows.append(("Not confirmed", unconfirmed_words(result)))
     if result.fault and result.state == "fault":
         rows.append(
             ("Next", "The motor is off and the position held. Mend the cause, then run `detune reset`.")

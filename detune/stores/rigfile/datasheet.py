@@ -44,6 +44,11 @@ def data_sheet(rig: LoadedRig) -> DataSheet:
             tachometer=sensors.tachometer,
             fine_error=measured.fine_left_rad if left[0] else None,
             left=left if left[0] else (),
+            unstated=(
+                measured.encoder_eccentricity_rad is None
+                and "encoder_eccentricity_rad" not in sensors.model_fields_set,
+                measured.encoder_error_rad is None and sensors.encoder_error_rad is None,
+            ),
         ),
         tick=tick,
         ratio=file.control.ratio,

@@ -12,20 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller import DAMPING_RANGE, FACTOR_RANGE, LOWEST_RAD_S, DataSheet, channel_bounds, dynamic_stiffness
+from controller import DAMPING_RANGE, LOWEST_RAD_S, DataSheet, channel_bounds
 from detune.stores.recordings.signals import Signals
 from detune.work.commissioning.balance import balance, spectra_of
 from detune.work.commissioning.drives import Drives, Solution
 from detune.work.commissioning.ringdown import ring_downs, twist_noise
 from detune.work.surveys.modal import find_mode
 from mechanics.arrays import Bools, Floats
-from mechanics.drivetrain import Drivetrain
+from mechanics.drivetrain import Drivetrain, Side
 from vibration.frame import Frame
 from vibration.line_search import find_lines
-from vibration.lines import Analysis
+from vibration.lines import Analysis, Line
 from vibration.modal_fits import Measured
 from vibration.steps import finish
 
+FACTOR_RANGE = (0.2, 8.0)  # the stiffness over the formula's, beyond which a finding is impossible
 MOST_NOISE = 0.01  # share of k that noise and the encoders' error may leave, so that three errors are 3 %
 SOFTEST_EXPECTED = 0.5  # of the formula; it only sets how long a piece of a ring-down is fitted
 CLEAN_FIT = 10.0  # a line this many of its errors tall is one steady tone
@@ -91,7 +92,7 @@ def _from_tones(
             continue
         least, possible = DAMPING_RANGE[0] * drivetrain.damping * frequency, []
         for side in ("machine", "motor"):
-            link, error = dynamic_stiffness(line, drivetrain, side)
+            link, error = _link(line, drivetrain, side)
             per_twist = abs(link - drivetrain.inertia * frequency**2) / abs(twist.value)
             error = math.hypot(error, per_twist * twist.error, per_twist * twist.bound / math.sqrt(3))
             # A torque on the motor is read from the machine's equation, in which the drive has no part.
@@ -164,3 +165,16 @@ def _pooled(figures: Sequence[Measured], least_share: float) -> Measured:
     mean = sum(w * figure.value for w, figure in zip(weights, figures, strict=True)) / sum(weights)
     misfit = sum(w * (figure.value - mean) ** 2 for w, figure in zip(weights, figures, strict=True))
     return Measured(mean, math.sqrt(max(1.0, misfit / max(len(figures) - 1, 1)) / sum(weights)))
+
+
+def _link(line: Line, drivetrain: Drivetrain, side: Side) -> tuple[complex, float]:
+    """k + i·c·ω and its error, by the equation of the disc without a torque, if one acts on `side` alone."""
+    carrier, (twist, mean) = line.carrier.frequency, line.phasors
+    inertia = -drivetrain.motor_inertia if side == "machine" else drivetrain.machine_inertia
+    of_mean, of_twist = (carrier * (2j * each.slope - carrier * each.value) for each in (mean, twist))
+    error = carrier * math.hypot(
+        inertia * carrier * math.hypot(mean.error, mean.bound / math.sqrt(3)),
+        2 * inertia * mean.slope_error,
+        2 * drivetrain.inertia * twist.slope_error,
+    )
+    return (inertia * of_mean - drivetrain.inertia * of_twist) / twist.value, error / abs(twist.value)

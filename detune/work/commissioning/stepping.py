@@ -2,26 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller import LENGTHS, Controller, DataSheet, Decision, Estimate, Response, State, Tick
+from controller import LENGTHS, Controller, DataSheet, Decision, Outlook, State, Tick
 from detune.stores.rigfile.table import MM
 from detune.work.device.ticker import Halted, Ticker
 from hal.rig import Command, Samples
 from mechanics.adjustable import AdjustableCoupling
-from mechanics.drivetrain import in_band
 
 # Shares of the allowable stress. The model is what is being measured, so the reserve is wider than in
 # control.
 MOST_STRESS = 0.7
 STRONG_VIBRATION = 0.1  # a resonance that swings the stress by more is passed through, not dwelt on
-# Until the stiffness has been measured, every step must be safe for all of these factors.
-POSSIBLE_FACTORS = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+CLAMPED = 4.0  # until the stiffness has been measured, every step must be safe for this factor
+DOUBTED = 0.95  # the quantile of the controller's forecast by which a length is judged
+AMPLIFIED = 2.0  # the dynamic torque over a rigid coupling's, at the lower edge of the band
+SAME_COST = 0.05  # in the logarithm of the dynamic torque
 LISTEN_S = 3.0  # before the first move, for the estimator to find the tones and the load
 SETTLE_S = 0.2
-RETREAT_STRIDE = 15  # of the policy's lengths: few enough to weigh within a tick or two
+RETREAT_STRIDE = 6  # of the planner's lengths: few enough to weigh within a tick or two
 
 
 @dataclass
@@ -34,7 +35,7 @@ class Stop:
 
 
 class Stepper:
-    """Takes the place of the policy: it holds whatever target it is given."""
+    """Takes the place of the planner: it holds whatever target it is given."""
 
     def __init__(self, ticker: Ticker, sheet: DataSheet, say: Callable[[str], None]) -> None:
         assert isinstance(sheet.coupling, AdjustableCoupling)
@@ -44,13 +45,12 @@ class Stepper:
         self._target: float | None = None
         self._decided: float | None = None
         self._command = Command()
-        self._peak = 0.0  # the largest torque that is certain; by the sheet's stiffness until `_measured`
-        self._measured = False
-        self._last: Tick | None = None
+        self._peak = 0.0  # the largest torque that is certain, by the sheet's stiffness
+        self._outlook: Outlook | None = None
 
-    def decide(self, estimate: Estimate, length: float) -> Decision:
-        self._decided = self._target
-        return Decision(self._target or length, State.WATCHING, "identifying")
+    def decide(self, outlook: Outlook) -> Decision:
+        self._decided, self._outlook = self._target, outlook
+        return Decision(self._target or outlook.length, State.WATCHING, "identifying")
 
     def visit(self, stops: list[Stop], dwell: float, progress: Callable[[str], None]) -> None:
         """Fills `stops` in, and goes back to where it began if that is safe."""
@@ -69,15 +69,19 @@ class Stepper:
             self._retreat()
             self._say(f"The screw ends at {self._length / MM:.1f} mm, not where it began: {objection}.")
 
-    def forget(self) -> None:
-        """Nothing to do: any interruption ends the visit."""
-
     def _retreat(self) -> None:
         """To the nearest length that is strong enough and outside the band, if this one is not."""
+        while self._tick()[0].state is State.RETUNING:  # the envelope may be saving the springs already
+            pass
         for length in (self._length, *self._grid[self._grid < self._length][::-RETREAT_STRIDE].tolist()):
             if not (self._overload(length, MOST_STRESS) or self._objection(length, 0.0)):
                 self._move(length)
                 return
+        outlook = self._seen  # the controller's own reserve is narrower, and may still leave a way out
+        costs = np.where(outlook.allowed, outlook.forecast.cost, np.inf)[: outlook.here + 1]
+        self._move(outlook.lengths.item(np.flatnonzero(costs <= costs.min() + SAME_COST)[-1]))
+        if not (self._overload(self._length, 1.0) or self._resonates(self._length, 0.0)):
+            return
         self._say("No length within reach is sure to be safe. Take the load off, or stop the machine.")
 
     @property
@@ -86,18 +90,18 @@ class Stepper:
 
     def _tick(self) -> tuple[Tick, Samples]:
         reading = self._ticker.exchange(self._command)
-        tick = self._last = self._controller.tick(reading)
+        tick = self._controller.tick(reading)
         self._command = tick.command
         if tick.fault or tick.state in (State.NEEDS_HOMING, State.NEEDS_CALIBRATION):
             self._ticker.rig.write(tick.command)  # so that the device latches it
             raise Halted(f"Stopped, with the motor off: {tick.reason}")
+        if tick.target and self._target and self._decided == self._target:  # the envelope has the last word
+            self._decided = self._target = min(self._target, tick.target)
         if tick.length is not None:
-            factor = tick.estimate.stiffness.factor if tick.estimate else 1.0
-            measured = tick.estimate is not None and tick.estimate.stiffness.error is not None
-            if measured and not self._measured:
-                self._peak, self._measured = self._peak * factor, True
             twist = max(abs(tick.twist) - self._sheet.twist_allowance, 0.0)
-            self._peak = max(self._peak, twist * self._coupling.stiffness(tick.length) * factor)
+            self._peak = max(self._peak, twist * self._coupling.stiffness(tick.length))
+        if tick.estimate:  # the encoders' error can hide a steady load from every single sample
+            self._peak = max(self._peak, abs(tick.estimate.certain_torque) / tick.estimate.stiffness.factor)
         return tick, reading.samples
 
     def _wait(self, duration: float) -> None:
@@ -112,7 +116,9 @@ class Stepper:
             tick, _ = self._tick()
             if self._decided == self._target and tick.state is not State.RETUNING:
                 self._wait(SETTLE_S)
-                return objection
+                short = abs(self._length - target) > 4 * self._sheet.screw.tolerance
+                self._target = self._length if short else self._target
+                return objection or ("the way there is not sure to be safe" if short else None)
             if (
                 objection is None
                 and target > start
@@ -122,11 +128,10 @@ class Stepper:
 
     def _dwell(self, stop: Stop, duration: float) -> str | None:
         stop.length, end = self._length, self._ticker.clock() + duration
-        swing = STRONG_VIBRATION * self._coupling.at(stop.length).permissible_torque()
         while self._ticker.clock() < end:
-            tick, samples = self._tick()
+            _, samples = self._tick()
             stop.blocks.append(samples)
-            if tick.estimate and self._resonates(tick.estimate, stop.length, swing):
+            if self._resonates(stop.length, STRONG_VIBRATION):
                 stop.blocks.clear()
                 return "a tone resonates strongly there"
             if self._overload(stop.length, 1.2 * MOST_STRESS):
@@ -135,40 +140,44 @@ class Stepper:
                 return "the load rose"
         return None
 
-    def _resonates(self, estimate: Estimate, length: float, most_torque: float) -> bool:
-        response = Response(self._sheet, estimate, np.array([length]))
-        return any(map(in_band, response.ratios.ravel())) and response.dynamic_torque.item() > most_torque
+    @property
+    def _seen(self) -> Outlook:
+        if self._outlook is None:
+            raise Halted("No estimate came. `detune doctor` checks the samples.")
+        return self._outlook
+
+    def _resonates(self, length: float, share: float) -> bool:
+        """Whether a tone lies in the band there, and could use more than this share of the strength."""
+        forecast, place = self._seen.forecast, self._seen.place(length)
+        strong = np.quantile(forecast.shaking[:, place], DOUBTED) > share
+        amplified = np.quantile(forecast.costs[:, place], DOUBTED) > math.log(AMPLIFIED)
+        return bool(strong and (amplified or forecast.state(place) is State.IN_BAND))
 
     def _overload(self, length: float, share: float) -> str | None:
-        torque = self._peak * (1.0 if self._measured else max(POSSIBLE_FACTORS))
+        stiffness = self._seen.estimate.stiffness
+        torque = self._peak * (stiffness.factor if stiffness.error else max(stiffness.plausible[1], CLAMPED))
         permissible = self._coupling.at(length).permissible_torque()
         if torque <= share * permissible and torque + 2 * self._sheet.peak_torque <= permissible:
             return None
-        unsure = "" if self._measured else ", with the stiffness still unknown,"
+        unsure = "" if stiffness.error else ", with the stiffness still unknown,"
         return (
             f"up to {torque + 2 * self._sheet.peak_torque:.3g} N·m{unsure} is too much for the springs there"
         )
 
     def _objection(self, length: float, vibration: float) -> str | None:
         """To going to `length` and staying there, where a resonance may use this share of the strength."""
-        assert self._last is not None
-        if (estimate := self._last.estimate) is None:
-            raise Halted("No estimate came. `detune doctor` checks the samples.")
         if length > self._length and (overload := self._overload(length, MOST_STRESS)):
             return overload
-        here, there = (int(np.abs(self._grid - x).argmin()) for x in (self._length, length))
-        known = estimate.stiffness.error is not None
-        for factor in (estimate.stiffness.factor,) if known else POSSIBLE_FACTORS:
-            scale = factor / estimate.stiffness.factor
-            tones = tuple(replace(tone, torque=tone.torque * max(scale, 1.0)) for tone in estimate.tones)
-            supposed = replace(estimate, tones=tones, stiffness=replace(estimate.stiffness, factor=factor))
-            response = Response(self._sheet, supposed, self._grid)
-            passage = response.passage(max(abs(estimate.torque) - estimate.torque_offset, 0.0) * scale, here)
-            if passage[there] > max(MOST_STRESS, passage[here]):
-                return "crossing a resonance on the way could overstress the springs"
-            swing = vibration * self._coupling.at(length).permissible_torque()
-            if self._resonates(supposed, length, swing):
-                return f"a tone {'would' if known else 'could'} resonate strongly there"
+        outlook = self._seen
+        here, there = np.quantile(
+            outlook.forecast.passing[:, [outlook.here, outlook.place(length)]], DOUBTED, 0
+        )
+        if there > max(MOST_STRESS, here):
+            return "crossing a resonance on the way could overstress the springs"
+        if self._resonates(length, vibration):
+            return (
+                f"a tone {'would' if outlook.estimate.stiffness.error else 'could'} resonate strongly there"
+            )
         return None
 
 

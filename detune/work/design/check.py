@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from controller import KEPT_RESERVE
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.scenario import ScenarioTable
 from detune.stores.rigfile.schema import RigFile
@@ -23,6 +22,7 @@ from detune.work.runs.truth import held_still
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import BAND_EDGE
+from mechanics.twist_limit import NEVER_UNDER
 from sim.bench import Trace
 
 # A duty is shortened towards the first, and no more than the second is simulated, s at 4 kHz.
@@ -93,7 +93,7 @@ class Trial:
         problem = self._spell_in_band(in_band, rate)
         if truth.peak_windup_rad > rig.file.design.max_windup_rad:
             problem = f"it winds up by {truth.peak_windup_rad:.3g} rad, past design.max_windup_rad"
-        if truth.peak_stress_mpa > KEPT_RESERVE * truth.allowable_stress_mpa:
+        if truth.peak_stress_mpa > NEVER_UNDER * truth.allowable_stress_mpa:
             problem = f"the springs reach {truth.peak_stress_mpa:.0f} of {truth.allowable_stress_mpa:.0f} MPa"
         elif fault:
             problem = f"the run ends in a fault ({fault})"

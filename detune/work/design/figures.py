@@ -5,11 +5,11 @@ A figure that does not exist, or is unbounded, is None.
 
 import math
 
-from controller import RESERVE
 from detune.stores.rigfile.table import MM, MPA, RPM
 from detune.work.design.judgement import Figures, Judgement, verdict
 from detune.work.design.operating_point import OperatingPoint
 from detune.work.design.settling import longest_safe_length
+from detune.work.design.torques import RESERVE
 from detune.work.design.vibration import vibration
 from mechanics import load_cases
 from mechanics.barred_speeds import barred_range

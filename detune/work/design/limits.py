@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from controller import CLEARANCE, RESERVE
 from detune.stores.rigfile.table import RPM
 from detune.work.design.search import Search
-from detune.work.design.torques import rigid_amplitudes, torques
+from detune.work.design.torques import RESERVE, rigid_amplitudes, torques
 from mechanics.arrays import Floats
 from mechanics.drivetrain import BAND_EDGE
 
@@ -63,7 +62,7 @@ def _obstacle(search: Search, tone: int, place: int) -> str:
         else f"The tone at {where}"
     )
     # The stiffest coupling that isolates it, and has no slower tone in its band.
-    edge, others = BAND_EDGE * CLEARANCE * 1.1, point.low[point.amplitude > 0]
+    edge, others = BAND_EDGE * 1.13, point.low[point.amplitude > 0]
     for other in np.sort(others[others < frequency])[::-1].tolist():
         frequency = other if other > frequency / edge**2 else frequency
     stiffness = duty.drivetrain.inertia * (frequency / edge) ** 2

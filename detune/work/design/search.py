@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller import CROSSING_MARGIN, DataSheet
+from controller import DataSheet
 from detune.stores.rigfile.couplings import AdjustableTable
 from detune.stores.rigfile.schema import RigFile
 from detune.stores.rigfile.table import MM, MPA
@@ -22,11 +22,12 @@ from mechanics.drivetrain import BAND_EDGE
 TOLERANCE = 0.03
 # Fixed springs cannot make up for an error in the formula, so they clear the band by the first of these
 # factors in r, unless that costs the last factor in torque, and then by the second.
+CROSSING_MARGIN = 1.2  # on a tone's torque, for what the controller cannot know of it
 FIXED_CLEARANCES, _CLEARANCE_COST = (1.12, 1.025), 1.25
 # A fixed coupling is saved as an adjustable one that has only this much travel, m.
 FIXED_TRAVEL = 0.1 * MM
 _STIFFNESSES = 500  # at which a fixed coupling is worked out
-_POINTS = 12  # operating points at which the policy is asked about each set of springs
+_POINTS = 12  # operating points at which the planner is asked about each set of springs
 # The best few sets are tried again with this `control.ratio`, which passes 1/8 of a tone where 2 passes 1/3.
 _RETRIED, _SOFTER_RATIO = 8, 3.0
 _SPARE_LENGTH = (

@@ -1,25 +1,17 @@
-"""Where the controller's own policy would settle, if it were told the truth about an operating point."""
+"""Where the controller's own planner would settle, if it were told the truth about an operating point."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from controller import (
-    FORMULA_ERROR,
-    DataSheet,
-    Decision,
-    Estimate,
-    LoadMemory,
-    Policy,
-    Stiffness,
-    Tone,
-    longest_length,
-)
+from controller import INERTIA_ERROR, DataSheet, Decision, Estimate, Stiffness, Tone, longest_length, settled
 from detune.work.design.duty import Duty, Stretches
 from detune.work.design.torques import Torques, torques
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
+
+LOAD_MARGIN = 1 + 2 * INERTIA_ERROR  # a measured load is no better known than the inertias
 
 
 class Settled(NamedTuple):
@@ -52,7 +44,7 @@ def operating_points(duty: Duty, most: int) -> Stretches:
 
 
 def settle(sheet: DataSheet, duty: Duty, points: Stretches, margin: float = 1.0) -> Settled:
-    """From the stiff end. The policy is told of tones that are `margin` times as strong as they are."""
+    """From the stiff end. The planner is told of tones that are `margin` times as strong as they are."""
     coupling = sheet.coupling
     assert isinstance(coupling, AdjustableCoupling)
     uneven = bool(duty.scenario.root_compliance or duty.scenario.third)
@@ -63,8 +55,8 @@ def settle(sheet: DataSheet, duty: Duty, points: Stretches, margin: float = 1.0)
             formula = np.array([coupling.stiffness(length)])
             true = duty.natural_frequency(duty.true_stiffness(formula))
             factor = (true / sheet.drivetrain.natural_frequency(formula)).item() ** 2
-            estimate = Estimate(0.0, tones, stiffness=Stiffness(factor, spread=FORMULA_ERROR), torque=load)
-            decision = Policy(sheet, hold_off=0).decide(estimate, coupling.min_length)
+            estimate = Estimate(0.0, tones, stiffness=Stiffness(factor), torque=load)
+            decision = settled(sheet, estimate, coupling.min_length)
             length = decision.target
         decisions.append(decision)
     lengths = np.array([decision.target for decision in decisions])
@@ -79,12 +71,10 @@ def permissible(coupling: AdjustableCoupling, duty: Duty, lengths: Floats) -> Fl
 
 
 def longest_safe_length(sheet: DataSheet, load: float) -> float | None:
-    """That the policy allows under `load` alone. None if even the shortest springs cannot take it."""
+    """That the planner allows under `load` alone. None if even the shortest springs cannot take it."""
     coupling = sheet.coupling
     assert isinstance(coupling, AdjustableCoupling)
-    memory = LoadMemory(sheet.drivetrain.machine_inertia)
-    planned = memory.update(Estimate(0.0, torque=load), coupling.min_length).most
-    longest = min(longest_length(coupling, planned, sheet.peak_torque), coupling.max_length)
+    longest = min(longest_length(sheet, LOAD_MARGIN * abs(load)), coupling.max_length)
     return longest if longest >= coupling.min_length else None
 
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller import RESERVE, SWEEP_GAIN
 from detune.work.design.duty import Duty, Stretches
 from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import BAND_EDGE, Side
+from mechanics.transmission import SWEEP_GAIN
 
+RESERVE = 0.9  # the share of the allowable stress that a design may use
 Complexes = NDArray[np.complex128]
 
 RANDOM_SIGMAS = 4.5  # the peak of the ringing under random torque

@@ -162,9 +162,9 @@ def _objection(
     zero = sheet.calibration.twist_zero if sheet.calibration else 0.0
     torques = stiffness * wrapped(samples.motor_angle - samples.machine_angle - zero)
     torque, doubt = abs(float(np.nanmean(torques))), sheet.twist_allowance * float(stiffness.mean())
-    if target <= longest_length(coupling, max(0.0, torque - doubt), sheet.peak_torque):
+    if target <= longest_length(sheet, max(0.0, torque - doubt)):
         return None
-    safe = max(longest_length(coupling, torque + doubt, sheet.peak_torque), coupling.min_length)
+    safe = max(longest_length(sheet, torque + doubt), coupling.min_length)
     sudden = f", and must survive {sheet.peak_torque:g} more" if sheet.peak_torque else ""
     return (
         f"The springs carry {torque:.1f} ± {doubt:.1f} N·m{sudden}, which would overstress them at "

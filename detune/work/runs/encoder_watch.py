@@ -8,10 +8,6 @@ from controller import DataSheet
 from hal.rig import Samples
 from vibration.error_fit import MOST_ORDERS
 
-NO_STATED_ERROR = (
-    "The rig file states no sensors.encoder_error_rad, so the encoders' error above order 1 will be taken "
-    "for vibration. `detune doctor` names the figure to state, and `detune calibrate --save` maps it."
-)
 STALE_MAP = (
     "The encoders' error from line to line is not where [calibration] has it, so the correction adds error, "
     "which will be taken for vibration. An encoder without an index pulse loses its zero at each power "

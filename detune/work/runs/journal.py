@@ -9,6 +9,7 @@ from detune.stores.rigfile.table import MM
 from detune.work.runs.ending import Ending, Words
 from detune.work.runs.result import Event, Result, Tone
 from mechanics.coupling import Coupling
+from mechanics.twist_limit import widened_below
 
 EVENTS_KEPT = 100  # at each end of the run
 _IN_BAND = "A tone lies in the resonance band, where the coupling amplifies it."
@@ -52,6 +53,19 @@ def peak_torque(sheet: DataSheet, tick: Tick, twist: float) -> float | None:
         return None
     sudden = springs.torque(max(abs(twist) - sheet.twist_allowance, 0.0)) * estimate.stiffness.factor
     return max(sudden, max(abs(estimate.torque) - estimate.torque_offset, 0.0) + estimate.swing)
+
+
+def _unstated_error(sheet: DataSheet) -> str:
+    keys = zip(("encoder_eccentricity_rad", "encoder_error_rad"), sheet.sensors.unstated, strict=True)
+    length, guard = widened_below(sheet.coupling, sheet.twist_allowance), ""
+    if length is not None:
+        place = f"Under {length / MM:.0f} mm" if length else "On this coupling"
+        guard = f" {place} that much error can hide an overstress from the device's twist limit."
+    return (
+        f"The rig file states no {' or '.join(f'sensors.{key}' for key, unstated in keys if unstated)}, "
+        f"so the encoders are taken for ordinary ones.{guard} `detune doctor` names the figure to state, "
+        "and `detune calibrate --save` maps the error."
+    )
 
 
 class Journal:
@@ -125,6 +139,8 @@ class Journal:
                 f"Stiffness mismatch: the coupling is {stiffness.factor:.2f} times as stiff as the rig "
                 "file says. The controller allows for it; `detune identify` measures the whole curve."
             )
+        if any(self._sheet.sensors.unstated):
+            warnings.append(_unstated_error(self._sheet))
         if tick.command.trip:
             warnings.append("The device had not confirmed the fault, so its drive permit may still be on.")
         return warnings

@@ -39,4 +39,4 @@ class _Informer:
                 swing = amplitude / (self._drivetrain.total_inertia * max(frequency, 1.0))
                 order = excitation.order or None
                 tones.append(Tone(frequency, amplitude=swing, torque=torque, order=order, rate=rate))
-        return replace(estimate, tones=tuple(sorted(tones, key=lambda tone: tone.frequency)))
+        return replace(estimate, tones=tuple(sorted(tones, key=lambda tone: tone.frequency)), belief=None)

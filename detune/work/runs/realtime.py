@@ -9,7 +9,7 @@ from controller import Controller, FaultName, State
 from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
-from detune.work.runs.encoder_watch import NO_STATED_ERROR, STALE_MAP, MapWatch
+from detune.work.runs.encoder_watch import STALE_MAP, MapWatch
 from detune.work.runs.fatigue import MeasuredFatigue
 from detune.work.runs.journal import Journal
 from detune.work.runs.priority import real_time
@@ -34,8 +34,6 @@ class Run:
         self._peak_twist = 0.0
         self._fatigue = MeasuredFatigue(self.sheet, rig.file.fatigue)
         self._protection, self._map = ProtectionWatch(), MapWatch(self.sheet)
-        stated = rig.file.sensors.encoder_error_rad, rig.file.calibration.encoder_error_rad
-        self._states_error = any(error is not None for error in stated)
         # Without a rig file the springs are only a guess, which must not replace the device's own limit.
         self.gives_limit = bool(rig.text.strip())
         self.priority_refusal: str | None = None
@@ -50,8 +48,7 @@ class Run:
     @property
     def problems(self) -> tuple[str, ...]:
         slow = (words,) if self._wired and (words := self._wired.slow_link) else ()
-        encoders: tuple[str, ...] = (NO_STATED_ERROR,) if self._wired and not self._states_error else ()
-        encoders += (STALE_MAP,) if self._map.stale else ()
+        encoders = (STALE_MAP,) if self._map.stale else ()
         return (
             self._warnings
             + slow

@@ -9,7 +9,7 @@ import numpy as np
 from detune.stores.rigfile.table import MM, MPA
 from detune.work.runs.result import Truth
 from mechanics.arrays import Bools, Floats
-from mechanics.drivetrain import BAND_EDGE
+from mechanics.transmission import amplifies
 from sim.bench import Bench, Setup, Trace
 
 
@@ -57,7 +57,7 @@ class Judge:
         return Truth(
             length_mm=None if math.isnan(end.length.item()) else end.length.item() / MM,
             natural_frequency_rad_s=natural,
-            ratios=tuple(end.frequency_of(tone).item() / natural for tone in scenario.excitations),
+            ratios=tuple(self._ratio(end.frequency_of(tone), end) for tone in scenario.excitations),
             in_band=bool(self._in_band(end).item()),
             time_in_band_s=self._samples_in_band / self._rate,
             left_band_s=self._left_band,
@@ -71,11 +71,22 @@ class Judge:
             screw_travel_mm=self._travel / MM,
         )
 
+    def _ratio(self, frequency: Floats, end: Trace) -> float:
+        """r² = |Kr|/k, which for two inertias is (ω/ω0)²."""
+        if not frequency.item():
+            return 0.0
+        return math.sqrt(abs(self._setup.undamped(frequency).resonant.item()) / end.stiffness.item())
+
     def _in_band(self, trace: Trace) -> Bools:
         inside = np.zeros(len(trace.time), dtype=bool)
         for tone in self._setup.scenario.excitations:
-            ratio = trace.frequency_of(tone) / trace.natural_frequency
-            inside |= (ratio > 1 / BAND_EDGE) & (ratio < BAND_EDGE) & trace.feels(tone)
+            frequency, stiffness = np.maximum(trace.frequency_of(tone), 1e-6), trace.stiffness
+            if frequency.min() == frequency.max():
+                frequency = frequency[:1]
+            sides = self._setup.undamped(frequency)
+            torque = np.abs(sides.rigid_shares()[int(tone.side == "machine")])
+            rigid = self._setup.drivetrain.rigid_share(tone.side)
+            inside |= amplifies(stiffness, sides.resonant.real, torque, rigid) & trace.feels(tone)
         return inside
 
 

@@ -1,1 +1,1 @@
-"""`detune estimate`: the loop's own estimator and policy, on a recording."""
+"""`detune estimate`: the loop's own estimator and planner, on a recording."""

@@ -1,10 +1,10 @@
-"""What the policy would do about a recording's tones."""
+"""What the planner would do about a recording's tones."""
 
 import math
 from dataclasses import dataclass
 
 import controller
-from controller import DataSheet, Estimate, Policy, watch
+from controller import DataSheet, Estimate, settled, watch
 from detune.work.runs.journal import millimetres
 from detune.work.surveys.findings import Finding
 from detune.work.surveys.logged import LoggedRun
@@ -72,7 +72,7 @@ def advise(survey: Survey, sheet: DataSheet, run: LoggedRun | None) -> Advice:
     estimate = _estimate(major, run)
     if isinstance(sheet.coupling, AdjustableCoupling):
         start = (run.length if run else None) or sheet.coupling.min_length
-        decision = Policy(sheet, hold_off=0).decide(estimate, start)
+        decision = settled(sheet, estimate, start)
         length = decision.target if main else None
         if main and not run:
             notes.append(
@@ -109,7 +109,7 @@ def advise(survey: Survey, sheet: DataSheet, run: LoggedRun | None) -> Advice:
 
 
 def _estimate(found: list[Finding], run: LoggedRun | None) -> Estimate:
-    """The policy's view. A log adds the load, the measured stiffness, and the torque behind each tone."""
+    """The planner's view. A log adds the load, the measured stiffness, and the torque behind each tone."""
     known = run.estimate if run and run.estimate else Estimate(0.0)
     tones = []
     for x in sorted(found, key=lambda x: x.frequency):

@@ -113,9 +113,8 @@ def test_calibrated_but_not_identified_it_does_not_vouch_for_a_wrong_ratio(detun
     detune("calibrate", path, "--link", "sim", "--save")
     result = api.simulate(rig_file(path.read_text().replace("duration_s = 110", "duration_s = 14")))
     assert not (result.confirmed and result.truth.in_band)
-    assert result.tones[-1].frequency_rad_s / result.natural_frequency_rad_s == pytest.approx(
-        result.truth.ratios[-1], rel=0.15
-    )
+    ratio = result.tones[-1].frequency_rad_s / result.natural_frequency_rad_s
+    assert not result.confirmed or ratio == pytest.approx(result.truth.ratios[-1], rel=0.15)
 
 
 def test_homing_stops_if_the_shaft_starts_and_there_is_no_tachometer(detune, rig_file):

@@ -22,9 +22,11 @@ JAM = '[[scenario.fault]]\nkind = "jammed_screw"\ntime_s = 0\n'
 
 
 @pytest.fixture
-def on_sim(detune, tmp_path):
+def on_sim(detune, tmp_path, precise):
     def run(command, scenario, *args):
-        (tmp_path / "rig.toml").write_text("[scenario]\n" + scenario)
+        (tmp_path / "rig.toml").write_text(
+            precise * ("[sensors]" not in scenario) + "[scenario]\n" + scenario
+        )
         return detune(command, tmp_path / "rig.toml", "--link", "sim", "--json", *args)
 
     return run

@@ -42,7 +42,8 @@ def test_log_format_1(detune, tmp_path):
     result = json.loads(
         detune("report", HERE / "log-format-1.mcap", "--json", "--csv", tmp_path / "a").stdout
     )
-    assert (result["state"], result["duration_s"], result["warnings"]) == ("retuning", 1.2, [])
+    assert (result["state"], result["duration_s"]) == ("retuning", 1.2)
+    assert [warning[:22] for warning in result["warnings"]] == ["The rig file states no"]
     assert result["frequency_rad_s"] == 577.6232937507322  # as it was logged
     with (tmp_path / "a").open() as file:
         rows = list(csv.DictReader(file))

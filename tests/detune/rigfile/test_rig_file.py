@@ -74,7 +74,7 @@ def test_init_never_overwrites(detune, rig_file):
 
 
 def test_the_data_sheet_does_not_depend_on_the_scenario():
-    assert data_sheet(load_rig("wrong-model")) == data_sheet(load_rig(None))
+    assert data_sheet(load_rig("wrong-model")) == data_sheet(load_rig("resonance"))
 
 
 KEYS = [

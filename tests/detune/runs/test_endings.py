@@ -99,7 +99,7 @@ class Spy(SimRig):
 
 @pytest.mark.parametrize(("protocol", "warnings"), [(None, 0), (1, 1), (2, 0)])
 def test_only_a_protocol_1_device_is_said_to_lack_protection(protocol, warnings):
-    result = run(Spy(protocol), duration_s=0.1, realtime=False)
+    result = run(Spy(protocol), "resonance", duration_s=0.1, realtime=False)
     assert sum("protocol 1" in warning for warning in result.warnings) == len(result.warnings) == warnings
 
 
@@ -117,6 +117,8 @@ def test_commands_are_still_built_and_compared_by_their_first_three_fields():
 
 def test_doctor_says_where_the_widening_begins(detune, rig_file):
     """There twice the error is 4 % of the permissible twist, which is 3.386e-5 rad times the mm squared."""
-    path = rig_file("[sensors]\nencoder_eccentricity_rad = 5e-4\nencoder_noise_rad = 0")
+    path = rig_file(
+        "[sensors]\nencoder_eccentricity_rad = 5e-4\nencoder_error_rad = 0\nencoder_noise_rad = 0"
+    )
     said = float(re.search(r"below (\S+) mm", detune("doctor", path, "--link", "sim").stdout)[1])
     assert said == pytest.approx(math.sqrt(2 * 1e-3 / 0.04 / 3.386e-5), rel=0.01)

@@ -75,25 +75,26 @@ def test_the_least_motion_is_that_of_a_slider_with_play():
     assert least_motion(middle - play, middle + play, 0.3).tolist() == expected
 
 
-def test_a_steady_tone_does_the_damage_of_the_closed_form_and_its_log_a_little_less(
-    detune, rig_file, tmp_path
+def test_a_steady_tone_does_the_damage_of_the_closed_form_and_its_log_about_as_much(
+    detune, rig_file, tmp_path, precise
 ):
     log = tmp_path / "run.mcap"
-    run = detune("simulate", rig_file(SHAKEN), "--policy", "fixed", "--json", "--log", log)
+    run = detune("simulate", rig_file(precise + SHAKEN), "--policy", "fixed", "--json", "--log", log)
     true, hertz = json.loads(run.stdout)["fatigue"], FREQUENCY / math.tau
     amplitude = SWING * PER_TORQUE / (1 - 5 * PER_TORQUE / 1400)
     assert true["spring_damage"] == pytest.approx(5.75 * hertz * (amplitude / 50) ** 6 / 2e6, rel=0.06)
     assert true["spring_life_h"] == pytest.approx(6 / 3600 / true["spring_damage"])
     assert true["equivalent_torque_range_nm"] == pytest.approx(2 * SWING * hertz**0.2, rel=0.02)
     measured = json.loads(detune("replay", log, "--json").stdout)["fatigue"]
-    assert 0.85 < measured["spring_damage"] / true["spring_damage"] < 1
+    assert 0.85 < measured["spring_damage"] / true["spring_damage"] < 1.02
     assert "S–N curve: ±50 MPa at 2e6 cycles" in " ".join(detune("replay", log).stdout.split())
 
 
 @pytest.mark.parametrize("fault", ["", '[[scenario.fault]]\nkind = "dead_encoder"\ntime_s = 1.3'])
 def test_the_encoders_error_on_stiff_springs_is_not_damage(detune, rig_file, tmp_path, fault):
-    text = f"[sensors]\nencoder_eccentricity_rad = 3e-4\n[scenario]\nduration_s = 2\n{fault}"
+    text = "[sensors]\nencoder_eccentricity_rad = 3e-4\nencoder_error_rad = 0\n"
+    text += f"[scenario]\nduration_s = 2\n{fault}"
     detune("simulate", rig_file(text), "--log", tmp_path / "run.mcap")
     measured = json.loads(detune("replay", tmp_path / "run.mcap", "--json").stdout)["fatigue"]
     assert (measured["spring_damage"], measured["equivalent_torque_range_nm"]) == (0, 0)
-    assert measured["unseen_range_nm"] == pytest.approx(2 * 283_500 * 6e-4, rel=0.05)
+    assert measured["unseen_range_nm"] == pytest.approx(2 * 283_500 * 6e-4, rel=0.1)

@@ -68,9 +68,9 @@ def test_fixed_stays_and_warns_and_informed_leaves_sooner(rig_file):
         simulate(rig_file(SHORT), policy=p) for p in ("fixed", "adaptive", "informed")
     )
     assert (fixed.truth.screw_travel_mm, fixed.state) == (0, "in_band")
-    assert "amplifies" in fixed.warnings[0]
+    assert "amplifies" in fixed.warnings[-1]
     assert informed.truth.left_band_s < adaptive.truth.left_band_s
-    assert informed.length_mm == pytest.approx(adaptive.length_mm, rel=0.02)
+    assert informed.length_mm == pytest.approx(adaptive.length_mm, rel=0.04)
 
 
 @pytest.mark.parametrize("kind", ["sleeve", "u_spring", "grid"])

@@ -1,0 +1,71 @@
+"""The posterior, as samples: each is one plant, with the torques that would make it read as this one does."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanics.arrays import Complexes, Floats
+from mechanics.transmission import Link, Transmission, drive_stiffness, end
+
+
+@dataclass(frozen=True, eq=False)
+class Plants:
+    """Each array has an element for each sample, and the samples are the last axis of every result."""
+
+    factor: Floats  # the springs' stiffness over the data sheet's
+    root: Floats  # a compliance in series with them, rad per N·m
+    drift: Floats  # the factor goes as this power of the data sheet's stiffness over `middle`
+    middle: float
+    motor: Floats  # inertias, kg·m²
+    machine: Floats
+    damping: Floats  # across the coupling, N·m·s/rad
+    drive: tuple[Floats, Floats, Floats]  # as `drive_stiffness` takes them
+    mode: tuple[Floats, Floats, Floats]  # a `Link` to the far part of the machine's inertia
+
+    @property
+    def inertia(self) -> Floats:
+        return self.motor * self.machine / (self.motor + self.machine)
+
+    def stiffness(self, formula: Floats | float) -> Floats:
+        """Where the data sheet gives `formula`."""
+        return _in_series(formula, self.factor, self.root, self.drift, self.middle)
+
+    def curves(self, formula: Floats) -> Floats:
+        """The same by sample and by each of `formula`, in that array's precision."""
+        factor, root, drift = (x.astype(formula.dtype)[:, None] for x in (self.factor, self.root, self.drift))
+        return _in_series(formula, factor, root, drift, self.middle)
+
+    def at(self, s: Complexes, driven: bool = True) -> Transmission:
+        link = Link(*self.mode)
+        motor = end(s, self.motor, ground=drive_stiffness(s, *self.drive) if driven else 0.0)
+        return Transmission(motor, end(s, self.machine - link.inertia, [link]))
+
+    def rigid_torque(self, forces: Complexes) -> Floats:
+        """What wholly rigid bodies would pass of `forces`, whose first axis is the side."""
+        return np.asarray(
+            np.abs(forces[0] * self.machine - forces[1] * self.motor) / (self.motor + self.machine)
+        )
+
+
+def _in_series(formula: Floats | float, factor: Floats, root: Floats, drift: Floats, middle: float) -> Floats:
+    springs = formula * factor * np.exp(drift * np.log(formula / middle))
+    return np.asarray(springs / (1 + springs * root))
+
+
+class Source(NamedTuple):
+    """A periodic torque that is known to act, or that the readings leave room for."""
+
+    frequency: float  # rad/s
+    rate: float  # of its sweep, rad/s²
+    order: float | None
+    forces: Complexes  # on the motor's side and on the machine's, by sample, N·m
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    plants: Plants
+    tones: tuple[Source, ...] = ()  # one for each of the estimate's tones that has been sized
+    possible: tuple[Source, ...] = ()  # the other whole orders, and lines that may yet prove to be tones
+    listened: float = 0.0  # the longest frame that has been read at the present length, s
+    settings: int = 0  # the most at which one tone has been read

@@ -1,0 +1,116 @@
+"""The posterior of the table: samples of the plant, and of each open series' torque. Nothing new, no work."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from controller.belief import Plants
+from controller.datasheet import DataSheet
+from controller.estimate import Stiffness
+from controller.estimator import prior
+from controller.estimator.likelihood import Likelihood
+from controller.estimator.sampler import sample
+from controller.estimator.table import Series, Table
+from controller.tuning import MEASURED_WITHIN, MISFIT, ONSET_GROWTH, REFIT_S, SAMPLES
+from mechanics.arrays import Complexes, Floats
+from vibration.steps import Steps
+
+_ROWS_A_STEP = 24
+
+
+class Posterior:
+    """It outlasts a connection, and its random numbers are seeded, so that a replay is exact."""
+
+    def __init__(self, sheet: DataSheet) -> None:
+        self._sheet, self._random = sheet, np.random.default_rng(0)
+        self.table = Table()
+        half = self._random.standard_normal((prior.DIMENSIONS, SAMPLES // 2))
+        self._prior = np.hstack((half, -half))
+        self._common = prior.spread(SAMPLES)
+        self.plants = prior.plants(sheet, self._prior, self._common)
+        self.forces: dict[Hashable, Complexes] = {}  # by the table's key
+        self._sized: dict[Hashable, Series] = {}  # from which each was drawn
+        self._fitted: list[Series] = []  # from which the plants were
+        self._fitted_at = -math.inf
+        self._summary: tuple[tuple[Plants, float], Stiffness] | None = None
+
+    def update(self, now: float) -> Iterator[None]:
+        """Each `yield` ends a step of the work."""
+        plants, evidence = self.plants, self.table.evidence()
+        if self._is_due(evidence, now):
+            plants = yield from self._fit(evidence)
+            self._fitted_at = now
+        table = dict(self.table.open)
+        forces = {} if plants is not self.plants else self.forces
+        forces = {key: force for key, force in forces.items() if self._sized[key] is table.get(key)}
+        waiting = [key for key in table if key not in forces]
+        while waiting:
+            rows = np.cumsum([len(table[key].rows) for key in waiting])
+            count = int(np.searchsorted(rows, _ROWS_A_STEP, "right"))
+            keys, waiting = waiting[:count], waiting[count:]
+            drawn = Likelihood(self._sheet, [table[key] for key in keys]).forces(plants, self._random)
+            forces |= {key: drawn[:, n] * self._still_to_come(table[key]) for n, key in enumerate(keys)}
+            yield
+        self.plants, self.forces, self._sized = plants, forces, table
+
+    def stiffness(self, formula: float) -> Stiffness:
+        """Where the data sheet gives `formula`."""
+        if self._summary is None or self._summary[0] != (self.plants, formula):
+            true = self.plants.stiffness(formula) / formula
+            tuned = true * self._sheet.drivetrain.inertia / self.plants.inertia
+            (low, _, high), (lowest, factor, highest) = _quantiles(true), _quantiles(tuned)
+            summary = Stiffness(factor, None, (low, high), (lowest, highest))
+            if self._fitted and (highest < MEASURED_WITHIN * lowest or summary.mismatched):
+                summary = replace(summary, error=summary.uncertainty)
+            else:  # the load's error must then cover all of the prior that is left
+                low, _, high = _quantiles(true, 0.004)
+                summary = replace(summary, plausible=(low, high))
+            self._summary = (self.plants, formula), summary
+        return self._summary[1]
+
+    def _is_due(self, evidence: list[Series], now: float) -> bool:
+        """A tone or a setting that is new counts at once. What only refines the last fit can wait."""
+        if not (fresh := [series for series in evidence if series not in self._fitted]):
+            return False
+        known = [row for series in self._fitted for row in series.rows]
+        novel = any(
+            not any(row.formula == new.formula and abs(row.s - new.s) < new.s.imag / 4 for row in known)
+            for new in (series.rows[-1] for series in fresh if series not in self.table.closed)
+        )
+        unsteady = any(
+            not row.steady for series in self._fitted for row in series.rows[-1:] if row.time > now - 1
+        )
+        return now - self._fitted_at >= (0 if novel else REFIT_S / 10 if unsteady else REFIT_S)
+
+    def _fit(self, evidence: list[Series]) -> Steps[Plants]:
+        """From the prior every time, so that the answer depends on the table alone."""
+        while True:
+            likelihood, sheet = Likelihood(self._sheet, evidence), self._sheet
+            normals = yield from sample(partial(self._score, likelihood), self._prior, self._random)
+            plants, self._fitted = prior.plants(sheet, normals, self._common), evidence
+            misfits = likelihood.misfits(plants) * [len(series.rows) > 1 for series in evidence]
+            if misfits.max() < MISFIT:
+                return plants
+            self.table.split(evidence[misfits.argmax()])
+            if not (evidence := self.table.evidence()):
+                return prior.plants(sheet, self._prior, self._common)
+
+    def _score(self, likelihood: Likelihood, normals: Floats, blur: float) -> Floats:
+        return likelihood(prior.plants(self._sheet, normals), blur)
+
+    def _still_to_come(self, series: Series) -> Floats | float:
+        """A tone that is setting in may not have reached its full amplitude."""
+        row = series.rows[0]
+        if row.steady or not row.still:
+            return 1.0
+        growth = min(max(row.s.real * row.duration, 0), 3) if row.seen else 3
+        return np.asarray(1 + ONSET_GROWTH * growth * self._random.random(SAMPLES) ** 3)
+
+
+def _quantiles(values: Floats, tail: float = 0.023) -> list[float]:
+    """The median, and to either side as a rule two standard deviations of a normal."""
+    places = [round(share * (len(values) - 1)) for share in (tail, 0.5, 1 - tail)]
+    return [float(x) for x in np.sort(values)[places]]

@@ -1,0 +1,128 @@
+"""Decisions in words: where the tones stand, and what keeps them from standing better."""
+
+import math
+
+import numpy as np
+
+from controller.datasheet import DataSheet
+from controller.decision import Decision, State, state_of
+from controller.envelope import Outlook
+from controller.estimate import Tone
+from controller.tuning import LEAD_S, RESERVE, RISK, WORTH
+from mechanics.drivetrain import BAND_EDGE
+
+_HEADINGS = {
+    State.SUPERCRITICAL: "soft",
+    State.STRADDLING: "between tones",
+    State.SUBCRITICAL: "stiff",
+    State.IN_BAND: "in the band",
+}
+
+
+def explained(outlook: Outlook, place: int, aim: int) -> Decision:
+    """For going to `place`, where `aim` would be best if the springs were strong enough for anything."""
+    forecast, tones = outlook.forecast, outlook.estimate.tones
+    target, state, natural = outlook.lengths.item(place), forecast.state(place), forecast.natural(place)
+    if not tones:
+        idle = place == outlook.here and outlook.may_go_on
+        return Decision(target, state, "no lasting tone" if idle else f"stiff: {_load_limit(outlook)}")
+    obstacle = _obstacle(outlook, place, aim, state)
+    return Decision(
+        target, state, f"{_HEADINGS[state]}: {obstacle}{'; ' * bool(obstacle)}{standing(tones, natural)}"
+    )
+
+
+def measuring(outlook: Outlook, place: int) -> Decision:
+    forecast = outlook.forecast
+    where = standing(outlook.estimate.tones, forecast.natural(place))
+    reason = f"measuring: a better length is not yet known to be safe; {where}"
+    return Decision(outlook.lengths.item(place), forecast.state(place), reason)
+
+
+def _obstacle(outlook: Outlook, place: int, aim: int, state: State) -> str:
+    """The tone and the limit that bar a better length, if there is one."""
+    forecast, tones = outlook.forecast, outlook.estimate.tones
+    if forecast.cost[place] - forecast.cost[aim] > math.log(WORTH):
+        return _limit(outlook, aim)
+    below = [tone for tone in tones if tone.frequency < BAND_EDGE * forecast.natural(place)]
+    if state is State.IN_BAND and len(tones) > 1:
+        strongest = max(tones, key=lambda tone: tone.torque)
+        return f"{_briefly(strongest)} is the strongest, and no length passes less in all"
+    if below and below[-1].frequency < 1:
+        return "the shaft is at rest"
+    if below and below[-1].frequency < WORTH**0.5 * BAND_EDGE * forecast.natural(-1):
+        return f"{_briefly(below[-1])} is too slow for the longest spring"
+    if below:
+        return "no length passes much less"
+    return "the spring is at its longest" if place == len(outlook.lengths) - 1 else ""
+
+
+def _limit(outlook: Outlook, aim: int) -> str:
+    forecast, lengths = outlook.forecast, outlook.lengths
+    if outlook.risks[aim] <= RISK:
+        return (
+            "a better length is not sure to be so"
+            if outlook.allowed[aim]
+            else "unforeseen vibration bars the way"
+        )
+    allowable = forecast.coupling.allowable_stress / 1e6
+    if lengths[aim] > longest_length(forecast.sheet, _planned_load(outlook)) or _is_rising(outlook):
+        return _load_limit(outlook)
+    way, there = (np.quantile(x[:, aim], 1 - RISK) for x in (forecast.passing, outlook.staying))
+    if there >= way:
+        return f"the vibration could overstress the springs at {lengths[aim] * 1e3:.0f} mm"
+    crossed = sorted(forecast.natural(place) for place in (outlook.here, aim))
+    on_the_way = [tone for tone in outlook.estimate.tones if crossed[0] < tone.frequency < crossed[1]]
+    tone = _briefly(max(on_the_way, key=lambda tone: tone.torque)) if on_the_way else "a hidden order"
+    return f"crossing {tone} could peak at {way * allowable:.0f} MPa"
+
+
+def _planned_load(outlook: Outlook) -> float:
+    return float(np.quantile(outlook.forecast.load, 1 - RISK))
+
+
+def _is_rising(outlook: Outlook) -> bool:
+    estimate = outlook.estimate
+    return estimate.torque_rate * estimate.torque > 0 and abs(estimate.torque_rate) * LEAD_S > (
+        1 - RESERVE
+    ) * abs(estimate.torque)
+
+
+def _load_limit(outlook: Outlook) -> str:
+    if _is_rising(outlook):
+        return f"the load is rising by {abs(outlook.estimate.torque_rate):.2g} N·m a second"
+    sheet, load = outlook.forecast.sheet, _planned_load(outlook)
+    sudden = f" and a sudden {sheet.peak_torque:g} N·m" if sheet.peak_torque else ""
+    return f"up to {load:.3g} N·m{sudden} allows at most {longest_length(sheet, load) * 1e3:.0f} mm"
+
+
+def longest_length(sheet: DataSheet, torque: float) -> float:
+    """That the envelope allows under `torque` and the stated sudden torque alone. It may be out of range."""
+    burden = (torque + 2 * sheet.peak_torque) / RESERVE
+    return sheet.springs(1.0).permissible_torque() / burden if burden else math.inf
+
+
+def _briefly(tone: Tone) -> str:
+    """For a tone that the rest of the reason names in full."""
+    return f"{tone.frequency:.0f} rad/s" if tone.order is None else f"order {tone.order:.3g}"
+
+
+def named(tone: Tone) -> str:
+    radians, hertz = f"{tone.frequency:.0f} rad/s", f"{tone.frequency / math.tau:.1f} Hz"
+    return f"{radians} ({hertz})" if tone.order is None else f"order {tone.order:.3g} ({radians}, {hertz})"
+
+
+def standing(tones: tuple[Tone, ...], natural_frequency: float) -> str:
+    """Where the tones nearest to the natural frequency stand. `tones` is sorted by frequency."""
+    below = [tone for tone in tones if tone.frequency < natural_frequency]
+    nearest = below[-1:] + list(tones[len(below) :][:1])
+    return " and ".join(f"{named(tone)} at r = {tone.frequency / natural_frequency:.2f}" for tone in nearest)
+
+
+def watch(tones: tuple[Tone, ...], natural_frequency: float, length: float) -> Decision:
+    """For a coupling that cannot or may not be moved: say how it stands."""
+    state = state_of(tones, natural_frequency)
+    if state is State.WATCHING:
+        return Decision(length, state, "fixed: no lasting tone")
+    warning = ", inside the band: the coupling amplifies it" if state is State.IN_BAND else ""
+    return Decision(length, state, f"fixed: {standing(tones, natural_frequency)}{warning}")
