@@ -4,7 +4,7 @@ Its invariant: the screw sets off only for a length that it can reach and stay a
 permissible stress and twist, for all but RISK of the posterior's samples. A sample that is over that already
 must only not get worse. The screw goes on, or stays, only while that holds within KEPT_RESERVE. Otherwise it
 goes where the expected excess is least. Apart from any model, vibration that was not foreseen turns the screw
-back, and the lengths beyond are barred until the speed has changed or a new tone explains it.
+back, and the lengths beyond are barred until the speed has changed or a tone has been found.
 """
 
 import math
@@ -43,6 +43,7 @@ from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats
 
 _NEAR = np.array([-0.016, -0.008, -0.004, 0.004, 0.008, 0.016])  # shares of the length, for steps on a peak
+_SAME = 1e-9  # m
 _SWING_S = 0.3  # over which the twist's range is taken: a cycle of the slowest tone
 
 
@@ -83,6 +84,14 @@ class Outlook:
     def place(self, length: float) -> int:
         return int(np.abs(self.lengths - length).argmin())
 
+    def admits(self, length: float) -> bool:
+        """A length between two that have been forecast needs both."""
+        if length == self.lengths[self.kept] and self.may_go_on:
+            return True
+        below = np.searchsorted(self.lengths, length + _SAME, "right") - 1
+        above = np.searchsorted(self.lengths, length - _SAME)
+        return bool(below >= 0 and above < len(self.lengths) and self.allowed[below] and self.allowed[above])
+
     @cached_property
     def staying(self) -> Floats:
         return self.forecast.staying(LEAD_S)
@@ -122,7 +131,9 @@ class Outlook:
         way, there = (np.maximum(x - KEPT_RESERVE, 0) for x in (self.forecast.passing, self.staying))
         danger = ((way + there > 0) + np.log1p(np.maximum(way, there)) + np.log1p(there) / 4).mean(axis=0)
         danger[self.kept] *= 0.7
-        return np.asarray(free & (danger <= np.min(danger, where=free, initial=np.inf) + RISK / 2))
+        allowed = free & (danger <= np.min(danger, where=free, initial=np.inf) + RISK / 2)
+        allowed[self.here] |= not allowed.any()  # a forecast that is not a number moves nothing
+        return np.asarray(allowed)
 
 
 class Decider(Protocol):
@@ -145,18 +156,20 @@ class Envelope:
         self._move: _Move | None = None  # that is being watched
         self._retreat: Decision | None = None
         self._swings: deque[tuple[float, float]] = deque(maxlen=math.ceil(_SWING_S / sheet.tick))
-        self._span, self._barred_at = (0.0, math.inf), (0.0, 0)  # at that speed, and with so many tones
+        self._span = 0.0, math.inf  # of the lengths that no surprise has barred
+        self._barred_at = Estimate(0.0)  # the last one before that surprise
 
     def outlook(self, estimate: Estimate, length: float, resting: bool) -> Outlook:
         self._steps.note(estimate, length)
-        speed, tones = self._barred_at
-        if (
-            not math.isclose(estimate.speed, speed, rel_tol=SAME_SPEED, abs_tol=1)
-            or len(estimate.tones) > tones
-        ):
+        then = self._barred_at
+        same_speed = math.isclose(estimate.speed, then.speed, rel_tol=SAME_SPEED, abs_tol=1)
+        if not same_speed or len(estimate.tones) > len(then.tones):
             self._span = 0.0, math.inf
+        rise = (abs(estimate.torque) - abs(then.torque)) / self._sheet.springs(length).permissible_torque()
+        if self._span[0] and rise > SURPRISE**2:  # it was a step in the load, which needs shorter springs
+            self._span, self._retreat = (0.0, self._span[1]), None
         if self._span == (0.0, math.inf):
-            self._barred_at = estimate.speed, len(estimate.tones)
+            self._barred_at = estimate
         if resting:
             self._move = self._retreat = None
             self._swings.clear()
@@ -171,11 +184,7 @@ class Envelope:
             return self._retreat
         target = wanted.target if math.isfinite(wanted.target) else outlook.length
         place, decision = outlook.place(target), wanted
-        inside = outlook.lengths[0] <= wanted.target <= outlook.lengths[-1]
-        if not (
-            (inside and (outlook.may_go_on if place == outlook.kept else False))
-            or (inside and outlook.allowed[place])
-        ):
+        if not outlook.admits(wanted.target):
             place = int(np.where(outlook.allowed, np.abs(outlook.lengths - target), np.inf).argmin())
             reason = f"held back: {wanted.target * 1e3:.1f} mm is not surely within the springs' strength"
             decision = Decision(outlook.lengths.item(place), outlook.forecast.state(place), reason)

@@ -33,9 +33,10 @@ class Twist(NamedTuple):
     part_means: Floats
 
 
-def measure_twist(analysis: Analysis) -> Twist:
+def measure_twist(analysis: Analysis, tones: list[float]) -> Twist:
+    """Lines are taken out only for one of the `tones`: without its slow lines, a step looks like a ramp."""
     frame, twist = analysis.frame, analysis.frame.channels[TWIST]
-    if any(line.frequency * _PART < 2 * PARTS * frame.resolution for line in analysis.lines):
+    if any(tone * _PART < 2 * PARTS * frame.resolution for tone in tones):
         twist = twist - analysis.fit.predict(TWIST, frame)  # it is too slow for a part to average out
     folded = analysis.folded[1].item(TWIST) / (2 * SIGNIFICANT)  # high orders fold down to zero frequency too
     noise = max(analysis.spectrum.floor(np.zeros(1)).item(TWIST), folded)

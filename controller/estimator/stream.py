@@ -120,8 +120,8 @@ class Estimator:
             yield
         if leads := self._leads(kind, analysis):
             self._plan.note_speed(frame.speed, self._hopped)
-            twist = load.measure_twist(analysis)
             tones = [track.frequency(frame.speed) for track in self._tones.tracker.tracks]
+            twist = load.measure_twist(analysis, tones)
             self.analysis, self._change.prediction = analysis, Prediction(analysis.fit, twist.mean, tones)
             yield
             self._load, self._measured = self._measure_load(twist, setting), setting

@@ -100,3 +100,18 @@ def test_with_a_blind_model_the_twist_alone_turns_the_screw_back_once():
     reasons = [tick.reason[:11] for tick in ticks]
     assert (stress < 1, ticks[-1].fault) == (True, None)
     assert sum(b == "backing off" != a for a, b in pairwise(reasons)) == 1
+
+
+def test_a_step_in_the_load_during_a_stiffening_move_does_not_bar_the_shorter_springs():
+    """The twist alone cannot tell it from a resonance."""
+    world = "start_length_mm = 70\nload_nm = [[1.5, 0], [1.5, 16]]"
+    stress, lengths, ticks = drive(RIG + world, lambda outlook, random: 0.03, 9)
+    assert any(tick.reason.startswith("backing off") for tick in ticks)
+    assert (stress < 1, lengths[-1]) == (True, pytest.approx(0.03, abs=1e-4))
+
+
+def test_an_estimate_that_is_not_a_number_moves_nothing():
+    with np.errstate(invalid="ignore"):
+        world, blind = "start_length_mm = 30", lambda e: replace(e, torque=math.nan)
+        _, lengths, _ = drive(RIG + world, POLICIES["softest"], 1, blind)
+    assert np.ptp(lengths) == 0
