@@ -134,3 +134,6 @@ PLAUSIBLE = 0.1
 PROBING_RESERVE = 0.85
 # For a length that is not plausibly safe, it probes only while the dynamic torque grows by less than this.
 IDLE_PROBE = 1.5
+# It takes a second setting if this share of the samples would gain by that factor. The prior alone puts a
+# mode near the tone for about half as many.
+DOUBTFUL = 0.3

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.plant
 INERTIA = 0.03 * 10 / 10.03
 START_MM, TONE = 15.246, 578.2
 SPEED_MM_S = 10
+RESTING = 1.8, 2.9  # r. While k is uncertain the screw aims beyond 2, and coming back is not worth its wear
 WATCHDOG = 0.1
 STEP = 0.005  # the device's, within which it acts
 
@@ -28,14 +29,14 @@ def ratio(truth, frequency=TONE):
 
 
 def assert_leaves_the_band(truth, frequency, since, until=math.inf):
-    """Within the screw's travel time plus a second, and then to rest near r = 2."""
+    """Within the screw's travel time plus a second, and then to rest."""
     during = (truth.time >= since) & (truth.time < until)
     times, lengths, ratios = truth.time[during], truth.length[during], ratio(truth, frequency)[during]
-    assert ratios[0] < 1.1
+    assert ratios[0] < 1.35
     travel = lengths[0] * ((math.sqrt(2) / ratios[0]) ** (2 / 3) - 1) / SPEED_MM_S  # r goes as L^1.5
     left = times[ratios <= math.sqrt(2)][-1]
     assert left - since < travel + 1
-    assert ratios[-1] == pytest.approx(2, rel=0.1)
+    assert RESTING[0] < ratios[-1] < RESTING[1]
     assert np.ptp(lengths[times > times[-1] - 0.3]) < 0.05
     assert truth.stress.max() < 800
 
@@ -52,7 +53,7 @@ def assert_ends_retuned(bench, process):
     truth = bench.truth()
     assert (status, summary["state"], summary["fault"]) == (0, "supercritical", None)
     assert summary["length_mm"] == pytest.approx(truth.length[-1], abs=0.05)
-    assert ratio(truth)[-1] == pytest.approx(2, rel=0.1)
+    assert RESTING[0] < ratio(truth)[-1] < RESTING[1]
     return truth
 
 

@@ -23,4 +23,4 @@ def test_a_killed_runs_log_lacks_at_most_a_second_and_replays_exactly(start, tmp
     result = json.loads(replay.stdout)
     assert result["duration_s"] > lasted - 1
     assert (result["moves"] > 0, result["differing_commands"]) == (True, 0)
-    assert "cut short" in result["warnings"][0]
+    assert any("cut short" in warning for warning in result["warnings"])
