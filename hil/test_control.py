@@ -16,6 +16,7 @@ INERTIA = 0.03 * 10 / 10.03
 START_MM, TONE = 15.246, 578.2
 SPEED_MM_S = 10
 RESTING = 1.8, 2.9  # r. While k is uncertain the screw aims beyond 2, and coming back is not worth its wear
+ISOLATED = "supercritical", "retuning"
 WATCHDOG = 0.1
 STEP = 0.005  # the device's, within which it acts
 
@@ -36,9 +37,16 @@ def assert_leaves_the_band(truth, frequency, since, until=math.inf):
     travel = lengths[0] * ((math.sqrt(2) / ratios[0]) ** (2 / 3) - 1) / SPEED_MM_S  # r goes as L^1.5
     left = times[ratios <= math.sqrt(2)][-1]
     assert left - since < travel + 1
-    assert RESTING[0] < ratios[-1] < RESTING[1]
-    assert np.ptp(lengths[times > times[-1] - 0.3]) < 0.05
+    assert_comes_to_rest(times, lengths, ratios)
     assert truth.stress.max() < 800
+
+
+def assert_comes_to_rest(times, lengths, ratios):
+    """For 0.3 s at least. A later move for a mode that the machine might have must keep the tone isolated."""
+    still = np.abs(np.interp(times + 0.3, times, lengths, right=math.inf) - lengths) < 0.01
+    rests = np.flatnonzero(still & (ratios > RESTING[0]) & (ratios < RESTING[1]))
+    assert rests.size
+    assert ratios[rests[0] :].min() > math.sqrt(2)
 
 
 def run_until_moving(bench, duration):
@@ -51,9 +59,11 @@ def run_until_moving(bench, duration):
 def assert_ends_retuned(bench, process):
     status, summary = bench.finish(process)
     truth = bench.truth()
-    assert (status, summary["state"], summary["fault"]) == (0, "supercritical", None)
-    assert summary["length_mm"] == pytest.approx(truth.length[-1], abs=0.05)
-    assert RESTING[0] < ratio(truth)[-1] < RESTING[1]
+    assert (status, summary["fault"]) == (0, None)
+    assert summary["state"] in ISOLATED
+    coasted = 1.0 if summary["state"] == "retuning" else 0.05
+    assert summary["length_mm"] == pytest.approx(truth.length[-1], abs=coasted)
+    assert_comes_to_rest(truth.time, truth.length, ratio(truth))
     return truth
 
 
@@ -80,7 +90,7 @@ def test_jump(start):
     process.terminate()
     _, summary = bench.finish(process)
     truth = bench.truth()
-    assert (summary["state"], summary["fault"]) == ("supercritical", None)
+    assert (summary["state"] in ISOLATED, summary["fault"]) == (True, None)
     assert_leaves_the_band(truth, TONE, bench.relay.first_drive, jump)
     assert_leaves_the_band(truth, TONE / 2, jump)
 

@@ -82,6 +82,10 @@ class Trial:
                 ratio = trace.frequency_of(tone) / trace.natural_frequency
                 banded.append(trace.time[(ratio > 1 / BAND_EDGE) & (ratio < BAND_EDGE) & trace.feels(tone)])
 
+        changes, chosen = (
+            [0.0],
+            [False],
+        )  # whether the controller knows of a tone in the band, from each time on
         if fixed:
             setup = simulated_world(rig)
             assert isinstance(setup.coupling, AdjustableCoupling)
@@ -89,8 +93,12 @@ class Trial:
         else:
             result = simulate_rig(rig, progress=progress, watch=watch)
             truth, fault = result.truth, None if result.ok else result.reason
+            changes += [event.time_s for event in result.events]
+            chosen += [event.state == "in_band" for event in result.events]
         course, in_band = np.array(rows), np.unique(np.concatenate(banded))
-        problem = self._spell_in_band(in_band, rate)
+        # A tone that it leaves there to isolate a stronger one is judged by the torque, like any other.
+        unknown = ~np.array(chosen)[np.searchsorted(changes, in_band, "right") - 1]
+        problem = self._spell_in_band(in_band[unknown], rate)
         if truth.peak_windup_rad > rig.file.design.max_windup_rad:
             problem = f"it winds up by {truth.peak_windup_rad:.3g} rad, past design.max_windup_rad"
         if truth.peak_stress_mpa > NEVER_UNDER * truth.allowable_stress_mpa:

@@ -161,7 +161,7 @@ class Search:
         found, steady = settled.torques, self.points.steady
         strong = self._needed(found, sudden)[:, 0] <= permissible(coupling, self.duty, settled.lengths)
         windup = (found.peak + 2 * sudden) / found.stiffness
-        if not (strong.all() and found.clear()[0] and windup.max() <= self.file.design.max_windup_rad):
+        if not (strong.all() and windup.max() <= self.file.design.max_windup_rad):
             return None
         # On a ramp the controller leaves the band behind, which one point that stands for it may not show.
         ramps = np.minimum(found.mean_square[:, 0], 4 * self._rigid_squares)
