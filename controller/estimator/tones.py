@@ -60,7 +60,7 @@ class Tones:
         )
         for line, track in paired:
             if track:
-                self._hear(track, line)
+                self._hear(track, line, bool(setting and setting.moving))
         tracker.drop_stopped(analysis, lambda track: self._least(track, frame.speed, setting))
         for track in [track for track in self._heard if track not in tracker.tracks]:
             del self._heard[track]
@@ -80,9 +80,10 @@ class Tones:
         rate, found = self._shaft.rate(now, speed), list[tuple[Tone, Complexes | None]]()
 
         def add(key: Hashable, order: float, presence: Presence) -> None:
-            force = forces.pop(key, None)
+            """Beside a tracked tone, which may be only its side band, an order stays among the possible."""
             if not any(math.isclose(t.frequency, order * speed, rel_tol=SAME_TONE / 2) for t, _ in found):
-                found.append((Tone(order * speed, order=order, rate=order * rate, presence=presence), force))
+                tone = Tone(order * speed, order=order, rate=order * rate, presence=presence)
+                found.append((tone, forces.pop(key, None)))
 
         for track, heard in self._heard.items():
             frequency, force = track.frequency(speed), forces.pop(heard.key, None)
@@ -118,10 +119,12 @@ class Tones:
             listened = 0.0  # a move now would leave nothing to compare the next setting with
         return tones, Belief(plants, sources, tuple(possible), listened, max(map(len, rows), default=0))
 
-    def _hear(self, track: Track, line: Line) -> None:
+    def _hear(self, track: Track, line: Line, moving: bool) -> None:
         whole = track.order in range(1, MODELLED_ORDERS + 1) and not track.beside_its_order
         key = round(track.order) if track.order and whole else track
         heard = self._heard.setdefault(track, _Heard(key))
+        if moving:  # retuning turns a line's phase, and so shifts it off its order
+            key = heard.key
         if heard.key is track and key is not track:
             self._table.close(track)
         twist, mean = line.phasors
@@ -156,7 +159,8 @@ class Tones:
             if (
                 beside not in owners
                 and (series := self._table.open.get(beside))
-                and any(r.seen for r in series.rows)
+                and len(series.rows) == 1  # what two settings have shown of an order stands
+                and series.rows[0].seen
             ):
                 del self._table.open[beside]
         for key, row in rows.items():

@@ -118,3 +118,10 @@ def test_a_step_that_has_been_seen_is_planned_for(run):
     step = "load_nm = [[1.5, 2], [1.5, 26], [3.5, 26], [3.5, 2]]\n"
     tone = "[[scenario.excitation]]\nfrequency_rad_s = 170\namplitude_nm = [[6, 0], [6.3, 1]]\n"
     assert run(f"{GOVERNED}duration_s = 14\nstart_length_mm = 20\n{step}{tone}").truth.length_mm < 46
+
+
+def test_the_side_band_of_a_probing_move_does_not_stand_in_for_its_order(run):
+    """A long frame that spans the moves has a weak line beside order 12, which is far too strong to cross."""
+    scenario = f"{MAINS}duration_s = 10\nload_nm = 15\n{tones(at_2=8)}{tones('motor', at_12=6)}"
+    rig = RIG.replace("0.024", "0.02").replace("0.18", "0.15")
+    assert run(scenario, rig).truth.length_mm < 8

@@ -19,6 +19,9 @@ from hal.serial_port import SerialLine, SerialPort
 from tests.hal import drivers
 
 
+STATED = "encoder_eccentricity_rad = 5e-5\nencoder_error_rad = 0"
+
+
 @pytest.fixture
 def on_driver(monkeypatch, loopback):
     """The device waits for the host's threads at each step, so a busy PC changes nothing."""
@@ -45,9 +48,7 @@ def on_driver(monkeypatch, loopback):
 @pytest.mark.system
 @pytest.mark.parametrize("driver", [drivers.gs_usb, drivers.ixxat, drivers.vector])
 def test_it_retunes_and_no_tick_calls_the_driver(on_driver, monkeypatch, driver):
-    loop, wire = on_driver(
-        driver, "start_length_mm = 15.246\n[[scenario.excitation]]\n[sensors]\nencoder_error_rad = 0"
-    )
+    loop, wire = on_driver(driver, "start_length_mm = 15.246\n[[scenario.excitation]]\n[sensors]\n" + STATED)
     loop.rig.open()
     wire.callers.clear()
     monkeypatch.setattr(realtime, "Pacer", partial(Pacer, clock=loop.clock, sleep=loop.sleep))
