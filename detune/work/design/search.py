@@ -22,7 +22,6 @@ from mechanics.drivetrain import BAND_EDGE
 TOLERANCE = 0.03
 # Fixed springs cannot make up for an error in the formula, so they clear the band by the first of these
 # factors in r, unless that costs the last factor in torque, and then by the second.
-CROSSING_MARGIN = 1.2  # on a tone's torque, for what the controller cannot know of it
 FIXED_CLEARANCES, _CLEARANCE_COST = (1.12, 1.025), 1.25
 # A fixed coupling is saved as an adjustable one that has only this much travel, m.
 FIXED_TRAVEL = 0.1 * MM
@@ -157,7 +156,7 @@ class Search:
         """None if the springs would not do."""
         coupling, screw = AdjustableTable(**table).build(), replace(self.sheet.screw, max_speed=speed)
         sheet = replace(self.sheet, coupling=coupling, screw=screw, peak_torque=sudden, ratio=ratio)
-        settled = settle(sheet, self.duty, self.points, CROSSING_MARGIN)
+        settled = settle(sheet, self.duty, self.points)
         found, steady = settled.torques, self.points.steady
         strong = self._needed(found, sudden)[:, 0] <= permissible(coupling, self.duty, settled.lengths)
         windup = (found.peak + 2 * sudden) / found.stiffness

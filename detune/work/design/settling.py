@@ -43,14 +43,14 @@ def operating_points(duty: Duty, most: int) -> Stretches:
     )
 
 
-def settle(sheet: DataSheet, duty: Duty, points: Stretches, margin: float = 1.0) -> Settled:
-    """From the stiff end. The planner is told of tones that are `margin` times as strong as they are."""
+def settle(sheet: DataSheet, duty: Duty, points: Stretches) -> Settled:
+    """From the stiff end. The planner keeps its own margin for the inertias' error."""
     coupling = sheet.coupling
     assert isinstance(coupling, AdjustableCoupling)
     uneven = bool(duty.scenario.root_compliance or duty.scenario.third)
     decisions = []
     for place, load in enumerate(points.load.tolist()):
-        tones, length = _tones(duty, points, place, margin), coupling.max_length
+        tones, length = _tones(duty, points, place), coupling.max_length
         for _ in range(1 + uneven):  # the true stiffness over the formula's may depend on the length
             formula = np.array([coupling.stiffness(length)])
             true = duty.natural_frequency(duty.true_stiffness(formula))
@@ -78,12 +78,12 @@ def longest_safe_length(sheet: DataSheet, load: float) -> float | None:
     return longest if longest >= coupling.min_length else None
 
 
-def _tones(duty: Duty, points: Stretches, place: int, margin: float) -> tuple[Tone, ...]:
+def _tones(duty: Duty, points: Stretches, place: int) -> tuple[Tone, ...]:
     tones = (
         Tone(
             (low + high) / 2,
             error=(high - low) / 4,
-            torque=margin * amplitude * duty.drivetrain.rigid_share(tone.side),
+            torque=amplitude * duty.drivetrain.rigid_share(tone.side),
             order=tone.order or None,
         )
         for tone, low, high, amplitude in zip(
