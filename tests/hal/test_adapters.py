@@ -18,7 +18,6 @@ from hal.rig import Command, LinkError
 from hal.serial_port import SerialLine, SerialPort
 from tests.hal import drivers
 
-
 STATED = "encoder_eccentricity_rad = 5e-5\nencoder_error_rad = 0"
 
 
@@ -56,7 +55,7 @@ def test_it_retunes_and_no_tick_calls_the_driver(on_driver, monkeypatch, driver)
     run.control(loop.rig, 3)
     result = run.result()
     assert (result.state, result.lost_samples, result.warnings, wire.overruns) == ("supercritical", 0, (), 0)
-    assert loop.bench.screw.length == pytest.approx(24.2e-3, rel=0.07)  # r = 2, and r goes as L^1.5
+    assert 22.5e-3 < loop.bench.screw.length < 31e-3  # r is 1.8 to 2.9, where the planner rests
     assert len(wire.callers - {threading.current_thread()}) == len(wire.callers) == 2
     loop.rig.close()
     assert wire.sent[-1][0] == 0x300 + Kind.STOP

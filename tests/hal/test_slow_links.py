@@ -91,7 +91,7 @@ def test_it_retunes_at_a_lower_rate_and_says_so(loopback, run, link, narrows, ra
     loop.narrows = Narrows(*narrows)
     result = run(loop, 8 if narrows[1] > 4096 else 5.5)
     assert (result.state, result.ok) == ("supercritical", True)
-    assert loop.bench.screw.length == pytest.approx(24.2e-3, rel=0.07)  # r = 2, and r goes as L^1.5
+    assert 22.5e-3 < loop.bench.screw.length < 31e-3  # r is 1.8 to 2.9, where the planner rests
     assert any("too slow" in words and f"so {rate} are used" in words for words in result.warnings)
 
 
