@@ -82,9 +82,9 @@ controller](scoreboard.png)
   fixed ones that `design` proposes.
 
 Adapting wins where a strong tone would resonate with soft springs at one working speed, and can be isolated
-at the others. It loses where the tone that would lie in the band is weak, or is damped by the drive: the
-controller never settles in the band, so it goes stiff there and passes all of the other tones. Each tone
-that is isolated must also be crossed on the way there and back, at a cost that goes as one over the screw's
+at the others. Where the tone that would lie in the band is weak, or is damped by the drive, the
+controller leaves it there as a fixed coupling does, and gains nothing. Each tone
+that is isolated must be crossed on the way there and back, at a cost that goes as one over the screw's
 speed. The days last under six minutes, so a crossing weighs far more in them than in a real shift.
 
 ## Where adapting loses

@@ -121,7 +121,7 @@ class Tones:
 
     def _hear(self, track: Track, line: Line, moving: bool) -> None:
         whole = track.order in range(1, MODELLED_ORDERS + 1) and not track.beside_its_order
-        key = round(track.order) if track.order and whole else track
+        key: Hashable = round(track.order) if track.order and whole else track
         heard = self._heard.setdefault(track, _Heard(key))
         if moving:  # retuning turns a line's phase, and so shifts it off its order
             key = heard.key
