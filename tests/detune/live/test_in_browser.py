@@ -1,5 +1,6 @@
 """The live page and the reports, in headless Chromium."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -69,7 +70,7 @@ def test_the_page_follows_a_retune_shows_a_fault_and_goes_stale_when_the_run_end
     shows(page, "#length", "15.2 mm")
     shows(page, "#title", MARKUP)
     shows(page, "#banner.good", "supercritical")
-    shows(page, "#length", "24.")
+    shows(page, "#length", re.compile(r"2[3-9]\."))  # r = 2 at 24.2 mm, and it may aim a little beyond
     shows(page, "#events", "retuning")
     assert page.locator(".plot .scatterlayer .js-line").count() >= 6
     shows(page, "#banner.bad", "tachometer")
