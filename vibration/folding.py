@@ -7,7 +7,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mechanics.arrays import Floats
-from vibration.encoder_error import BESIDE
 from vibration.frame import Frame
 from vibration.spectrum import Spectrum
 from vibration.tuning import BESIDE_ORDER_BINS, FALSE_FOLD, FITTED_ORDERS, SPARSE_FOLDS
@@ -48,20 +47,6 @@ def folded_heights(spectrum: Spectrum, frame: Frame) -> tuple[Floats, Floats]:
     # Near a round speed, or one that drifts, few sharp lines fall between the orders, and their ranks say
     # little.
     return np.minimum(on, SPARSE_FOLDS * off), on
-
-
-def error_on_order(spectrum: Spectrum, frame: Frame, order: int) -> Floats:
-    """For each channel, the standard error of a fitted order's phasor, from noise and from folded orders.
-
-    At a round speed they all fall on whole orders, so they are measured on those that are not fitted. At any
-    other they fall there by chance, and one that has done so drifts, and shows beside the order too.
-    """
-    own = np.array([order * frame.turns])
-    power = np.square(spectrum.around(own, BESIDE)).mean(axis=(1, 2))
-    last = min(FITTED_ORDERS + len(_SIBLINGS), int(len(frame) / 2 / frame.turns))
-    if others := [round(other * frame.turns) for other in range(FITTED_ORDERS + 1, last)]:
-        power = np.maximum(power, np.square(spectrum.amplitudes[:, others]).mean(axis=1))
-    return np.asarray(np.maximum(np.sqrt(power / 2), spectrum.floor(own)[:, 0]))
 
 
 def sibling_heights(spectrum: Spectrum, frame: Frame, frequency: float) -> Floats:

@@ -89,7 +89,3 @@ SWEEP_SHARE, SWEEP_S = 0.08, 3.0
 # It must also have kept moving through the last two stretches of this many seconds, each longer than a frame.
 # Lower: a step reads as a sweep. Higher: a sweep is noticed late.
 STRETCH_S = 0.55
-
-# The rms misfit of an envelope, as a share of its height, within which it is a tone that sets in.
-# Lower: coarse counts and random torque hide where the resonance lies. Higher: a blow passes for such a tone.
-ONSET_MISFIT = 0.06

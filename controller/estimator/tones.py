@@ -60,7 +60,7 @@ class Tones:
         )
         for line, track in paired:
             if track:
-                self._hear(track, line, bool(setting and setting.moving))
+                self._hear(track, line)
         tracker.drop_stopped(analysis, lambda track: self._least(track, frame.speed, setting))
         for track in [track for track in self._heard if track not in tracker.tracks]:
             del self._heard[track]
@@ -119,12 +119,10 @@ class Tones:
             listened = 0.0  # a move now would leave nothing to compare the next setting with
         return tones, Belief(plants, sources, tuple(possible), listened, max(map(len, rows), default=0))
 
-    def _hear(self, track: Track, line: Line, moving: bool) -> None:
+    def _hear(self, track: Track, line: Line) -> None:
         whole = track.order in range(1, MODELLED_ORDERS + 1) and not track.beside_its_order
-        key: Hashable = round(track.order) if track.order and whole else track
+        key = round(track.order) if track.order and whole else track
         heard = self._heard.setdefault(track, _Heard(key))
-        if moving:  # retuning turns a line's phase, and so shifts it off its order
-            key = heard.key
         if heard.key is track and key is not track:
             self._table.close(track)
         twist, mean = line.phasors
@@ -159,8 +157,7 @@ class Tones:
             if (
                 beside not in owners
                 and (series := self._table.open.get(beside))
-                and len(series.rows) == 1  # what two settings have shown of an order stands
-                and series.rows[0].seen
+                and any(row.seen for row in series.rows)
             ):
                 del self._table.open[beside]
         for key, row in rows.items():
