@@ -80,8 +80,9 @@ def test_the_page_follows_a_retune_shows_a_fault_and_goes_stale_when_the_run_end
 
 
 def test_the_page_marks_a_lost_link_and_its_return(page, launch, rig_file):
-    emulator = launch("emulate", rig_file(RESONANCE), "--link", "serial")
-    run = launch("run", "--link", emulator.stdout.readline().strip(), "--live")
+    rig = rig_file(RESONANCE)
+    emulator = launch("emulate", rig, "--link", "serial")
+    run = launch("run", rig, "--link", emulator.stdout.readline().strip(), "--live")
     page.goto(run.stderr.readline())
     shows(page, "#banner.good", "Safe")
     emulator.send_signal(signal.SIGSTOP)

@@ -23,6 +23,9 @@ BOARDS = [("sanitized", "serial"), ("sanitized", "can"), ("lm3s6965", "serial")]
 RIG = """
 [drivetrain]
 machine_inertia_kgm2 = 0.1
+[sensors]  # fine enough to guard the shortest springs
+encoder_eccentricity_rad = 5e-5
+encoder_error_rad = 0
 [scenario]
 load_nm = [[4.5, 0], [4.6, 400], [4.7, 0]]
 speed_rpm = [[1.5, 0], [2, -900]]
