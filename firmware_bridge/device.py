@@ -66,14 +66,22 @@ class _Homing(Enum):
 
 
 class DeviceLogic:
-    """Decides what the motor and the interlock are given. `position` is None unless it survived power-off."""
+    """Decides what the motor and the interlock are given."""
 
-    def __init__(self, config: Config, inputs: Inputs, position: int | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        inputs: Inputs,
+        position: int | None = None,
+        faults: int = 0,
+        unsafe: bool = False,
+    ) -> None:
+        """The last three are what survived power-off. A board that keeps the first must keep them all."""
         self.config = config
         self.inputs = inputs
         self.position = position or 0
         self.homed = position is not None
-        self.faults = 0
+        self.faults = faults
         self.lease_ms = 0  # the watchdog: how much longer the last drive command holds
         self._demand = 0
         self._held = False  # after a reset or homing, until the host has asked for zero duty
@@ -81,7 +89,7 @@ class DeviceLogic:
         self._homing: _Homing | None = None
         self._homing_ms = 0
         self._stalled_ms = 0
-        self.unsafe = False  # the host's mark: the screw must not be left here
+        self.unsafe = unsafe  # the host's mark: the screw must not be left here
         self.undriven_ms = 0
         self.peak = Peak()
         self.set_limit(config.limit)

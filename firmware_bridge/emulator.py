@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_bridge import slcan
 from firmware_bridge.board import MAX_SPEED_COUNT, SimulatedBoard
-from firmware_bridge.device import DeviceLogic
+from firmware_bridge.device import TRIPPED, DeviceLogic
 from firmware_bridge.endpoint import GOOD, INVALID, MISSED, STATUS_PERIOD_MS, CanEndpoint, SerialEndpoint
 from firmware_bridge.messages import ANGLE_COUNTS
 from sim.bench import Bench
@@ -34,7 +34,10 @@ class Emulator:
 
     def reboot(self, keep_position: bool) -> None:
         logic = self.endpoint.logic
-        self._power_up(logic.position if keep_position and logic.homed else None, 0)
+        if keep_position and logic.homed:
+            self._power_up(logic.position, 0, logic.faults, logic.unsafe)
+        else:  # with no screw to home, only a fault can keep the permit off
+            self._power_up(None, 0, TRIPPED * (self.bench.screw is None))
 
     def step(self, received: bytes) -> bytes:
         """Take what the host has sent, let `step_time` pass, and return what the device sends."""
@@ -59,10 +62,10 @@ class Emulator:
                 latched = index
         return latched
 
-    def _power_up(self, position: int | None, index: int) -> None:
+    def _power_up(self, position: int | None, index: int, faults: int = 0, unsafe: bool = False) -> None:
         if self.bench.screw is None:
             position = 0  # there is nothing to home
-        logic = DeviceLogic(self._board.config, self._board.inputs(), position)
+        logic = DeviceLogic(self._board.config, self._board.inputs(), position, faults, unsafe)
         self.endpoint: SerialEndpoint | CanEndpoint = self._kind(logic, index=index)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from firmware_bridge import can_framing, serial_framing
 from firmware_bridge import messages as wire
 from firmware_bridge.can_framing import DEFAULT_BASE_ID, CanDecoder, Frame
-from firmware_bridge.device import OVERLOAD, TRIPPED, DeviceLogic, Inputs
+from firmware_bridge.device import DeviceLogic, Inputs
 from firmware_bridge.limit import NO_LIMIT, UNIT, WORDS, checksum
-from firmware_bridge.messages import BLOCK, MAX_DIVIDER, OLDEST_VERSION, TO_DEVICE, VERSION, Kind, Packet
+from firmware_bridge.messages import BLOCK, MAX_DIVIDER, TO_DEVICE, VERSION, Kind, Packet
 from firmware_bridge.serial_framing import SerialDecoder
 
 # Two for each tick of a 100 Hz host, so that jitter leaves no tick without one.
@@ -32,7 +32,7 @@ class Endpoint:
         self.connection = 0  # none
         self._clock_ms, self._index = clock_ms, index
         self._sequence = self._acknowledged = self._quiet_ms = self._status_ms = 0
-        self._version = self._until_report = self._to_skip = 0
+        self._until_report = self._to_skip = 0
         self._owner = 0  # the connection that drove last, unless it has left
         self._divider = 1
         self._draft = list(NO_LIMIT)
@@ -46,7 +46,7 @@ class Endpoint:
     def receive_packet(self, kind: int, body: bytes) -> None:
         if kind == Kind.HELLO:
             if wire.is_intact(kind, 0, body):
-                self._hello(*wire.HELLO_2.unpack_from(body))
+                self._hello(*wire.HELLO.unpack_from(body))
         elif self.connection and wire.is_intact(kind, self.connection, body):
             if kind == Kind.LIMIT:
                 self._take_limit(*wire.LIMIT.unpack_from(body))
@@ -98,7 +98,7 @@ class Endpoint:
 
     def _send_status(self) -> None:
         logic, fields = self.logic, wire.STATUS.pack(*self._status())
-        if self._version == VERSION and not self._until_report:
+        if not self._until_report:
             report = logic.peak.twist, logic.peak.position, checksum(logic.limit), logic.limit[UNIT] != 0
             self._send(Kind.REPORT, fields + wire.REPORT.pack(*report))
         else:
@@ -119,15 +119,13 @@ class Endpoint:
         if not connection:
             return
         is_new = connection != self.connection
-        is_spoken = OLDEST_VERSION <= version <= VERSION
-        if not is_spoken or (is_new and self._is_busy(connection)):
-            fields = wire.REFUSE.pack(version if is_spoken else VERSION)
-            self._outbox.append(wire.seal(Kind.REFUSE, connection, fields))
+        if version != VERSION or (is_new and self._is_busy(connection)):
+            self._outbox.append(wire.seal(Kind.REFUSE, connection, wire.REFUSE.pack(VERSION)))
             return
         if is_new:
-            self.connection, self._version = connection, version
+            self.connection = connection
             self._sequence = self._acknowledged = self._quiet_ms = self._status_ms = self._until_report = 0
-            divider = min(max(divider, 1), MAX_DIVIDER) if version == VERSION else 1
+            divider = min(max(divider, 1), MAX_DIVIDER)
             if divider != self._divider:
                 self._divider, self._to_skip = divider, 0
                 self._empty_block()
@@ -166,18 +164,15 @@ class Endpoint:
             | wire.DRIVEN * (logic.lease_ms > 0)
             | wire.UNSAFE * logic.unsafe
         )
-        faults = logic.faults
-        if self._version == OLDEST_VERSION and faults & OVERLOAD:
-            faults |= TRIPPED  # such a host reads only four bits
         current = max(-32767, min(32767, inputs.current_ma))
         return wire.Status(
-            logic.position, current, logic.duty, self._clock_ms, self._acknowledged, flags, faults
+            logic.position, current, logic.duty, self._clock_ms, self._acknowledged, flags, logic.faults
         )
 
     def _welcome(self) -> wire.Welcome:
         config = self.logic.config
         return wire.Welcome(
-            self._version,
+            VERSION,
             wire.ZEROED * config.zeroed,
             config.sample_rate_mhz // self._divider,
             config.speed_step_nrad_s,

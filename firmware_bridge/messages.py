@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-OLDEST_VERSION, VERSION = 1, 2
+VERSION = 2
 MAX_DIVIDER = 16  # of the sample rate
 BLOCK = 4  # samples in a message: at 1 % of CAN frames lost, a longer block would cost too many
 ANGLE_COUNTS = 2**32  # per revolution
@@ -42,8 +42,7 @@ TO_HOST: dict[int, int] = {
 }
 
 COMMAND = struct.Struct("<HHh")  # sequence, stamp, duty
-HELLO = struct.Struct("<HH2x")  # version, connection
-HELLO_2 = struct.Struct("<HHBx")  # and, from version 2, the divider of the sample rate
+HELLO = struct.Struct("<HHBx")  # version, connection, the divider of the sample rate
 LIMIT = struct.Struct("<HI")  # a word's place, and the word
 REFUSE = struct.Struct("<H4x")  # the device's version
 STATUS = struct.Struct("<ihhHHBB")

@@ -79,6 +79,7 @@ class PythonCanAdapter:
                 f"{self._name} cannot be opened ({error}). Check that the adapter is plugged in, its driver "
                 "is installed, and the channel exists and is up."
             ) from error
+        self._gs_usb = getattr(self._bus, "gs_usb", None)
         # By default a SocketCAN socket holds less than the 100 ms for which a busy PC may leave it unread.
         if isinstance(raw := getattr(self._bus, "socket", None), socket.socket):
             with suppress(OSError):
@@ -89,7 +90,13 @@ class PythonCanAdapter:
         try:
             for _ in range(most):
                 if (message := self._bus.recv(wait)) is None:
+                    if self._gs_usb:
+                        _ = (
+                            self._gs_usb.device_info
+                        )  # its `read` takes any error for silence, and this raises
                     break
+                if self._gs_usb and not message.is_rx:
+                    continue  # the echo of a frame that was sent
                 if message.is_error_frame:
                     self.errors += 1
                 elif not (message.is_extended_id or message.is_remote_frame or message.is_fd):

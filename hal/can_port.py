@@ -10,6 +10,8 @@ from hal.link import Link
 
 
 class CanPort:
+    complaint = None
+
     def __init__(self, link: Link) -> None:
         self._link = link
         self._adapter = open_adapter(link)

@@ -8,7 +8,7 @@ import numpy as np
 from firmware_bridge import messages as wire
 from firmware_bridge.device import FULL_DUTY
 from firmware_bridge.limit import COUNTS_PER_RAD, Words, checksum
-from firmware_bridge.messages import BLOCK, OLDEST_VERSION, VERSION, Kind, Packet
+from firmware_bridge.messages import BLOCK, VERSION, Kind, Packet
 from hal.counts import FAULTS
 from hal.rig import NO_SAMPLES, Protection, Samples, Status
 
@@ -26,7 +26,6 @@ class Connection:
 
     def __init__(self, number: int, divider: int = 1) -> None:
         self.number = number  # 1 to 65535
-        self.version = VERSION  # until the device asks for an older one
         self.report: wire.Report | None = None  # the newest
         self._divider, self._next_word = divider, 0
         self.welcome: wire.Welcome | None = None
@@ -40,11 +39,10 @@ class Connection:
 
     @property
     def is_established(self) -> bool:
-        return self.status is not None and (self.report is not None or self.version != VERSION)
+        return self.report is not None
 
     def hello(self) -> Packet:
-        divider = self._divider if self.version == VERSION else 0
-        return wire.seal(Kind.HELLO, 0, wire.HELLO_2.pack(self.version, self.number, divider))
+        return wire.seal(Kind.HELLO, 0, wire.HELLO.pack(VERSION, self.number, self._divider))
 
     def give(self, limit: Words) -> list[Packet]:
         """The next few words, and last their checksum, round and round until the device has it in force."""
@@ -86,7 +84,7 @@ class Connection:
             return NO_SAMPLES, None
         self.blocks += len(bodies)
         samples = _samples(bodies, firsts, self.welcome) if bodies else NO_SAMPLES
-        if self.status is None or self.status is known or not self.is_established:
+        if self.status is None or self.status is known or self.report is None:
             return samples, None
         return samples, _status(self.status, self.report, self.welcome)
 
@@ -94,20 +92,17 @@ class Connection:
         if kind not in (Kind.WELCOME, Kind.REFUSE):
             return
         (version,) = wire.REFUSE.unpack_from(body)  # both begin with it
-        if kind == Kind.REFUSE and OLDEST_VERSION <= version < self.version:
-            self.version = version
-        elif not OLDEST_VERSION <= version <= VERSION:
-            older = "its firmware" if version < VERSION else "detune"
+        if version != VERSION:
+            remedy = "Reflash it with the current firmware" if version < VERSION else "Upgrade detune"
             self.refusal = (
-                f"The device speaks protocol version {version}, and this detune version {VERSION}. "
-                f"Upgrade {older}."
+                f"The device speaks protocol version {version}, and this detune version {VERSION}. {remedy}."
             )
         elif kind == Kind.REFUSE:
             self.refusal = "The device is busy: another host is driving it. Stop that program first."
         else:
             welcome = wire.Welcome(*wire.WELCOME.unpack_from(body))
             if welcome.sample_rate_mhz and welcome.speed_step_nrad_s and welcome.position_step_pm:
-                self.welcome, self.version = welcome, version
+                self.welcome = welcome
             else:
                 self.refusal = "The device states a sample rate or a scale of zero. Correct its firmware."
 
@@ -135,11 +130,9 @@ def _samples(bodies: list[bytes], firsts: list[int], welcome: wire.Welcome) -> S
     return Samples(index[kept], motor[kept], machine[kept], speed[kept])
 
 
-def _status(status: wire.Status, report: wire.Report | None, welcome: wire.Welcome) -> Status:
-    protection = None
-    if report is not None:
-        peak = report.peak_twist / COUNTS_PER_RAD, report.peak_position * welcome.position_step_pm / 1e12
-        protection = Protection(report.limited, bool(status.flags & wire.UNSAFE), *peak)
+def _status(status: wire.Status, report: wire.Report, welcome: wire.Welcome) -> Status:
+    peak = report.peak_twist / COUNTS_PER_RAD, report.peak_position * welcome.position_step_pm / 1e12
+    protection = Protection(report.limited, bool(status.flags & wire.UNSAFE), *peak)
     return Status(
         length=status.position * welcome.position_step_pm / 1e12,
         current=status.current_ma / 1e3,

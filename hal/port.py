@@ -13,6 +13,10 @@ class Port(Protocol):
     def rejected(self) -> int:
         """How many damaged or incomplete messages the framing has dropped."""
 
+    @property
+    def complaint(self) -> str | None:
+        """For the user, if the adapter holds the device's messages back whatever their rate."""
+
     def receive(self) -> list[Packet]:
         """What has arrived."""
 

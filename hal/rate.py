@@ -4,7 +4,7 @@ import math
 
 from firmware_bridge.can_framing import FRAME_BYTES
 from firmware_bridge.endpoint import STATUS_PERIOD_MS, STATUSES_PER_REPORT
-from firmware_bridge.messages import BLOCK, MAX_DIVIDER, TO_HOST, VERSION, Kind, Welcome
+from firmware_bridge.messages import BLOCK, MAX_DIVIDER, TO_HOST, Kind, Welcome
 from hal.link import Link
 from hal.throughput import Verdict
 
@@ -42,14 +42,13 @@ class RateChooser:
         self.full_rate: float | None = None  # the device's, Hz
         self.is_too_slow = False  # at every rate that may be used
         self._first = self.divider  # the one to go back to if no lower rate helps
-        self._can_divide = True
         self._is_lowered = self._is_exhausted = False
         self._carried = self._failed = 0  # verdicts in a row
         self._is_patient = False
 
     @property
     def rate(self) -> float | None:
-        return self.full_rate and self.full_rate / (self.divider if self._can_divide else 1)
+        return self.full_rate and self.full_rate / self.divider
 
     @property
     def cannot_fit(self) -> bool:
@@ -67,8 +66,7 @@ class RateChooser:
 
     def learn(self, welcome: Welcome) -> None:
         """Of a connection that asked for `divider`."""
-        self._can_divide = welcome.version == VERSION
-        self.full_rate = welcome.sample_rate_mhz / 1e3 * (self.divider if self._can_divide else 1)
+        self.full_rate = welcome.sample_rate_mhz / 1e3 * self.divider
         if self._link.kind == "can" and self._fit():
             self._first = self.divider
         while not self.is_fixed and self.divider > 1 and self.full_rate / self.divider < LOWEST_RATE:
@@ -96,9 +94,7 @@ class RateChooser:
         name = f"The link ({self._speed})"
         samples = f"the device's {self.full_rate:.0f} samples a second" if self.full_rate else "the samples"
         if self.is_too_slow or self.cannot_fit:
-            if not self._can_divide:
-                why = "The device speaks protocol 1, which offers no lower rate: flash the current firmware."
-            elif self._link.divider is not None:
+            if self._link.divider is not None:
                 why = (
                     f"?divider={self._link.divider} asks for {self.rate or 0:.0f}: raise it, or leave it out."
                 )
@@ -125,7 +121,7 @@ class RateChooser:
 
     def _halve(self) -> bool:
         lower = 2 * self.divider
-        if self.is_fixed or not self._can_divide or lower > MAX_DIVIDER:
+        if self.is_fixed or lower > MAX_DIVIDER:
             return False
         if self.full_rate and self.full_rate / lower < LOWEST_RATE:
             return False

@@ -22,6 +22,13 @@ MAX_READ_BYTES = 2**17
 _CHUNK_BYTES = 2048
 # The commonest adapter that cannot reach the default rate, the CP2102, stops here.
 _COMMON_TOP_BAUD = 1_000_000
+# Unless its latency timer is short, FTDI's driver passes a steady stream on only as each 4 KB fill up, of
+# which a little is overhead (AN232B-04).
+_LUMP_BYTES, _FEWEST_LUMPS = 3500, 3
+_LUMPS = (
+    "The adapter passes the samples on in lumps of 4 KB, too late for control. On Windows, open the port in "
+    "the Device Manager, and set Port Settings > Advanced > Latency Timer to 1 ms."
+)
 _BAUD_TOLERANCE = 0.03  # beyond this share, a UART misreads the last bit of a byte
 _TCGETS2, _TERMIOS2 = 0x802C542A, struct.Struct("40xI")  # Linux: the speed that the driver really set
 
@@ -32,6 +39,7 @@ class SerialLine:
     def __init__(self, name: str, baud: int) -> None:
         self.name = name
         self.received = 0  # bytes
+        self.lumps, self._empty = 0, False  # in a row, each after a read that found nothing
         try:
             self._serial = serial.Serial(name, baud, timeout=0, write_timeout=WRITE_TIMEOUT, exclusive=True)
         except Exception as error:
@@ -60,6 +68,9 @@ class SerialLine:
         except Exception as error:
             raise self._lost(error) from error
         self.received += len(data)
+        if data:
+            self.lumps = self.lumps + 1 if self._empty and len(data) >= _LUMP_BYTES else 0
+        self._empty = not data
         return data
 
     def write(self, data: bytes) -> None:
@@ -94,6 +105,10 @@ class SerialPort:
     @property
     def rejected(self) -> int:
         return self._decoder.rejected
+
+    @property
+    def complaint(self) -> str | None:
+        return _LUMPS if self._line.lumps >= _FEWEST_LUMPS else None
 
     def receive(self) -> list[Packet]:
         return self._decoder.feed(self._line.read())

@@ -1,12 +1,14 @@
 """A rig at the far end of a serial line or a CAN bus. It keeps a connection up by itself."""
 
+import math
 import random
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from firmware_bridge.endpoint import RESERVED_MS
 from firmware_bridge.limit import Words, limit_words
-from firmware_bridge.messages import MAX_DIVIDER, RETURNING, UNSAFE, VERSION, ZEROED, Kind, Packet, Welcome
+from firmware_bridge.messages import MAX_DIVIDER, RETURNING, UNSAFE, ZEROED, Kind, Packet, Welcome
 from hal.connection import Connection
 from hal.counts import duty_count
 from hal.holder import PortHolder
@@ -30,13 +32,14 @@ TRIAL_TIMEOUT = 6.0  # every rate can be tried in this
 STOP_REPEATS = 3
 # How many copies of a request are remembered, to recognise its acknowledgement: the watchdog at 1 kHz.
 _REMEMBERED = 100
+_FAR = 2**15  # between two connection numbers
 
 
 class WiredRig(Rig):
     def __init__(
         self,
         link: Link,
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] = time.perf_counter,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         self.link = link
@@ -51,8 +54,10 @@ class WiredRig(Rig):
         self._limit: TwistLimit | None = None  # and the last limit
         self._words: Words | None = None  # of that limit, for this connection's device
         self._device: Device | None = None
+        self._lumpy: str | None = None  # the last port's complaint
         self._handshakes = 0
         self._heard = self._next_hello = 0.0
+        self._claimed = -math.inf  # when the device was last known to be this host's
         self._tried = 0.0  # when the port was last opened, lost, or known to work
         self._requests: deque[Kind] = deque()  # TRIP, HOME or RESET: the first is sent until acknowledged
         self._copies: deque[int] = deque(maxlen=_REMEMBERED)  # the sequence numbers that it has gone under
@@ -65,15 +70,21 @@ class WiredRig(Rig):
     @property
     def slow_link(self) -> str | None:
         """For the user, if the link is too slow for the device's samples, and what was done about it."""
-        return self._rates.complaint
+        return self._lumps or self._rates.complaint
+
+    @property
+    def _lumps(self) -> str | None:
+        """A lower rate would only make them rarer."""
+        self._lumpy = port.complaint if (port := self._holder.port) else self._lumpy
+        return self._lumpy
 
     @property
     def is_starved(self) -> bool:
         """Whether no rate that may be used gets through."""
-        return self._rates.is_too_slow
+        return self._rates.is_too_slow or bool(self._lumps)
 
     def divide_sample_rate(self, divider: int) -> None:
-        """Connect afresh, and ask for one sample in `divider`. A protocol 1 device sends them all regardless.
+        """Connect afresh, and ask for one sample in `divider`.
 
         The next `Device` states the rate that was granted. The device still checks the twist of every sample.
         """
@@ -113,17 +124,21 @@ class WiredRig(Rig):
     def read(self) -> Reading:
         if not self._is_open:
             return Reading(None)
-        connection, version = self.connection, self.connection.version
+        connection = self.connection
         samples, status = connection.receive(self._receive())
         now = self._clock()  # after the read, or a busy system's delay in it would count as silence
-        if connection is self.connection:
+        if connection is self.connection and connection.welcome and not self._has_claim(now):
+            self._claimed = now
+            self._forget_connection(_FAR)
+            self._reconnect(now)
+        if connection.refusal:
+            self._claimed = -math.inf
+        if connection is self.connection and not self._lumps:
             self._suit_rate(connection, now)
         if connection is not self.connection:
             return Reading(None)
-        if connection.version != version:
-            self._next_hello = now
         if status is not None and connection.welcome:
-            self._heard = self._tried = now
+            self._heard = self._tried = self._claimed = now
             self._note_acknowledgement()
             if self._device is None:
                 self._handshakes += 1
@@ -174,7 +189,15 @@ class WiredRig(Rig):
             self._withdraw(Kind.TRIP)
             self._hang_up()
             self._unsafe = self._limit = None
+            self._claimed = -math.inf
             self._holder.close()
+
+    def _has_claim(self, now: float) -> bool:
+        """A device knows its host by the next few numbers, which another host's may be by chance.
+
+        So a host with no claim connects twice, under numbers far apart. They cannot both pass for successors.
+        """
+        return now - self._claimed < RESERVED_MS / 1e3
 
     def _connect(self) -> Device:
         self._read_until(lambda: self._device or not self._holder.port, OPEN_TIMEOUT)
@@ -193,7 +216,7 @@ class WiredRig(Rig):
         """Until this host has judged the screw's place, an earlier host's mark stands."""
         status = self.connection.status
         unsafe = (status and status.flags & UNSAFE) if self._unsafe is None else self._unsafe
-        return Kind.DRIVE_UNSAFE if unsafe and self.connection.version == VERSION else Kind.DRIVE
+        return Kind.DRIVE_UNSAFE if unsafe else Kind.DRIVE
 
     def _limit_packets(self) -> list[Packet]:
         if self._limit is None or self.connection.welcome is None:
@@ -220,9 +243,11 @@ class WiredRig(Rig):
             self._send([self.connection.command(Kind.STOP, RETURNING * self._is_open)] * STOP_REPEATS)
         self._forget_connection()
 
-    def _forget_connection(self) -> None:
+    def _forget_connection(self, step: int = 1) -> None:
         """Only a trip, the mark and the limit outlive their connection."""
-        self.connection = Connection(self.connection.number % (2**16 - 1) + 1, self._rates.divider)
+        self.connection = Connection(
+            (self.connection.number + step - 1) % (2**16 - 1) + 1, self._rates.divider
+        )
         self._device = self._words = None
         self._withdraw(Kind.HOME, Kind.RESET)
         self._copies.clear()

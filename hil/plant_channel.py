@@ -62,6 +62,7 @@ class WiredFirmware:
             )
             stack.enter_context(self.process)
             stack.callback(self.process.kill)
+            homed |= bench.screw is None  # there is nothing to home
             self._power_up(Event.POWER_UP_AT_COUNTER if homed else Event.POWER_UP_LOST)
             self.close = stack.pop_all().close
 
@@ -89,8 +90,6 @@ class WiredFirmware:
         return sent
 
     def _power_up(self, event: Event) -> None:
-        if self.bench.screw is None:
-            event = Event.POWER_UP_AT_COUNTER  # there is nothing to home
         self._exchange(event, CONFIG.pack(*self._board.config.flattened()))
 
     def _exchange(self, event: Event, records: bytes = b"", samples: int = 0, waiting: int = 0) -> bytes:

@@ -100,9 +100,8 @@ def test_the_host_reconnects(start, mishap):
 
 def test_the_device_refuses_another_version(start, monkeypatch):
     relay = start().relay
-    for name in ("VERSION", "OLDEST_VERSION"):
-        monkeypatch.setattr(f"hal.connection.{name}", wire.VERSION + 1)
-    with pytest.raises(LinkError, match=f"device speaks protocol version {wire.VERSION}.*its firmware"):
+    monkeypatch.setattr("hal.connection.VERSION", wire.VERSION + 1)
+    with pytest.raises(LinkError, match=f"device speaks protocol version {wire.VERSION}.*Reflash"):
         WiredRig(parse_link(relay.link)).open()
 
 

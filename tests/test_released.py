@@ -19,9 +19,17 @@ from hil.lockstep.pausing_clock import PARTY_VARIABLE, PAUSING_VARIABLE, Keeping
 pytestmark = pytest.mark.system
 framings = pytest.mark.parametrize("framing", ["serial", "can"])
 
-RELEASE = "1c44ae8ef9014853c3bc56caa7494f332b80ad82"  # it speaks protocol 1
+RELEASE = "24cf50115b8336cb91bf73b91185410d8d0059f0"
 TODAY = Path(__file__).parents[1]
-RESONANCE = "[scenario]\nduration_s = 120\nstart_length_mm = 15.246\n[[scenario.excitation]]"
+RESONANCE = """
+[sensors]
+encoder_eccentricity_rad = 5e-5
+encoder_error_rad = 0
+[scenario]
+duration_s = 120
+start_length_mm = 15.246
+[[scenario.excitation]]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +40,8 @@ def released(tmp_path_factory):
     ).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder)
-    version = ["-c", "from firmware_bridge.messages import VERSION; print(VERSION)"]
-    assert python(folder, *version).communicate()[0] == "1\n"
+    where = python(folder, "-c", "import firmware_bridge; print(firmware_bridge.__file__)").communicate()[0]
+    assert where.startswith(str(folder))
     return folder
 
 
@@ -92,15 +100,12 @@ def test_the_released_host_sees_todays_device_trip(released, rig_file):
     rig = rig_file("[scenario]\nduration_s = 120\nstart_length_mm = 54\nload_nm = [[0, 30], [0.2, 0]]")
     with device(TODAY, rig, "serial") as host:
         status, summary = host(released, "run", "--duration", 1)
-        assert (status, summary["fault"]) == (1, "device")
+        assert (status, summary["fault"]) == (1, "overstress")
         assert host(released, "reset")[1]["permit"]
 
 
 @framings
-def test_todays_host_drives_the_released_device_and_says_what_is_missing(released, rig_file, framing):
+def test_todays_host_drives_the_released_device(released, rig_file, framing):
     with device(released, rig_file(RESONANCE), framing) as host:
         status, summary = host(TODAY, "run", "--duration", 5)
-        _, report = host(TODAY, "doctor")
     assert (status, summary["state"]) == (0, "supercritical")
-    assert any("protocol 1" in warning and "twist limit" in warning for warning in summary["warnings"])
-    assert any("protocol 1" in finding["found"] and not finding["remedy"] for finding in report["findings"])

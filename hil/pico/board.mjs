@@ -2,7 +2,7 @@
 import { createInterface } from 'node:readline';
 
 import { Chip, flashOf } from './rp2040.mjs';
-import { Encoder, MotorDriver, setVoltage } from './wiring.mjs';
+import { Encoder, MotorDriver, Ripple, setVoltage } from './wiring.mjs';
 
 const LONGEST_BOOT_NS = 100e6;
 const DUTY_WINDOW_NS = 1e6; // a whole number of PWM periods, at the end of a step
@@ -11,6 +11,7 @@ const BRANCH_TO_ITSELF = 0xe7fe;
 
 class Board {
   driver = new MotorDriver();
+  ripple = new Ripple();
   resets = 0;
 
   constructor({ rom, uf2, symbols, pins, shafts, index_quarter, screw, inputs }) {
@@ -36,8 +37,10 @@ class Board {
     this.started = false;
     chip.breakOnce(this.symbols.detune_loop_start, (core) => {
       this.started = true;
+      chip.settlePio();
       if (homed) {
         chip.mcu.writeUint32(SPARE_RAM, this.screw.count);
+        chip.mcu.writeUint32(SPARE_RAM + 4, 0); // no fault, and no mark
         core.registers[3] = SPARE_RAM;
       }
     });
@@ -67,6 +70,7 @@ class Board {
     const { chip, pins, inputs } = this;
     chip.setInput(pins.short_switch, inputs.short_switch);
     chip.setInput(pins.long_switch, inputs.long_switch);
+    chip.setInput(pins.driver_fault, !inputs.driver_fault);
     setVoltage(chip, pins.current, inputs.current_v);
     setVoltage(chip, pins.tachometer, inputs.tachometer_v[0]);
     for (const encoder of [...this.shafts, this.screw]) {
@@ -87,7 +91,9 @@ class Board {
       if (n === count - window) this.driver.takeArea();
       this.shafts.forEach((encoder, side) => encoder.moveTo(shafts[side][n], this.time, period));
       this.screw.moveTo(screwFrom + ((screw - screwFrom) * (n + 1)) / count, this.time, period);
-      setVoltage(this.chip, this.pins.tachometer, inputs.tachometer_v[n]);
+      const ripple = this.ripple.next(this.chip, this.pins, inputs.ripple_v);
+      setVoltage(this.chip, this.pins.current, inputs.current_v + ripple);
+      setVoltage(this.chip, this.pins.tachometer, inputs.tachometer_v[n] + ripple);
       this.chip.runUntil((this.time += period));
       if (this.chip.resetDue) {
         sent = sent.concat(this.chip.line.sent);

@@ -32,7 +32,7 @@ class Pin(IntEnum):
     SCREW_A, SCREW_B = 10, 11
     SHORT_SWITCH, LONG_SWITCH = 12, 13
     DRIVE, DIRECTION, ENABLE = 16, 17, 18
-    PERMIT, LED = 20, 25
+    DRIVER_FAULT, PERMIT, QUIET_SUPPLY, LED = 19, 20, 23, 25
     CURRENT, TACHOMETER = 26, 27
 
 
@@ -43,6 +43,8 @@ class Inputs:
     short_switch: bool = False  # the pin's level, which is high with the disc on the switch
     long_switch: bool = False
     stuck: Mapping[int, bool] = field(default_factory=dict)  # encoders' pins that are held at a level
+    driver_fault: bool = False
+    ripple_v: tuple[float, float] = (0.011, 0.004)  # with GP23 low and high, as measured on a Pico
 
 
 class Outputs(NamedTuple):

@@ -72,6 +72,7 @@ class PicoOnPlant:
     def __init__(self, rig: LoadedRig, bench: Bench, homed: bool, conductor: Conductor | None = None) -> None:
         planned, setup = plan(rig), bench.setup
         self.bench, self.outputs, self.stuck = bench, Outputs(), {}
+        self.driver_fault = False
         self._wiring, self._conductor = rig.file.pico, conductor
         self._period = 1 / setup.sensors.sample_rate
         self._step_samples = math.ceil(setup.sensors.sample_rate * STATUS_PERIOD_MS / 1000)
@@ -133,4 +134,5 @@ class PicoOnPlant:
             short_switch=bool(screw.at_short_end) if screw else True,
             long_switch=bool(screw.at_long_end) if screw else True,
             stuck=self.stuck,
+            driver_fault=self.driver_fault,
         )

@@ -136,6 +136,15 @@ export class Chip {
     }
   }
 
+  // A machine that has just been started acts on the levels that are there already.
+  settlePio() {
+    for (const machine of this.mcu.pio[0].machines) {
+      if (!machine.enabled) continue;
+      if (machine.waiting) machine.checkWait();
+      for (let n = 0; n < MOST_PIO_STEPS && !machine.waiting; n++) machine.step();
+    }
+  }
+
   setInput(pin, level) {
     if (this.mcu.gpio[pin].rawInputValue !== level) this.mcu.gpio[pin].setInputValue(level);
   }

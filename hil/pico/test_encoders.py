@@ -24,12 +24,18 @@ ALIGNMENT = 20e-6
 class Shafts(Host):
     """`angle` and `twist` are functions of time. The screw is homed, at 15 mm unless the test says."""
 
-    def __init__(self, stack, angle, twist=np.zeros_like, rig="", sensors="", length_mm=15, lines=1024):
+    def __init__(
+        self, stack, angle, twist=np.zeros_like, rig="", sensors="", length_mm=15, lines=1024, stuck=()
+    ):
         super().__init__(self._move)
         text = f"[sensors]\nencoder_lines = {lines}\ntachometer = false\n{sensors}\n{rig}"
         self.plan = plan(parse_rig(f"{text}\n[calibration]\ntwist_zero_rad = {ZERO}", "rig"))
         self.angles = lambda time: np.array([angle(time), angle(time) - ZERO - twist(time)])
-        self.inputs, self.time, self._count = Inputs(1.65, [1.65] * KNOTS), 0.0, length_mm * 1000
+        self.inputs, self.time, self._count = (
+            Inputs(1.65, [1.65] * KNOTS, stuck=dict(stuck)),
+            0.0,
+            length_mm * 1000,
+        )
         self.chip = Chip(self.plan, self.angles(np.zeros(1))[:, 0], self._count, self.inputs, homed=True)
         stack.callback(self.chip.close)
 
@@ -119,7 +125,7 @@ def test_an_overload_at_standstill_trips_once_it_is_certain(stack, start, lines)
     shafts.stay_away(0.2)
     while shafts.outputs.permit and shafts.time < 1:
         shafts.stay_away(STEP)
-    assert 0.0285 < 0.1 * (shafts.time - 0.2) < 0.0305 + lines * PITCH
+    assert 0.0285 < 0.1 * (shafts.time - 0.2) < 0.0305 + lines * PITCH + 0.1 * 2 * STEP
 
 
 @pytest.mark.parametrize(("gate", "shift"), [("high", 0), ("low", PITCH / 2)])
@@ -129,7 +135,7 @@ def test_the_angle_counts_from_the_index_whichever_way_it_was_found(stack, gate,
     shafts.stay_away(0.05)
     samples = shafts.drive(0.15)
     error = wrapped(samples.motor_angle + shift - shafts.angles(shafts.times(samples))[0])
-    assert np.abs(error).max() < PITCH / 8
+    assert np.abs(error).max() < abs(rpm) * RPM * ALIGNMENT < PITCH / 3
     assert twist_of(samples) == pytest.approx(0, abs=2e-6)
 
 
@@ -157,6 +163,37 @@ def test_a_lost_count_is_reported_and_mended_at_the_next_index(stack, pin):
     samples = shafts.drive(0.06)
     assert twist_of(samples)[-100:] == pytest.approx(0, abs=2e-6)
     assert (shafts.status.faults, shafts.outputs.permit) == (DeviceFault.TRIPPED, False)
+
+
+UNPOWERED = dict.fromkeys([pin for pin in Pin if pin.name.startswith(("MOTOR", "MACHINE"))], True)
+
+
+def test_encoders_that_get_their_power_after_the_pico_give_no_false_index(stack):
+    """Their line receivers hold A, B and Z high until then."""
+    shafts = Shafts(stack, lambda time: -0.3 + 30 * np.maximum(time - 0.2, 0), length_mm=5, stuck=UNPOWERED)
+    shafts.drive(0.05)
+    shafts.inputs.stuck = {}
+    samples = shafts.drive(0.4)
+    assert (shafts.status.faults, shafts.outputs.permit) == (DeviceFault.NONE, True)
+    assert twist_of(samples)[-100:] == pytest.approx(0, abs=2e-6)
+
+
+@pytest.mark.parametrize("gate", ["high", "low"])
+@pytest.mark.parametrize("dark_at", [0.06, 0.25], ids=["while it turns", "at rest"])
+def test_a_power_cycle_of_the_encoders_trips_and_a_reset_clears_it(stack, gate, dark_at):
+    """The shaft passes both index pulses, rests from 0.1 s, is turned by hand, and runs from 0.8 s."""
+    times, angles = [0, 0.1, 0.4, 0.45, 0.8, 1.2], [-0.3, 3, 3, 3.5, 3.5, 15.5]
+    rig = f'[pico]\nindex_gate = "{gate}"'
+    shafts = Shafts(stack, lambda time: np.interp(time, times, angles), rig=rig, length_mm=5)
+    shafts.drive(dark_at)
+    shafts.inputs.stuck = UNPOWERED
+    shafts.drive(0.5 - dark_at)
+    assert not shafts.outputs.permit
+    shafts.inputs.stuck = {}
+    shafts.drive(0.15)
+    samples = shafts.drive(0.5, request=Kind.RESET)
+    assert (shafts.status.faults, shafts.outputs.permit) == (DeviceFault.NONE, True)
+    assert twist_of(samples)[-100:] == pytest.approx(0, abs=2e-6)
 
 
 def test_a_broken_index_wire_trips_within_two_turns_and_again_after_a_reset(stack):

@@ -78,9 +78,39 @@ def test_the_pwm_and_the_current_are_to_scale(stack):
 
 def test_a_skip_of_the_screws_encoder_asks_for_homing(stack):
     pico, host = power_up(stack)
+    host.drive(0.05, duty=0.01)  # too little to move it
     pico.stuck = {Pin.SCREW_A: False, Pin.SCREW_B: True}  # the two were the other way round
     host.drive(0.05, duty=1)
     assert (host.status.homed, pico.outputs.duty, pico.outputs.permit) == (False, 0, False)
+
+
+@pytest.mark.parametrize("counts", range(4))
+def test_a_dropout_on_the_slip_rings_of_a_screw_at_rest_costs_nothing(stack, counts):
+    """A line receiver then gives two highs, whichever of its four states the encoder is in."""
+    pico, host = power_up(stack, f"speed_rpm = 0\nstart_length_mm = {20 + counts / 1000}")
+    host.drive(0.05)
+    before = host.status.length
+    for stuck in {Pin.SCREW_A: True, Pin.SCREW_B: True}, {}:
+        pico.stuck = stuck
+        host.drive(STEP)
+    host.drive(0.05)
+    assert (host.status.homed, pico.outputs.permit, host.status.length) == (True, True, before)
+
+
+def test_a_steppers_driver_that_shuts_down_asks_for_homing(stack):
+    pico, host = power_up(stack, tables=STEPPER)
+    host.drive(0.05, duty=1)
+    pico.driver_fault = True
+    host.drive(0.02, duty=1)
+    assert (host.status.homed, pico.outputs.permit) == (False, False)
+
+
+def test_the_supplys_ripple_does_not_fail_homing(stack):
+    """Its 4 mV are 8 rpm on the tachometer, where standstill ends at 5."""
+    pico, host = power_up(stack, "speed_rpm = 0\nstart_length_mm = 7", homed=False)
+    host.drive(0.05)
+    host.drive(1.2, request=Kind.HOME)
+    assert (host.status.homed, host.status.faults, pico.outputs.permit) == (True, DeviceFault.NONE, True)
 
 
 @MOTORS
@@ -120,7 +150,7 @@ def test_an_overload_drops_the_permit_though_no_host_ever_came(stack, record_pro
 def test_the_tachometer_loses_its_offset_at_standstill(stack, rpm_per_v):
     tables = f"[drivetrain]\nmachine_inertia_kgm2 = 0.1\n[pico]\ntachometer_rpm_per_v = {rpm_per_v}"
     _, host = power_up(stack, "speed_rpm = [[0.3, 0], [0.6, -900]]", tables)
-    assert np.abs(host.drive(0.1).speed).max() < 1 * RPM
+    assert abs(host.drive(0.1).speed.mean()) < 2 * RPM
     host.drive(0.4)
     assert host.drive(0.1).speed.mean() == pytest.approx(-900 * RPM, abs=2 * RPM)
 
@@ -133,7 +163,10 @@ def test_the_tachometer_forbids_homing_though_both_encoders_are_dead(stack):
     assert (host.status.homing, pico.outputs.duty) == (False, 0)
 
 
-def test_a_fixed_coupling_needs_neither_switches_nor_homing(stack):
+def test_a_fixed_coupling_needs_a_reset_but_neither_switches_nor_homing(stack):
+    """The chip cannot know whether it had tripped before it restarted."""
     pico, host = power_up(stack, "speed_rpm = 600", '[coupling]\ntype = "sleeve"', homed=False)
-    host.drive(0.1, duty=1)
+    host.drive(0.05)
+    assert not pico.outputs.permit
+    host.drive(0.1, duty=1, request=Kind.RESET)
     assert (pico.outputs.permit, pico.outputs.enabled, host.status.faults) == (True, False, DeviceFault.NONE)

@@ -115,6 +115,21 @@ export class MotorDriver {
   }
 }
 
+// The 3.3 V supply is the converter's reference, so its ripple is in every reading. The noise is seeded.
+export class Ripple {
+  #state = 1;
+
+  #uniform() {
+    return (this.#state = (this.#state * 48271) % 0x7fffffff) / 0x7fffffff;
+  }
+
+  // `volts` are its rms while the regulator saves power, and while it does not.
+  next(chip, pins, volts) {
+    const normal = Math.sqrt(-2 * Math.log(this.#uniform())) * Math.cos(2 * Math.PI * this.#uniform());
+    return volts[chip.isHigh(pins.quiet_supply) ? 1 : 0] * normal;
+  }
+}
+
 export function setVoltage(chip, pin, volts) {
   const count = Math.round((volts / SUPPLY_V) * ADC_COUNTS);
   chip.mcu.adc.channelValues[pin - ADC_FIRST_PIN] = Math.min(Math.max(count, 0), ADC_COUNTS - 1);

@@ -121,7 +121,7 @@ def test_the_watchdog_ends_homing_for_good():
 
 def connected(number=7):
     device = Endpoint(logic_at(1000))
-    device.receive_packet(*wire.seal(Kind.HELLO, 0, wire.HELLO.pack(1, number)))
+    device.receive_packet(*wire.seal(Kind.HELLO, 0, wire.HELLO.pack(2, number, 1)))
     return device
 
 
@@ -167,7 +167,8 @@ def test_it_falls_silent_a_second_after_the_host():
     device = connected()
     for _ in range(300):
         device.step(5, Inputs())
-    assert [kind for kind, _ in device.take_packets()] == [Kind.WELCOME] + [Kind.STATUS] * 199
+    statuses = [Kind.REPORT, *[Kind.STATUS] * 9] * 20
+    assert [kind for kind, _ in device.take_packets()] == [Kind.WELCOME, *statuses[:199]]
 
 
 STEPS = st.tuples(

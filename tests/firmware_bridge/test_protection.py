@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import load_rig, parse_rig
 from firmware_bridge import messages as wire
-from firmware_bridge.device import OVERLOAD, TRIPPED, DeviceLogic, Inputs
+from firmware_bridge.device import OVERLOAD, DeviceLogic, Inputs
 from firmware_bridge.endpoint import GOOD, INVALID, Endpoint
 from firmware_bridge.limit import WORDS, checksum, limit_at, limit_words
 from firmware_bridge.messages import Kind
@@ -41,19 +41,21 @@ def test_no_true_twist_under_95_percent_trips_and_none_over_the_allowable_passes
         assert allowed + error < 0.992 * permissible(length)
 
 
-def test_the_limit_follows_a_measured_stiffness():
+def test_the_limit_follows_a_measured_stiffness_but_never_beyond_the_formulas():
     points = [(5, 120_000), (12, 30_000), (40, 1000), (105, 60)]
     sheet = data_sheet(parse_rig(f"[calibration]\nstiffness = {[[*point, 1] for point in points]}", "test"))
     words = limit_words(twist_limit(sheet.coupling, 0.0, 0.0, 1.0), 10**6)
-    shares = [limit_at(words, mm * 1000) * COUNT * k / (1200 / mm) for mm, k in points]
-    assert np.clip(shares, 0.97, 0.99) == pytest.approx(shares)
+    shares = [
+        limit_at(words, mm * 1000) * COUNT * max(k, 35_437_500 / mm**3) / (1200 / mm) for mm, k in points
+    ]
+    assert np.clip(shares, 0.96, 0.99) == pytest.approx(shares)
 
 
 class Host:
     def __init__(self, device, number=7, version=2, divider=0):
         self.device, self.number, self.sequence = device, number, 0
         device.take_packets()
-        device.receive_packet(*wire.seal(Kind.HELLO, 0, wire.HELLO_2.pack(version, number, divider)))
+        device.receive_packet(*wire.seal(Kind.HELLO, 0, wire.HELLO.pack(version, number, divider)))
         [(self.answer, self.body)] = device.take_packets()
 
     def status(self):
@@ -100,11 +102,10 @@ def test_samples_that_are_not_sent_are_checked_too():
     assert (len(device.take_packets()), device.logic.faults) == (2, OVERLOAD)
 
 
-@pytest.mark.parametrize(("version", "faults"), [(1, OVERLOAD | TRIPPED), (2, OVERLOAD)])
-def test_a_host_of_either_version_sees_the_trip(version, faults):
+def test_a_host_that_comes_later_sees_the_trip():
     device = device_at()
     device.sample(20_000, 7, 0)
-    assert Host(device, version=version).status().faults == faults
+    assert Host(device).status().faults == OVERLOAD
 
 
 @pytest.mark.parametrize("lost", [None, *range(WORDS + 1)])

@@ -12,7 +12,7 @@ from detune.stores.rigfile.world import simulated_world
 from firmware_bridge.board import SimulatedBoard
 from firmware_bridge.device import Config, DeviceLogic, Inputs
 from firmware_bridge.endpoint import CanEndpoint, SerialEndpoint
-from firmware_bridge.messages import HELLO_2, Kind, seal
+from firmware_bridge.messages import HELLO, Kind, seal
 from sim.bench import Bench
 
 ROOT = Path(__file__).parents[2]
@@ -78,7 +78,7 @@ def test_the_example_follows_from_the_words_alone(entry):
 def test_cantools_reads_a_report_through_the_dbc_file():
     database = cantools.database.load_file(ROOT / "firmware_bridge" / "detune.dbc", strict=True)
     device = CanEndpoint(DeviceLogic(Config(**CONFIG, limit=(0, 0, 1, *[100] * 16)), Inputs(), 15246))
-    device.receive_packet(*seal(Kind.HELLO, 0, HELLO_2.pack(2, 7, 1)))
+    device.receive_packet(*seal(Kind.HELLO, 0, HELLO.pack(2, 7, 1)))
     device.take()
     device.sample(2**28, 0, 0)
     device.step(5, Inputs())
@@ -98,8 +98,8 @@ def test_cantools_reads_the_example_through_the_dbc_file():
         for number, data in can_frames(entry)
     }
     expected = {
-        "Hello": {"Version": 1, "Connection": 0xBEEF},
-        "Refuse": {"Version": 1},
+        "Hello": {"Version": 2, "Connection": 0xBEEF},
+        "Refuse": {"Version": 2},
         "Drive": {"Sequence": 1, "Stamp": 5, "Duty": -0.25},
         "Stop": {"Sequence": 2, "Stamp": 10},
         "Status0": {"Position": 15245, "Current": -1.27, "Duty": -0.25},
@@ -107,7 +107,7 @@ def test_cantools_reads_the_example_through_the_dbc_file():
         "Samples0": {"MotorAngle": 1 / 16, "MachineAngle": 1 / 16 - 2**-28},
         "Samples4": {"Speed0": 15000, "Speed1": 15002, "Speed2": 0, "Speed3": -2},
         "Samples5": {"Index": 0, "Missed": 4, "Invalid": 8},
-        "Welcome0": {"Version": 1, "Zeroed": 1, "SampleRate": 4000},
+        "Welcome0": {"Version": 2, "Zeroed": 1, "SampleRate": 4000},
         "Welcome1": {"SpeedStep": 0.010471976, "PositionStep": 0.001},
         "Welcome2": {"MinPosition": 5000, "MaxPosition": 105000},
         "Welcome3": {"Watchdog": 100, "CurrentLimit": 4},

@@ -75,11 +75,15 @@ class _Library:
 
 
 def gs_usb(monkeypatch, wire):
-    """It has no read that does not wait, and it echoes each frame that it sends."""
+    """It has no read that does not wait, takes any error in one for silence, and echoes what it sends."""
     echoes, no_echo = deque(), 0xFFFFFFFF
 
     class Device(_Library):
         device_capability = SimpleNamespace(fclk_can=48_000_000)
+
+        @property
+        def device_info(self):
+            return wire.wait(0)
 
         def start(self):
             wire.opened += 1
@@ -89,6 +93,8 @@ def gs_usb(monkeypatch, wire):
             wire.put(frame.can_id, frame.data)
 
         def read(self, frame, timeout_ms):
+            if wire.is_unplugged:
+                return False
             frame.echo_id = 0 if echoes else no_echo
             if found := wire.take(timeout_ms / 1e3) if frame.echo_id else echoes.popleft():
                 frame.arbitration_id, frame.data, frame.can_dlc = *found, len(found[1])

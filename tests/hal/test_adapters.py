@@ -87,6 +87,13 @@ def test_an_unplugged_adapter_is_named(monkeypatch):
             adapter.receive()
 
 
+def test_the_echo_of_a_frame_that_was_sent_is_no_traffic(monkeypatch):
+    link = parse_link(drivers.gs_usb(monkeypatch, drivers.Wire()))
+    with closing(can_adapters.PythonCanAdapter(link)) as adapter:
+        adapter.send([(0x305, bytes(8))])
+        assert adapter.receive() == []
+
+
 def test_a_vector_channel_can_still_be_an_applications(monkeypatch):
     drivers.vector(monkeypatch, drivers.Wire())
     with pytest.raises(LinkError, match="application 'CANoe' is not assigned"):

@@ -33,6 +33,20 @@ def test_a_hosts_limit_and_zero_are_kept_when_it_has_gone(loopback, backend):
     assert (seen.peak_twist, seen.peak_length) == pytest.approx((25 * 54**3 / 35_437_500, 0.054), rel=0.03)
 
 
+@pytest.mark.parametrize("keep_position", [True, False])
+@pytest.mark.parametrize("coupling", ["adjustable", "u_spring"])
+def test_a_restart_does_not_bring_the_permit_back_after_an_overload(loopback, coupling, keep_position):
+    world = "load_nm = [[0.1, 0], [0.3, 2000], [0.31, 0]]"
+    loop = loopback("serial", f'{world}\n[coupling]\ntype = "{coupling}"')
+    loop.sleep(0.5)
+    assert not loop.bench.permit
+    loop.sleep(3)  # for the ringing to die away
+    loop.emulator.reboot(keep_position)
+    loop.sleep(0.1)
+    loop.rig.open()
+    assert not loop.status(0.1).permit
+
+
 @backends
 def test_a_host_that_has_not_judged_leaves_the_mark_standing(loopback, backend):
     loop = loopback(backend, SLOW)
@@ -46,7 +60,9 @@ def test_a_host_that_has_not_judged_leaves_the_mark_standing(loopback, backend):
     assert permits == [False, False, True]
 
 
-def test_a_second_host_cannot_take_over_while_the_first_stalls_and_reconnects(loopback):
+@pytest.mark.parametrize("ahead", [0, 1, 5, 16, 2**15, 2**15 + 5, 1234])
+def test_a_second_host_cannot_take_over_while_the_first_stalls_and_reconnects(loopback, ahead):
+    """Whatever number it has drawn."""
     loop = loopback("virtual", SLOW)
     loop.rig.open()
     loop.run(0.02)
@@ -58,6 +74,8 @@ def test_a_second_host_cannot_take_over_while_the_first_stalls_and_reconnects(lo
         else:
             loop.run(0.01, Command(handshake=2 < loop.clock() - start < 2.5))
 
+    second = WiredRig(loop.rig.link, loop.clock, first_host)
+    second.connection.number = (loop.rig.connection.number + ahead - 2) % (2**16 - 1) + 1  # `open` adds one
     with pytest.raises(LinkError, match="another host"):
-        WiredRig(loop.rig.link, loop.clock, first_host).open()
+        second.open()
     assert loop.run(0.05)[-1].device

@@ -10,7 +10,6 @@ from detune.work.device import doctor, manual
 from detune.work.device.ticker import Ticker
 from detune.work.runs import realtime
 from detune.work.runs.timing import Pacer
-from firmware_bridge import endpoint
 from hal.link import parse_link
 from hal.rate import load
 from hal.rig import LinkError
@@ -49,18 +48,6 @@ def run(monkeypatch):
     return run
 
 
-def old_protocol(monkeypatch):
-    """As a protocol 1 device, it refuses version 2 and names its own."""
-    hello = endpoint.Endpoint._hello
-
-    def only_the_oldest(self, version, connection, divider):
-        if version == 1:
-            return hello(self, version, connection, divider)
-        return self._outbox.append(endpoint.wire.seal(6, connection, endpoint.wire.REFUSE.pack(1)))
-
-    monkeypatch.setattr(endpoint.Endpoint, "_hello", only_the_oldest)
-
-
 def test_the_load_is_that_of_the_protocols_page():
     assert load(parse_link("serial:x"), 4000) * 2e6 == pytest.approx(551_200)
     assert load(parse_link("can:virtual:x"), 2000, 111) * 1e6 == pytest.approx(3540 * 111)
@@ -96,27 +83,40 @@ def test_it_retunes_at_a_lower_rate_and_says_so(loopback, run, link, narrows, ra
 
 
 @pytest.mark.parametrize(
-    ("link", "is_old", "advice"),
+    ("link", "advice"),
     [
-        ("can:slcan:wire?bitrate=50000", False, "No lower rate"),
-        ("can:slcan:wire?bitrate=250000&divider=1", False, "leave it out"),
-        ("can:slcan:wire?bitrate=250000", True, "protocol 1"),
+        ("can:slcan:wire?bitrate=50000", "No lower rate"),
+        ("can:slcan:wire?bitrate=250000&divider=1", "leave it out"),
     ],
 )
-def test_a_bus_that_cannot_fit_the_stream_is_refused(loopback, monkeypatch, link, is_old, advice):
-    if is_old:
-        old_protocol(monkeypatch)
+def test_a_bus_that_cannot_fit_the_stream_is_refused(loopback, link, advice):
     with pytest.raises(LinkError, match=f"kbit/s. is too slow.*{advice}.*Raise the bit rate"):
         loopback(link).rig.open()
 
 
-@pytest.mark.parametrize(("is_old", "duration"), [(False, 4), (True, 1.3)])
-def test_a_run_that_no_rate_helps_never_ends_well(loopback, monkeypatch, run, is_old, duration):
-    if is_old:
-        old_protocol(monkeypatch)
+@pytest.mark.parametrize("rate", [2000, 4000])
+def test_an_ftdi_drivers_lumps_are_named_and_the_rate_is_left_alone(loopback, run, rate):
+    """AN232B-04: a steady stream is passed on as each 4 KB fill up, which hold 64 packets of 62 bytes."""
+    loop, held = loopback("serial", f"[sensors]\nsample_rate_hz = {rate}"), bytearray()
+
+    def lumps(sent, elapsed):
+        held.extend(sent)
+        size = len(held) if not sent or loop.emulator.endpoint.connection == 0 else len(held) // 3968 * 3968
+        passed = bytes(held[:size])
+        del held[:size]
+        return passed
+
+    loop.narrows = lumps
+    result = run(loop, 3)
+    assert not result.ok
+    assert [words for words in result.warnings if "Latency Timer to 1 ms" in words]
+    assert not [words for words in result.warnings if "divider" in words or "wiring" in words]
+
+
+def test_a_run_that_no_rate_helps_never_ends_well(loopback, run):
     loop = loopback("slcan", RESONANCE)
     loop.up.damage = Damage(drop=0.06)
-    result = run(loop, duration)
+    result = run(loop, 4)
     assert (result.ok, result.state, "too slow" in result.reason) == (False, "link_fault", True)
 
 

@@ -145,10 +145,10 @@ def test_a_second_host_is_told_that_the_device_is_busy(loopback):
 
 
 @wired
-def test_another_version_is_named(loopback, monkeypatch, backend):
-    monkeypatch.setattr(endpoint, "VERSION", 3)
-    monkeypatch.setattr(endpoint, "OLDEST_VERSION", 3)
-    with pytest.raises(LinkError, match=r"version 3.*version 2.*Upgrade detune"):
+@pytest.mark.parametrize(("version", "remedy"), [(1, "Reflash"), (3, "Upgrade detune")])
+def test_another_version_is_named(loopback, monkeypatch, backend, version, remedy):
+    monkeypatch.setattr(endpoint, "VERSION", version)
+    with pytest.raises(LinkError, match=f"version {version}.*version 2.*{remedy}"):
         loopback(backend).rig.open()
 
 

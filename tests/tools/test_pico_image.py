@@ -67,7 +67,7 @@ def test_make_writes_a_uf2_whose_second_stage_the_rom_would_accept(rig, tmp_path
 
 def test_the_page_and_the_drawing_give_the_firmwares_pins():
     source = (ROOT / "firmware_bridge/firmware/boards/pico/pins.h").read_text()
-    used = {int(gp) for name, gp in re.findall(r"PIN_(\w+) = (\d+)", source) if name != "LED"}
+    used = {int(gp) for name, gp in re.findall(r"PIN_(\w+) = (\d+)", source) if int(gp) not in (23, 25)}
     pins = {gp: HEADER.split().index(str(gp)) + 1 for gp in used}
     for text, pattern in (
         (PAGE.read_text(), r"^\| GP(\d+) \| (\d+) \|"),

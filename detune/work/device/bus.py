@@ -33,7 +33,7 @@ class Traffic:
 
 def listen(
     link: Link,
-    clock: Callable[[], float] = time.monotonic,
+    clock: Callable[[], float] = time.perf_counter,
     sleep: Callable[[float], None] = time.sleep,
 ) -> Traffic:
     """Sends no frame. Raises LinkError."""

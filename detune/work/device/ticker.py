@@ -31,7 +31,7 @@ class Ticker:
         rig: Rig,
         device: Device,
         period: float,
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] = time.perf_counter,
         sleep: Callable[[float], None] = time.sleep,
         realtime: bool = True,
     ) -> None:

@@ -1,13 +1,7 @@
 """What a device does not do for the springs, and what it did while no host was driving."""
 
-from firmware_bridge.messages import VERSION
 from hal.rig import DeviceFault, Reading
 
-OLD_PROTOCOL = (
-    "The device speaks protocol 1, so it has no twist limit and does not drop the drive permit when it is "
-    "left in the resonance band. The springs have no protection while the link is down or this program is "
-    "not running. Flash the current firmware."
-)
 _NO_LIMIT = (
     "The device holds no twist limit, so the springs have no protection while the link is down or this "
     "program is not running. Give a rig file, with the twist's zero from `detune calibrate --save`."
@@ -39,9 +33,7 @@ class ProtectionWatch:
         device, status = reading.device, reading.status
         if device is None or status is None or device.protocol is None:
             return
-        if device.protocol < VERSION:
-            self._add(OLD_PROTOCOL)
-        elif status.protection:
+        if status.protection:
             self._unlimited = 0 if status.protection.limited else self._unlimited + 1
             if status.faults and DeviceFault.OVERLOAD in status.faults:
                 self._add(_OVERLOAD)

@@ -122,9 +122,13 @@ void plant_run(struct link *link)
         if (event != RUN) {
             const struct detune_safety *before = &loop.device.safety;
             const bool known = event == POWER_UP_AT_COUNTER || (event == POWER_UP_AT_KEPT && before->homed);
-            const int32_t position = event == POWER_UP_AT_KEPT ? before->position : as_i32(board.counter);
+            struct detune_kept kept = {.position = as_i32(board.counter), .faults = known ? 0 : DETUNE_TRIPPED};
+            if (known && event == POWER_UP_AT_KEPT) {
+                kept = (struct detune_kept){before->position, before->faults, before->unsafe};
+            }
             config = read_config();
-            if (!detune_loop_start(&loop, &board, &config, known ? &position : NULL)) {
+            const bool has_screw = config.min_position < config.max_position;
+            if (!detune_loop_start(&loop, &board, &config, known || !has_screw ? &kept : NULL)) {
                 return;
             }
         }

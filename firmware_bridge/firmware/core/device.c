@@ -4,7 +4,6 @@
 #include "bytes.h"
 
 enum {
-    OLDEST_VERSION = 1,
     VERSION = 2,
     MAX_DIVIDER = 16,
     STATUSES_PER_REPORT = 10,
@@ -23,10 +22,10 @@ void detune_start(struct detune_device *device, const struct detune_config *conf
     detune_message_begin(&device->block, DETUNE_SAMPLES, DETUNE_SAMPLES_SIZE);
 }
 
-static void write_refuse(uint16_t number, uint16_t version, struct detune_message *out)
+static void write_refuse(uint16_t number, struct detune_message *out)
 {
     detune_message_begin(out, DETUNE_REFUSE, DETUNE_REFUSE_SIZE);
-    put_u16(&out->body[0], version);
+    put_u16(&out->body[0], VERSION);
     detune_message_seal(out, number);
 }
 
@@ -34,7 +33,7 @@ static void write_welcome(const struct detune_device *device, struct detune_mess
 {
     const struct detune_config *config = device->safety.config;
     detune_message_begin(out, DETUNE_WELCOME, DETUNE_WELCOME_SIZE);
-    put_u16(&out->body[0], device->version);
+    put_u16(&out->body[0], VERSION);
     put_u16(&out->body[2], config->zeroed);
     put_u32(&out->body[4], config->sample_rate_mhz / device->divider);
     put_u32(&out->body[8], config->speed_step_nrad_s);
@@ -70,9 +69,6 @@ static void write_status(const struct detune_device *device, bool report, struct
                               detune_safety_permit(safety) << 4 | (safety->lease > 0) << 5 |
                               safety->unsafe << 6);
     out->body[13] = safety->faults;
-    if (device->version == OLDEST_VERSION && (safety->faults & DETUNE_OVERLOAD)) {
-        out->body[13] |= DETUNE_TRIPPED; /* such a host reads only four bits */
-    }
     detune_message_seal(out, device->connection);
 }
 
@@ -107,9 +103,8 @@ static bool answer_hello(struct detune_device *device, const struct detune_messa
         return false;
     }
     const bool is_new = number != device->connection;
-    const bool is_spoken = version >= OLDEST_VERSION && version <= VERSION;
-    if (!is_spoken || (is_new && is_busy(device, number))) {
-        write_refuse(number, is_spoken ? version : VERSION, out);
+    if (version != VERSION || (is_new && is_busy(device, number))) {
+        write_refuse(number, out);
         return true;
     }
     if (is_new) {
@@ -119,8 +114,7 @@ static bool answer_hello(struct detune_device *device, const struct detune_messa
         device->quiet = 0;
         device->status_time = 0;
         device->until_report = 0;
-        device->version = version;
-        set_divider(device, version == VERSION ? in->body[4] : 1);
+        set_divider(device, in->body[4]);
     }
     write_welcome(device, out);
     return true;
@@ -254,6 +248,6 @@ bool detune_step(struct detune_device *device, const struct detune_inputs *input
     device->status_time = 0;
     const bool report = device->until_report == 0;
     device->until_report = (uint8_t)((report ? STATUSES_PER_REPORT : device->until_report) - 1);
-    write_status(device, report && device->version == VERSION, out);
+    write_status(device, report, out);
     return true;
 }

@@ -22,7 +22,6 @@ struct detune_device {
     uint16_t clock; /* ms */
 
     uint16_t connection; /* its number; 0 is none */
-    uint16_t version;    /* that its host speaks */
     uint16_t owner;      /* the connection that drove last, unless it has left; 0 is none */
     uint16_t sequence;
     uint16_t acknowledged;

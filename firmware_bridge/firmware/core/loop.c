@@ -1,5 +1,7 @@
 #include "loop.h"
 
+#include <stddef.h>
+
 static struct detune_inputs read_inputs(struct board *board)
 {
     const unsigned switches = board_switches(board);
@@ -13,7 +15,7 @@ static struct detune_inputs read_inputs(struct board *board)
 }
 
 bool detune_loop_start(struct detune_loop *loop, struct board *board, const struct detune_config *config,
-                       const int32_t *position)
+                       const struct detune_kept *kept)
 {
     board_set_duty(board, 0);
     board_set_permit(board, false);
@@ -23,7 +25,11 @@ bool detune_loop_start(struct detune_loop *loop, struct board *board, const stru
     const struct detune_inputs inputs = read_inputs(board);
     loop->board = board;
     loop->stepped_ms = board_time_ms(board);
-    detune_start(&loop->device, config, &inputs, position);
+    detune_start(&loop->device, config, &inputs, kept != NULL ? &kept->position : NULL);
+    if (kept != NULL) {
+        loop->device.safety.faults = kept->faults;
+        loop->device.safety.unsafe = kept->unsafe;
+    }
     return true;
 }
 

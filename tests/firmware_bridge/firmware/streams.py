@@ -100,7 +100,7 @@ class Life:
             later = (self._number + rng.choice([-1, 0, 1, 1, 1, 16, 17])) % 2**16
             number = rng.choice([0, device.connection, rng.getrandbits(16), later, later, later])
             divider = rng.choice([0, 1, 1, 1, 2, 3, 16, 17, 255])
-            fields = wire.HELLO_2.pack(rng.choice([1, 1, 2, 2, 2, 2, 0, 3, 257]), number, divider)
+            fields = wire.HELLO.pack(rng.choice([1, 2, 2, 2, 2, 2, 2, 0, 3, 258]), number, divider)
             fields = fields[:5] + rng.randbytes(1)
             before = device.connection
             self._send(wire.seal(Kind.HELLO, 0, fields))

@@ -53,7 +53,7 @@ def start(built, monkeypatch):
 def host(step, stamp):
     """What it says at each step of 5 ms: it homes, moves out, falls silent, trips, resets and moves back."""
     if step % 500 == 0:
-        return [wire.seal(Kind.HELLO, 0, wire.HELLO.pack(1, 7))] * 300  # more than a UART's queue holds
+        return [wire.seal(Kind.HELLO, 0, wire.HELLO.pack(2, 7, 1))] * 300  # more than a UART's queue holds
     if step % 2 or 350 < step < 380:
         return []
     request = {10: Kind.HOME, 400: Kind.TRIP, 420: Kind.RESET}.get(step)
@@ -69,9 +69,9 @@ def test_a_board_matches_the_emulator(start, name, framing):
     emulator, outputs = Emulator(bench(), framing, homed=False), []
     with start(name, framing, homed=False) as device:
         for step in range(1100):
-            if step in (500, 1000):
+            if step in (500, 1000, 1050):
                 for each in (emulator, device):
-                    each.reboot(keep_position=step == 500)
+                    each.reboot(keep_position=step < 1050)
             packets = host(step, stamp=5 * (step % 500))
             said = (
                 serial_framing.encode(packets) + b"garbage\0" * (step % 7 == 0)
@@ -84,12 +84,14 @@ def test_a_board_matches_the_emulator(start, name, framing):
             outputs.append((device.duty, device.permit))
     seek, creep = (-5250, False), (1925, False)
     assert set(outputs) == {(0, False), seek, creep, (0, True), (9000, True), (-6000, True)}
-    assert [outputs[step][1] for step in (500, 890, 950, 1000)] == [True, True, False, False]
+    assert [outputs[step][1] for step in (500, 890, 950, 1000)] == [True, True, False, False]  # still latched
 
 
-def test_a_rig_with_no_screw_is_permitted_without_homing(start):
+def test_a_rig_with_no_screw_needs_no_homing_but_a_reset_once_it_has_forgotten_its_faults(start):
     with start("sanitized", homed=False, rig='[coupling]\ntype = "grid"') as device:
         assert device.permit
+        device.reboot(keep_position=False)
+        assert not device.permit
 
 
 @pytest.mark.parametrize("name", ["sanitized", "lm3s6965"])

@@ -37,7 +37,7 @@ class Script:
         return self
 
     def hello(self, number):
-        return self._send(wire.seal(Kind.HELLO, 0, wire.HELLO.pack(1, number)))
+        return self._send(wire.seal(Kind.HELLO, 0, wire.HELLO.pack(2, number, 1)))
 
     def say(self, kind, duty=0, age=0, ahead=1):
         self.sequence = (self.sequence + ahead) % 2**16

@@ -14,6 +14,7 @@ enum {
     /* The tachometer's zero is the mean over this many samples at standstill: so many that the moment in which
      * a shaft starts, before its first edge, hardly counts. */
     ZERO_SAMPLES = 4096,
+    STEADY_SAMPLES = 1024,
     /* 50 mV covers the converter's offset and 1 % resistors. More is a turning shaft with dead encoders. */
     MOST_DRIFT = 62 * FRACTION
 };
@@ -22,6 +23,9 @@ static volatile int32_t levels[INPUTS];
 static unsigned converting;
 static int32_t drift;    /* of the tachometer's zero, times ZERO_SAMPLES */
 static int32_t averaged; /* samples */
+static int32_t steady;   /* the tachometer's smoothed level, times STEADY_SAMPLES */
+static int32_t smoothed; /* samples */
+static bool was_still;
 
 static int32_t scaled(int32_t level, int32_t gain)
 {
@@ -31,6 +35,11 @@ static int32_t scaled(int32_t level, int32_t gain)
 static int32_t within(int32_t value, int32_t most)
 {
     return value > most ? most : value < -most ? -most : value;
+}
+
+static int32_t speed_of(int32_t level)
+{
+    return within(scaled(level - drift / ZERO_SAMPLES, settings.tachometer_gain), INT16_MAX);
 }
 
 void analog_start(void)
@@ -62,5 +71,16 @@ int32_t analog_speed(bool still)
         averaged += averaged < ZERO_SAMPLES;
         drift += (within(level, MOST_DRIFT) * ZERO_SAMPLES - drift) / averaged;
     }
-    return within(scaled(level - drift / ZERO_SAMPLES, settings.tachometer_gain), INT16_MAX);
+    if (still && !was_still) { /* the mean need not remember the run-down */
+        steady = drift / ZERO_SAMPLES * STEADY_SAMPLES;
+    }
+    was_still = still;
+    smoothed += smoothed < STEADY_SAMPLES;
+    steady += (level - steady / STEADY_SAMPLES) * STEADY_SAMPLES / smoothed;
+    return speed_of(level);
+}
+
+int32_t analog_steady_speed(void)
+{
+    return speed_of(steady / STEADY_SAMPLES);
 }

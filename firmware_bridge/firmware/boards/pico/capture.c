@@ -101,6 +101,8 @@ static void take_passage(unsigned side, uint32_t head, uint32_t now, struct pass
     passage->count = counts[side][(encoder->tail - 1) % RING];
     passage->index_count = encoder->index_count;
     passage->indexes = encoder->indexes;
+    const uint32_t levels = gpio_get_all() >> (side == MOTOR ? PIN_MOTOR_A : PIN_MACHINE_A) & 7;
+    passage->all_high = levels == (settings.index_low ? 4 : 7); /* A and B are then read inverted */
 }
 
 static void on_tick(void)

@@ -9,7 +9,10 @@
 
 enum { PWM_CYCLES = CYCLES_PER_MS / 20, BOTH_EDGES = GPIO_IRQ_EDGE_RISE | GPIO_IRQ_EDGE_FALL };
 
+enum { BOTH_HIGH = 2, COASTING_MS = 250 };
+
 static volatile uint32_t count, skips;
+static volatile uint32_t undriven_ms = COASTING_MS;
 
 /* 0 to 3, rising as A leads B. */
 static uint32_t quarter(void)
@@ -23,11 +26,13 @@ static void on_edge(void)
 {
     gpio_acknowledge_irq(PIN_SCREW_A, BOTH_EDGES);
     gpio_acknowledge_irq(PIN_SCREW_B, BOTH_EDGES);
-    const uint32_t ahead = (quarter() - count) % 4;
-    if (ahead == 2) { /* both channels have changed, and there is no telling which way */
+    const uint32_t now = quarter(), ahead = (now - count) % 4;
+    /* Both channels have changed, and there is no telling which way. A screw at rest locks itself, so then it
+     * is a dropout on a slip ring, in which a line receiver gives two highs. That is counted there and back. */
+    if (ahead == 2 && undriven_ms < COASTING_MS) {
         skips++;
     }
-    count += ahead == 3 ? 0u - 1u : ahead;
+    count += ahead == 3 || (ahead == 2 && now != BOTH_HIGH) ? ahead - 4 : ahead;
 }
 
 static void start(void)
@@ -50,7 +55,7 @@ static void start(void)
 static void drive(int16_t duty, uint32_t elapsed)
 {
     static int16_t driven;
-    (void)elapsed;
+    undriven_ms = duty != 0 ? 0 : undriven_ms + (undriven_ms < COASTING_MS ? elapsed : 0);
     if (duty == driven) {
         return;
     }

@@ -71,7 +71,7 @@ bool board_take_sample(struct board *board, struct detune_sample *sample)
 
 int32_t board_tachometer(struct board *board)
 {
-    return board->sampler.has_speed ? board->sampler.speed : INT32_MAX;
+    return board->sampler.has_speed ? board->sampler.steady_speed : INT32_MAX;
 }
 
 uint32_t board_screw_counter(struct board *board)
@@ -127,9 +127,11 @@ void board_send(struct board *board, const struct detune_message *message)
 static void start_pins(void)
 {
     const uint32_t outputs =
-        1u << PIN_DRIVE | 1u << PIN_DIRECTION | 1u << PIN_ENABLE | 1u << PIN_PERMIT | 1u << PIN_LED;
+        1u << PIN_DRIVE | 1u << PIN_DIRECTION | 1u << PIN_ENABLE | 1u << PIN_PERMIT | 1u << PIN_LED |
+        1u << PIN_QUIET_SUPPLY;
     gpio_init_mask(outputs | 1u << PIN_SHORT_SWITCH | 1u << PIN_LONG_SWITCH);
     gpio_set_dir_out_masked(outputs);
+    gpio_put(PIN_QUIET_SUPPLY, true);
     gpio_pull_up(PIN_SHORT_SWITCH);
     gpio_pull_up(PIN_LONG_SWITCH);
     busy_wait_us_32(SETTLING_US);
@@ -158,7 +160,7 @@ static void show_state(const struct board *board)
 int main(void)
 {
     static struct board board;
-    static const int32_t no_screw = 0;
+    static const struct detune_kept no_screw = {.faults = DETUNE_TRIPPED};
 
     start_pins();
     board.switches = switch_pins();

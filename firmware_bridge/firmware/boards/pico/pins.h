@@ -18,7 +18,9 @@ enum {
     PIN_DRIVE = 16, /* PWM for a bridge, STEP for a stepper's driver */
     PIN_DIRECTION = 17,
     PIN_ENABLE = 18,
+    PIN_DRIVER_FAULT = 19, /* low while a stepper's driver has shut down */
     PIN_PERMIT = 20,
+    PIN_QUIET_SUPPLY = 23, /* on the board: high keeps its regulator out of power saving, and cuts the ripple */
     PIN_LED = 25,
     PIN_CURRENT = 26,
     PIN_TACHOMETER = 27

@@ -1,6 +1,7 @@
 #include "sampler.h"
 
 #include <stddef.h>
+#include <stdlib.h>
 
 #include "analog.h"
 #include "settings.h"
@@ -55,9 +56,19 @@ static void advance(struct sampler *sampler, const struct tick *tick, bool host_
             shaft_lacks_index(&shafts[side])) {
             sampler->invalid = ticks_in(INVALID_MS);
         }
+        if (shaft_drop_false_index(&shafts[side], &tick->shafts[side])) {
+            sampler->referenced = false;
+            sampler->adrift = true;
+        }
+    }
+    if (sampler->adrift) { /* it starts again as at power-up, once the machine has stopped */
+        sampler->invalid = ticks_in(INVALID_MS);
+        sampler->offset = shaft_bearing(&shafts[MOTOR], 0, NULL).low - shaft_bearing(&shafts[MACHINE], 0, NULL).low;
+        sampler->adrift = !(shaft_is_still(&shafts[MOTOR]) && shaft_is_still(&shafts[MACHINE]));
     }
     if (!sampler->referenced && shafts[MOTOR].indexed && shafts[MACHINE].indexed) {
         sampler->referenced = true;
+        sampler->adrift = false;
         sampler->withheld = host_listens ? ticks_in(NEW_ORIGIN_GAP_MS) : 0;
     }
     sampler->broken = false;
@@ -76,7 +87,7 @@ static void place(struct sampler *sampler, struct bearing bearings[SHAFTS], cons
         machine->low -= sampler->shafts[MACHINE].origin;
     } else { /* the shaft is taken to have been at rest at power-up, when the permit was off */
         const uint32_t doubt = UNREFERENCED_LINES * (UINT32_MAX / settings.lines);
-        machine->low -= rest + doubt;
+        machine->low += sampler->offset - rest - doubt;
         machine->width += 2 * doubt;
     }
     sample->machine_angle = nearest(machine, motor->angle - rest);
@@ -101,9 +112,12 @@ static bool measure(struct sampler *sampler, uint32_t now, const uint32_t *zero,
     }
     place(sampler, bearings, zero, sample);
     const bool still = shaft_is_still(&shafts[MOTOR]) && shaft_is_still(&shafts[MACHINE]);
-    sampler->speed = (int16_t)(settings.tachometer ? analog_speed(still) : shaft_speed(&shafts[MOTOR], now));
+    /* The encoder sees a start at once. The tachometer is noisy, and only has to notice a dead encoder. */
+    const int32_t by_encoder = shaft_speed(&shafts[MOTOR], now);
+    sample->tachometer = (int16_t)(settings.tachometer ? analog_speed(still) : by_encoder);
+    const int32_t by_tachometer = settings.tachometer ? analog_steady_speed() : 0;
+    sampler->steady_speed = abs(by_encoder) > abs(by_tachometer) ? by_encoder : by_tachometer;
     sampler->has_speed = true;
-    sample->tachometer = sampler->speed;
     sample->quality = sampler->invalid > 0 ? DETUNE_INVALID : DETUNE_GOOD;
     return true;
 }

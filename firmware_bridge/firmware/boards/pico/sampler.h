@@ -18,7 +18,9 @@ struct sampler {
     uint32_t invalid;  /* ticks for which samples are still marked so */
     uint32_t twist;    /* the last that was timed on both shafts */
     bool has_speed;
-    int16_t speed;
+    int32_t steady_speed; /* by which standstill is judged */
+    bool adrift;          /* the reference is lost, and a shaft still turns */
+    uint32_t offset;      /* of the motor's count from the machine's, when both last stood still without it */
 };
 
 /* As board_take_sample(). `zero` is the twist with no torque, or NULL if that is not known. */

@@ -10,8 +10,9 @@ enum {
     LONGEST_GAP = 4 * CYCLES_PER_MS,
     /* With no edge for this long the shaft stands still: under 0.6 rpm with 1024 lines. */
     STANDSTILL_GAP = 100 * CYCLES_PER_MS,
-    /* The next index pulse comes somewhere within the line that completes the turn. */
-    INDEX_SLACK_LINES = 2
+    /* The next index pulse comes within the line that completes the turn. One in the first two lines of
+     * a start is not believed. */
+    INDEX_SLACK_LINES = 4
 };
 
 static uint32_t line_at(const struct shaft *shaft, uint32_t count)
@@ -41,8 +42,12 @@ static bool take_index(struct shaft *shaft, const struct passage *passage)
 {
     const uint32_t line = line_at(shaft, passage->index_count);
     const bool agrees = !shaft->indexed || line == shaft->index_line;
-    shaft->indexed = true;
     shaft->indexes = passage->indexes;
+    if (!shaft->indexed && !(shaft->timed && shaft->travel != 0)) {
+        return true; /* only a shaft that turns shows that its encoder has power */
+    }
+    shaft->indexed = true;
+    shaft->doubted = !agrees;
     shaft->index_count = passage->index_count;
     shaft->index_line = line;
     shaft->origin = angle_of(line);
@@ -75,6 +80,20 @@ bool shaft_advance(struct shaft *shaft, const struct passage *passage, bool brok
         sound = false;
     }
     return sound;
+}
+
+bool shaft_drop_false_index(struct shaft *shaft, const struct passage *passage)
+{
+    if (!shaft->indexed || !shaft_is_still(shaft)) {
+        return false;
+    }
+    const uint32_t past = (shaft->line + settings.lines + 1 - shaft->index_line) % settings.lines;
+    if (!shaft->doubted && !(passage->all_high && past > 2)) {
+        return false;
+    }
+    shaft->indexed = shaft->doubted = false;
+    shaft->index_count = shaft->count;
+    return true;
 }
 
 bool shaft_is_still(const struct shaft *shaft)

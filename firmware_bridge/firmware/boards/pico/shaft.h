@@ -20,7 +20,8 @@ struct passage {
     uint32_t index_count;    /* the count at the latest index pulse */
     uint8_t indexes;         /* how many there have been; it wraps */
     bool any;
-    bool overrun; /* edges came faster than they could be kept */
+    bool overrun;  /* edges came faster than they could be kept */
+    bool all_high; /* A, B and Z, as a line receiver gives them for an encoder that has no power */
 };
 
 /* Starts as all zeros. */
@@ -35,6 +36,7 @@ struct shaft {
     uint32_t span;  /* the time that took */
 
     bool indexed;
+    bool doubted; /* the latest index pulse was not where the one before it was */
     uint8_t indexes;
     uint32_t index_count; /* at the latest index pulse, or at power-up */
     uint32_t index_line;
@@ -51,6 +53,10 @@ struct bearing {
 /* Takes a tick. `broken` if the one before it was lost. False if the count has been found wrong, or the
  * shaft is over its top speed. */
 bool shaft_advance(struct shaft *shaft, const struct passage *passage, bool broken);
+
+/* After `shaft_advance`. An encoder that loses its power looks as if it had stopped at an index pulse. True if
+ * that may have happened, in which case the shaft waits for a true pulse again. */
+bool shaft_drop_false_index(struct shaft *shaft, const struct passage *passage);
 
 bool shaft_is_still(const struct shaft *shaft);
 

@@ -35,6 +35,8 @@ static void on_timer(void)
 
 static void start(void)
 {
+    gpio_init(PIN_DRIVER_FAULT);
+    gpio_pull_up(PIN_DRIVER_FAULT);
     pwm_config how = pwm_get_default_config();
     pwm_config_set_wrap(&how, (uint16_t)(settings.step_cycles - 1));
     pwm_init(SLICE_STEPS, &how, true);
@@ -82,9 +84,10 @@ static int32_t no_current(void)
     return 0;
 }
 
-static bool cannot_tell(void)
+/* A driver that has shut down drops its steps. One that has only just been woken reads the same. */
+static bool lost_count(void)
 {
-    return false;
+    return speed != 0 && !gpio_get(PIN_DRIVER_FAULT);
 }
 
-const struct screw_motor stepper_motor = {start, drive, counter, no_current, cannot_tell};
+const struct screw_motor stepper_motor = {start, drive, counter, no_current, lost_count};
