@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Literal
 
 from detune.errors import InputError
+from detune.stores import output
 from detune.stores.logs.format import Header
 from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig, load_rig
 from detune.stores.rigfile.saving import copy_to_save_in, file_to_save_in
+from detune.stores.trace import SIMULATED
 from detune.work.commissioning import encoders, stiffness
 from detune.work.commissioning.result import CalibrationResult, IdentificationResult
 from detune.work.design.rehearsal import rehearsed
@@ -39,6 +41,7 @@ def simulate(
     Bad input raises `InputError`. A run that ends in a fault does not raise: look at the result's `ok`.
     """
     csv, log, report = (None if file is None else Path(file) for file in (csv, log, report))
+    output.check((csv, SIMULATED), (log, output.LOG), (report, output.REPORT))
     loaded = rehearsed(load_rig(rig_file), seed)
     curves = curves_for(loaded) if report else None
     result = simulate_rig(loaded, policy, seed, csv, log, curves)
@@ -112,20 +115,22 @@ def identify(
     to_mm: float | None = None,
     steps: int = 10,
     dwell_s: float = 6.0,
+    load_nm: float | None = None,
     realtime: bool | None = None,
     say: Callable[[str], None] | None = None,
 ) -> IdentificationResult:
     """What `detune identify --yes` does, on a `Rig` of your own: it moves the screw without asking.
 
-    It dwells for `dwell_s` at each of `steps` lengths. The other arguments are as for `calibrate`.
+    It dwells for `dwell_s` at each of `steps` lengths. `load_nm` is the mean torque, if it is known, by which
+    the inertias are checked. The other arguments are as for `calibrate`.
     """
     loaded, say = load_rig(rig_file), say or _silent
     stops = stiffness.planned_stops(
-        data_sheet(loaded), stiffness.Steps(from_mm, to_mm, steps, dwell_s), loaded.name
+        data_sheet(loaded), stiffness.Steps(from_mm, to_mm, steps, dwell_s, load_nm), loaded.name
     )
     save_in = _save_in(save, rig_file, loaded)
     with _ticking(rig, loaded, realtime) as ticker:
-        found = stiffness.identify(ticker, loaded, stops, dwell_s, say, say)
+        found = stiffness.identify(ticker, loaded, stops, dwell_s, say, say, load_nm)
     return found.saved_in(save_in)
 
 

@@ -31,6 +31,11 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from error
+        except MemoryError:
+            raise _BadInput(
+                "There is not enough memory for this. Close other programs, or give it less at once: "
+                "a shorter run, or part of a recording with --start and --end."
+            ) from None
 
 
 @click.group(

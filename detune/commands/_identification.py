@@ -47,7 +47,8 @@ def identify_rig(
     _confirm(agreed)
 
     with connected(link, rig, seed, warn=_say) as (backend, device):
-        found = identify(Ticker(backend, device, sheet.tick), rig, stops, steps.dwell_s, _say, tell_progress)
+        ticker = Ticker(backend, device, sheet.tick)
+        found = identify(ticker, rig, stops, steps.dwell_s, _say, tell_progress, steps.load_nm)
     title = f"{rig.name} on {link}"
     if report:
         from detune.presentation.pages.identification import write_curve_report

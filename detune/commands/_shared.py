@@ -6,25 +6,6 @@ from typing import Any
 
 import click
 
-from detune.errors import InputError
-from detune.stores.logs import is_run_log
-
-
-class _OutputFile(click.Path):
-    """Refused before the work starts, so that a long run is not lost to a typing error."""
-
-    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> Path:
-        path = Path(str(super().convert(str(value), param, ctx)))
-        if not path.parent.is_dir():
-            self.fail(f"the folder {path.parent} does not exist. Create it, or choose another.", param, ctx)
-        if path.is_file() and (path.suffix.lower() == ".toml" or is_run_log(path)):
-            self.fail(
-                f"{path} exists, and a rig file or a log is never overwritten. Choose another name.",
-                param,
-                ctx,
-            )
-        return path
-
 
 class Number(click.FloatRange):
     """A finite number, which may be given bounds. Click's own range lets NaN through."""
@@ -43,7 +24,7 @@ class Number(click.FloatRange):
 
 POSITIVE = Number(min=0, min_open=True)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-OUTPUT_FILE = _OutputFile(dir_okay=False, writable=True)
+OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 report_option = click.option("--report", type=OUTPUT_FILE, help="Write plots to one offline HTML file.")
@@ -61,14 +42,3 @@ link_option = click.option(
     metavar="LINK",
     help="sim, serial:PORT or can:INTERFACE:CHANNEL. Options follow as ?baud=2000000 or ?bitrate=1000000.",
 )
-
-
-def check_distinct(*paths: Path | str | None) -> None:
-    """Refuse a command line on which an output would overwrite an input or another output."""
-    seen: set[Path] = set()
-    for path in (Path(p) for p in paths if p is not None):
-        if path.resolve() in seen:
-            raise InputError(
-                f"{path} is named twice, so it would be overwritten. Give each file its own name."
-            )
-        seen.add(path.resolve())

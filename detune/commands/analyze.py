@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import Number, check_distinct, json_option, report_option
+from detune.commands._shared import Number, json_option, report_option
 from detune.presentation.text.terminal import print_json
+from detune.stores import output
 
 # No rig needs more, and within these no formula overflows.
 LIMIT = 1e9
@@ -63,7 +64,7 @@ def command(
     from detune.work.design.judgement import Judgement
     from detune.work.design.operating_point import operating_point
 
-    check_distinct(source if source and Path(source).is_file() else None, report)
+    output.check((report, output.REPORT))
     rig = load_rig(source)
     point = operating_point(rig, length_mm, torque_nm, frequency_rad_s)
     judgement = Judgement(point)

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import check_distinct, json_option, report_option, save_option
+from detune.commands._shared import json_option, report_option, save_option
 from detune.presentation.text.terminal import print_facts, print_json, print_table, progress_bar
+from detune.stores import output
 
 
 @click.command("design")
@@ -30,7 +31,7 @@ def command(source: str, save: bool, adjustable: bool, report: Path | None, as_j
     from detune.work.design.answer import answer
     from detune.work.design.sizing import design
 
-    check_distinct(source if Path(source).is_file() else None, report)
+    output.check((report, output.REPORT))
     rig = load_rig(source)
     save_in = file_to_save_in(source) if save else None
     with progress_bar("Designing") as progress:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import click
 
-from detune.commands._shared import OUTPUT_FILE, check_distinct
+from detune.commands._shared import OUTPUT_FILE
 
 
 @click.command("emulate")
@@ -32,5 +32,4 @@ def command(
     from detune.stores.rigfile.loading import load_rig
     from detune.work.device.emulation import emulate
 
-    check_distinct(source, csv)
     emulate(load_rig(source), framing, csv, seed, not unhomed, click.echo)

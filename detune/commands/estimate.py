@@ -6,8 +6,9 @@ from pathlib import Path
 import click
 
 from detune.commands._recording import recording_options
-from detune.commands._shared import INPUT_FILE, check_distinct, json_option, report_option
+from detune.commands._shared import INPUT_FILE, json_option, report_option
 from detune.presentation.text.terminal import print_json, progress_bar
+from detune.stores import output
 from detune.stores.recordings.selection import Selection
 
 
@@ -35,7 +36,7 @@ def command(
     from detune.work.surveys.logged import corrected, logged_run
     from detune.work.surveys.survey import survey
 
-    check_distinct(recording, rig, report)
+    output.check((report, output.REPORT))
     run = logged_run(recording, selection) if is_run_log(recording) else None
     sheet = data_sheet(run.rig if run and rig is None else load_rig(rig))
     with progress_bar("Reading") as progress:

@@ -8,16 +8,16 @@ from detune.commands._recording import input_option, recording_options
 from detune.commands._shared import (
     POSITIVE,
     Number,
-    check_distinct,
     json_option,
     report_option,
     save_option,
     seed_option,
 )
 from detune.errors import InputError
+from detune.stores import output
 from detune.stores.recordings.selection import Selection
 
-_RIG_OPTIONS = ("from_mm", "to_mm", "steps", "dwell_s", "yes", "save", "seed")
+_RIG_OPTIONS = ("from_mm", "to_mm", "steps", "dwell_s", "load_nm", "yes", "save", "seed")
 
 
 @click.command("identify")
@@ -27,6 +27,9 @@ _RIG_OPTIONS = ("from_mm", "to_mm", "steps", "dwell_s", "yes", "save", "seed")
 @click.option("--to-mm", type=POSITIVE, metavar="L", help="The longest length. Default: the coupling's.")
 @click.option("--steps", type=click.IntRange(1, 40), default=10, show_default=True, help="How many lengths.")
 @click.option("--dwell-s", type=Number(1, 60), default=6, show_default=True, help="How long at each.")
+@click.option(
+    "--load-nm", type=Number(), metavar="T", help="The mean torque, if you know it. It checks the inertias."
+)
 @click.option("--yes", is_flag=True, help="Move the screw without asking.")
 @save_option
 @seed_option
@@ -43,6 +46,7 @@ def command(
     to_mm: float | None,
     steps: int,
     dwell_s: float,
+    load_nm: float | None,
     yes: bool,
     save: bool,
     seed: int,
@@ -63,13 +67,14 @@ def command(
     from detune.stores.rigfile.saving import file_to_save_in
     from detune.work.commissioning.stiffness import Steps
 
-    check_distinct(source, report)
+    output.check((report, output.REPORT))
     if link is not None:
         if selection != Selection():
             raise InputError("The options that pick columns are for a recording. Leave them out with --link.")
         rig = load_rig(source or ("commissioning" if link == "sim" else None))
         save_in = file_to_save_in(source) if save else None
-        identify_rig(rig, link, seed, Steps(from_mm, to_mm, steps, dwell_s), yes, save_in, report, as_json)
+        plan = Steps(from_mm, to_mm, steps, dwell_s, load_nm)
+        identify_rig(rig, link, seed, plan, yes, save_in, report, as_json)
         return
     for name in _RIG_OPTIONS:
         if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT:

@@ -6,7 +6,7 @@ import click
 
 from detune.commands._shared import OUTPUT_FILE
 from detune.errors import InputError
-from detune.stores import scenarios
+from detune.stores import output, scenarios
 
 
 @click.command("init")
@@ -34,13 +34,5 @@ def command(file: Path, coupling_type: str, scenario: str | None) -> None:
             "--type cannot go with --scenario: the built-in scenarios use the adjustable coupling."
         )
     text = scenarios.text(scenario) if scenario else template(coupling_type)
-    try:
-        with file.open("x", encoding="utf-8") as out:
-            out.write(text)
-    except FileExistsError:
-        raise InputError(
-            f"{file} exists, and is left as it is. Give another name: `detune init FILE`."
-        ) from None
-    except OSError as error:
-        raise InputError(f"{file} cannot be written: {error.strerror}. Choose another place.") from None
+    output.write(file, output.RIG_FILE, text.encode())
     click.echo(f"Wrote {file}. Put your rig's figures in it, then run `detune simulate {file}`.")

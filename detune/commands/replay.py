@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import INPUT_FILE, check_distinct, csv_option, json_option, report_option
+from detune.commands._shared import INPUT_FILE, csv_option, json_option, report_option
 from detune.presentation.text.terminal import progress_bar
+from detune.stores import output
 
 
 @click.command("replay")
@@ -19,8 +20,9 @@ def command(log: Path, rig: str | None, csv: Path | None, report: Path | None, a
     from detune.presentation.text.run import show
     from detune.stores.rigfile.loading import load_rig
     from detune.work.runs.replay import review
+    from detune.work.runs.samples_csv import SAMPLES
 
-    check_distinct(log, rig, csv, report)
+    output.check((csv, SAMPLES), (report, output.REPORT))
     with progress_bar("Replaying") as progress:
         result, curves = review(log, True, load_rig(rig) if rig else None, csv, bool(report), progress)
     if report and curves:

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from detune.commands._shared import INPUT_FILE, OUTPUT_FILE, check_distinct, csv_option, json_option
+from detune.commands._shared import INPUT_FILE, OUTPUT_FILE, csv_option, json_option
 from detune.presentation.text.terminal import progress_bar
+from detune.stores import output
 
 
 @click.command("report")
@@ -20,8 +21,9 @@ def command(log: Path, report: Path | None, csv: Path | None, copy: Path | None,
     """Sum up, draw or export a run log as it was recorded."""
     from detune.presentation.text.run import show
     from detune.work.runs.replay import review
+    from detune.work.runs.samples_csv import SAMPLES
 
-    check_distinct(log, csv, report, copy)
+    output.check((csv, SAMPLES), (copy, output.LOG), (report, output.REPORT))
     with progress_bar("Reading") as progress:
         result, curves = review(log, False, None, csv, bool(report), progress)
     if copy:

@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from detune.commands._shared import (
-    check_distinct,
     csv_option,
     json_option,
     log_option,
@@ -13,7 +12,7 @@ from detune.commands._shared import (
     seed_option,
 )
 from detune.presentation.text.terminal import progress_bar
-from detune.stores import scenarios
+from detune.stores import output, scenarios
 
 
 class _WithScenarios(click.Command):
@@ -51,10 +50,11 @@ def command(
     """
     from detune.presentation.text.run import show
     from detune.stores.rigfile.loading import load_rig
+    from detune.stores.trace import SIMULATED
     from detune.work.design.rehearsal import rehearsed
     from detune.work.runs.simulation import curves_for, simulate_rig
 
-    check_distinct(source if Path(source).is_file() else None, csv, log, report)
+    output.check((csv, SIMULATED), (log, output.LOG), (report, output.REPORT))
     rig = rehearsed(load_rig(source), seed)
     curves = curves_for(rig) if report else None
     with progress_bar("Simulating") as progress:

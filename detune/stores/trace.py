@@ -1,9 +1,8 @@
 """The `--csv` file of the simulated plant's true state."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
-from detune.stores.csv_file import TableFile, cells
+from detune.stores.csv_file import TableFile, cells, table_kind
 from detune.stores.rigfile.table import MM, MPA
 from sim.bench import Trace
 
@@ -18,10 +17,12 @@ COLUMNS = (
 )
 
 
-class TraceWriter(TableFile):
-    def __init__(self, path: Path, extra_columns: Sequence[str] = ()) -> None:
-        super().__init__(path, (*COLUMNS, *extra_columns, "permit"))
+CONTROLLER_COLUMNS = ("estimate_rad_s", "state")
+EMULATED = table_kind((*COLUMNS, "permit"))
+SIMULATED = table_kind((*COLUMNS, *CONTROLLER_COLUMNS, "permit"))
 
+
+class TraceWriter(TableFile):
     def write(self, trace: Trace, *extra: Sequence[str]) -> None:
         angles = trace.motor_angle, trace.machine_angle
         shown = trace.time, *angles, trace.length / MM, trace.stiffness, trace.torque, trace.stress / MPA

@@ -64,6 +64,7 @@ def test_every_command_gives_its_text_its_json_and_its_files(detune, commissione
         (("design", commissioned), ("--report", page), "fixed"),
     ]:
         page.unlink(missing_ok=True)
+        table.unlink(missing_ok=True)
         text, data = detune(*line, *outputs), detune(*line, "--json")
         assert (text.exit_code, data.exit_code) == (0, 0), (line, text.output)
         assert json.loads(data.stdout)[key], line

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from detune.errors import InputError
+from detune.stores import output
 from detune.stores.rigfile.loading import load_rig
 from detune.stores.rigfile.table import RPM
 from detune.work.device.pico import plan
@@ -37,7 +38,7 @@ def firmware(source: str, out: Path) -> None:
         raise _Refusal(f"OUT={out}: there is no folder {out.parent}.")
     try:
         planned = plan(load_rig(source))
-        out.write_bytes(build(planned).uf2)
+        output.write(out, output.Kind("firmware image", b"UF2\n"), build(planned).uf2)
     except InputError as error:
         raise _Refusal(str(error)) from None
     except OSError as error:

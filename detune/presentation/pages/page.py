@@ -8,8 +8,8 @@ from pathlib import Path
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from detune.errors import InputError
 from detune.presentation.pages.style import TEMPLATE, add_hertz_scales, space_log_ticks
+from detune.stores import output
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px;
@@ -37,15 +37,10 @@ class Section:
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
     body = "\n".join(_section(section, number) for number, section in enumerate(sections))
     page = (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script></head>\n"
+        f"{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script></head>\n"
         f"<body><h1>{escape(title)}</h1>\n{body}\n</body></html>\n"
     )
-    try:
-        path.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
+    output.write(path, output.REPORT, (output.REPORT.start or b"") + page.encode(errors="replace"))
 
 
 def _section(section: Section, number: int) -> str:
@@ -80,7 +75,7 @@ def _section(section: Section, number: int) -> str:
                 include_plotlyjs=False,
                 div_id=f"figure-{number}",
                 default_height=f"{section.figure.layout.height or 420}px",
-                config={"displaylogo": False},
+                config={"displaylogo": False, "showSendToCloud": False},  # the data stays on this PC
             )
         )
     return f"<section>{''.join(parts)}</section>"

@@ -13,6 +13,7 @@ from typing import IO, Self
 
 from controller import Tick
 from detune.errors import InputError
+from detune.stores import output
 from detune.stores.logs import format as messages
 from detune.stores.logs.container import Container
 from detune.stores.logs.reading import LogReader
@@ -37,12 +38,7 @@ class LogWriter:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._path, self._wait, self._clock = path, wait, clock
-        try:
-            self._file = path.open("xb")
-        except FileExistsError:
-            raise InputError(f"{path} exists, and a log is never overwritten. Choose another name.") from None
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
+        self._file = output.stream(path, output.LOG)
         self._header = header
         self._queue: queue.Queue[_Entry | None] = queue.Queue(QUEUED_TICKS)
         self._ticks, self._dropped = 0, False
@@ -136,4 +132,5 @@ def copy_log(source: Path, target: Path, progress: Callable[[float], None] = lam
             if log.tick_number % 100 == 0:
                 progress(log.share_read)
     if copy.problems:
+        target.unlink(missing_ok=True)
         raise InputError(copy.problems[0].removesuffix(" Control went on."))

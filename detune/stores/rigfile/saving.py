@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import Path
@@ -11,6 +10,7 @@ import tomlkit
 from tomlkit.items import Array, Table
 
 from detune.errors import InputError
+from detune.stores import output
 from detune.stores.rigfile.calibration import CalibrationTable
 from detune.stores.rigfile.loading import MAX_BYTES, parse_rig
 from detune.stores.rigfile.schema import FORMAT
@@ -30,11 +30,8 @@ def file_to_save_in(source: str | None) -> Path:
 
 def copy_to_save_in(text: str, path: Path) -> Path:
     """A rig file at `path`: the one that is there, or else a new one with this text."""
-    try:
-        if not path.exists():
-            path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    if not path.exists():
+        output.write(path, output.RIG_FILE, text.encode())
     return file_to_save_in(str(path))
 
 
@@ -61,17 +58,10 @@ def rewrite(path: Path, edit: Callable[[str], str]) -> Path:
     updated = edit(text)
     parse_rig(updated, f"{path}, with the result in it,")
     backup = next(b for n in count(1) if not (b := path.with_name(f"{path.name}.{n}.bak")).exists())
-    shutil.copy2(path, backup)
-    handle, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    try:
-        with os.fdopen(handle, "wb") as file:
-            file.write(form.encode(updated))
-            file.flush()
-            os.fsync(handle)
-        shutil.copymode(path, name)
-        Path(name).replace(path)
-    finally:
-        Path(name).unlink(missing_ok=True)
+    output.write(backup, output.BACKUP, path.read_bytes())
+    shutil.copystat(path, backup)
+    with output.replacing(path) as file:
+        file.write(form.encode(updated))
     return backup
 
 

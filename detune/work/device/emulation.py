@@ -14,7 +14,7 @@ from typing import Protocol
 from detune.errors import InputError
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.world import simulated_world
-from detune.stores.trace import TraceWriter
+from detune.stores.trace import EMULATED, TraceWriter
 from detune.work.runs.priority import HELPER, real_time
 from firmware_bridge.emulator import Emulator, Framing
 from sim.bench import Bench, Setup
@@ -75,7 +75,9 @@ def emulate(
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
             previous = signal.signal(number, lambda caught, frame: signals.append(caught))
             stack.callback(signal.signal, number, previous)
-        bench = Bench(setup, seed, stack.enter_context(TraceWriter(csv)).write if csv else None)
+        bench = Bench(
+            setup, seed, stack.enter_context(TraceWriter(csv, EMULATED, live=True)).write if csv else None
+        )
         stack.callback(bench.flush)
         emulator = power_up(bench, framing, homed)
         terminal = stack.enter_context(closing(Terminal()))

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from controller import Tick
-from detune.stores.csv_file import TableFile, cells
+from detune.stores.csv_file import TableFile, cells, table_kind
+from detune.stores.trace import CONTROLLER_COLUMNS
 from detune.work.runs.journal import millimetres
 from hal.rig import Reading
 
-CONTROLLER_COLUMNS = ("estimate_rad_s", "state")
 _COLUMNS = ("time_s", "motor_angle_rad", "machine_angle_rad", "speed_rad_s", "length_mm", "duty")
+SAMPLES = table_kind((*_COLUMNS, *CONTROLLER_COLUMNS))
 
 
 def controller_cells(tick: Tick) -> tuple[str, str]:
@@ -18,7 +19,7 @@ def controller_cells(tick: Tick) -> tuple[str, str]:
 
 class SamplesWriter(TableFile):
     def __init__(self, path: Path) -> None:
-        super().__init__(path, (*_COLUMNS, *CONTROLLER_COLUMNS))
+        super().__init__(path, SAMPLES)
 
     def write(self, reading: Reading, tick: Tick) -> None:
         samples = reading.samples

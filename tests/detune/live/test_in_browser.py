@@ -104,4 +104,7 @@ def test_markup_stays_text_in_reports(page, detune, rig_file, tmp_path):
         page.goto((tmp_path / f"{number}.html").as_uri())
         page.locator(".scatterlayer .js-line").first.wait_for(state="attached")
         assert MARKUP[:25] in page.inner_text("body")
+        buttons = [each.get_attribute("data-title") for each in page.locator(".modebar-btn").all()]
+        assert buttons
+        assert not [title for title in buttons if re.search("share|cloud|studio", title, re.IGNORECASE)]
         assert page.locator("img, b").count() == 0

@@ -74,7 +74,7 @@ def damaged(path: Path, kind: str) -> Iterator[None]:
     """Around another library's parser, which may raise anything at a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(
