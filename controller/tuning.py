@@ -83,7 +83,7 @@ ONSET_GROWTH = 2.0
 # Samples of the posterior: enough for a few of them to stand for RISK.
 SAMPLES = 256
 # The stages of tempering, as multiples of the model's own error, and the fewest and most moves in each.
-BLURS, MOVES = (20.0, 8.0, 3.5, 1.7, 1.0), (2, 7)
+BLURS, MOVES = (20.0, 8.0, 3.5, 1.7, 1.0), (1, 16)
 # The least time between two fits, s, if no tone or setting is new.
 REFIT_S = 2.0
 # The stiffness counts as measured once 95 % of the samples lie within this factor of each other.

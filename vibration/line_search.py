@@ -191,8 +191,11 @@ def _distinct(sinusoids: Sequence[Sinusoid], frame: Frame, span: tuple[float, fl
     """Those within `span` that the frame can tell from the ones before them."""
     kept: list[Sinusoid] = []
     for sinusoid in sinusoids:
-        if span[0] <= sinusoid.frequency <= span[1] and not _among(
-            sinusoid, kept, APART_BINS * frame.resolution
-        ):
+        # Where the shaft comes to rest an order stands still too, and would only fit the trend.
+        slowest = sinusoid.frequency
+        if sinusoid.order and not sinusoid.whole:
+            slowest = min(slowest, sinusoid.order * frame.speed_range[0] * 2)
+        within = span[0] <= slowest and sinusoid.frequency <= span[1]
+        if within and not _among(sinusoid, kept, APART_BINS * frame.resolution):
             kept.append(sinusoid)
     return kept[:MOST_LINES]

@@ -129,7 +129,8 @@ class Analysis:
         bounds, frame, frequency = self.bounds, self.frame, carrier.frequency
         own = bounds.at_order(round(carrier.order)) if carrier.whole else bounds.unfitted(frequency, frame)
         echoes = bounds.echoes(frequency, ((x.frequency, height) for x, height in self._heights), frame)
-        return own + self.rounding(carrier) + echoes + self.side_bands(frequency) + self._wander(carrier)
+        slow = self._wander(carrier) + self._jitter(carrier)
+        return own + self.rounding(carrier) + echoes + self.side_bands(frequency) + slow
 
     def side_bands(self, frequency: float) -> float:
         """The most that vibration can put there by modulating a shaft order."""
@@ -172,6 +173,16 @@ class Analysis:
         if not carrier.order:
             return float(turned)
         return float(turned + carrier.order * np.abs(orders[:, order - 1]).max() * max(motion))
+
+    def _jitter(self, carrier: Sinusoid) -> float:
+        """A carrier that follows the measured angle has its noise, which spreads all that the trend left."""
+        if not (carrier.order and self.bounds.angles):
+            return 0.0
+        return PEAK_SIGMAS * carrier.order * self.spectrum.white[-1] * self._left_by_the_trend
+
+    @cached_property
+    def _left_by_the_trend(self) -> float:
+        return math.sqrt(self.fit.variance(-1))
 
     def beside_an_order(self, line: Line) -> Line:
         """With bounds on how much larger than its line a vibration between the orders may be.

@@ -10,7 +10,7 @@ from controller.estimator.setting import Setting
 from controller.estimator.table import Row
 from controller.tuning import MODELLED_ORDERS, UNSTEADY
 from mechanics.arrays import Complexes
-from vibration.encoder_error import BESIDE, power_beside
+from vibration.encoder_error import BESIDE
 from vibration.lines import Analysis, Line, search_range
 from vibration.sine_fit import axes
 from vibration.tuning import APART_BINS, HIGHEST_SHARE, SAME_TONE, SIGNIFICANT
@@ -89,7 +89,12 @@ def order_rows(
         return
     orders = np.arange(1, min(MODELLED_ORDERS, int(HIGHEST_SHARE * len(frame) / frame.turns)) + 1)
     values = np.hstack((fit.orders, _unfitted(analysis, orders[fit.orders.shape[1] :])))[:, : len(orders)]
-    noise = np.sqrt(power_beside(analysis.spectrum, np.asarray(orders * frame.turns)) / len(BESIDE))
+    # An order that was not fitted is still in the spectrum, so its noise is read beyond its own main lobe.
+    near, far = (
+        np.square(analysis.spectrum.around(np.asarray(orders * frame.turns), bins)).mean(axis=2)
+        for bins in (BESIDE, BESIDE + 2 * np.sign(BESIDE))
+    )
+    noise = np.sqrt(np.where(orders <= fit.orders.shape[1], near, far))
     noise = np.maximum(noise, math.sqrt(2) * np.array(analysis.spectrum.white)[:, None])
     # Orders that fold onto a whole one change with the wind-up, and vibration gives each order side bands.
     depth = np.abs(fit.values[MEAN]).max(initial=0.0)

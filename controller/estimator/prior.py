@@ -31,8 +31,8 @@ ROOT = _table({0.01: 1e-3, 0.55: 0.02, 0.7: 0.15, 0.97: 1.5, 0.9999: 4})
 DAMPING = _table({1e-4: 0.2, 0.02: 0.5, 0.2: 0.85, 0.7: 1.25, 0.98: 4, 0.9999: 10})
 # The drive's slope over the motor's inertia, 1/s: none, a slow governor, and up to a stiff mains motor.
 DRIVE = _table({0.01: 0.01, 0.2: 1, 0.3: 20, 0.7: 200, 0.98: 600, 0.9999: 1200})
-LAG = _table({1e-4: 0.001, 0.05: 0.002, 0.95: 0.03, 0.9999: 0.06})  # of its torque, s
-_TOGETHER = 0.7  # the correlation of those two: a mains motor has both the steep slope and the long lag
+# The lag of its torque, s: from a converter's current loop to a mains motor's rotor flux.
+LAG = _table({1e-4: 5e-4, 0.04: 0.0012, 0.4: 0.007, 0.96: 0.03, 0.9999: 0.06})
 CORNER = _table({0.01: 0.01, 0.4: 0.5, 0.98: 8, 0.9999: 20})  # below which a governor integrates, rad/s
 # One mode of the machine that the rig file does not state, rad/s. Half of all machines have none that counts.
 MODE = _table({1e-4: 40, 0.02: 100, 0.2: 700, 0.5: 6000, 0.6: 1e5})
@@ -64,7 +64,6 @@ def plants(sheet: DataSheet, normals: Floats, common: Floats | float = 0.0) -> P
     stiffest, softest = (sheet.springs(length).stiffness() for length in lengths)
     far = machine * np.interp(ndtr(share), (0, 1), MODE_SHARE)
     mode, swinging = _at(MODE, mode), far * (machine - far) / machine
-    lag = _TOGETHER * drive + (1 - _TOGETHER**2) ** 0.5 * lag
     drive = motor * _at(DRIVE, drive)
     return Plants(
         factor=scale * factor,

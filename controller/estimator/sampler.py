@@ -28,7 +28,7 @@ def sample(likelihood: LogLikelihood, prior: Floats, random: np.random.Generator
         yield
         # The fewer samples carried the weight, the more moves it takes to spread their copies again.
         survivors = 1 / (weights @ weights) / len(weights)
-        for _ in range(int(np.clip(np.ceil(-1.5 * np.log2(survivors)), *MOVES))):
+        for _ in range(int(np.clip(np.ceil(-4 * np.log2(survivors)), *MOVES))):
             points, known = _metropolis(likelihood, blur, points, known, random)
             yield
     return points
