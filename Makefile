@@ -5,7 +5,7 @@ SEEDS ?= 20
 OUT ?= rig.uf2
 BIN := .venv/bin
 
-.PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign design-check recordings-check scoreboard validation picture bench
+.PHONY: demo test lint system hil firmware pins hard-cases campaign safety-campaign slips-campaign design-check recordings-check scoreboard validation picture bench
 
 demo: .venv/.core
 	$(BIN)/detune simulate laboratory --report demo.html
@@ -42,6 +42,9 @@ campaign: .venv/.core
 
 safety-campaign: .venv/.core
 	$(BIN)/python -m tools.safety_campaign $(ARGS)
+
+slips-campaign: .venv/.core
+	$(BIN)/python -m tools.slips_campaign $(ARGS)
 
 design-check: .venv/.core
 	$(BIN)/python -m tools.design_check $(ARGS)

@@ -5,6 +5,8 @@ Other packages use only these names.
 
 from controller.datasheet import Calibration, DataSheet, ScrewSheet, SensorSheet
 from controller.decision import Decision, State
+from controller.detectors.maps import STALE_MAP, MapWatch
+from controller.detectors.screw import latched
 from controller.envelope import Outlook
 from controller.estimate import Estimate, Stiffness, Tone
 from controller.estimator.history import MEAN, TWIST, channel_bounds, frame_of, mixing
@@ -13,6 +15,7 @@ from controller.loop import Controller, Tick
 from controller.planner import settled
 from controller.reasons import longest_length, watch
 from controller.servo import Servo
+from controller.stress import StressMeter
 from controller.supervisor import Fault, FaultName
 from controller.tuning import (
     DAMPING_RANGE,
@@ -30,6 +33,7 @@ __all__ = [
     "LENGTHS",
     "LOWEST_RAD_S",
     "MEAN",
+    "STALE_MAP",
     "STIFF_RATIO",
     "TWIST",
     "Calibration",
@@ -39,16 +43,19 @@ __all__ = [
     "Estimate",
     "Fault",
     "FaultName",
+    "MapWatch",
     "Outlook",
     "ScrewSheet",
     "SensorSheet",
     "Servo",
     "State",
     "Stiffness",
+    "StressMeter",
     "Tick",
     "Tone",
     "channel_bounds",
     "frame_of",
+    "latched",
     "longest_length",
     "mixing",
     "other_modes_decay",

@@ -8,7 +8,7 @@ from controller.tuning import LEAST_NOISE_SHARE, ORDINARY_ERRORS
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
-from mechanics.twist_limit import TwistLimit, twist_limit
+from mechanics.twist_limit import Stiffer, TwistLimit, twist_limit
 from vibration.encoder_error import SMEARED_SHARE, ErrorBounds, ErrorMap, whole_count
 
 _AVERAGING = 100  # the longest frame brings the noise down by about this factor
@@ -98,12 +98,27 @@ class DataSheet:
         errors = 2 * sensors.angle_error + known.motor_error.peak + known.machine_error.peak
         return errors + 5 * math.sqrt(2) * sensors.noise
 
-    def twist_limit(self, zeroed: bool) -> TwistLimit:
+    def twist_limit(self, zeroed: bool, stiffer: Stiffer = ()) -> TwistLimit:
         """For a device, which says whether it is `zeroed`. With the zero unknown, there is none."""
         if self.calibration is None and not zeroed:
             return TwistLimit(self.grace)
         zero = self.calibration.twist_zero if self.calibration else 0.0
-        return twist_limit(self.coupling, self.twist_allowance, zero, self.grace)
+        return twist_limit(self.coupling, self.twist_allowance, zero, self.grace, stiffer)
+
+    def without_maps(self) -> "DataSheet":
+        """For encoders that have lost their zero. The maps still give the size of their error."""
+        known, sensors = self.calibration or Calibration(0.0), self.sensors
+        maps = known.motor_error, known.machine_error
+        raw = replace(
+            sensors,
+            eccentricity=sensors.eccentricity
+            + max(abs(x) for error in maps for x in (0, *error.harmonics[:1])),
+            error=sensors.error + max(error.above(1).peak for error in maps),
+            order_errors=(),
+            fine_error=None,
+            left=(),
+        )
+        return replace(self, sensors=raw, calibration=Calibration(known.twist_zero))
 
     def springs(self, length: float) -> Coupling:
         """The coupling as it stands at `length`, which a fixed one ignores."""

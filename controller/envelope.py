@@ -21,6 +21,7 @@ from controller.estimate import Estimate
 from controller.forecast import Forecast, highest_on_the_way, quantile
 from controller.load import NO_STEP, LoadSteps, Twisted
 from controller.servo import RESTART_TOLERANCES
+from controller.stress import StressMeter
 from controller.tuning import (
     BACK_OFF,
     KEPT_LEAD_S,
@@ -38,7 +39,6 @@ from controller.tuning import (
     SURPRISE,
     WANDER,
 )
-from hal.rig import Samples
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats
 
@@ -129,7 +129,8 @@ class Outlook:
             return np.asarray(allowed)
         # Nothing is safe. A gamble must be clearly better than what is in force.
         way, there = (np.maximum(x - KEPT_RESERVE, 0) for x in (self.forecast.passing, self.staying))
-        danger = ((way + there > 0) + np.log1p(np.maximum(way, there)) + np.log1p(there) / 4).mean(axis=0)
+        # An overstress that lasts breaks the springs, and a brief one may only bend them.
+        danger = ((way + there > 0) + 2 * (there > 0) + np.log1p(np.maximum(way, there))).mean(axis=0)
         danger[self.kept] *= 0.7
         allowed = free & (danger <= np.min(danger, where=free, initial=np.inf) + RISK / 2)
         allowed[self.here] |= not allowed.any()  # a forecast that is not a number moves nothing
@@ -145,7 +146,7 @@ class _Move(NamedTuple):
     target: float
     lengths: Floats
     limits: Floats  # the utilisation by vibration, at each of those, that is a surprise
-    stiffer: float  # the believed factor on the stiffness, and at least 1
+    stiffer: float  # the believed factor on the stiffness
 
 
 class Envelope:
@@ -199,18 +200,12 @@ class Envelope:
         self._target = decision.target
         return decision
 
-    def watch(self, samples: Samples, length: float) -> Decision | None:
+    def watch(self, meter: StressMeter, length: float) -> Decision | None:
         """In each tick of a move. It believes only the twist, less all that the encoders can add."""
-        move, sheet = self._move, self._sheet
-        if move is None or not len(samples):
+        if (move := self._move) is None:
             return None
-        zero = sheet.calibration.twist_zero if sheet.calibration else 0.0
-        twist = (samples.motor_angle - samples.machine_angle + (math.pi - zero)) % math.tau - math.pi
-        springs = sheet.springs(length)
-        scale = move.stiffer / springs.twist(springs.permissible_torque())
-        top = (twist.max() - sheet.twist_allowance) * scale
-        bottom = (twist.min() + sheet.twist_allowance) * scale
-        self._swings.append((top, bottom))
+        scale = 1 / self._sheet.springs(length).permissible_twist(move.stiffer)
+        self._swings.append(((meter.top - meter.error) * scale, (meter.bottom + meter.error) * scale))
         swing = (max(x for x, _ in self._swings) - min(x for _, x in self._swings)) / 2
         if swing <= np.interp(length, move.lengths, move.limits):
             return None
@@ -237,9 +232,7 @@ class Envelope:
         if last and (last.target > last.start) == (target > start):
             start = last.start
             limits = np.maximum(limits, np.interp(outlook.length, last.lengths, last.limits))
-        self._move = _Move(
-            start, target, outlook.lengths, limits, max(outlook.estimate.stiffness.factor, 1.0)
-        )
+        self._move = _Move(start, target, outlook.lengths, limits, outlook.estimate.stiffness.factor)
 
 
 def _is_bearable(peaks: Floats, limit: float) -> Bools:

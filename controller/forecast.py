@@ -16,10 +16,19 @@ from controller.estimate import Estimate
 from controller.estimator import prior
 from controller.load import NO_STEP, Twisted
 from controller.peaks import SINGLE, Peaks, forces, frequencies
-from controller.tuning import KEPT_LEAD_S, LOADED_SPEED, PUMPING, STIFF_RATIO, SWEEP_S, USABLE_TWIST, WANDER
+from controller.tuning import (
+    KEPT_LEAD_S,
+    LOADED_SPEED,
+    PUMPING,
+    STIFF_RATIO,
+    SWEEP_S,
+    USABLE_TWIST,
+    WANDER,
+    WORTH,
+)
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
-from mechanics.transmission import amplifies
+from mechanics.transmission import BAND, amplifies
 
 _HARMLESS = 0.04  # the utilisation under which a possible tone's highest peak is left out, to save time
 _COSTED = 48  # samples, which are enough for a mean
@@ -38,7 +47,8 @@ class Forecast:
         plants, formula = self.belief.plants, coupling.stiffness(lengths).astype(SINGLE)
         self.stiffness = plants.curves(formula)
         per_torque = (coupling.stress_per_torque(lengths) / coupling.allowable_stress).astype(SINGLE)
-        self._per_twist = np.maximum(self.stiffness, formula / USABLE_TWIST) * per_torque
+        guarded = np.maximum(formula, coupling.formula(lengths).astype(SINGLE))  # as the twist limit takes it
+        self._per_twist = np.maximum(self.stiffness, guarded / USABLE_TWIST) * per_torque
         self._per_torque = self._per_twist / self.stiffness
         self._room = (lengths / (LOADED_SPEED * sheet.screw.max_speed)).astype(SINGLE)  # to zero length, s
         self._travel = np.abs(self._room - self._room[here])
@@ -131,10 +141,15 @@ class Forecast:
         torque = stiffness * peaks.torque / self._resting(peaks)
         eased = np.maximum(torque * (1 - STIFF_RATIO**2), np.minimum(torque, peaks.torque))
         torque = np.where((stiffness > peaks.resonant) & (peaks.resonant > 0), eased, torque)
+        # In the band, a slight drift of the speed multiplies the torque.
+        inside = (stiffness * BAND > peaks.resonant) & (stiffness < BAND * peaks.resonant)
+        torque *= np.where(inside, SINGLE(WORTH), SINGLE(1))
         squares = np.square(np.maximum(torque, rigid / (aim - 1))).reshape(shape).sum(axis=0)
         squares /= np.square(rigid).reshape(*shape[:2], 1).sum(axis=0)
-        # Softer than the aim for every tone only adds wind-up and stress.
-        needless = (np.abs(peaks.resonant) / (aim * stiffness)).reshape(shape).min(axis=0)
+        # Softer than the aim for every tone that is isolated only adds wind-up and stress.
+        needless = np.abs(peaks.resonant) / (aim * stiffness)
+        needless = np.where(needless * aim * BAND > 1, needless, np.inf).reshape(shape).min(axis=0)
+        needless[np.isinf(needless)] = 1
         return np.asarray(np.log(squares) / 2 + np.log(np.maximum(needless, 1)) / 4)
 
     @cached_property

@@ -1,27 +1,31 @@
 """Runs the detectors on each reading, and tells the supervisor what they found."""
 
+import math
+
 from controller.datasheet import DataSheet
 from controller.detectors.link import DISCONNECTED, LinkDetector
 from controller.detectors.screw import StallDetector, latched
 from controller.detectors.sensors import SensorDetector
+from controller.stress import StressMeter
 from controller.supervisor import Event, Fault, FaultName, Mode, Supervisor
 from hal.rig import Device, DeviceFault, Reading, Status
 from mechanics.adjustable import AdjustableCoupling
-from mechanics.twist_limit import TwistLimit
+from mechanics.twist_limit import Stiffer, TwistLimit
 
 # A dead encoder trips the device as an overload does. The samples can tell the two apart, and the device's
 # report of the twist comes every 50 ms, so the name waits this long. The device has stopped the motor.
 NAMING_S = 0.06
+_SAME_LIMIT = 0.05
 _BAD_SENSORS = (FaultName.ENCODER, FaultName.TACHOMETER, FaultName.NAN)
 
 
 class _Connection:
     """What is known about one connection, and is void after it."""
 
-    def __init__(self, sheet: DataSheet, device: Device) -> None:
+    def __init__(self, sheet: DataSheet, device: Device, meter: StressMeter) -> None:
         self.device = device
         self.link = LinkDetector(device.sample_rate, sheet.tick)
-        self.sensors = SensorDetector(sheet, device.sample_rate)
+        self.sensors = SensorDetector(sheet, device.sample_rate, meter)
         self.stall = StallDetector(sheet.screw)
         self.broken = False
         self.latched = False  # the device has shown a fault
@@ -33,7 +37,8 @@ class Guard:
     def __init__(self, sheet: DataSheet) -> None:
         self._sheet = sheet
         self._connection: _Connection | None = None
-        self.supervisor = Supervisor()
+        self.supervisor, self.stress = Supervisor(), StressMeter(sheet)
+        self._stiffer: Stiffer = ()  # for which the limit was made
         self.time = 0.0
         self.length: float | None = None  # zero for a fixed coupling
         self.zeroed = False
@@ -50,6 +55,12 @@ class Guard:
     @property
     def must_handshake(self) -> bool:
         return self._connection is not None and self._connection.broken
+
+    def tighten(self, stiffer: Stiffer) -> None:
+        """The device's limit follows a stiffness that the run has established, but not every refit of it."""
+        pairs = zip(stiffer, self._stiffer or (1.0,) * len(stiffer), strict=True)
+        if self.limit and any(not math.isclose(new, old, rel_tol=_SAME_LIMIT) for new, old in pairs):
+            self._stiffer, self.limit = stiffer, self._sheet.twist_limit(True, stiffer)
 
     def check(self, reading: Reading, duty: float, factor: float) -> bool:
         """Whether the reading's samples can be trusted. `duty` is the last one commanded."""
@@ -89,11 +100,13 @@ class Guard:
                 self.supervisor.report(unsettled)
             if self._connection and self._connection.overloaded:
                 self.supervisor.report(latched(self._connection.overloaded[1], self._sheet))
-            self._connection = _Connection(self._sheet, device) if device else None
+            self._connection = _Connection(self._sheet, device, self.stress) if device else None
             self.length = None
             if device:
                 self.zeroed = device.zeroed or self._sheet.calibration is not None
-                self.limit = (self.limit or self._sheet.twist_limit(True)) if self.zeroed else None
+                self.limit = (
+                    (self.limit or self._sheet.twist_limit(True, self._stiffer)) if self.zeroed else None
+                )
                 self.supervisor.notice(Event.HANDSHAKE)
         return self._connection
 
@@ -116,6 +129,8 @@ class Guard:
     def _read_status(self, connection: _Connection, status: Status, duty: float) -> None:
         supervisor, coupling = self.supervisor, self._sheet.coupling
         if faulted := bool(status.faults):
+            if status.protection and self.zeroed:
+                self.stress.recall(status.protection)
             self._name_fault(connection, status)
         elif connection.latched:
             connection.overloaded = None

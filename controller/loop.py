@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from controller.datasheet import DataSheet
 from controller.decision import Decision, State
+from controller.detectors.maps import MapWatch
 from controller.detectors.overload import coming_overload
 from controller.envelope import Decider, Envelope
 from controller.estimate import Estimate
@@ -20,7 +21,7 @@ from controller.mark import Mark
 from controller.planner import Planner
 from controller.reasons import watch
 from controller.servo import Servo
-from controller.supervisor import Event, Fault, Mode
+from controller.supervisor import Event, Fault, FaultName, Mode
 from controller.tuning import MEDIUM_S
 from hal.rig import Command, Reading
 from mechanics.adjustable import AdjustableCoupling
@@ -67,6 +68,8 @@ class Controller:
         self._adjustable = isinstance(sheet.coupling, AdjustableCoupling)
         self._policy = policy(sheet) if policy and self._adjustable else None
         self._guard = Guard(sheet)
+        self.stress, self.maps = self._guard.stress, MapWatch(sheet)
+        self._sensing = sheet  # by which the samples are read
         self._posterior = Posterior(sheet)
         self._envelope = Envelope(sheet)
         self._stiffer = 1.0  # by which the springs are surely stiffer than stated
@@ -97,8 +100,8 @@ class Controller:
                 return self._hold()
         elif self._servo.arrived and guard.length == self._served and guard.limit is self._command.limit:
             return self._result(self._command, self._decision.state, self._decision.reason)
-        if not self._servo.arrived:
-            self._decision = self._envelope.watch(reading.samples, guard.length) or self._decision
+        if not self._servo.arrived and len(reading.samples):
+            self._decision = self._envelope.watch(self.stress, guard.length) or self._decision
         decision, self._served = self._decision, guard.length
         if self._policy:
             self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick)
@@ -112,9 +115,13 @@ class Controller:
     def _estimate_from(self, reading: Reading) -> bool:
         """Feed the estimator, and say whether it has a new estimate."""
         assert reading.device is not None
+        self.maps.note(reading.device.connection, reading.samples)
+        if self.maps.stale and self._sensing is self._sheet:  # and so is all that was learnt through them
+            self._sensing = self._sheet.without_maps()
+            self._posterior, self.estimator = Posterior(self._sensing), None
         if self.estimator is None or self._guard.fresh_connection:
             self._forget()
-            self.estimator = Estimator(self._sheet, reading.device.sample_rate, self._posterior)
+            self.estimator = Estimator(self._sensing, reading.device.sample_rate, self._posterior)
         estimate = self.estimator.update(reading.samples, self._guard.length if self._guard.zeroed else None)
         if estimate is self._raw or estimate is None:
             return False
@@ -124,6 +131,9 @@ class Controller:
         certain = estimate.stiffness.certain_factor
         lasting = estimate.belief and estimate.belief.listened >= MEDIUM_S
         self._stiffer = certain if lasting else min(certain, self._stiffer)
+        if lasting:
+            self._guard.tighten(self._posterior.surely_stiffer)
+        self.stress.believe(estimate)
         return True
 
     def _forget(self) -> bool:
@@ -151,7 +161,11 @@ class Controller:
         guard, supervisor = self._guard, self._guard.supervisor
         state, reason = _HELD.get(supervisor.mode, _HELD[Mode.STARTING])
         command = Command(0.0, guard.must_trip, guard.must_handshake, self._mark.unsafe, guard.limit)
-        return self._result(command, state, supervisor.fault.reason if supervisor.fault else reason)
+        if (fault := supervisor.fault) is None:
+            return self._result(command, state, reason)
+        if fault.name is FaultName.OVERSTRESS:  # the machine coasts on, and the stress may go on rising
+            fault = replace(fault, reason=f"{fault.reason} {self.stress.words()}".strip())
+        return self._result(command, state, fault.reason)._replace(fault=fault)
 
     def _result(self, command: Command, state: State, reason: str) -> Tick:
         guard = self._guard

@@ -37,9 +37,13 @@ class AdjustableCoupling:
         lengths, stiffnesses = np.array(self.measured).T
         return np.log(lengths), np.log(stiffnesses * lengths**3 / self._beam_constant)
 
+    def formula(self, length: Value) -> Value:
+        """k(L) of the ideal cantilevers, whatever has been measured, N·m/rad."""
+        return self._beam_constant / length**3
+
     def stiffness(self, length: Value) -> Value:
         """k(L), N·m/rad."""
-        formula = self._beam_constant / length**3
+        formula = self.formula(length)
         if not self.measured:
             return formula
         corrected: Value = formula * np.exp(np.interp(np.log(length), *self._corrections))
@@ -77,3 +81,8 @@ class Setting(LinearCoupling):
     @property
     def stress_per_torque(self) -> float:
         return self._coupling.stress_per_torque(self.length)
+
+    def permissible_twist(self, stiffer: float = 1.0) -> float:
+        """No measurement widens it beyond the formula's: a low stiffness may be only a wrong inertia."""
+        formula = self.permissible_torque() / self._coupling.formula(self.length)
+        return min(super().permissible_twist(stiffer), formula)

@@ -28,6 +28,10 @@ class Coupling(ABC):
     def permissible_torque(self) -> float:
         """The torque at which the stress reaches the allowable."""
 
+    def permissible_twist(self, stiffer: float = 1.0) -> float:
+        """At which a guard must act, if the coupling is known to be `stiffer` than stated by that factor."""
+        return self.twist(self.permissible_torque() / max(stiffer, 1.0))
+
     def warnings(self) -> list[str]:
         """Where the geometry lies outside the range for which its formulas were derived."""
         return []

@@ -14,6 +14,9 @@ POINTS = 16
 NEVER_UNDER, ALWAYS_OVER = 0.95, 0.99
 _CHECKS = 32  # of the curve between one point and the next
 
+# The factors by which a coupling is surely stiffer than stated, at each of its `points`. Empty if it is not.
+Stiffer = tuple[float, ...]
+
 
 @dataclass(frozen=True)
 class TwistLimit:
@@ -26,18 +29,18 @@ class TwistLimit:
 
 
 def twist_limit(
-    coupling: AdjustableCoupling | Coupling, error: float, zero: float, grace: float
+    coupling: AdjustableCoupling | Coupling, error: float, zero: float, grace: float, stiffer: Stiffer = ()
 ) -> TwistLimit:
     """`error` is the most that the encoders can add to one sample of the twist, rad."""
     lengths = _lengths(coupling)
-    permissible = _permissible(coupling, lengths)
+    permissible = _permissible(coupling, lengths, stiffer)
     # Where the error is too large for both shares to hold, the first wins, and the limit is widened.
     roots = np.sqrt(np.maximum(ALWAYS_OVER * permissible - error, NEVER_UNDER * permissible + error))
-    places, points = lengths[::_CHECKS], roots[::_CHECKS]
+    places, knots = lengths[::_CHECKS], roots[::_CHECKS]
     # A measured stiffness bends the curve, so each point is lowered until no chord lies above it.
-    excess = (np.interp(lengths, places, points) / roots)[:-1].reshape(-1, _CHECKS).max(axis=1)
-    points = points / np.maximum(np.append(excess, 1.0), np.append(1.0, excess))
-    return TwistLimit(grace, zero, tuple(places.tolist()), tuple((points**2).tolist()))
+    excess = (np.interp(lengths, places, knots) / roots)[:-1].reshape(-1, _CHECKS).max(axis=1)
+    knots = knots / np.maximum(np.append(excess, 1.0), np.append(1.0, excess))
+    return TwistLimit(grace, zero, tuple(places.tolist()), tuple((knots**2).tolist()))
 
 
 def widened_below(coupling: AdjustableCoupling | Coupling, error: float) -> float | None:
@@ -47,6 +50,11 @@ def widened_below(coupling: AdjustableCoupling | Coupling, error: float) -> floa
     return float(lengths[widened].max()) if widened.any() else None
 
 
+def points(coupling: AdjustableCoupling | Coupling) -> Floats:
+    """The lengths at which a limit is given."""
+    return _lengths(coupling)[::_CHECKS]
+
+
 def _lengths(coupling: AdjustableCoupling | Coupling) -> Floats:
     count = (POINTS - 1) * _CHECKS + 1
     if isinstance(coupling, AdjustableCoupling):
@@ -54,7 +62,10 @@ def _lengths(coupling: AdjustableCoupling | Coupling) -> Floats:
     return np.zeros(count)
 
 
-def _permissible(coupling: AdjustableCoupling | Coupling, lengths: Floats) -> Floats:
-    if isinstance(coupling, AdjustableCoupling):
-        return coupling.allowable_stress / (coupling.stress_per_torque(lengths) * coupling.stiffness(lengths))
-    return np.full_like(lengths, coupling.twist(coupling.permissible_torque()))
+def _permissible(coupling: AdjustableCoupling | Coupling, lengths: Floats, stiffer: Stiffer = ()) -> Floats:
+    """`Coupling.permissible_twist` at each length."""
+    factors = np.interp(lengths, points(coupling), stiffer).clip(min=1) if stiffer else np.ones(1)
+    if not isinstance(coupling, AdjustableCoupling):
+        return np.full_like(lengths, coupling.permissible_twist(factors.item(0)))
+    stiffness = np.maximum(coupling.stiffness(lengths) * factors, coupling.formula(lengths))
+    return np.asarray(coupling.allowable_stress / (coupling.stress_per_torque(lengths) * stiffness))

@@ -1,6 +1,7 @@
 """A stress that will pass the allowable before the rig's interlock could take the load off."""
 
 from controller.datasheet import DataSheet
+from controller.detectors.sensors import overtwisted
 from controller.estimate import Estimate
 from controller.supervisor import Fault, FaultName
 from controller.tuning import HOP_S, SHORT_S
@@ -19,21 +20,15 @@ def coming_overload(
     """
     mean, lead = estimate.certain_torque, sheet.interlock_delay + AGE_S
     rise = max(estimate.torque_rate if mean > 0 else -estimate.torque_rate, 0.0)
-    scale = stiffer / estimate.stiffness.factor
     # The encoders' error averages out over whole turns, so this sees what no single sample can.
-    springs = sheet.springs(length)
-    if (stress := springs.stress(max(abs(mean) - rise * SHORT_S / 2, 0) * scale)) > springs.allowable_stress:
-        return Fault(
-            FaultName.OVERSTRESS,
-            f"overstress: the mean load alone stresses the springs to about {stress / 1e6:.0f} MPa, "
-            f"against an allowable {springs.allowable_stress / 1e6:.0f}. Take the load off and inspect them.",
-        )
+    if abs(mean) - rise * SHORT_S / 2 > _most_torque(sheet, estimate, length, stiffer):
+        return overtwisted("the mean twist alone is beyond its limit")
     if not sheet.interlock_delay or not (rise or estimate.swing_rate > 0):
         return None
     if shortening and isinstance(sheet.coupling, AdjustableCoupling):
         length = max(length - sheet.screw.max_speed * HOP_S, sheet.coupling.min_length)
     peak = abs(mean) + rise * lead + estimate.coming_swing(sheet.drivetrain.decay_rate, lead)
-    if peak * scale <= sheet.springs(length).permissible_torque():
+    if peak <= _most_torque(sheet, estimate, length, stiffer):
         return None
     cause = f"the load is rising by {rise:.2g} N·m a second" if rise else "the vibration is growing"
     return Fault(
@@ -42,3 +37,9 @@ def coming_overload(
         f"within the interlock's {sheet.interlock_delay:g} s, so the drive permit was dropped early. "
         "Find the cause.",
     )
+
+
+def _most_torque(sheet: DataSheet, estimate: Estimate, length: float, stiffer: float) -> float:
+    """What the estimate reads at the permissible twist."""
+    springs = sheet.springs(length)
+    return springs.torque(springs.permissible_twist(stiffer)) * estimate.stiffness.factor

@@ -1,7 +1,7 @@
 """A screw that does not follow its motor, and what the device has latched."""
 
 from controller.datasheet import DataSheet, ScrewSheet
-from controller.detectors.sensors import IMPOSSIBLE_TWISTS
+from controller.detectors.sensors import IMPOSSIBLE_TWISTS, overtwisted
 from controller.supervisor import Fault, FaultName
 from hal.rig import DeviceFault, Status
 from mechanics.adjustable import AdjustableCoupling
@@ -27,7 +27,8 @@ _LATCHED = {
         FaultName.DEVICE, "device: homing failed. Check the short end's switch."
     ),
     DeviceFault.TRIPPED: Fault(
-        FaultName.DEVICE, "device: it holds a fault from an earlier run. Find its cause."
+        FaultName.DEVICE,
+        "device: it holds a fault from an earlier run, or has restarted and cannot tell. Find the cause.",
     ),
 }
 
@@ -42,9 +43,8 @@ def latched(status: Status, sheet: DataSheet) -> Fault:
 def _overload(status: Status, sheet: DataSheet) -> Fault:
     tripped, seen = "the device dropped the drive permit at its twist limit", status.protection
     if seen is None or (isinstance(sheet.coupling, AdjustableCoupling) and seen.peak_length <= 0):
-        return Fault(FaultName.OVERSTRESS, f"overstress: {tripped}. Inspect the springs.")
-    springs = sheet.springs(seen.peak_length)
-    share = seen.peak_twist / springs.twist(springs.permissible_torque())
+        return overtwisted(tripped)
+    share = seen.peak_twist / sheet.springs(seen.peak_length).permissible_twist()
     where = f" at {seen.peak_length * 1e3:.1f} mm" if seen.peak_length else ""
     largest = f"The largest twist that it saw was {seen.peak_twist:.3g} rad{where}"
     if share > IMPOSSIBLE_TWISTS:
@@ -53,12 +53,7 @@ def _overload(status: Status, sheet: DataSheet) -> Fault:
             f"encoder: {tripped}. {largest}, which no spring survives. An encoder has slipped or stopped, or "
             "the coupling has broken.",
         )
-    allowable = springs.allowable_stress / 1e6
-    return Fault(
-        FaultName.OVERSTRESS,
-        f"overstress: {tripped}. {largest}: about {share * allowable:.0f} MPa, against an allowable "
-        f"{allowable:.0f}. Take the load off and inspect the springs.",
-    )
+    return overtwisted(tripped)
 
 
 class StallDetector:

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import dasum, idamax
+from scipy.linalg.blas import dasum
 
 from controller.datasheet import DataSheet
+from controller.stress import StressMeter
 from controller.supervisor import Fault, FaultName
 from hal.rig import NO_SAMPLES, Samples, joined
 from mechanics.arrays import Floats
@@ -14,7 +15,8 @@ from mechanics.drivetrain import Side
 
 FASTEST = 1e5  # rad/s
 # The tachometer may differ from both encoders by this share, plus this speed, averaged over this time.
-TACHOMETER_SHARE, TACHOMETER_SLACK_RAD_S, TACHOMETER_S = 0.1, 0.2, 0.1
+# An analogue one reads the supply's ripple as a few rpm.
+TACHOMETER_SHARE, TACHOMETER_SLACK_RAD_S, TACHOMETER_S = 0.1, 1.0, 0.1
 COMPARE_S = 0.025  # between the blocks on which they are compared
 # A stuck encoder reads as a twist that runs away, so the verdict on a large twist waits this long.
 VERDICT_S = 0.025
@@ -32,11 +34,9 @@ class _Excess:
 
 
 class SensorDetector:
-    def __init__(self, sheet: DataSheet, sample_rate: float) -> None:
-        self._sheet, self._rate = sheet, sample_rate
-        sensors, calibration = sheet.sensors, sheet.calibration
-        self._zero = calibration.twist_zero if calibration else 0.0
-        self._allowance = sheet.twist_allowance  # the fault is raised only on a twist that is certain
+    def __init__(self, sheet: DataSheet, sample_rate: float, meter: StressMeter) -> None:
+        self._sheet, self._rate, self._meter = sheet, sample_rate, meter
+        sensors = sheet.sensors
         noise = (math.sqrt(2) * sensors.noise + sensors.count) / sheet.tick
         self._slack = TACHOMETER_SLACK_RAD_S + sensors.tachometer_step + 2 * noise
         self._share = TACHOMETER_SHARE + sensors.tachometer_ripple
@@ -57,11 +57,8 @@ class SensorDetector:
             dasum(motor) + dasum(machine) < 2.1 * math.tau * count and dasum(samples.speed) < FASTEST * count
         ):
             return Fault(FaultName.NAN, "NaN: a sensor's value is not a number, or is out of all range.")
-        twists = motor - machine - self._zero if self._zero else motor - machine
-        self.twist = twists.item(idamax(twists))
-        if abs(self.twist) > math.pi:
-            twists = (twists + math.pi) % math.tau - math.pi
-            self.twist = twists.item(idamax(twists))
+        self._meter.read(samples, length)
+        self.twist = self._meter.twist
         tachometer = self._check_tachometer(samples) if self._sheet.sensors.tachometer else None
         return tachometer or self._check_twist(samples, length, factor)
 
@@ -98,12 +95,9 @@ class SensorDetector:
         if length is None:
             return None
         if (length, factor) != self._setting:
-            springs = self._sheet.springs(length)
-            self._setting, self._permissible = (
-                (length, factor),
-                springs.twist(springs.permissible_torque() / factor),
-            )
-        now, twist = samples.index.item(-1) / self._rate, abs(self.twist) - self._allowance
+            self._setting = length, factor
+            self._permissible = self._sheet.springs(length).permissible_twist(factor)
+        now, twist = samples.index.item(-1) / self._rate, abs(self.twist) - self._meter.error
         if self._excess is None:
             if twist > self._permissible:
                 self._excess = _Excess(now, twist, self._permissible)
@@ -131,12 +125,16 @@ class SensorDetector:
                 f"encoder: the two differ by {excess.twist:.3g} rad, which no spring survives. One has "
                 "slipped, or the coupling has broken.",
             )
-        stress = self._sheet.coupling.allowable_stress * excess.twist / excess.permissible
-        return Fault(
-            FaultName.OVERSTRESS,
-            f"overstress: the springs reached about {stress / 1e6:.0f} MPa, against an allowable "
-            f"{self._sheet.coupling.allowable_stress / 1e6:.0f}. Inspect them.",
-        )
+        return overtwisted("the twist passed its limit")
+
+
+def overtwisted(what: str) -> Fault:
+    """An offset between the encoders reads exactly as a load does."""
+    return Fault(
+        FaultName.OVERSTRESS,
+        f"overstress: {what}. Take the load off and inspect the springs. If the twist stays without a load, "
+        "an encoder has been shifted or its zero has drifted: run `detune calibrate --save`.",
+    )
 
 
 def _turned(angle: Floats, pair: int, span: int) -> float:

@@ -16,6 +16,7 @@ from controller.estimator.sampler import sample
 from controller.estimator.table import Series, Table
 from controller.tuning import MEASURED_WITHIN, MISFIT, ONSET_GROWTH, REFIT_S, SAMPLES
 from mechanics.arrays import Complexes, Floats
+from mechanics.twist_limit import Stiffer, points
 from vibration.steps import Steps
 
 _ROWS_A_STEP = 24
@@ -35,6 +36,10 @@ class Posterior:
         self._sized: dict[Hashable, Series] = {}  # from which each was drawn
         self._fitted: list[Series] = []  # from which the plants were
         self._fitted_at = -math.inf
+        self._at_the_points = [
+            sheet.springs(length).stiffness() for length in points(sheet.coupling).tolist()
+        ]
+        self.surely_stiffer = self._surely_stiffer(self.plants)
         self._summary: tuple[tuple[Plants, float], Stiffness] | None = None
 
     def update(self, now: float) -> Iterator[None]:
@@ -42,7 +47,7 @@ class Posterior:
         plants, evidence = self.plants, self.table.evidence()
         if self._is_due(evidence, now):
             plants = yield from self._fit(evidence)
-            self._fitted_at = now
+            self._fitted_at, self.surely_stiffer = now, self._surely_stiffer(plants)
         table = dict(self.table.open)
         forces = {} if plants is not self.plants else self.forces
         forces = {key: force for key, force in forces.items() if self._sized[key] is table.get(key)}
@@ -70,6 +75,11 @@ class Posterior:
                 summary = replace(summary, plausible=(low, high))
             self._summary = (self.plants, formula), summary
         return self._summary[1]
+
+    def _surely_stiffer(self, plants: Plants) -> Stiffer:
+        """At each point of the twist limit. The prior alone leaves the formula plausible everywhere."""
+        lowest = (_quantiles(plants.stiffness(formula) / formula)[0] for formula in self._at_the_points)
+        return tuple(max(factor, 1.0) for factor in lowest)
 
     def _is_due(self, evidence: list[Series], now: float) -> bool:
         """A tone or a setting that is new counts at once. What only refines the last fit can wait."""

@@ -98,8 +98,9 @@ def test_an_unstated_error_makes_no_tone_and_no_trip_and_the_unguarded_lengths_a
 
 def test_the_host_trips_on_whole_turns_where_no_single_sample_is_over_the_limit(rig_file):
     """At 5 mm the springs bear 240 N·m, and an ordinary encoder's error reads as 425 more."""
-    result = simulate(rig_file("[scenario]\nduration_s = 2\nload_nm = 280"))
-    assert (result.fault, "the mean load alone" in result.reason) == ("overstress", True)
+    orders = "motor_encoder_orders_rad = [4.5e-4, 1e-4]"
+    result = simulate(rig_file(f"[scenario]\nduration_s = 2\nload_nm = 280\n{orders}"))
+    assert (result.fault, "the mean twist alone" in result.reason) == ("overstress", True)
 
 
 def test_until_the_stiffness_is_measured_the_loads_error_covers_clamped_ends(run):

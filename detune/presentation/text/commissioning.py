@@ -59,14 +59,21 @@ def stiffness_facts(found: IdentificationResult) -> Facts:
         for p in found.points
         if (k := p.stiffness_nm_rad) and p.stiffness_error_nm_rad
     ]
-    if shares:
+    if found.motor_inertia_kgm2 and found.machine_inertia_kgm2:
+        inertias = (
+            f"{found.motor_inertia_kgm2:.3g} kg·m² on the motor's side and {found.machine_inertia_kgm2:.3g}"
+        )
+        rows.append(
+            ("Inertias", f"{inertias} on the machine's. Each stiffness is good to ± {max(shares):.0%}.")
+        )
+    elif shares:
         words = (
             "Those errors hold for the stated inertias. If they are only estimates, each stiffness is good to"
         )
         rows.append(
             ("Inertias", f"{words} ± {max(shares):.0%}. The natural frequencies are right either way.")
         )
-    return rows
+    return rows + [("Warning", warning) for warning in found.warnings]
 
 
 def _point(point: Point) -> str:

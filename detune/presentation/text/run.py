@@ -77,6 +77,13 @@ def facts(result: Result) -> Facts:
         measured.append(f"mean torque {result.mean_torque_nm:z.1f} ± {result.mean_torque_error_nm:.1f} N·m")
     if measured:
         rows.append(("Coupling", ", ".join(measured)))
+    springs = []
+    if result.peak_stress_mpa is not None:
+        springs.append(f"{result.peak_stress_mpa:.0f} MPa at worst, by the measured twist")
+    if result.sudden_torque_nm is not None:
+        springs.append(f"this setting bears a sudden {result.sudden_torque_nm:.3g} N·m on top of its load")
+    if springs:
+        rows.append(("Springs", "; ".join(springs)))
     if isinstance(result, SimulationResult):
         rows += _truth_facts(result.truth)
     if result.fatigue:

@@ -49,6 +49,8 @@ class CalibrationTable(Table):
     encoder_noise_rad: NonNegative | None = key(None, "of the noisier encoder; overrides [sensors]", le=0.1)
     stiffness: list[_Point] = key([], "[length_mm, stiffness_nm_rad, its error]", max_length=1000)
     damping_nms_rad: NonNegative | None = key(None, "overrides [drivetrain]")
+    motor_inertia_kgm2: Positive | None = key(None, "overrides [drivetrain]")
+    machine_inertia_kgm2: Positive | None = key(None, "overrides [drivetrain]")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

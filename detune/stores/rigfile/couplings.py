@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from detune.stores.rigfile.table import MM, MPA, Conflict, Count, Positive, Table, key
+from detune.stores.rigfile.table import MM, MPA, Conflict, Count, Modulus, Size, Stress, Table, Thickness, key
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.grid import GridCoupling
 from mechanics.sleeve import SleeveCoupling
@@ -24,13 +24,13 @@ def _require_under(name: str, value: float, limit: float, otherwise: str) -> Non
 class AdjustableTable(Table):
     type: Literal["adjustable"] = key("adjustable", 'or a fixed one: "sleeve", "u_spring", "grid"')
     springs: Count = key(4, "flat springs around the disc")
-    pitch_diameter_mm: Positive = key(100, "the circle that they stand on")
-    spring_width_mm: Positive = key(20)
-    spring_thickness_mm: Positive = key(1.5, "in the direction of bending")
-    youngs_modulus_mpa: Positive = key(210000)
-    allowable_stress_mpa: Positive = key(800, "reaching it is a fault; plans keep a reserve below it")
-    min_length_mm: Positive = key(5, "the stiffest setting")
-    max_length_mm: Positive = key(105, "the softest")
+    pitch_diameter_mm: Size = key(100, "the circle that they stand on")
+    spring_width_mm: Size = key(20)
+    spring_thickness_mm: Thickness = key(1.5, "in the direction of bending")
+    youngs_modulus_mpa: Modulus = key(210000)
+    allowable_stress_mpa: Stress = key(800, "reaching it is a fault; plans keep a reserve below it")
+    min_length_mm: Size = key(5, "the stiffest setting")
+    max_length_mm: Size = key(105, "the softest")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -59,15 +59,15 @@ class AdjustableTable(Table):
 class SleeveTable(Table):
     type: Literal["sleeve"] = key("sleeve")
     packs: Count = key(8, "packs of sleeves around the hub")
-    hub_radius_mm: Positive = key(60, "R0: the outside of the inner half")
-    pack_offset_mm: Positive = key(60, "S: from the coupling's axis to a pack's")
-    pack_radius_mm: Positive = key(16.5, "R: half way through the pack's wall")
-    sleeve_width_mm: Positive = key(30, "along the axis")
-    sleeve_thicknesses_mm: list[Positive] = key(
+    hub_radius_mm: Size = key(60, "R0: the outside of the inner half")
+    pack_offset_mm: Size = key(60, "S: from the coupling's axis to a pack's")
+    pack_radius_mm: Size = key(16.5, "R: half way through the pack's wall")
+    sleeve_width_mm: Size = key(30, "along the axis")
+    sleeve_thicknesses_mm: list[Thickness] = key(
         [1.0, 1.0, 1.0], "inner to outer, touching", min_length=1, max_length=MAX_SLEEVES
     )
-    youngs_modulus_mpa: Positive = key(210000)
-    allowable_stress_mpa: Positive = key(800, "assumed, for hardened spring steel")
+    youngs_modulus_mpa: Modulus = key(210000)
+    allowable_stress_mpa: Stress = key(800, "assumed, for hardened spring steel")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -108,14 +108,14 @@ class SleeveTable(Table):
 class USpringTable(Table):
     type: Literal["u_spring"] = key("u_spring")
     springs: Count = key(6, "flat springs, or packs of wires")
-    pitch_diameter_mm: Positive = key(120, "the circle on which their ends are held")
-    bend_radius_mm: Positive = key(20, "to the middle of the spring")
-    spring_width_mm: Positive = key(25, "of a flat spring")
-    spring_thickness_mm: Positive = key(2, "of a flat spring")
+    pitch_diameter_mm: Size = key(120, "the circle on which their ends are held")
+    bend_radius_mm: Size = key(20, "to the middle of the spring")
+    spring_width_mm: Size = key(25, "of a flat spring")
+    spring_thickness_mm: Thickness = key(2, "of a flat spring")
     wires: Count | None = key(None, "in each pack, instead of a flat spring")
-    wire_diameter_mm: Positive | None = key(None, "goes with wires")
-    youngs_modulus_mpa: Positive = key(210000)
-    allowable_stress_mpa: Positive = key(800, "assumed, for hardened spring steel")
+    wire_diameter_mm: Thickness | None = key(None, "goes with wires")
+    youngs_modulus_mpa: Modulus = key(210000)
+    allowable_stress_mpa: Stress = key(800, "assumed, for hardened spring steel")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -156,17 +156,17 @@ class USpringTable(Table):
 class GridTable(Table):
     type: Literal["grid"] = key("grid")
     teeth: Count = key(28, "on each hub")
-    pitch_diameter_mm: Positive = key(53, "at the middle of the spring")
-    spring_width_mm: Positive = key(5, "b: radial")
-    spring_thickness_mm: Positive = key(2, "h: in the direction of bending")
-    loop_width_mm: Positive = key(6.25, "t: between the middles of a loop's two legs")
-    straight_length_mm: Positive = key(17, "L: from the middle of the gap to where a loop begins")
+    pitch_diameter_mm: Size = key(53, "at the middle of the spring")
+    spring_width_mm: Size = key(5, "b: radial")
+    spring_thickness_mm: Thickness = key(2, "h: in the direction of bending")
+    loop_width_mm: Size = key(6.25, "t: between the middles of a loop's two legs")
+    straight_length_mm: Size = key(17, "L: from the middle of the gap to where a loop begins")
     gap_mm: float = key(3, "L0: between the two hubs' teeth", ge=0.01, le=1000)
-    tooth_length_mm: Positive = key(11)
-    tooth_radius_mm: Positive = key(133, "of a tooth's curved flank")
+    tooth_length_mm: Size = key(11)
+    tooth_radius_mm: Size = key(133, "of a tooth's curved flank")
     friction: float = key(0.75, "between the spring and the teeth", ge=0, le=2)
-    youngs_modulus_mpa: Positive = key(210000)
-    allowable_stress_mpa: Positive = key(237, "what this geometry reaches at its maker's rating of 52 N m")
+    youngs_modulus_mpa: Modulus = key(210000)
+    allowable_stress_mpa: Stress = key(237, "what this geometry reaches at its maker's rating of 52 N m")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

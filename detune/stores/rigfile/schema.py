@@ -10,7 +10,7 @@ from detune.stores.rigfile.couplings import COUPLING_TABLES, AdjustableTable, Co
 from detune.stores.rigfile.design import DesignTable, FatigueTable
 from detune.stores.rigfile.pico import PicoTable
 from detune.stores.rigfile.scenario import ScenarioTable
-from detune.stores.rigfile.table import MM, RPM, Conflict, Count, NonNegative, Positive, Table, key
+from detune.stores.rigfile.table import MM, RPM, Conflict, Count, NonNegative, Positive, Table, Thickness, key
 from mechanics.drivetrain import BAND_EDGE, Drivetrain
 from sim.profile import Profile
 
@@ -30,7 +30,7 @@ class DrivetrainTable(Table):
 class ScrewTable(Table):
     max_speed_mm_s: float = key(10, "at full duty, with the springs unloaded", ge=0.01, le=1000)
     backlash_mm: float = key(0.02, ge=0, le=1)
-    lead_mm: Positive = key(2, "travel for one turn of the screw")
+    lead_mm: Thickness = key(2, "travel for one turn of the screw")
     gear_ratio: Positive = key(10, "turns of the motor for one of the screw")
     motor_counts_per_rev: Count = key(200, "of the encoder on the screw's motor")
     time_constant_s: float = key(0.03, "how long the motor's speed lags its duty", ge=1e-4, le=1)

@@ -38,6 +38,8 @@ _EXAMPLES = {
     "wires": 5,
     "wire_diameter_mm": 3,
 }
+# So are these, which would take the place of what `identify` measures.
+_OVERRULING = ("stiffness_factor", "motor_inertia_factor", "machine_inertia_factor")
 _COMMENT_COLUMN = 36
 
 
@@ -68,6 +70,6 @@ def _table(heading: str, model: type[Table], prefix: str = "") -> str:
         if field.default is None:
             line = f"# {name} = {_EXAMPLES[name]}"
         else:
-            line = f"{prefix}{name} = {json.dumps(field.default)}"
+            line = f"{'# ' if name in _OVERRULING else prefix}{name} = {json.dumps(field.default)}"
         lines.append(f"{line:{_COMMENT_COLUMN - 1}} # {field.description}" if field.description else line)
     return "\n".join(lines) + "\n"

@@ -28,8 +28,12 @@ def simulated_world(rig: LoadedRig) -> Setup:
     """The rig as `[calibration]` measured it, wherever `[scenario]` does not say otherwise."""
     file, sheet = rig.file, data_sheet(rig)
     screw, sensors, known = file.screw, file.sensors, sheet.calibration or Calibration(0.0)
-    as_measured = file.scenario.stiffness_factor == 1 and not file.scenario.root_compliance_rad_nm
-    drivetrain = file.scenario.true_drivetrain(sheet.drivetrain)
+    given, drivetrain = file.scenario.model_fields_set, sheet.drivetrain
+    as_measured = "stiffness_factor" not in given and not file.scenario.root_compliance_rad_nm
+    if given & {"motor_inertia_factor", "machine_inertia_factor"}:
+        drivetrain = file.scenario.true_drivetrain(
+            replace(file.drivetrain.build(), damping=drivetrain.damping)
+        )
     coupling = sheet.coupling if as_measured else file.coupling.build()
     shortest = coupling.min_length if isinstance(coupling, AdjustableCoupling) else 0.0
     stiffest = coupling.at(shortest) if isinstance(coupling, AdjustableCoupling) else coupling

@@ -59,6 +59,9 @@ class IdentificationResult(Measurement):
     damping_nms_rad: float | None = None
     damping_error_nms_rad: float | None = None
     drive_stiffness_nm_rad: float | None = None  # the motor's own spring, if one showed
+    motor_inertia_kgm2: float | None = None  # these two, if a known load has parted them from the stiffness
+    machine_inertia_kgm2: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 Found = TypeVar("Found", bound=Measurement)

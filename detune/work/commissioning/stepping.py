@@ -155,8 +155,10 @@ class Stepper:
 
     def _overload(self, length: float, share: float) -> str | None:
         stiffness = self._seen.estimate.stiffness
-        torque = self._peak * (stiffness.factor if stiffness.error else max(stiffness.plausible[1], CLAMPED))
-        permissible = self._coupling.at(length).permissible_torque()
+        # Springs that read as soft may have only wrong inertias beside them, and the twist limit stays.
+        factor = max(stiffness.factor, 1.0) if stiffness.error else max(stiffness.plausible[1], CLAMPED)
+        springs, torque = self._coupling.at(length), self._peak * factor
+        permissible = springs.torque(springs.permissible_twist())
         if torque <= share * permissible and torque + 2 * self._sheet.peak_torque <= permissible:
             return None
         unsure = "" if stiffness.error else ", with the stiffness still unknown,"

@@ -1,5 +1,6 @@
 """`detune identify` on a rig: plan the lengths, visit them, and fit k(L)."""
 
+import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM
 from detune.work.commissioning.curve import fit_curve
+from detune.work.commissioning.inertias import checked
 from detune.work.commissioning.result import IdentificationResult, Recommendation
 from detune.work.commissioning.stepping import Stepper, Stop, plan
 from detune.work.device.ticker import Halted, Ticker
@@ -26,6 +28,7 @@ class Steps:
     longest_mm: float | None
     count: int
     dwell_s: float
+    load_nm: float | None = None
 
 
 def planned_stops(sheet: DataSheet, steps: Steps, name: str) -> list[Stop]:
@@ -37,6 +40,10 @@ def planned_stops(sheet: DataSheet, steps: Steps, name: str) -> list[Stop]:
     if not (1 <= steps.count <= MOST_STEPS and DWELLS_S[0] <= steps.dwell_s <= DWELLS_S[1]):
         raise InputError(
             f"Give 1 to {MOST_STEPS} steps, and a dwell of {DWELLS_S[0]:g} to {DWELLS_S[1]:g} s."
+        )
+    if steps.load_nm is not None and not 0 < abs(steps.load_nm) < math.inf:
+        raise InputError(
+            "--load-nm must be the mean torque in the coupling, and not zero. Otherwise leave it out."
         )
     low, high = coupling.min_length / MM, coupling.max_length / MM
     shortest, longest = steps.shortest_mm or low, steps.longest_mm or high
@@ -54,8 +61,9 @@ def identify(
     dwell: float,
     say: Callable[[str], None],
     progress: Callable[[str], None],
+    load: float | None = None,
 ) -> Recommendation[IdentificationResult]:
-    """If it is halted, the result holds what was measured until then."""
+    """If it is halted, the result holds what was measured until then. `load` is the mean torque, if known."""
     sheet, failure = data_sheet(rig), None
     assert isinstance(sheet.coupling, AdjustableCoupling)
     try:
@@ -68,8 +76,9 @@ def identify(
     ticker.rig.close()  # stops the motor, which must not wait for the fit
     formula = replace(sheet, coupling=replace(sheet.coupling, measured=()))
     curve = fit_curve(stops, formula, ticker.device.sample_rate, rig.file.screw.backlash_mm * MM)
-    table = _table(curve)
-    failure = failure or (None if table else _NOTHING)
+    curve = checked(curve, stops, formula, ticker.device.sample_rate, load)
+    table = _table(curve) if curve.done else {}
+    failure = failure or curve.message or (None if table else _NOTHING)
     return Recommendation(replace(curve, done=not failure, message=failure), table)
 
 
@@ -80,5 +89,6 @@ def _table(curve: IdentificationResult) -> dict[str, object]:
         for p in curve.points
         if p.stiffness_nm_rad
     ]
-    damping = {"damping_nms_rad": float(f"{curve.damping_nms_rad:.3g}")} if curve.damping_nms_rad else {}
-    return {"stiffness": rows, **damping} if rows else {}
+    digits = {"damping_nms_rad": 3, "motor_inertia_kgm2": 5, "machine_inertia_kgm2": 5}
+    others = {key: float(f"{x:.{n}g}") for key, n in digits.items() if (x := getattr(curve, key))}
+    return {"stiffness": rows, **others} if rows else {}

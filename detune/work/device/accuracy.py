@@ -9,12 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller import TWIST, DataSheet, mixing
+from controller import STALE_MAP, TWIST, DataSheet, MapWatch, mixing
 from detune.stores.rigfile.table import RPM
 from detune.work.commissioning.encoders import is_stiff
 from detune.work.commissioning.speeds import SLOWEST_RAD_S
 from detune.work.device.shaft import raw_frame
-from detune.work.runs.encoder_watch import STALE_MAP, MapWatch
 from hal.rig import Samples, Status
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Complexes, Floats
@@ -66,7 +65,7 @@ def judge(samples: Samples, rate: float, sheet: DataSheet, status: Status) -> tu
     real = math.inf
     if isinstance(coupling := sheet.coupling, AdjustableCoupling) and is_stiff(status, sheet):
         springs = coupling.at(coupling.min_length)
-        real = REAL_TWIST * springs.twist(springs.permissible_torque())
+        real = REAL_TWIST * springs.permissible_twist()
     eccentric = first[TWIST] > 2 * sensors.eccentricity + real
     erring = higher[TWIST] > 2 * sensors.error + real
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller import DataSheet
+from controller import DataSheet, FaultName, StressMeter, latched
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
@@ -16,7 +16,6 @@ from detune.work.device.connect import interruptible, make_rig
 from detune.work.device.manual import explain_faults, largest_twist
 from detune.work.device.shaft import speeds, wrapped
 from detune.work.device.ticker import Halted, Ticker
-from detune.work.runs.protection import OLD_PROTOCOL
 from firmware_bridge.board import STANDSTILL
 from firmware_bridge.messages import DRIVEN
 from hal.rig import LinkError, Samples, Status, joined
@@ -75,13 +74,15 @@ def checks(ticker: Ticker, sheet: DataSheet) -> list[Finding]:
     wired = rig if isinstance(rig, WiredRig) else None
     handshake = Finding("handshake", "connected")
     damaged_before = wired.damaged if wired else 0
-    blocks, arrivals, lapses = [], [], []
+    blocks, arrivals, lapses, stress = [], [], [], StressMeter(sheet)
     try:
         end = ticker.clock() + LISTEN_TIME
         while ticker.clock() < end:
             blocks.append(block := ticker.tick().samples)
             if len(block):
                 arrivals.append((ticker.clock(), block.index.item(-1)))
+                if np.isfinite(block.motor_angle + block.machine_angle).all():
+                    stress.read(block, None)  # for the size of the encoders' error
             if wired and wired.connection.status:
                 lapses.append(not wired.connection.status.flags & DRIVEN)
     except Halted:
@@ -101,7 +102,7 @@ def checks(ticker: Ticker, sheet: DataSheet) -> list[Finding]:
         findings.append(Finding("accuracy", *accuracy.judge(samples, rate, sheet, ticker.status)))
     if wired:
         findings += [_watchdog(float(np.mean(lapses))), *_range(wired, sheet)]
-    findings += _protection(ticker.status, sheet)
+    findings += _protection(ticker.status, sheet, stress)
     findings += _state(ticker.status, ticker.device.zeroed or sheet.calibration is not None)
     return findings
 
@@ -205,13 +206,16 @@ def _range(rig: WiredRig, sheet: DataSheet) -> Iterator[Finding]:
         )
 
 
-def _protection(status: Status, sheet: DataSheet) -> Iterator[Finding]:
-    """A device with no limit still works as it always has, so that is said and is no failure."""
+def _protection(status: Status, sheet: DataSheet, stress: StressMeter) -> Iterator[Finding]:
+    """Before it has been calibrated a device can have no limit, so that is said and is no failure."""
     if (seen := status.protection) is None:
-        yield Finding("twist limit", OLD_PROTOCOL)
         return
     held = f"held by the device; the largest twist so far is {largest_twist(seen)}"
     yield Finding("twist limit", held if seen.limited else "none until `detune run` gives it the rig file's")
+    stress.recall(seen)
+    if (worst := stress.worst()) and not (status.faults and latched(status, sheet).name is FaultName.ENCODER):
+        remedy = "Inspect the springs. If the twist stays without a load, run `detune calibrate --save`."
+        yield _finding("stress", stress.words(), worst.possible <= sheet.coupling.allowable_stress, remedy)
     coupling, error = sheet.coupling, sheet.twist_allowance
     if (length := widened_below(coupling, error)) is None:
         yield Finding("widening", "none: the device trips before the allowable stress at every length")

@@ -27,7 +27,8 @@ FAULT_ADVICE = {
     DeviceFault.END_SWITCH: "an end switch closed: check the switches and their wires",
     DeviceFault.HOMING_FAILED: "homing failed: the shaft turned, the screw did not, or the short end switch "
     "never changed",
-    DeviceFault.TRIPPED: "the controller tripped the device: its summary or log says why",
+    DeviceFault.TRIPPED: "the controller tripped the device, and its summary or log says why; or a "
+    "device with no screw has restarted",
     DeviceFault.OVERLOAD: "the twist passed the device's limit: take the load off and inspect the springs",
 }
 

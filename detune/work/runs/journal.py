@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Iterable
 
 import controller
-from controller import DataSheet, State, Tick
-from detune.stores.rigfile.table import MM
+from controller import STALE_MAP, DataSheet, MapWatch, State, StressMeter, Tick
+from detune.stores.rigfile.table import MM, MPA
 from detune.work.runs.ending import Ending, Words
 from detune.work.runs.result import Event, Result, Tone
 from mechanics.coupling import Coupling
-from mechanics.twist_limit import widened_below
+from mechanics.twist_limit import NEVER_UNDER, widened_below
 
 EVENTS_KEPT = 100  # at each end of the run
 _IN_BAND = "A tone lies in the resonance band, where the coupling amplifies it."
@@ -55,6 +55,27 @@ def peak_torque(sheet: DataSheet, tick: Tick, twist: float) -> float | None:
     return max(sudden, max(abs(estimate.torque) - estimate.torque_offset, 0.0) + estimate.swing)
 
 
+def sudden_torque(sheet: DataSheet, tick: Tick) -> float | None:
+    """On top of the present load, with neither an overstress nor a trip. It overshoots by its own size."""
+    springs, estimate, present = springs_at(sheet, tick), tick.estimate, peak_torque(sheet, tick, 0.0)
+    if springs is None or estimate is None or present is None:
+        return None
+    tripping = springs.torque(NEVER_UNDER * springs.permissible_twist()) * estimate.stiffness.factor
+    return max(min(springs.permissible_torque(), tripping) - present, 0.0) / 2
+
+
+def _overstressed(likely: float, possible: float, allowable: float) -> str:
+    against = (
+        f"their allowable stress of {allowable / MPA:.0f} MPa: the twist reads as {likely / MPA:.0f} MPa"
+    )
+    if likely > allowable:
+        return f"The springs have passed {against}. Inspect them before the next run."
+    return (
+        f"The springs may have passed {against}, but as {possible / MPA:.0f} if they are as stiff as they "
+        "still could be. Inspect them. `detune identify --load-nm` measures their stiffness."
+    )
+
+
 def _unstated_error(sheet: DataSheet) -> str:
     keys = zip(("encoder_eccentricity_rad", "encoder_error_rad"), sheet.sensors.unstated, strict=True)
     length, guard = widened_below(sheet.coupling, sheet.twist_allowance), ""
@@ -69,8 +90,10 @@ def _unstated_error(sheet: DataSheet) -> str:
 
 
 class Journal:
-    def __init__(self, sheet: DataSheet, title: str) -> None:
-        self._sheet, self._title = sheet, title
+    def __init__(
+        self, sheet: DataSheet, title: str, stress: StressMeter, maps: MapWatch | None = None
+    ) -> None:
+        self._sheet, self._title, self._stress, self._maps = sheet, title, stress, maps
         self.last: Tick | None = None
         self._first_events: list[Event] = []
         self._last_events: deque[Event] = deque(maxlen=EVENTS_KEPT)
@@ -129,16 +152,23 @@ class Journal:
             warnings=(*self._warnings(tick, stiffness), *warnings, *words.warnings),
             events=self.events,
             confirmed=estimate is not None and estimate.confirmed and tick.state in _SETTLED,
+            peak_stress_mpa=worst.likely / MPA if (worst := self._stress.worst()) else None,
+            sudden_torque_nm=sudden_torque(self._sheet, tick),
         )
 
     def _warnings(self, tick: Tick, stiffness: controller.Stiffness) -> list[str]:
         coupling = self._sheet.coupling
         warnings = coupling.warnings() if isinstance(coupling, Coupling) else []
+        if (worst := self._stress.worst()) and worst.possible > coupling.allowable_stress:
+            warnings.append(_overstressed(worst.likely, worst.possible, coupling.allowable_stress))
         if stiffness.mismatched:
             warnings.append(
                 f"Stiffness mismatch: the coupling is {stiffness.factor:.2f} times as stiff as the rig "
-                "file says. The controller allows for it; `detune identify` measures the whole curve."
+                "file says, or else the stated inertias are wrong by that factor. The controller allows for "
+                "it. `detune identify --load-nm` tells which, and measures the whole curve."
             )
+        if self._maps and self._maps.stale:
+            warnings.append(STALE_MAP)
         if any(self._sheet.sensors.unstated):
             warnings.append(_unstated_error(self._sheet))
         if tick.command.trip:

@@ -9,7 +9,6 @@ from controller import Controller, FaultName, State
 from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
-from detune.work.runs.encoder_watch import STALE_MAP, MapWatch
 from detune.work.runs.fatigue import MeasuredFatigue
 from detune.work.runs.journal import Journal
 from detune.work.runs.priority import real_time
@@ -28,12 +27,12 @@ class Run:
     ) -> None:
         self.sheet = data_sheet(rig)
         self.controller = Controller(self.sheet)
-        self.journal = Journal(self.sheet, title)
+        self.journal = Journal(self.sheet, title, self.controller.stress, self.controller.maps)
         self.pacer: Pacer | None = None
         self._log, self._warnings = log, warnings
         self._peak_twist = 0.0
         self._fatigue = MeasuredFatigue(self.sheet, rig.file.fatigue)
-        self._protection, self._map = ProtectionWatch(), MapWatch(self.sheet)
+        self._protection = ProtectionWatch()
         # Without a rig file the springs are only a guess, which must not replace the device's own limit.
         self.gives_limit = bool(rig.text.strip())
         self.priority_refusal: str | None = None
@@ -48,14 +47,7 @@ class Run:
     @property
     def problems(self) -> tuple[str, ...]:
         slow = (words,) if self._wired and (words := self._wired.slow_link) else ()
-        encoders = (STALE_MAP,) if self._map.stale else ()
-        return (
-            self._warnings
-            + slow
-            + self._protection.warnings
-            + encoders
-            + (self._log.problems if self._log else ())
-        )
+        return self._warnings + slow + self._protection.warnings + (self._log.problems if self._log else ())
 
     def control(
         self, backend: Rig, duration: float = math.inf, realtime: bool = True, priority: bool = True
@@ -83,8 +75,6 @@ class Run:
                         if log:
                             log.add(reading, tick)
                     self._fatigue.note(tick, reading)
-                    if reading.device:
-                        self._map.note(reading.device.connection, reading.samples)
                     self._peak_twist = max(self._peak_twist, tick.twist, key=abs)
 
     def result(self) -> RunResult:

@@ -5,6 +5,9 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from controller import State, StressMeter, Tick
 from detune.errors import InputError
 from detune.stores.logs.reading import LogReader
 from detune.stores.rigfile.datasheet import data_sheet
@@ -17,6 +20,7 @@ from detune.work.runs.protection import ProtectionWatch
 from detune.work.runs.result import ReplayResult, Result
 from detune.work.runs.samples_csv import SamplesWriter
 from hal.rig import Reading
+from mechanics.coupling import Coupling
 
 # A duty that shows a device to be listening, and is far too small to be expected to move a screw.
 _TOKEN_DUTY = 1e-6
@@ -35,7 +39,9 @@ def review(
         logged = parse_rig(log.header.rig_text, f"the rig file in {path}")
         sheet = data_sheet(rig or logged)
         controller = make_controller(sheet, log.header.policy, logged) if rerun else None
-        journal, curves = Journal(sheet, str(path)), RunCurves(sheet) if draw else None
+        stress = controller.stress if controller else StressMeter(sheet)
+        journal = Journal(sheet, str(path), stress, controller.maps if controller else None)
+        curves = RunCurves(sheet) if draw else None
         fatigue = MeasuredFatigue(sheet, (rig or logged).file.fatigue)
         ticks, differing, first_difference = 0, 0, None
         logged_duty = 0.0
@@ -45,6 +51,8 @@ def review(
             tick, logged_duty = controller.tick(shown) if controller else recorded, recorded.command.duty
             if tick.command != recorded.command:
                 differing, first_difference = differing + 1, first_difference or tick.time
+            if not controller:
+                _measure(stress, reading, tick)
             journal.note(tick)
             protection.note(reading)
             fatigue.note(tick, reading)
@@ -73,6 +81,17 @@ def review(
             **vars(result), ticks=ticks, differing_commands=differing, first_difference_s=first_difference
         )
     return result, curves
+
+
+def _measure(stress: StressMeter, reading: Reading, tick: Tick) -> None:
+    """As the run's own controller did."""
+    samples, status = reading.samples, reading.status
+    known = tick.state not in (State.NEEDS_CALIBRATION, State.NEEDS_HOMING)
+    if known and tick.twist and np.isfinite(samples.motor_angle + samples.machine_angle).all():
+        stress.read(samples, tick.length or (0.0 if isinstance(stress.sheet.coupling, Coupling) else None))
+    if known and status and status.faults and status.protection:
+        stress.recall(status.protection)
+    stress.believe(tick.estimate)
 
 
 def _open_loop(reading: Reading, logged_duty: float) -> Reading:

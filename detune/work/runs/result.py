@@ -63,6 +63,8 @@ class Result:
     warnings: tuple[str, ...]
     events: tuple[Event, ...]  # the first and the last hundred
     confirmed: bool = False  # measurement, and not only the formula, supports the state
+    peak_stress_mpa: float | None = None  # the worst of the whole run, by the measured twist
+    sudden_torque_nm: float | None = None  # the largest step in the load that the last setting bears
     fatigue: Fatigue | None = None  # None if the torque was never known
 
     @property

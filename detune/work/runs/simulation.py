@@ -13,13 +13,13 @@ from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.world import simulated_world
-from detune.stores.trace import TraceWriter
+from detune.stores.trace import SIMULATED, TraceWriter
 from detune.work.runs.curves import RunCurves
 from detune.work.runs.fatigue import FatigueCount
 from detune.work.runs.journal import Journal
 from detune.work.runs.policies import make_controller
 from detune.work.runs.result import SimulationResult
-from detune.work.runs.samples_csv import CONTROLLER_COLUMNS, controller_cells
+from detune.work.runs.samples_csv import controller_cells
 from detune.work.runs.truth import Judge
 from hal.sim import SimRig
 from sim.bench import Bench, Trace
@@ -43,7 +43,10 @@ def simulate_rig(
     """`watch` is given the true state, about a second of it at a time."""
     setup, sheet = simulated_world(rig), data_sheet(rig)
     controller = make_controller(sheet, policy, rig)
-    journal, judge = Journal(sheet, rig.file.scenario.title or rig.name), Judge(setup)
+    journal, judge = (
+        Journal(sheet, rig.file.scenario.title or rig.name, controller.stress, controller.maps),
+        Judge(setup),
+    )
     fatigue = FatigueCount(rig.file.fatigue)
     ticks = max(1, round(setup.scenario.duration * rig.file.control.tick_hz))
 
@@ -53,7 +56,7 @@ def simulate_rig(
             if log
             else None
         )
-        table = _TraceTable(stack.enter_context(TraceWriter(csv, CONTROLLER_COLUMNS))) if csv else None
+        table = _TraceTable(stack.enter_context(TraceWriter(csv, SIMULATED))) if csv else None
 
         def on_trace(trace: Trace) -> None:
             judge.note(trace)

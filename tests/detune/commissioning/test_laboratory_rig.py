@@ -62,11 +62,12 @@ def test_a_map_that_has_lost_its_zero_is_noticed(detune, rig_file):
             motor, machine = (np.array([samples.motor_angle, samples.machine_angle]) + self.turned) % math.tau
             return replace(reading, samples=replace(samples, motor_angle=motor, machine_angle=machine))
 
-    for turned in (0.0, 0.1):
+    for turned in (0.0, 0.1, 2.0):
         rig = Restarted(Bench(simulated_world(load_rig(path)), 0), 100)
         rig.turned = turned
-        warnings = api.run(rig, path, duration_s=0.3, realtime=False).warnings
-        assert any("index pulse" in warning for warning in warnings) == bool(turned)
+        result = api.run(rig, path, duration_s=2, realtime=False)
+        assert any("index pulse" in warning for warning in result.warnings) == bool(turned)
+        assert not turned or (result.tones, result.moves) == ((), 0), "the stale maps would make tones"
 
     class BeforeTheIndex(SimRig):
         """The Pico reports no twist until both index pulses have passed."""

@@ -86,7 +86,7 @@ def test_any_sample_rate_gives_ticks_that_the_stamps_can_span(rate, lines):
         (LINES + "[pico]\ncurrent_v_per_a = 0.5", "only up to 3.3 A"),
         (LINES + '[pico]\nscrew_motor = "stepper"\n[screw]\nmotor_counts_per_rev = 3200', "160000 counts"),
         (LINES + '[pico]\nscrew_motor = "servo"', "'dc' or 'stepper'"),
-        (LINES + "[screw]\nlead_mm = 0.00009\nmax_speed_mm_s = 0.01", "32 bits"),
+        (LINES + "[screw]\nlead_mm = 0.09\ngear_ratio = 10000\nmax_speed_mm_s = 0.01", "32 bits"),
         (LINES + "tachometer_step_rpm = 100", "at most 40"),
     ],
 )

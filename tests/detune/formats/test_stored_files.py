@@ -23,6 +23,11 @@ def test_rig_file_format_1(detune):
     assert json.loads(detune("simulate", HERE / "rig-format-1.toml", "--json").stdout)["fault"] == "stall"
 
 
+def test_rig_file_format_1_with_measured_inertias():
+    drivetrain = data_sheet(load_rig(HERE / "rig-format-1-inertias.toml")).drivetrain
+    assert (drivetrain.motor_inertia, drivetrain.machine_inertia) == (0.03022, 2.0)
+
+
 def test_log_format_2(detune, tmp_path):
     """The `resonance` scenario at 1 kHz and 20 ticks a second, for 1.2 s, with 1 % of the samples lost."""
     result = json.loads(

@@ -97,12 +97,6 @@ class Spy(SimRig):
         super().write(command)
 
 
-@pytest.mark.parametrize(("protocol", "warnings"), [(None, 0), (1, 1), (2, 0)])
-def test_only_a_protocol_1_device_is_said_to_lack_protection(protocol, warnings):
-    result = run(Spy(protocol), "resonance", duration_s=0.1, realtime=False)
-    assert sum("protocol 1" in warning for warning in result.warnings) == len(result.warnings) == warnings
-
-
 def test_a_run_with_no_rig_file_leaves_the_devices_own_limit(rig_file):
     guessed, described = Spy(), Spy()
     run(guessed, duration_s=0.1, realtime=False)

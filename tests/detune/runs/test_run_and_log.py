@@ -97,6 +97,8 @@ def test_replay_is_exact_through_losses_a_gap_and_a_fault(detune, log):
         json.loads(detune(command, log, "--json").stdout) for command in ("replay", "report")
     )
     assert (replayed["ticks"], replayed["differing_commands"]) == (300, 0)
+    # A log holds the stiffness at each moment, and not the whole curve that was believed at the end.
+    assert replayed["peak_stress_mpa"] == pytest.approx(recorded.pop("peak_stress_mpa"), rel=0.1)
     assert {key: replayed[key] for key in recorded} == recorded
 
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from controller import DataSheet
+from controller.datasheet import DataSheet
 from hal.rig import Samples
 from vibration.error_fit import MOST_ORDERS
 
 STALE_MAP = (
-    "The encoders' error from line to line is not where [calibration] has it, so the correction adds error, "
-    "which will be taken for vibration. An encoder without an index pulse loses its zero at each power "
-    "cycle. Run `detune calibrate --save` again."
+    "The encoders' error from line to line is not where [calibration] has it, so the maps are not used, "
+    "and vibration under that error goes unseen. An encoder without an index pulse loses its zero at each "
+    "power cycle. Run `detune calibrate --save` again."
 )
 _DIFFERENCES = 3  # leave the error from line to line, and little of any slower vibration
 _FEWEST_SAMPLES, _MOST_SAMPLES = 400, 4000
@@ -33,11 +33,11 @@ class MapWatch:
         self._has_lines = (
             sum(error.peak for error in self._maps) > 0
         )  # which builds their tables before any tick
+        self.stale = False  # for the rest of the run
         self._connection: int | None = None
         self._sums, self._count = np.zeros((2, 2)), 0
 
-    @property
-    def stale(self) -> bool:
+    def _is_stale(self) -> bool:
         """The twist holds under half of what the maps predict, and that is no accident."""
         (predicted, shared), (_, measured) = self._sums.tolist()
         if self._count < _FEWEST_SAMPLES or not predicted:
@@ -46,7 +46,7 @@ class MapWatch:
         return bool(shared / predicted + _SIGNIFICANT * error < 3 / 4 and shared < predicted / 2)
 
     def note(self, connection: int, samples: Samples) -> None:
-        if connection != self._connection and not self.stale:
+        if connection != self._connection:
             self._connection, self._sums, self._count = connection, np.zeros((2, 2)), 0
         if not self._has_lines or self._count >= _MOST_SAMPLES or len(samples) <= _DIFFERENCES:
             return
@@ -64,3 +64,4 @@ class MapWatch:
         rows = rows[:, turning & measured & (index[_DIFFERENCES:] - index[:-_DIFFERENCES] == _DIFFERENCES)]
         self._sums += rows @ rows.T
         self._count += rows.shape[1]
+        self.stale |= self._is_stale()
