@@ -151,7 +151,8 @@ class Tones:
             elif line.carrier.whole and not setting.moving:
                 order = round(line.carrier.order)
                 rows[order] = line_row(analysis, setting, line, line.carrier.frequency, order)
-        for track in (track for track in self._heard if track in owners and frame.speed):
+        parted = (track for line, track in paired if track in owners and not line.carrier.whole)
+        for track in filter(None, parted) if frame.speed and not setting.moving else ():
             # Until a frame was long enough to part them, this line was put down to the order beside it.
             beside = round(track.frequency(frame.speed) / frame.speed)
             if (
