@@ -9,7 +9,7 @@ from controller.datasheet import DataSheet
 from controller.decision import Decision
 from controller.envelope import Outlook
 from controller.estimate import Estimate
-from controller.forecast import highest_on_the_way
+from controller.forecast import highest_on_the_way, quantile
 from controller.tuning import (
     DOUBTFUL,
     IDLE_PROBE,
@@ -71,7 +71,7 @@ class Planner:
         )
         if not _is_worth(outlook, aim):
             # One setting cannot tell a drive or a mode from the coupling, and either may hide a gain.
-            gains = np.quantile(forecast.costs[:, here, None] - forecast.costs, 1 - DOUBTFUL, axis=0)
+            gains = quantile(forecast.costs[:, here, None] - forecast.costs, 1 - DOUBTFUL)
             doubt = belief.listened >= MEDIUM_S and not sweeping and gains.max() > math.log(IDLE_PROBE)
             return self._second_setting(outlook, int(gains.argmax())) if doubt else None
         best = _best(outlook, outlook.allowed)

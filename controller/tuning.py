@@ -78,6 +78,8 @@ NOISE_DEGREES = 5.0
 INERTIA_ERROR = 0.085
 # The prior chance that a tone acts on both sides at once.
 BOTH_SIDES = 0.08
+# Up to this order a torque is presumed to act, seen or not. For a higher one the chance falls as 1/order.
+USUAL_ORDERS = 12
 # A tone whose line is still growing may become this many times stronger for each e-fold in its frame.
 ONSET_GROWTH = 2.0
 # Samples of the posterior: enough for a few of them to stand for RISK.

@@ -129,12 +129,14 @@ class Analysis:
         bounds, frame, frequency = self.bounds, self.frame, carrier.frequency
         own = bounds.at_order(round(carrier.order)) if carrier.whole else bounds.unfitted(frequency, frame)
         echoes = bounds.echoes(frequency, ((x.frequency, height) for x, height in self._heights), frame)
+        bands = float(self.side_bands(np.array(frequency))) if self._products.size else 0.0
         slow = self._wander(carrier) + self._jitter(carrier)
-        return own + self.rounding(carrier) + echoes + self.side_bands(frequency) + slow
+        return own + self.rounding(carrier) + echoes + bands + slow
 
-    def side_bands(self, frequency: float) -> float:
-        """The most that vibration can put there by modulating a shaft order."""
-        return sum(height for at, height in self._products if abs(at - frequency) < self.frame.resolution)
+    def side_bands(self, frequencies: Floats) -> Floats:
+        """The most that vibration can put at each by modulating a shaft order."""
+        places, heights = self._products
+        return np.asarray((np.abs(frequencies[..., None] - places) < self.frame.resolution) @ heights)
 
     def despite_drift(self, carrier: Sinusoid, channel: int, phasor: Phasor) -> float:
         """The phasor's bound, or less if the line drifts against an unfitted order that it lies by."""
@@ -219,13 +221,13 @@ class Analysis:
         return list(zip(self.fit.sinusoids, np.abs(self.fit.values).max(axis=0).tolist(), strict=True))
 
     @cached_property
-    def _products(self) -> list[tuple[float, float]]:
+    def _products(self) -> Floats:
         """Frequencies and heights. An order follows the shaft's angle, so any vibration modulates its phase.
 
         Each side band has half the modulation's depth, once in the torque and once in the fit's carrier.
         """
         swings = self._heights + self._whole_orders_without_a_line() if self.bounds.angles else []
-        return [
+        pairs = [
             (at, 2 * order.order * height * depth * max(1.0, order.frequency / at) ** 2)
             for order, height in swings
             if order.order
@@ -233,6 +235,7 @@ class Analysis:
             for at in (order.frequency + other.frequency, abs(order.frequency - other.frequency))
             if at > self.frame.resolution
         ]
+        return np.reshape(pairs, (-1, 2)).T
 
     def _whole_orders_without_a_line(self) -> list[tuple[Sinusoid, float]]:
         """Those that stand above the encoders' error. A moving screw splits such a line in two."""

@@ -4,12 +4,15 @@ A disc's error falls as the square of the order, down to a floor that its lines 
 at a few orders only, so medians over all of them measure the error.
 """
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
 from controller.datasheet import DataSheet
-from controller.estimator.history import channel_bounds, mixing
+from controller.estimator.history import MEAN, TWIST, channel_bounds, mixing
+from controller.estimator.table import Row
 from controller.tuning import ORDINARY_ERRORS, OVER_THE_TREND
 from mechanics.arrays import Floats
 from vibration.lines import Analysis
@@ -17,6 +20,8 @@ from vibration.tuning import FITTED_ORDERS
 
 _ORDERS = np.arange(1, FITTED_ORDERS + 1)
 _FEWEST, _LOW, _HIGH = 8, slice(1, 8), slice(4, None)
+_NEIGHBOURS = 3  # on either side of an order
+_USUAL = 2.5  # the ratio of the most that is likely to the usual, and of that to the median
 
 
 class EncoderErrors:
@@ -32,9 +37,22 @@ class EncoderErrors:
             floor = np.sort(readings[_HIGH])
             self._note(max(readings.item(0), 2 * trend.item(len(trend) // 2)), floor.item(len(floor) // 2))
 
-    def likely(self, order: int) -> float:
-        """The most that one encoder is likely to err by at that order, whatever is stated, rad."""
-        return self._likely.item(min(order, FITTED_ORDERS) - 1)
+    def likely(
+        self, order: int, bounds: tuple[float, float], rows: Mapping[Hashable, Row | None] | None
+    ) -> tuple[float, float]:
+        """The most that the error is likely to be in each channel, whatever its stated `bounds`, rad.
+
+        Given the frame's `rows`, only the usual: what stands out from its neighbours may well be a torque.
+        """
+        one = self._likely.item(min(order, FITTED_ORDERS) - 1)
+        twist, mean = min(bounds[TWIST], 2 * one), min(bounds[MEAN], one)
+        if rows is None:
+            return twist, mean
+        beside = [row for n in range(order - _NEIGHBOURS, order + _NEIGHBOURS + 1) if (row := rows.get(n))]
+        if order <= _NEIGHBOURS or len(beside) <= _NEIGHBOURS:
+            return twist / _USUAL, mean / _USUAL
+        twists, means = (median(abs(row.phasors[c]) for row in beside) for c in (TWIST, MEAN))
+        return min(twist / _USUAL, _USUAL * twists), min(mean / _USUAL, _USUAL * means)
 
     def _note(self, first: float, floor: float) -> None:
         self._likely: Floats = OVER_THE_TREND[0] * first / _ORDERS**2 + OVER_THE_TREND[1] * floor

@@ -21,6 +21,7 @@ from controller.tuning import (
     NOISE_DEGREES,
     RATIO_ERROR,
     STIFFNESS_SLACK,
+    USUAL_ORDERS,
 )
 from mechanics.arrays import Complexes, Floats
 
@@ -69,6 +70,7 @@ class Likelihood:
         self._noise = (np.array([row.noise for row in rows]).T ** 2 + moved**2)[..., None]
         self._shares, self._phasors = shares, 2 * self._sum.sum(axis=1, keepdims=True).astype(np.float32)
         self._variances = np.array([_scales(sheet, each) for each in series]).T[..., None] ** 2
+        self._prior = _LOG_SIDES + np.log([_chances(each) for each in series], dtype=np.float32).T[..., None]
 
     def __call__(self, plants: Plants, blur: float = 1.0) -> Floats:
         """The log-likelihood of each plant, with the model's own error taken `blur` times as large."""
@@ -156,7 +158,7 @@ class Likelihood:
         """
         explained, cost = self._explained(normal)
         left = np.log1p(((normal.power - explained) / NOISE_DEGREES).astype(np.float32))
-        terms = _LOG_SIDES - (NOISE_DEGREES + self._phasors) * left - np.log(cost).astype(np.float32)
+        terms = self._prior - (NOISE_DEGREES + self._phasors) * left - np.log(cost).astype(np.float32)
         return np.asarray(terms.reshape(-1, *cost.shape[2:]))
 
 
@@ -180,6 +182,12 @@ def _scales(sheet: DataSheet, series: Series) -> Floats:
         return np.array([*(low * (high / low) ** np.linspace(0, 1, _SCALES - 2)), most / 3, 3 * most])
     # On resonance, a line is hundreds of times the torque's own twist. Far less than is hidden does no harm.
     return np.asarray(4 * most * (1 / 4000 if any(row.seen for row in series.rows) else 1 / 100) ** steps)
+
+
+def _chances(series: Series) -> Floats:
+    """Of each of the scales. A machine excites its first few orders, and only some of the higher ones."""
+    acts = 1.0 if series.forced or not series.order else min(USUAL_ORDERS / series.order, 1.0)
+    return np.asarray(acts / _SCALES + (1 - acts) * (np.arange(_SCALES) == _SCALES - 1))
 
 
 def _power(values: Complexes) -> Floats:

@@ -99,10 +99,10 @@ def order_rows(
     # Orders that fold onto a whole one change with the wind-up, and vibration gives each order side bands.
     depth = np.abs(fit.values[MEAN]).max(initial=0.0)
     echoes = depth / 2 * (orders * np.abs(values)).max(axis=1, initial=0.0)
-    noise = np.hypot(noise, np.hypot(analysis.folded[1] / SIGNIFICANT, echoes)[:, None])
-    noise = np.hypot(
-        noise, np.minimum([analysis.side_bands(x) / 2 for x in (orders * frame.speed).tolist()], abs(values))
-    )
+    # The bound on the first is that of the tallest in the spectrum. As a rule they are as the median order.
+    usual = 1.5 * np.sort(np.abs(values))[:, len(orders) // 2] if len(orders) > 8 else np.inf
+    noise = np.hypot(noise, np.hypot(np.minimum(analysis.folded[1] / SIGNIFICANT, usual), echoes)[:, None])
+    noise = np.hypot(noise, np.minimum(analysis.side_bands(orders * frame.speed) / 2, abs(values)))
     if analysis.bounds.count:
         rounding = [analysis.bounds.rounding(order * frame.speed, frame) for order in orders.tolist()]
         noise = np.hypot(

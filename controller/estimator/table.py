@@ -112,7 +112,7 @@ def _joined(series: Series, row: Row) -> tuple[Row, ...] | None:
     if not math.isclose(row.s.imag, rows[0].s.imag, rel_tol=SAME_SPEED):
         return None
     if not row.still:
-        return rows if last.still else None
+        return rows if last.still and (rows[0].steady or any(old.seen for old in rows)) else None
     # A line that was changing from the first may be a torque that is. After a move, it is only settling.
     if not (rows[0].steady and rows[0].still) and (row.seen or series.order):
         return None

@@ -67,6 +67,8 @@ class Tones:
             self._table.close(track)
         if setting:
             self._tabulate(analysis, setting, paired, due.settled)
+        if setting and not setting.moving and due.search:
+            self._tabulate_undecided(analysis, setting, paired, natural)
         if setting and not setting.moving:
             decay = ringing.slowest_decay(sum(natural) / 2, self._drivetrain, natural)
             self.learner.learn(analysis, setting.wind_up, decay)
@@ -166,14 +168,21 @@ class Tones:
                 continue
             order, heard = key if isinstance(key, int) else 0, owners.get(key)
             error = (bounds.in_channel(TWIST, order), bounds.in_channel(MEAN, order)) if order else (0.0, 0.0)
-            likely = (
-                min(error[TWIST], 2 * self._errors.likely(order)),
-                min(error[MEAN], self._errors.likely(order)),
-            )
+            likely = self._errors.likely(order, error, None if heard else rows) if order else error
             expected = _expected(heard, row) if heard and not (row.seen and row.still) else None
             self._table.add(
                 key, Series((row,), order, error, likely, forced=heard is not None, expected=expected)
             )
+
+    def _tabulate_undecided(
+        self, analysis: Analysis, setting: Setting, paired: Paired, natural: tuple[float, float]
+    ) -> None:
+        """A line that may yet prove to be a tone is a possible one, unless it may be a ringing."""
+        for key in [key for key in self._table.open if isinstance(key, Line)]:
+            self._table.close(key)
+        for line, track in paired:
+            if not (track or line.carrier.whole or natural[0] < line.frequency < natural[1]) and line.lasts:
+                self._table.add(line, Series((line_row(analysis, setting, line, line.frequency),)))
 
     def _least(self, track: Track, speed: float, setting: Setting | None) -> tuple[float, float]:
         """The least that each channel would show here, if the tone were as it was last seen."""
