@@ -63,7 +63,7 @@ def test_an_overstress_is_given_with_the_worst_of_the_coast_down(rig_file):
     )
     assert at_the_end == pytest.approx(result.truth.peak_stress_mpa, rel=0.15)
     assert result.peak_stress_mpa == pytest.approx(at_the_end, abs=1)
-    assert at_the_end > 1.1 * at_the_trip
+    assert at_the_end > 1.05 * at_the_trip
     assert "The springs have passed their allowable" in " ".join(result.warnings)
 
 

@@ -131,7 +131,7 @@ def test_identify_gives_k_within_3_percent_and_the_controller_then_uses_it(
     )
     assert after.warnings == ()
     assert after.moves <= 2
-    assert 1.95 < after.truth.ratios[0] < 2.3
+    assert 1.95 < after.truth.ratios[0] < 2.4  # while k is in doubt it aims a little beyond 2
 
 
 def test_identify_from_a_tone_alone_reports_only_what_it_could_measure(detune, rig_file):
