@@ -49,10 +49,10 @@ class Stiffness:
 
     @property
     def mismatched(self) -> bool:
-        """By more than the stated inertias usually err, and with the formula outside what is plausible."""
+        """By more than the stated inertias usually err, and with 95 % of the posterior on one side."""
         off = math.log(self.factor)
         nearest = math.log(self.tuning[off < 0])
-        return abs(off) > 2 * INERTIA_ERROR and nearest * off > 0
+        return abs(off) > 2 * INERTIA_ERROR and (off - nearest) / off < 1.2  # 2σ over 1.64σ
 
 
 @dataclass(frozen=True, slots=True)

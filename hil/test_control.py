@@ -92,8 +92,6 @@ def test_jump(start):
     truth = bench.truth()
     assert (summary["state"] in ISOLATED, summary["fault"]) == (True, None)
     assert_leaves_the_band(truth, TONE, bench.relay.first_drive, jump)
-    if ratio(truth, TONE / 2)[truth.time >= jump][0] >= 1.35:
-        pytest.skip("the screw had gone softer for a possible mode, so the jump missed the band")
     assert_leaves_the_band(truth, TONE / 2, jump)
 
 

@@ -202,7 +202,7 @@ def test_two_tones_on_opposite_sides_that_beat_do_not_pass_for_another_stiffness
     estimates = stream(discs(time, 200.0, 0.5, "motor") + discs(time, 200.0 + apart, 0.4, "machine"))
     settled = [estimate.stiffness for estimate in estimates if estimate.time > 1.3]
     assert estimates[-1].tones
-    assert not any(stiffness.mismatched for stiffness in settled)
+    assert all(stiffness.tuning[0] < 1 < stiffness.tuning[1] for stiffness in settled)
 
 
 def test_the_first_cycle_of_a_slow_tone_is_no_ramp_in_the_load():
