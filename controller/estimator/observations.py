@@ -102,7 +102,9 @@ def order_rows(
     # The bound on the first is that of the tallest in the spectrum. As a rule they are as the median order.
     usual = 1.5 * np.sort(np.abs(values))[:, len(orders) // 2] if len(orders) > 8 else np.inf
     noise = np.hypot(noise, np.hypot(np.minimum(analysis.folded[1] / SIGNIFICANT, usual), echoes)[:, None])
-    noise = np.hypot(noise, np.minimum(analysis.side_bands(orders * frame.speed) / 2, abs(values)))
+    noise = np.hypot(
+        noise, np.minimum(analysis.side_bands(orders.astype(float) * frame.speed) / 2, abs(values))
+    )
     if analysis.bounds.count:
         rounding = [analysis.bounds.rounding(order * frame.speed, frame) for order in orders.tolist()]
         noise = np.hypot(
