@@ -19,8 +19,8 @@ ONSET_S = (0.1, 1.2)
 SEARCH_S = 8.0
 # A change is a variance of the newest twist, less what the known tones predict, this many times the usual.
 CHANGE = 2.0
-# Under random torque it must also be this many times the recent median. The power of a ringing is distributed
-# exponentially, and passes that once in a thousand.
+# Under random torque its part above the noise must also be this many times the recent median. That power
+# is distributed exponentially, and passes that once in a thousand.
 CHANGE_IN_RUMBLE = 10.0
 # The slowest tone looked for, rad/s: a little under the promised 20.
 LOWEST_RAD_S = 19.0

@@ -46,14 +46,20 @@ class ChangeDetector:
         self.prediction: Prediction | None = None
 
     def changed(self, newest: Frame) -> bool:
-        """Random torque rings the coupling without end. Only more than is usual of that is a change."""
+        """Random torque rings the coupling without end. Only more than is usual of that is a change.
+
+        The ringing comes and goes, and the sensors' noise does not. So the least misfit is the noise's.
+        """
         if self.prediction is None:
             return False
         (power, expected), usual = self.prediction.misfit(newest), self._misfits
         usual.append(power)
         if power <= CHANGE * expected:
             return False
-        return 2 * len(usual) < (usual.maxlen or 0) or power > CHANGE_IN_RUMBLE * median(usual)
+        if 2 * len(usual) < (usual.maxlen or 0):
+            return True
+        noise = min(usual)
+        return power - noise > CHANGE_IN_RUMBLE * (median(usual) - noise)
 
     def forget(self) -> None:
         """What is usual depends on the length."""

@@ -215,3 +215,11 @@ def test_a_steady_tone_is_followed_with_few_frames_and_a_new_one_is_still_found_
     estimates = stream(discs(time, 1200.0, 0.5, "motor") + discs(time, 300.0, 0.5, "motor") * (time > 30.05))
     assert len([estimate for estimate in estimates if 10 < estimate.time <= 30]) <= 12
     assert next(estimate.time for estimate in estimates if len(estimate.tones) == 2) < 30.5
+
+
+def test_steady_noise_is_not_taken_for_a_ringing_that_excuses_a_new_tone():
+    """The tone brings the twist's variance to five times the noise's."""
+    time = times(13)
+    vibration = discs(time, 400.0, 1.0, "motor") * (time > 11.05)
+    vibration *= 4 * NOISE / np.abs(vibration[0] - vibration[1]).max()
+    assert next(estimate.time for estimate in stream(vibration) if estimate.tones) < 11.05 + 1
