@@ -29,7 +29,7 @@ def test_the_device_trips_with_no_host_and_tells_the_next(start):
     truth = bench.truth()
     assert_tripped_in_time(truth)
     assert (status, summary["fault"]) == (1, "overstress")
-    told = float(summary["reason"].split("about ")[1].split(" MPa")[0])
+    told = float(summary["reason"].split("reads as ")[1].split(" MPa")[0])
     assert told == pytest.approx(truth.stress.max(), rel=0.02)
 
 

@@ -113,4 +113,5 @@ def test_make_pins_shows_the_inputs(start):
         process.terminate()
         assert process.wait(PATIENCE) == 0
     assert heading.split() == ["motor", "machine", "speed", "screw", "current", "short", "long", "permit"]
-    assert line.split()[2:] == ["0", "rpm", "12.500", "mm", "0.0", "A", "free", "free", "on"]
+    assert line.split()[3:] == ["rpm", "12.500", "mm", "0.0", "A", "free", "free", "on"]
+    assert abs(int(line.split()[2])) <= 3  # the supply's ripple leaves that much of an offset of 24
