@@ -17,11 +17,12 @@ class Plants:
     root: Floats  # a compliance in series with them, rad per N·m
     drift: Floats  # the factor goes as this power of the data sheet's stiffness over `middle`
     middle: float
-    motor: Floats  # inertias, kg·m²
+    motor: Floats  # each whole side's inertia, kg·m²
     machine: Floats
     damping: Floats  # across the coupling, N·m·s/rad
     drive: tuple[Floats, Floats, Floats]  # as `drive_stiffness` takes them
-    mode: tuple[Floats, Floats, Floats]  # a `Link` to the far part of the machine's inertia
+    mode: tuple[Floats, Floats, Floats]  # a `Link` to the far part of the machine's last disc
+    lines: tuple[tuple[Link, ...], tuple[Link, ...]] = ((), ())  # the stated discs beyond each encoder's
 
     @property
     def inertia(self) -> Floats:
@@ -37,9 +38,19 @@ class Plants:
         return _in_series(formula, factor, root, drift, self.middle)
 
     def at(self, s: Complexes, driven: bool = True) -> Transmission:
-        link = Link(*self.mode)
-        motor = end(s, self.motor, ground=drive_stiffness(s, *self.drive) if driven else 0.0)
-        return Transmission(motor, end(s, self.machine - link.inertia, [link]))
+        (before, beyond), far = self.lines, Link(*self.mode)
+        drive = drive_stiffness(s, *self.drive) if driven else 0.0
+        last = [link._replace(inertia=link.inertia - far.inertia) for link in beyond[-1:]]
+        sides = (self.motor, before, drive), (self.machine, (*beyond[:-1], *last, far), 0.0)
+        ends = [
+            end(s, whole - sum(x.inertia for x in links), links, ground) for whole, links, ground in sides
+        ]
+        # A torque may act on any disc of a stated line, and its shafts do not hide them all from the encoder.
+        motor, machine = (
+            each._replace(passed=np.maximum(np.abs(each.passed), 1) + 0j) if stated else each
+            for each, stated in zip(ends, self.lines, strict=True)
+        )
+        return Transmission(motor, machine)
 
     def rigid_torque(self, forces: Complexes) -> Floats:
         """What wholly rigid bodies would pass of `forces`, whose first axis is the side."""

@@ -70,7 +70,9 @@ class Outlook:
         grid = np.append(
             np.geomspace(coupling.min_length, coupling.max_length, LENGTHS), length * (1 + _NEAR)
         )
-        aims = (sheet.drivetrain.inertia * (max(t.frequency, 1) / sheet.ratio) ** 2 for t in estimate.tones)
+        aims = (
+            sheet.drivetrain.resonant_stiffness(max(t.frequency, 1)) / sheet.ratio**2 for t in estimate.tones
+        )
         grid = np.append(
             grid, [coupling.length(k * (1 - 2 * WANDER) / estimate.stiffness.factor) for k in aims]
         )

@@ -7,6 +7,7 @@ from typing import Literal
 from controller.belief import Belief
 from controller.tuning import INERTIA_ERROR, SLOWEST_DECAY
 from mechanics.arrays import Value
+from mechanics.drivetrain import Side
 
 # seen: in the signals now. hidden: too faint at this setting, but remembered. expected: a declared order.
 Presence = Literal["seen", "hidden", "expected"]
@@ -22,6 +23,7 @@ class Tone:
     order: float | None = None  # None for a frequency that does not follow the shaft
     rate: float = 0.0  # of a sweep, rad/s²; a mere wander reads as zero
     presence: Presence = "seen"
+    side: Side = "motor"  # on which it acts, for a tone that is told and not measured
 
     def carrying(self, torque: float) -> "Tone":
         return replace(self, torque=torque)

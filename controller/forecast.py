@@ -159,7 +159,8 @@ class Forecast:
 
     def natural(self, place: int) -> float:
         """ω0 at one of the lengths, by the median sample, rad/s."""
-        return float(quantile(self.stiffness[:, place] / self.belief.plants.inertia, 0.5) ** 0.5)
+        stated, tuned = self.sheet.drivetrain, self.stiffness[:, place] / self.belief.plants.inertia
+        return stated.natural_frequency(float(quantile(tuned, 0.5)) * stated.inertia)
 
     def state(self, place: int) -> State:
         """A mode of the machine can put a tone in the band at any r."""
@@ -254,6 +255,10 @@ def assumed(sheet: DataSheet, estimate: Estimate) -> Belief:
     """For tones and a stiffness that were told, not measured. Tones of unknown torque are all slight."""
     plants = prior.free_pairs(sheet)
     plants = replace(plants, factor=estimate.stiffness.factor * plants.inertia / sheet.drivetrain.inertia)
-    on_motor = np.array([[1], [0j]]) * (plants.motor + plants.machine) / plants.machine
-    tones = (Source(t.frequency, t.rate, t.order, on_motor * (t.torque or 1e-9)) for t in estimate.tones)
+    whole, none = plants.motor + plants.machine + 0j, 0j * plants.motor
+    unit = {
+        "motor": np.array((whole / plants.machine, none)),
+        "machine": np.array((none, whole / plants.motor)),
+    }
+    tones = (Source(t.frequency, t.rate, t.order, unit[t.side] * (t.torque or 1e-9)) for t in estimate.tones)
     return Belief(plants, tuple(tones), (), np.inf)

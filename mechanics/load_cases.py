@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 from mechanics.coupling import Coupling
 
 
-def periodic_peak(amplitude: float, frequency: float, natural_frequency: float) -> float:
+def periodic_peak(amplitude: float, ratio_squared: float) -> float:
     """The steady swing about the mean, M/|1 − (ω/p)²| (eq. 20). Infinite at resonance."""
-    detuning = abs(1 - (frequency / natural_frequency) ** 2)
-    return amplitude / detuning if detuning else math.inf
+    detuning = abs(1 - ratio_squared)
+    return amplitude / detuning if detuning > 1e-12 else math.inf
 
 
 def step_peak(coupling: Coupling, mean: float, step: float) -> float:

@@ -38,17 +38,22 @@ class End(NamedTuple):
     """One side of the coupling, seen from its own disc."""
 
     stiffness: Complexes  # Z, N·m/rad
-    passed: Complexes | float  # the share of a torque on the outermost disc that reaches this one
+    passed: Complexes | float  # the share of a torque further out that reaches this one
 
 
-def end(s: Complexes, inertia: Real, links: Sequence[Link] = (), ground: Complexes | float = 0.0) -> End:
-    """A disc with a chain of `links` beyond it, by Holzer's recursion. `ground` holds the outermost disc."""
+def end(
+    s: Complexes, inertia: Real, links: Sequence[Link] = (), ground: Complexes | float = 0.0, depth: int = 0
+) -> End:
+    """A disc with a chain of `links` beyond it, by Holzer's recursion.
+
+    `ground` holds the outermost disc, and the torque acts `depth` discs inside that one.
+    """
     square, beyond = s * s, ground
     passed: Complexes | float = 1.0
-    for link in reversed(links):
+    for number, link in enumerate(reversed(links)):
         shaft, disc = link.stiffness + link.damping * s, link.inertia * square + beyond
         share = shaft / (shaft + disc)
-        beyond, passed = share * disc, share * passed
+        beyond, passed = share * disc, share * passed if number >= depth else 1.0
     return End(inertia * square + beyond, passed)
 
 

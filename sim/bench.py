@@ -13,7 +13,6 @@ from mechanics.arrays import Bools, Floats
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
 from mechanics.grid import GridCoupling
-from mechanics.transmission import Link, Transmission, end
 from mechanics.twist_limit import TwistLimit
 from sim.motion import Dynamics, FreePair, Motion, joined
 from sim.scenario import Excitation, Scenario
@@ -24,35 +23,28 @@ from sim.train import Train
 # The "overstress" fault adds this much of the permissible torque to the load.
 OVERLOAD = 1.2
 MOST_STEPS_AHEAD = 4000
+_EXACT_MODES = 64  # stiffnesses, between which more are interpolated
 
 
 @dataclass(frozen=True)
 class Setup:
-    drivetrain: Drivetrain  # the true one, whose machine includes any third inertia
+    drivetrain: Drivetrain  # the true one
     coupling: AdjustableCoupling | Coupling
     scenario: Scenario
     screw: ScrewSpec = field(default_factory=ScrewSpec)
     sensors: SensorSpec = field(default_factory=SensorSpec)
     twist_limit: TwistLimit = field(default=TwistLimit(grace=1.0))  # the device is configured with it
 
-    def natural_frequency(self, stiffness: Floats) -> Floats:
-        """ω0 of the free inertias. With three, it is that of the mode that strains the coupling more."""
-        drivetrain, third = self.drivetrain, self.scenario.third
-        if third is None:
-            return drivetrain.natural_frequency(stiffness)
-        near = drivetrain.machine_inertia - third.inertia
-        own = stiffness * (1 / drivetrain.motor_inertia + 1 / near)
-        other = third.stiffness * (1 / near + 1 / third.inertia)
-        split = np.sqrt((own - other) ** 2 + 4 * stiffness * third.stiffness / near**2)
-        return np.sqrt((own + other + np.copysign(split, own - other)) / 2)
+    @property
+    def is_free_pair(self) -> bool:
+        return self.scenario.is_prescribed and not self.drivetrain.is_a_line
 
-    def undamped(self, frequency: Floats) -> Transmission:
-        """The two sides without their drive and their damping, as the resonance band is defined."""
-        s, third, machine = np.asarray(1j * frequency), self.scenario.third, self.drivetrain.machine_inertia
-        links = [Link(third.stiffness, 1e-9 * third.damping, third.inertia)] if third else []
-        return Transmission(
-            end(s, self.drivetrain.motor_inertia), end(s, machine - sum(x.inertia for x in links), links)
-        )
+    def natural_frequency(self, stiffness: Floats) -> Floats:
+        """ω0, for as many stiffnesses as a trace has."""
+        if not self.drivetrain.is_a_line or stiffness.size <= _EXACT_MODES:
+            return self.drivetrain.natural_frequency(stiffness)
+        some = np.unique(np.geomspace(stiffness.min(), stiffness.max(), _EXACT_MODES))
+        return np.interp(stiffness, some, self.drivetrain.natural_frequency(some))
 
 
 class Trace(NamedTuple):
@@ -265,6 +257,6 @@ def _dynamics(setup: Setup, seed: int) -> Dynamics:
     """Encoders that err at many orders need the train too, whose orders stay locked to the shaft."""
     parts = setup.drivetrain, setup.coupling, setup.scenario, setup.sensors.sample_rate
     locked = setup.sensors.encoder_errors and any(tone.order for tone in setup.scenario.excitations)
-    if isinstance(setup.coupling, GridCoupling) or (setup.scenario.is_free_pair and not locked):
+    if isinstance(setup.coupling, GridCoupling) or (setup.is_free_pair and not locked):
         return FreePair(*parts)
     return Train(*parts, np.random.default_rng([seed, 1]))

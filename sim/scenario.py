@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from mechanics.arrays import Floats
+from mechanics.arrays import Complexes, Floats
 from mechanics.drivetrain import Side
+from mechanics.transmission import drive_stiffness
 from sim.profile import Profile
 
 FaultKind = Literal[
@@ -22,6 +23,7 @@ class Excitation:
     amplitude: Profile
     frequency: Profile | None = None
     order: float = 0.0
+    depth: int = 0  # it acts so many discs inside that side's outermost
 
     def phase(self, time: Floats, speed: Profile) -> Floats:
         return self.frequency.integral(time) if self.frequency else self.order * speed.integral(time)
@@ -55,15 +57,6 @@ class Drive:
 
 
 @dataclass(frozen=True)
-class ThirdInertia:
-    """The far part of the machine's inertia, behind a shaft. The machine's torques act on it."""
-
-    inertia: float  # kg·m²
-    stiffness: float  # N·m/rad
-    damping: float  # N·m·s/rad
-
-
-@dataclass(frozen=True)
 class RandomTorque:
     """Gaussian, with a flat spectrum up to a first-order corner."""
 
@@ -91,15 +84,18 @@ class Scenario:
     sample_loss: float = 0.0  # share of samples lost at random
     faults: tuple[Fault, ...] = ()
     drive: Drive | None = None  # with none, the motor supplies exactly what the speed profile needs
-    third: ThirdInertia | None = None
     random_torque: RandomTorque | None = None
     fan: float = 0.0  # a load of this times the speed squared, N·m·s²
     interlock: Interlock | None = None
 
     @property
-    def is_free_pair(self) -> bool:
-        """Whether it is just two inertias under prescribed torques."""
-        return not (self.drive or self.third or self.random_torque or self.fan or self.interlock)
+    def is_prescribed(self) -> bool:
+        """Whether every torque is known beforehand, and none is random."""
+        return not (self.drive or self.random_torque or self.fan or self.interlock)
+
+    def drive_stiffness(self, s: Complexes) -> Complexes | float:
+        drive = self.drive
+        return drive_stiffness(s, drive.damping, drive.lag, drive.stiffness) if drive else 0.0
 
     def running_speed(self, time: Floats, torque: Floats | float) -> Floats:
         """The speed at which the drive settles while it gives `torque` and turns the fan."""

@@ -1,4 +1,4 @@
-"""A drivetrain with a real drive, a third inertia, a fan, random torque or an interlock.
+"""A drivetrain with a real drive, a shaft line, a fan, random torque or an interlock.
 
 The chain is linear, so it is solved twice and the answers are added. The first solution answers the drive,
 the load and the random torque, and so holds the slip, the wander and the wind-up. The shaft orders take their
@@ -22,7 +22,6 @@ from sim.chain import (
     MOTOR_SPEED,
     ON_MACHINE,
     ON_MOTOR,
-    SHAFT_TWIST,
     TWIST,
     Chain,
     Stepper,
@@ -82,26 +81,30 @@ class Train(Dynamics):
     def _steady_start(self) -> Floats:
         """Both solutions' states: wound up by the load, slipping, and with no drift from the excitations."""
         drivetrain, scenario, chain = self._drivetrain, self._scenario, self._chain
-        drive, third, now = scenario.drive, scenario.third, np.zeros(1)
+        drive, now = scenario.drive, np.zeros(1)
         acceleration = (scenario.speed.at(self._step) - scenario.speed.at(0.0)) / self._step
         load = scenario.load.at(0.0)
         load += scenario.fan_torque(now, load + drivetrain.total_inertia * acceleration).item()
         self.start_torque = load + drivetrain.machine_inertia * acceleration
         slow, forced = states = np.zeros((2, chain.size))
-        slow[TWIST] = self.start_torque / self._springs.stiffness(scenario.start_length)
-        if third:
-            slow[SHAFT_TWIST] = (load + third.inertia * acceleration) / third.stiffness
+        coupling, beyond = (
+            self._springs.stiffness(scenario.start_length),
+            drivetrain.inertias[:0:-1].cumsum()[::-1],
+        )
+        slow[chain.twists] = (load + beyond * acceleration) / [
+            x.stiffness or coupling for x in drivetrain.shafts
+        ]
         if drive is None:
             slow[ANGLE] = -chain.centre_angle @ slow
         else:
             slow[DRIVE] = load + drivetrain.total_inertia * acceleration
             if drive.stiffness:
-                slow[ANGLE] = -slow[DRIVE] / drive.stiffness
+                slow[ANGLE] = -slow[DRIVE] / drive.stiffness - chain.angles[0] @ slow
             else:
                 slow[chain.speeds] = -slow[DRIVE] / drive.damping
         # The first angles are taken from here, so that every excitation starts at a phase of zero.
         self._origin = slow[ANGLE]
-        self._phase_origins = chain.ends[:2] @ slow - self._origin
+        self._phase_origins = chain.excited_angles @ slow - self._origin
         for tone in scenario.excitations:
             if (frequency := tone.frequency_at(now, scenario.speed).item()) > 10 * HOLD_RATE:
                 forced[chain.speeds] -= tone.amplitude.at(0.0) / (drivetrain.total_inertia * frequency)
@@ -152,14 +155,14 @@ class Train(Dynamics):
             self._held = steps, to_length
 
     def _excite(self, slow: Floats, amplitudes: Floats, phases: Floats) -> Floats:
-        inputs = np.zeros((len(slow), 3, len(NODES)))
-        ends = slow @ self._chain.ends.T
+        inputs = np.zeros((len(slow), self._chain.inputs, len(NODES)))
+        angles, speeds = slow @ self._chain.excited_angles.T, slow @ self._chain.excited_speeds.T
         for number, tone in enumerate(self._scenario.excitations):
-            side, phase = _INPUT[tone.side], phases[:, number]
+            phase = phases[:, number]
             if tone.order:
-                ahead = ends[:, side, None] - (self._origin + self._phase_origins[side])
-                phase = phase + tone.order * (ahead + ends[:, side + 2, None] * (NODES * self._step))
-            inputs[:, side] += amplitudes[:, number] * np.sin(phase)
+                ahead = angles[:, number, None] - (self._origin + self._phase_origins[number])
+                phase = phase + tone.order * (ahead + speeds[:, number, None] * (NODES * self._step))
+            inputs[:, self._chain.excited[number]] += amplitudes[:, number] * np.sin(phase)
         return inputs
 
     def _work_out(self, first: int, steps: int) -> tuple[Floats, ...]:
@@ -167,7 +170,10 @@ class Train(Dynamics):
         scenario, step = self._scenario, self._step
         edges = (first + np.arange(steps + 1.0)) * step
         nodes, speed = edges[:-1, None] + NODES * step, scenario.speed(edges)
-        inputs, load = np.zeros((steps, 3, len(NODES))), at_nodes(scenario.load, edges, nodes)
+        inputs, load = (
+            np.zeros((steps, self._chain.inputs, len(NODES))),
+            at_nodes(scenario.load, edges, nodes),
+        )
         if not self._coasting:  # friction slows each inertia alike, and so twists nothing
             inputs[:, ACCELERATION] = np.diff(speed)[:, None] / step
             accelerating = self._drivetrain.total_inertia * inputs[:, ACCELERATION]
@@ -205,6 +211,7 @@ class Train(Dynamics):
             for tone in scenario.excitations
             if tone.order
         )
+        self._phase_origins = self._phase_origins[[bool(tone.order) for tone in scenario.excitations]]
         self._coasting = True
         coasting = replace(scenario, speed=speed, load=Profile(0.0), excitations=orders, drive=None)
         self._begin(coasting, Chain(self._drivetrain, coasting, coasting=True), sample)

@@ -28,7 +28,7 @@ class Posterior:
     def __init__(self, sheet: DataSheet) -> None:
         self._sheet, self._random = sheet, np.random.default_rng(0)
         self.table = Table()
-        half = self._random.standard_normal((prior.DIMENSIONS, SAMPLES // 2))
+        half = self._random.standard_normal((prior.dimensions(sheet), SAMPLES // 2))
         self._prior = np.hstack((half, -half))
         self._common = prior.spread(SAMPLES)
         self.plants = prior.plants(sheet, self._prior, self._common)

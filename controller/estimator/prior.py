@@ -1,5 +1,6 @@
 """What the plant may be, before any measurement. Each figure follows from one standard normal variable."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ from controller.datasheet import DataSheet
 from controller.tuning import INERTIA_ERROR
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
+from mechanics.drivetrain import Drivetrain, Side
+from mechanics.transmission import Link
 
-DIMENSIONS = 11
+DIMENSIONS = 11  # and two more for each stated disc
 
 
 def _table(quantiles: dict[float, float]) -> Floats:
@@ -38,17 +41,23 @@ CORNER = _table({0.01: 0.01, 0.4: 0.5, 0.98: 8, 0.9999: 20})  # below which a go
 MODE = _table({1e-4: 40, 0.02: 100, 0.2: 700, 0.5: 6000, 0.6: 1e5})
 MODE_DAMPING = _table({0.02: 0.006, 0.98: 0.06})
 MODE_SHARE = (0.1, 0.92)  # of the machine's inertia that swings in it
+STATED_MODES = 0.8  # standard deviations by which that mode is higher beyond a stated line
+SHAFT_ERROR, SHAFT_DAMPING_ERROR = 0.15, 0.5  # of a stated shaft, in logarithms
 EXPONENT_ERROR = 0.02  # of the formula's power of the length
 
 
+def dimensions(sheet: DataSheet) -> int:
+    return DIMENSIONS + 2 * (len(sheet.drivetrain.inertias) - 2)
+
+
 def plants(sheet: DataSheet, normals: Floats, common: Floats | float = 0.0) -> Plants:
-    """`normals` has DIMENSIONS rows, and a column for each plant.
+    """`normals` has a row for each of the `dimensions`, and a column for each plant.
 
     The encoders cannot see an error that is `common` to the inertias, the stiffness and the damping. So it is
     no part of the fit, and every figure in N·m keeps all of it.
     """
     stated, coupling = sheet.drivetrain, sheet.coupling
-    factor, root, exponent, ratio, damping, drive, lag, corner, mode, loss, share = normals
+    factor, root, exponent, ratio, damping, drive, lag, corner, mode, loss, share = normals[:DIMENSIONS]
     scale = np.exp(INERTIA_ERROR * common)
     # Of the machine's inertia to the motor's. The tails are heavier than a normal's, for a forgotten disc.
     ratio = np.exp(INERTIA_ERROR * 2**0.5 * ratio * (1 + ratio**2 / 25))
@@ -62,8 +71,12 @@ def plants(sheet: DataSheet, normals: Floats, common: Floats | float = 0.0) -> P
         (coupling.min_length, coupling.max_length) if isinstance(coupling, AdjustableCoupling) else (0, 0)
     )
     stiffest, softest = (sheet.springs(length).stiffness() for length in lengths)
-    far = machine * np.interp(ndtr(share), (0, 1), MODE_SHARE)
-    mode, swinging = _at(MODE, mode), far * (machine - far) / machine
+    parts = iter(normals[DIMENSIONS:])
+    before = _line(stated, "motor", motor, scale, parts, loss)
+    beyond = _line(stated, "machine", machine, scale, parts, loss)
+    last = beyond[-1].inertia if beyond else machine
+    far = last * np.interp(ndtr(share), (0, 1), MODE_SHARE)
+    mode, swinging = _at(MODE, mode + STATED_MODES * bool(beyond)), far * (last - far) / last
     drive = motor * _at(DRIVE, drive)
     return Plants(
         factor=scale * factor,
@@ -75,12 +88,35 @@ def plants(sheet: DataSheet, normals: Floats, common: Floats | float = 0.0) -> P
         damping=scale * max(stated.damping, 1e-4) * _at(DAMPING, damping),
         drive=(drive, _at(LAG, lag), drive * _at(CORNER, corner)),
         mode=(swinging * mode**2, 2 * _at(MODE_DAMPING, loss) * swinging * mode, far),
+        lines=(before, beyond),
+    )
+
+
+def _line(
+    stated: Drivetrain,
+    side: Side,
+    whole: Floats,
+    scale: Floats | float,
+    parts: Iterator[Floats],
+    loss: Floats,
+) -> tuple[Link, ...]:
+    """Each stated figure has an error of its own, and the discs share the inertia of the `whole` side."""
+    discs = stated.discs(side)
+    inertias = [disc.inertia * np.exp(2**0.5 * INERTIA_ERROR * next(parts)) for disc in discs]
+    total, damping = stated.own_inertia(side) + sum(inertias), scale * np.exp(SHAFT_DAMPING_ERROR * loss)
+    return tuple(
+        Link(
+            scale * disc.stiffness * np.exp(SHAFT_ERROR * next(parts)),
+            disc.damping * damping,
+            own * whole / total,
+        )
+        for disc, own in zip(discs, inertias, strict=True)
     )
 
 
 def free_pairs(sheet: DataSheet) -> Plants:
     """A few plants that differ from the rig file only in their inertias, and have no drive."""
-    some, none = plants(sheet, np.zeros((DIMENSIONS, 16)), spread(16)), np.zeros(16)
+    some, none = plants(sheet, np.zeros((dimensions(sheet), 16)), spread(16)), np.zeros(16)
     damping = none + max(sheet.drivetrain.damping, 1e-4)
     return replace(some, root=none, damping=damping, drive=(none, none, none), mode=(none + 1, none, none))
 

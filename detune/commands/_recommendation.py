@@ -29,9 +29,9 @@ def recommend(
             print_facts(title, facts)
         if result.backup:
             click.echo(f"Saved in {save_in}. The file as it was is {Path(result.backup).name}.")
-        elif found.table and len(text := as_toml(found.table)) <= _MOST_TO_COPY:
+        elif result.done and found.table and len(text := as_toml(found.table)) <= _MOST_TO_COPY:
             click.echo(f"\nNothing was saved. Use --save, or put this in the rig file:\n\n{text}")
-        elif found.table:
+        elif result.done and found.table:
             click.echo("\nNothing was saved, and the maps are too long to copy by hand. Use --save.")
         if result.message:
             click.echo(result.message, err=True)

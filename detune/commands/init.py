@@ -14,7 +14,7 @@ from detune.stores import output, scenarios
 @click.option(
     "--type",
     "coupling_type",
-    type=click.Choice(["adjustable", "sleeve", "u_spring", "grid"]),
+    type=click.Choice(["adjustable", "sleeve", "u_spring", "grid", "linear"]),
     default="adjustable",
     show_default=True,
     help="The coupling.",

@@ -10,7 +10,7 @@ LINEAR, GRID = build(UNDAMPED["u_spring"]), build(UNDAMPED["grid"])
 
 
 def test_the_periodic_peak_follows_the_resonance_curve():
-    peaks = [load_cases.periodic_peak(3, ratio * 100, 100) for ratio in (0, 0.5, 1, math.sqrt(2), 2)]
+    peaks = [load_cases.periodic_peak(3, ratio**2) for ratio in (0, 0.5, 1, math.sqrt(2), 2)]
     assert peaks == pytest.approx([3, 4, math.inf, 3, 1])
 
 

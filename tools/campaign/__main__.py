@@ -36,7 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
 
     found: dict[str, list[Outcome]] = {}
-    for kind in KINDS if options.kind == "all" else [options.kind]:
+    usual = [name for name, kind in KINDS.items() if not kind.apart]
+    for kind in usual if options.kind == "all" else [options.kind]:
         numbers = options.only or range(options.first, options.first + (options.cases or KINDS[kind].cases))
         for case in outcomes(kind, numbers, options.jobs):
             found.setdefault(kind, []).append(case)

@@ -5,10 +5,12 @@ peak. A working day states its sudden torques, since no controller could act on 
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from detune.stores.rigfile.table import MM, RPM
+from mechanics.drivetrain import SIDES
 from tools.campaign.physics import Duty, Tone, true_stiffness
 from tools.campaign.rigs import RandomRig
 
@@ -116,6 +118,48 @@ def near_mode(rig: RandomRig) -> Spells:
         return found
 
     return steady(rig, tones, on_resonance=0.4)
+
+
+def shaft_line(rig: RandomRig, stated: bool = True) -> Spells:
+    """Up to twelve inertias, with gears. Each figure is stated within 15 %, or else each side is lumped."""
+    for key in "third_inertia_share", "third_shaft_stiffness_nm_rad":
+        rig.scenario.pop(key, None)
+    further = int(rig.random.integers(0, 11))
+    near = int(rig.random.binomial(further, 0.25))
+    counts = dict(zip(SIDES, (near, further - near), strict=True))
+    rig.machine_inertia = rig.drivetrain["machine_inertia_kgm2"]
+    wholes = {side: rig.drivetrain[f"{side}_inertia_kgm2"] for side in SIDES}
+    for side, count in counts.items():
+        shares = np.array([rig.between(1, 10) for _ in range(count + 1)])
+        inertias, turns, discs = (wholes[side] * shares / shares.sum()).tolist(), 1.0, []
+        for number, (before, inertia) in enumerate(pairwise(inertias), 1):
+            ratio = rig.pick((2, 2.5, 3, 4)) if side == "machine" and turns > 0.2 and rig.chance(0.25) else 1
+            turns /= ratio
+            stiffness = rig.between(600, 6000) ** 2 * before * inertia / (before + inertia)
+            figures = {"stiffness_nm_rad": stiffness / turns**2, "inertia_kgm2": inertia / turns**2}
+            discs.append({"name": f"{side} {number}", "gear_ratio": ratio, **figures})
+        rig.scenario[f"{side}_side"] = [disc | {"damping_ratio": rig.between(0.01, 0.04)} for disc in discs]
+        rig.drivetrain[f"{side}_inertia_kgm2"] = inertias[0]
+        if stated:
+            keys = "stiffness_nm_rad", "inertia_kgm2"
+            rig.drivetrain[f"{side}_side"] = [
+                x | {k: x[k] * rig.random.uniform(0.85, 1.15) for k in keys} for x in discs
+            ]
+    own = {side: rig.drivetrain[f"{side}_inertia_kgm2"] for side in SIDES}
+    for side in SIDES:
+        given = (own[side] if stated else wholes[side]) * rig.random.uniform(0.85, 1.15)
+        rig.drivetrain[f"{side}_inertia_kgm2"] = given
+        rig.scenario[f"{side}_inertia_factor"] = own[side] / given
+        for disc in rig.scenario[f"{side}_side"]:  # the factor scales the whole side
+            disc["inertia_kgm2"] *= given / own[side]
+
+    def tones(speed: float) -> list[Tone]:
+        found = rig.tones(speed, wholes["motor"])
+        return [
+            x._replace(depth=int(rig.random.integers(counts[x.side] + 1)) * rig.chance(0.5)) for x in found
+        ]
+
+    return steady(rig, tones)
 
 
 def both_sides(rig: RandomRig) -> Spells:

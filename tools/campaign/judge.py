@@ -118,7 +118,7 @@ def _second_before(trace: Trace, time: float) -> Trace:
 def _duty(setup: Setup, steady: Trace) -> Duty:
     """At the last length of a short trace."""
     tones = tuple(
-        Tone(float(steady.frequency_of(tone).mean()), amplitude, tone.side, tone.order)
+        Tone(float(steady.frequency_of(tone).mean()), amplitude, tone.side, tone.order, tone.depth)
         for tone in setup.scenario.excitations
         if (amplitude := tone.amplitude.at(steady.time.item(-1)))
     )

@@ -17,6 +17,7 @@ class Kind(NamedTuple):
     duty: Callable[[RandomRig], duties.Spells]
     cases: int  # in a range of a thousand
     heaviest: float = 3.0  # machine, kg·m²
+    apart: bool = False  # it is no part of that range, and is run by its name
 
 
 KINDS = {
@@ -33,6 +34,8 @@ KINDS = {
     "declared": Kind(duties.declared, 80),
     "changing": Kind(duties.changing, 80),
     "unstated": Kind(duties.unstated, 80),
+    "line": Kind(duties.shaft_line, 200, 0.5, apart=True),
+    "lumped": Kind(partial(duties.shaft_line, stated=False), 200, 0.5, apart=True),
 }
 
 

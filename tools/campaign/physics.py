@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools, Floats
-from mechanics.drivetrain import Side
+from mechanics.drivetrain import SIDES, Side
 from sim.bench import Setup
 
 Complexes = NDArray[np.complex128]
@@ -31,6 +31,7 @@ class Tone(NamedTuple):
     amplitude: float  # N·m
     side: Side
     order: float  # zero if it does not follow the shaft
+    depth: int = 0
 
 
 def true_stiffness(setup: Setup, length: Floats) -> Floats:
@@ -40,21 +41,24 @@ def true_stiffness(setup: Setup, length: Floats) -> Floats:
 
 
 def receptances(
-    setup: Setup, stiffness: Floats, frequency: Floats, side: Side
+    setup: Setup, stiffness: Floats, frequency: Floats, side: Side, depth: int = 0
 ) -> tuple[Complexes, Complexes]:
-    """The two discs' angles for each N·m on `side`, with the drive and any third inertia. It broadcasts."""
-    drivetrain, drive, third, s = setup.drivetrain, setup.scenario.drive, setup.scenario.third, 1j * frequency
+    """The encoders' angles for each N·m on a disc, with the drive and any shaft line. It broadcasts."""
+    drivetrain, drive, s = setup.drivetrain, setup.scenario.drive, 1j * frequency
     link: Complexes = np.asarray(stiffness + drivetrain.damping * s, complex)
-    motor, machine, passed = drivetrain.motor_inertia * s**2, drivetrain.machine_inertia * s**2, 1 + 0 * s
-    if drive:
-        motor = motor + (drive.damping * s + drive.stiffness) / (1 + drive.lag * s)
-    if third:
-        shaft = third.stiffness + third.damping * s
-        passed = shaft / (shaft + third.inertia * s**2)  # the share of its torque that reaches the disc
-        machine = machine + (passed - 1) * third.inertia * s**2
+    held = (drive.damping * s + drive.stiffness) / (1 + drive.lag * s) if drive else 0 * s
+    ends = {}
+    for each, torque in zip(SIDES, (held, 0 * s), strict=True):
+        angles = [1 + 0 * s]  # from the outermost disc inward, with the torque that they take
+        for disc in drivetrain.discs(each)[::-1]:
+            torque = torque + disc.inertia * s**2 * angles[-1]
+            angles.append(angles[-1] + torque / (disc.stiffness + disc.damping * s))
+        ends[each] = torque / angles[-1] + drivetrain.own_inertia(each) * s**2, angles
+    (motor, _), (machine, _), angles = ends["motor"], ends["machine"], ends[side][1]
+    passed = angles[depth] / angles[-1]
     determinant = motor * machine + link * (motor + machine)
     if side == "motor":
-        return (machine + link) / determinant, link / determinant
+        return passed * (machine + link) / determinant, passed * link / determinant
     return passed * link / determinant, passed * (motor + link) / determinant
 
 
@@ -79,7 +83,9 @@ class Duty:
 
     @cached_property
     def twists(self) -> Floats:
-        rows = [tone.amplitude * self._channels(tone.frequency, tone.side)[0] for tone in self.tones]
+        rows = [
+            tone.amplitude * self._channels(tone.frequency, tone.side, tone.depth)[0] for tone in self.tones
+        ]
         return np.reshape(rows, (-1, len(self.lengths)))
 
     @cached_property
@@ -98,7 +104,7 @@ class Duty:
                 density = math.tau * sensors.sample_rate * self._random_density(tone.frequency)
                 variance = variance + density * self._channels(tone.frequency, random.side) ** 2
             sigma = np.sqrt(variance * 3 / (WINDOW_S * sensors.sample_rate))  # under a Hann taper
-            seen = tone.amplitude * self._channels(tone.frequency, tone.side) > np.maximum(
+            seen = tone.amplitude * self._channels(tone.frequency, tone.side, tone.depth) > np.maximum(
                 VISIBLE_SIGMAS * sigma, rounding
             )
             rows.append(seen.any(axis=0))
@@ -132,7 +138,9 @@ class Duty:
         return np.asarray(np.maximum(way, self.staying()) < LIMIT)
 
     def _twist_phasors(self, stiffness: Floats) -> Complexes:
-        pairs = (receptances(self.setup, stiffness, np.array(t.frequency), t.side) for t in self.tones)
+        pairs = (
+            receptances(self.setup, stiffness, np.array(t.frequency), t.side, t.depth) for t in self.tones
+        )
         rows = [tone.amplitude * (a - b) for tone, (a, b) in zip(self.tones, pairs, strict=True)]
         return np.reshape(rows, (-1, len(stiffness)))
 
@@ -148,9 +156,9 @@ class Duty:
         rigid = RIGID * np.abs(self._added(self._twist_phasors(np.array([RIGID]))))
         return np.asarray(np.minimum(self.torques, rigid * SWEEP_GAIN * frequencies / np.sqrt(sweep)))
 
-    def _channels(self, frequency: float, side: Side) -> Floats:
+    def _channels(self, frequency: float, side: Side, depth: int = 0) -> Floats:
         """The amplitudes of the twist and of the mean angle, for each N·m."""
-        motor, machine = receptances(self.setup, self.stiffness, np.array(frequency), side)
+        motor, machine = receptances(self.setup, self.stiffness, np.array(frequency), side, depth)
         share = self.setup.drivetrain.rigid_share("motor")
         return np.abs([motor - machine, (1 - share) * motor + share * machine])
 

@@ -88,7 +88,7 @@ class RandomRig:
     def rpm(self) -> float:
         return self.pick(ROUND_RPM) if self.chance(0.4) else round(self.between(400, 3000), 1)
 
-    def tones(self, speed: float) -> list[Tone]:
+    def tones(self, speed: float, motor_inertia: float | None = None) -> list[Tone]:
         """One to three, of which the first is the strongest as a rule. `speed` is in rad/s."""
         tones: dict[float, Tone] = {}
         for number in range(int(self.pick((1, 1, 1, 2, 2, 3)))):
@@ -101,7 +101,7 @@ class RandomRig:
             if self.chance(0.3):
                 tone = Tone(frequency, carried, "motor", order)
             else:
-                share = self.drivetrain["motor_inertia_kgm2"] / self.machine_inertia
+                share = (motor_inertia or self.drivetrain["motor_inertia_kgm2"]) / self.machine_inertia
                 tone = Tone(frequency, min(carried * (1 + 1 / share), 25), "machine", order)
             tones.setdefault(frequency, tone)
         return list(tones.values())
@@ -120,9 +120,16 @@ class RandomRig:
 
     def excite(self, tone: Tone, amplitude: list[list[float]]) -> None:
         pitch = {"order": tone.order} if tone.order else {"frequency_rad_s": tone.frequency}
-        self.scenario.setdefault("excitation", []).append(
-            {"side": tone.side, "amplitude_nm": amplitude, **pitch}
-        )
+        place: dict[str, str] = {"side": tone.side}
+        if discs := self.scenario.get(f"{tone.side}_side"):  # each figure is then at its disc's own speed
+            inner = discs[: len(discs) - tone.depth]
+            slower, place = (
+                math.prod(x["gear_ratio"] for x in inner),
+                {"at": inner[-1]["name"] if inner else tone.side},
+            )
+            pitch = {"order": tone.order * slower} if tone.order else pitch
+            amplitude = [[time, torque * slower] for time, torque in amplitude]
+        self.scenario.setdefault("excitation", []).append({**place, "amplitude_nm": amplitude, **pitch})
 
     def text(self) -> str:
         tables = {name: getattr(self, name) for name in ("drivetrain", "sensors", "control", "scenario")}

@@ -151,7 +151,7 @@ def _simulator() -> str:
             ),
             (
                 experiments.periodic_swing(keys, mean, step, 2 * natural),
-                load_cases.periodic_peak(PAPER_RIG.rigid_share("motor") * step, 2 * natural, natural),
+                load_cases.periodic_peak(PAPER_RIG.rigid_share("motor") * step, 2**2),
             ),
             (
                 references.integrated_jam(coupling.torque, coupling.twist(mean), inertia, speed) - mean,

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from detune.presentation.pages import analysis_plots as plots
 from detune.presentation.pages.campbell import campbell
+from detune.presentation.pages.modes import mode_shapes, modes_against_length
 from detune.presentation.pages.page import Section, write_page
 from detune.presentation.text import quantities
 from detune.presentation.text.analysis import paragraphs
@@ -25,6 +26,15 @@ def _plots(judgement: Judgement) -> list[Section]:
         sections = [Section("Stiffness against length", figure=figure)]
     else:
         sections = [Section("Torque against twist", figure=plots.torque_against_twist(point))]
+
+    if point.drivetrain.is_a_line:
+        if point.adjustable:
+            sections.append(
+                Section("Modes against length", figure=modes_against_length(point.adjustable, point))
+            )
+        sections.append(
+            Section("Mode shapes, as set", "Shaft n joins the discs n and n + 1.", figure=mode_shapes(point))
+        )
 
     note = (
         f"The damped steady state under ±{point.tone.amplitude:g} N·m on the {point.tone.side} side. "

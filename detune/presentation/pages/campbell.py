@@ -49,6 +49,9 @@ def campbell(judgement: Judgement) -> go.Figure:
         f"ω0 as set: {frequency(natural)}{above}",
         color=RED,
     )
+    for place, mode in enumerate(point.modes, 1):
+        if mode <= top and not np.isclose(mode, natural):
+            line([0, right], [mode] * 2, f"mode {place}: {frequency(mode)}", color=RED, dash="dot")
     if best and best.length and best.length != point.length:
         name = f"ω0 at {number(best.length / MM)} mm: {frequency(best.natural_frequency)}"
         line([0, right], [naturals[1] if naturals[1] <= top else None] * 2, name, color=GREY, dash="dash")

@@ -14,7 +14,13 @@ from detune.presentation.text.duty import (
 from detune.presentation.text.quantities import frequency, number
 from detune.work.design.judgement import Figures
 
-NAMES = {"adjustable": "Adjustable", "sleeve": "Spring-sleeve", "u_spring": "U-spring", "grid": "Grid"}
+NAMES = {
+    "adjustable": "Adjustable",
+    "sleeve": "Spring-sleeve",
+    "u_spring": "U-spring",
+    "grid": "Grid",
+    "linear": "Catalogue",
+}
 VERDICTS = {
     "isolated": "isolated",
     "in_band": "IN THE BAND, where the coupling amplifies",
@@ -30,6 +36,8 @@ class Paragraph(NamedTuple):
 def paragraphs(figures: Figures) -> list[Paragraph]:
     found, duty, retune = [_coupling(figures)], figures["duty"], figures["retune"]
     adjustable, speeds = figures["type"] == "adjustable", figures["speed_range_rpm"]
+    if len(figures["modes_rad_s"]) > 1:
+        found += _line(figures)
     if duty:
         remedy = "`detune design` finds springs that isolate more of this duty, or says what prevents it"
         advice = [("To do better", remedy)] * falls_short(duty)
@@ -89,6 +97,33 @@ def _coupling(figures: Figures) -> Paragraph:
     return Paragraph(
         f"{NAMES[figures['type']]} coupling{length}, under {figures['torque_nm']:.4g} N·m", facts
     )
+
+
+def _line(figures: Figures) -> list[Paragraph]:
+    def mode(place: int, natural: float) -> tuple[str, str]:
+        met = [x for x in figures["critical_speeds"] if x["mode"] == place]
+        orders = "".join(f"; order {x['order']:.3g} meets it at {number(x['speed_rpm'])} rpm" for x in met)
+        own = ", the coupling's own" * math.isclose(natural, figures["natural_frequency_rad_s"])
+        return f"Mode {place}", frequency(natural) + own + orders
+
+    def shaft(place: int, each: Figures) -> tuple[str, str]:
+        settings = {
+            "as_set_nm": "as set",
+            "stiffest_nm": "at the stiffest",
+            "controller_nm": "under the controller",
+        }
+        swings = ", ".join(
+            f"±{number(each[key])} {x}" for key, x in settings.items() if each[key] is not None
+        )
+        name = "".join(c if c.isprintable() else " " for c in each["name"])
+        return f"Shaft {place}", f"{name}: {number(each['mean_torque_nm'])} N·m, {swings}"
+
+    return [
+        Paragraph("Modes, as set", [mode(*pair) for pair in enumerate(figures["modes_rad_s"], 1)]),
+        Paragraph(
+            "Torque in each shaft, at its own speed", [shaft(*x) for x in enumerate(figures["shafts"], 1)]
+        ),
+    ]
 
 
 def _passed(response: Figures) -> str:

@@ -5,8 +5,21 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from detune.stores.rigfile.table import MM, MPA, Conflict, Count, Modulus, Size, Stress, Table, Thickness, key
+from detune.stores.rigfile.table import (
+    MM,
+    MPA,
+    Conflict,
+    Count,
+    Modulus,
+    Positive,
+    Size,
+    Stress,
+    Table,
+    Thickness,
+    key,
+)
 from mechanics.adjustable import AdjustableCoupling
+from mechanics.catalogue import CatalogueCoupling
 from mechanics.grid import GridCoupling
 from mechanics.sleeve import SleeveCoupling
 from mechanics.u_spring import SpringSection, USpringCoupling
@@ -22,7 +35,7 @@ def _require_under(name: str, value: float, limit: float, otherwise: str) -> Non
 
 
 class AdjustableTable(Table):
-    type: Literal["adjustable"] = key("adjustable", 'or a fixed one: "sleeve", "u_spring", "grid"')
+    type: Literal["adjustable"] = key("adjustable", 'or a fixed one: "sleeve", "u_spring", "grid", "linear"')
     springs: Count = key(4, "flat springs around the disc")
     pitch_diameter_mm: Size = key(100, "the circle that they stand on")
     spring_width_mm: Size = key(20)
@@ -206,10 +219,20 @@ class GridTable(Table):
         )
 
 
-CouplingTable = AdjustableTable | SleeveTable | USpringTable | GridTable
+class LinearTable(Table):
+    type: Literal["linear"] = key("linear")
+    stiffness_nm_rad: Positive = key(10_000, "the catalogue's dynamic stiffness")
+    permissible_torque_nm: Positive = key(100, "reaching it is a fault")
+
+    def build(self) -> CatalogueCoupling:
+        return CatalogueCoupling(self.stiffness_nm_rad, self.permissible_torque_nm)
+
+
+CouplingTable = AdjustableTable | LinearTable | SleeveTable | USpringTable | GridTable
 COUPLING_TABLES: dict[str, type[CouplingTable]] = {
     "adjustable": AdjustableTable,
     "sleeve": SleeveTable,
     "u_spring": USpringTable,
     "grid": GridTable,
+    "linear": LinearTable,
 }

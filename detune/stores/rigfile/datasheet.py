@@ -8,7 +8,6 @@ from detune.stores.rigfile.calibration import CalibrationTable
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
 from mechanics.adjustable import AdjustableCoupling
-from mechanics.drivetrain import Drivetrain
 
 # Braking this many lags before the target leaves the position loop almost critically damped.
 BRAKING_LAGS = 3.0
@@ -23,10 +22,9 @@ def data_sheet(rig: LoadedRig) -> DataSheet:
     error = _either(measured.encoder_error_rad, sensors.encoder_error_rad or 0.0)
     left = tuple(measured.twist_left_rad), tuple(measured.mean_left_rad)
     return DataSheet(
-        drivetrain=Drivetrain(
-            _either(measured.motor_inertia_kgm2, drivetrain.motor_inertia),
-            _either(measured.machine_inertia_kgm2, drivetrain.machine_inertia),
-            _either(measured.damping_nms_rad, drivetrain.damping),
+        drivetrain=replace(drivetrain, damping=_either(measured.damping_nms_rad, drivetrain.damping)).scaled(
+            _either(measured.motor_inertia_kgm2, drivetrain.motor_inertia) / drivetrain.motor_inertia,
+            _either(measured.machine_inertia_kgm2, drivetrain.machine_inertia) / drivetrain.machine_inertia,
         ),
         coupling=coupling,
         screw=ScrewSheet(

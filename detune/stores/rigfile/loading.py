@@ -16,10 +16,12 @@ from detune.errors import InputError
 from detune.stores import scenarios
 from detune.stores.logs import is_run_log
 from detune.stores.rigfile.couplings import COUPLING_TABLES
+from detune.stores.rigfile.line import DiscTable
 from detune.stores.rigfile.scenario import ExcitationTable, FaultTable
 from detune.stores.rigfile.schema import RigFile
 from detune.stores.rigfile.table import Conflict, Table
 from detune.stores.textfile import read_text
+from mechanics.drivetrain import SIDES
 
 MAX_BYTES = 4_000_000
 MAX_PROBLEMS_SHOWN = 10
@@ -99,16 +101,23 @@ def _suggest(place: Sequence[str | int], tables: Mapping[str, Any]) -> str:
         "coupling": COUPLING_TABLES.get(str(kind), COUPLING_TABLES["adjustable"]),
         "scenario.excitation": ExcitationTable,
         "scenario.fault": FaultTable,
+        **{f"{table}.{side}_side": DiscTable for table in ("drivetrain", "scenario") for side in SIDES},
     }
     word, table = str(place[-1]), ".".join(part for part in place[:-1] if isinstance(part, str))
     known = list(getattr(models.get(table), "model_fields", ()))
     if table == "coupling" and (types := [n for n, m in COUPLING_TABLES.items() if word in m.model_fields]):
         return f"It is a key of type = {' or '.join(map(json.dumps, types))}."
+    if table in ("drivetrain", "scenario") and word in DiscTable.model_fields:
+        return f"It describes a further disc, under [[{table}.machine_side]] or [[{table}.motor_side]]."
+    if table.endswith("_side"):  # its keys have namesakes in other tables
+        close = _same_quantity(word, known) or _closest(word, known)
+        return f"Did you mean {close}?" if close else f"A disc has the keys {', '.join(known)}."
     # A limit is easily given the name of the key that it limits.
     limits = [name for name in known if table == "design" and {*word.split("_")} <= {*name.split("_")}]
     if len(limits) == 1:
         return f"Did you mean {limits[0]}?"
     homes = [name for name, model in models.items() if word in getattr(model, "model_fields", ())]
+    homes = [name for name in homes if not name.endswith("_side")]
     if len(homes) == 1 and _is_misplaced(word, table, homes[0], tables):
         heading = f"[[{homes[0]}]]" if "." in homes[0] else f"[{homes[0]}]"
         return f"It belongs under {heading}." if homes[0] else "It belongs at the top, before any table."

@@ -1,15 +1,18 @@
 """The `[scenario]` table: the simulated world, which the controller never sees."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from detune.stores.rigfile import line
 from detune.stores.rigfile.table import HUGE, MM, RPM, Conflict, Finite, NonNegative, Positive, Table, key
 from mechanics.drivetrain import Drivetrain, Side
+from mechanics.shaft_line import Disc
 from sim.profile import Profile
-from sim.scenario import Drive, Excitation, Fault, FaultKind, Interlock, RandomTorque, Scenario, ThirdInertia
+from sim.scenario import Drive, Excitation, Fault, FaultKind, Interlock, RandomTorque, Scenario
 
 MAX_DURATION_S = 31 * 86400
 # A governor's integral term takes over this far below its bandwidth, which damps the speed critically.
@@ -58,6 +61,7 @@ def _lowest(points: Points) -> float:
 
 class ExcitationTable(Table):
     side: Side = key("machine", 'or "motor"')
+    at: str | None = key(None, "instead of side: a disc's name. The torque and the order are that disc's")
     amplitude_nm: Points = key(3.5, "a profile")
     frequency_rad_s: Points = key(578.2, "a profile, below the Nyquist frequency; or instead `order = 4`")
     order: Positive | None = key(None, "cycles per revolution")
@@ -66,15 +70,21 @@ class ExcitationTable(Table):
     def _check(self) -> Self:
         if self.order is not None and "frequency_rad_s" in self.model_fields_set:
             raise Conflict("order", "cannot stand beside frequency_rad_s: keep one of them")
+        if self.at is not None and "side" in self.model_fields_set:
+            raise Conflict("at", "cannot stand beside side: keep one of them")
         if _lowest(self.frequency_rad_s) < 0 or Profile(self.frequency_rad_s).peak == 0:
             raise Conflict("frequency_rad_s", "must be greater than 0")
         if _lowest(self.amplitude_nm) < 0:
             raise Conflict("amplitude_nm", "must not be negative")
         return self
 
-    def build(self) -> Excitation:
+    def build(self, drivetrain: Drivetrain) -> Excitation:
+        """Referred to the coupling's speed."""
+        side, depth, turns = (self.side, 0, 1.0) if self.at is None else line.named(drivetrain)[self.at]
         frequency = None if self.order else Profile(self.frequency_rad_s)
-        return Excitation(self.side, Profile(self.amplitude_nm), frequency, self.order or 0.0)
+        return Excitation(
+            side, Profile(self.amplitude_nm, turns), frequency, (self.order or 0.0) * turns, depth
+        )
 
 
 class FaultTable(Table):
@@ -97,8 +107,10 @@ class ScenarioTable(Table):
     root_compliance_rad_nm: NonNegative = key(0, "in series with the springs, so that k strays from 1/L^3")
     twist_offset_rad: Finite = key(0, "error of the twist's zero; the device then reports itself unzeroed")
     sample_loss: float = key(0, "share of samples lost at random", ge=0, le=1)
-    motor_inertia_factor: float = key(1.0, "true inertia over the stated one", ge=0.1, le=10)
-    machine_inertia_factor: float = key(1.0, "the same for the machine", ge=0.1, le=10)
+    motor_inertia_factor: float = key(
+        1.0, "true inertia over the stated one, for its whole side", ge=0.01, le=10
+    )
+    machine_inertia_factor: float = key(1.0, "the same for the machine", ge=0.01, le=10)
     drive: Literal["ideal", "mains", "governor"] = key(
         "ideal", 'or "mains", an induction motor that slips behind speed_rpm, or "governor"'
     )
@@ -134,11 +146,14 @@ class ScenarioTable(Table):
         le=3600,
     )
     coast_down_s: float = key(10, "from then until rest", ge=0.1, le=86400)
+    motor_side: line.Discs | None = key(None)
+    machine_side: line.Discs | None = key(None)
     excitation: list[ExcitationTable] = key([], max_length=100)
     fault: list[FaultTable] = key([], max_length=100)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        line.check(self.motor_side or (), self.machine_side or ())
         for name, other in _NEEDS.items():
             if getattr(self, name) is not None and getattr(self, other) is None:
                 raise Conflict(name, f"needs {other} beside it")
@@ -151,10 +166,15 @@ class ScenarioTable(Table):
         return self
 
     def true_drivetrain(self, stated: Drivetrain) -> Drivetrain:
-        return Drivetrain(
-            stated.motor_inertia * self.motor_inertia_factor,
-            stated.machine_inertia * self.machine_inertia_factor,
-            stated.damping,
+        true = line.extended(stated, self.motor_side, self.machine_side)
+        true = true.scaled(self.motor_inertia_factor, self.machine_inertia_factor)
+        share, stiffness = self.third_inertia_share, self.third_shaft_stiffness_nm_rad
+        if share is None or stiffness is None:
+            return true
+        inertia = share * true.machine_inertia
+        critical = 2 * math.sqrt(stiffness * inertia * (1 - share))
+        return replace(
+            true, machine_side=(Disc(stiffness, self.third_shaft_damping_ratio * critical, inertia),)
         )
 
     def drive_of(self, drivetrain: Drivetrain) -> Drive | None:
@@ -162,23 +182,12 @@ class ScenarioTable(Table):
             return None
         lag, bandwidth = self.drive_lag_s or DRIVE_LAGS[self.drive], self.governor_bandwidth_rad_s
         if self.drive == "mains":
-            return Drive(self.mains_slope_nms_rad, lag)
+            return Drive(self.mains_slope_nms_rad * drivetrain.turns[0] ** 2, lag)
         gain = drivetrain.total_inertia * bandwidth
         return Drive(gain, lag, gain * GOVERNOR_CORNER * bandwidth)
 
-    def third_of(self, drivetrain: Drivetrain) -> ThirdInertia | None:
-        share, stiffness = self.third_inertia_share, self.third_shaft_stiffness_nm_rad
-        if share is None or stiffness is None:
-            return None
-        inertia = share * drivetrain.machine_inertia
-        critical = 2 * math.sqrt(stiffness * inertia * (1 - share))
-        return ThirdInertia(inertia, stiffness, self.third_shaft_damping_ratio * critical)
-
-    def build(self, shortest: float) -> Scenario:
-        """`shortest` is the length to start at if the table gives none, m.
-
-        The drive and the third inertia depend on the drivetrain, and are left to `drive_of` and `third_of`.
-        """
+    def build(self, shortest: float, drivetrain: Drivetrain) -> Scenario:
+        """`shortest` is the length to start at if the table gives none, m, and `drivetrain` the true one."""
         random = RandomTorque(
             self.random_torque_nm, self.random_torque_bandwidth_rad_s, self.random_torque_side
         )
@@ -188,12 +197,13 @@ class ScenarioTable(Table):
             start_length=self.start_length_mm * MM if self.start_length_mm else shortest,
             speed=Profile(self.speed_rpm, RPM),
             load=Profile(self.load_nm),
-            excitations=tuple(table.build() for table in self.excitation),
+            excitations=tuple(table.build(drivetrain) for table in self.excitation),
             stiffness_factor=self.stiffness_factor,
             root_compliance=self.root_compliance_rad_nm,
             twist_offset=self.twist_offset_rad,
             sample_loss=self.sample_loss,
             faults=tuple(table.build() for table in self.fault),
+            drive=self.drive_of(drivetrain),
             random_torque=random if random.rms else None,
             fan=self.fan_load_nm / (self.fan_speed_rpm * RPM) ** 2,
             interlock=None if delay is None else Interlock(delay, self.coast_down_s),

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from detune.stores.rigfile import line
 from detune.stores.rigfile.calibration import CalibrationTable
 from detune.stores.rigfile.couplings import COUPLING_TABLES, AdjustableTable, CouplingTable
 from detune.stores.rigfile.design import DesignTable, FatigueTable
@@ -18,13 +19,25 @@ FORMAT = 1
 
 
 class DrivetrainTable(Table):
-    motor_inertia_kgm2: Positive = key(0.03, "Js: the rotor and the coupling's active disc")
-    machine_inertia_kgm2: Positive = key(10.0, "Jm: all that turns with the passive disc")
+    motor_inertia_kgm2: Positive = key(
+        0.03, "Js: the rotor and the coupling's active disc, less any motor_side"
+    )
+    machine_inertia_kgm2: Positive = key(
+        10.0, "Jm: all that turns with the passive disc, less any machine_side"
+    )
     damping_nms_rad: NonNegative = key(0.2, "across the coupling; if unsure, guess low")
     peak_torque_nm: NonNegative = key(0, "a sudden torque that the springs must survive at any moment")
+    motor_side: line.Discs = key([])
+    machine_side: line.Discs = key([])
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        line.check(self.motor_side, self.machine_side)
+        return self
 
     def build(self) -> Drivetrain:
-        return Drivetrain(self.motor_inertia_kgm2, self.machine_inertia_kgm2, self.damping_nms_rad)
+        bare = Drivetrain(self.motor_inertia_kgm2, self.machine_inertia_kgm2, self.damping_nms_rad)
+        return line.extended(bare, self.motor_side, self.machine_side)
 
 
 class ScrewTable(Table):
@@ -152,8 +165,17 @@ class RigFile(Table):
         speed = Profile(self.scenario.speed_rpm, RPM)
         if speed.peak >= math.pi * rate:
             raise Conflict("scenario.speed_rpm", "must stay under half a revolution for each sample")
+        if self.scenario.third_inertia_share and (self.drivetrain.machine_side or self.scenario.machine_side):
+            raise Conflict(
+                "scenario.third_inertia_share", "cannot stand beside a machine_side: add a disc to that"
+            )
+        true = self.scenario.true_drivetrain(self.drivetrain.build())
+        if true.is_a_line and self.coupling.type == "grid" and not self.scenario.third_inertia_share:
+            raise Conflict("coupling.type", 'cannot be a grid in a shaft line: state it as type = "linear"')
         for number, table in enumerate(self.scenario.excitation):
-            if (top := table.build().top_frequency(speed)) >= math.pi * rate:
+            if table.at is not None and table.at not in (named := line.named(true)):
+                raise Conflict(f"scenario.excitation.{number}.at", f"must be one of {', '.join(named)}")
+            if (top := table.build(true).top_frequency(speed)) >= math.pi * rate:
                 raise Conflict(
                     f"scenario.excitation.{number}.{'order' if table.order else 'frequency_rad_s'}",
                     f"reaches {top:g} rad/s, at or above the Nyquist frequency of "

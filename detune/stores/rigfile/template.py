@@ -4,6 +4,7 @@ import json
 
 from detune.stores.rigfile.couplings import COUPLING_TABLES
 from detune.stores.rigfile.design import DesignTable, FatigueTable
+from detune.stores.rigfile.line import DiscTable
 from detune.stores.rigfile.pico import PicoTable
 from detune.stores.rigfile.scenario import ExcitationTable, FaultTable, ScenarioTable
 from detune.stores.rigfile.schema import FORMAT, ControlTable, DrivetrainTable, ScrewTable, SensorsTable
@@ -23,6 +24,9 @@ _EXAMPLES = {
     "braking_time_s": 0.12,
     "start_length_mm": 5,
     "order": 4,
+    "at": '"pump"',
+    "stiffness_nm_rad": 120_000,
+    "inertia_kgm2": 1.35,
     "duration_s": 0.5,
     "encoder_error_rad": 2e-4,
     "encoder_lines": 1024,
@@ -47,6 +51,8 @@ def template(coupling_type: str = "adjustable") -> str:
     tables = [
         _HEAD,
         _table("[drivetrain]", DrivetrainTable),
+        "# Further discs, outward from the encoder's. [[drivetrain.motor_side]] has the same keys.\n"
+        + _table("[[drivetrain.machine_side]]", DiscTable, "# "),
         _table("[coupling]", COUPLING_TABLES[coupling_type]),
         _table("[screw]", ScrewTable) if coupling_type == "adjustable" else "",
         _table("[sensors]", SensorsTable),
@@ -65,9 +71,9 @@ def template(coupling_type: str = "adjustable") -> str:
 def _table(heading: str, model: type[Table], prefix: str = "") -> str:
     lines = [prefix + heading]
     for name, field in model.model_fields.items():
-        if model is ScenarioTable and name in ("excitation", "fault"):
+        if name in ("excitation", "fault", "motor_side", "machine_side"):
             continue
-        if field.default is None:
+        if field.default is None or field.is_required():
             line = f"# {name} = {_EXAMPLES[name]}"
         else:
             line = f"{'# ' if name in _OVERRULING else prefix}{name} = {json.dumps(field.default)}"

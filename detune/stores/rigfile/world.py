@@ -31,20 +31,15 @@ def simulated_world(rig: LoadedRig) -> Setup:
     given, drivetrain = file.scenario.model_fields_set, sheet.drivetrain
     as_measured = "stiffness_factor" not in given and not file.scenario.root_compliance_rad_nm
     if given & {"motor_inertia_factor", "machine_inertia_factor"}:
-        drivetrain = file.scenario.true_drivetrain(
-            replace(file.drivetrain.build(), damping=drivetrain.damping)
-        )
+        drivetrain = replace(file.drivetrain.build(), damping=drivetrain.damping)
+    drivetrain = file.scenario.true_drivetrain(drivetrain)
     coupling = sheet.coupling if as_measured else file.coupling.build()
     shortest = coupling.min_length if isinstance(coupling, AdjustableCoupling) else 0.0
     stiffest = coupling.at(shortest) if isinstance(coupling, AdjustableCoupling) else coupling
-    scenario = replace(
-        file.scenario.build(shortest),
-        drive=file.scenario.drive_of(drivetrain),
-        third=file.scenario.third_of(drivetrain),
-    )
+    scenario = file.scenario.build(shortest, drivetrain)
     stiffness = stiffest.stiffness() * file.scenario.stiffness_factor
     fastest = max(drivetrain.natural_frequency(stiffness), 2 * drivetrain.decay_rate)
-    if not scenario.is_free_pair:
+    if drivetrain.is_a_line or not scenario.is_prescribed:
         if isinstance(coupling, GridCoupling):
             raise InputError(
                 f"{rig.name}: a grid coupling is simulated only between two free inertias. Remove drive, "
@@ -54,8 +49,8 @@ def simulated_world(rig: LoadedRig) -> Setup:
     if fastest > MAX_RADIANS_PER_SAMPLE * sensors.sample_rate_hz:
         raise InputError(
             f"{rig.name}: this drivetrain moves at up to {fastest:.3g} rad/s, too fast to simulate at "
-            "sensors.sample_rate_hz. Check the inertias, damping_nms_rad, [coupling] and any drive or third "
-            "inertia in [scenario] for a slip of units."
+            "sensors.sample_rate_hz. Check the inertias, damping_nms_rad, [coupling] and any drive or shaft "
+            "line for a slip of units."
         )
     maps, eccentricity = (known.motor_error, known.machine_error), sheet.sensors.eccentricity
     as_mapped = bool(sheet.sensors.left) and not _gives_errors(file)

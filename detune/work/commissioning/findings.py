@@ -6,6 +6,7 @@ equation holds the drive's own stiffness, so each drive gives another answer.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import median_low
 from typing import NamedTuple
@@ -19,7 +20,8 @@ from detune.work.commissioning.drives import Drives, Solution
 from detune.work.commissioning.ringdown import ring_downs, twist_noise
 from detune.work.surveys.modal import find_mode
 from mechanics.arrays import Bools, Floats
-from mechanics.drivetrain import Drivetrain, Side
+from mechanics.drivetrain import SIDES, Drivetrain, Side
+from mechanics.transmission import Transmission
 from vibration.frame import Frame
 from vibration.line_search import find_lines
 from vibration.lines import Analysis, Line
@@ -31,6 +33,7 @@ MOST_NOISE = 0.01  # share of k that noise and the encoders' error may leave, so
 SOFTEST_EXPECTED = 0.5  # of the formula; it only sets how long a piece of a ring-down is fitted
 CLEAN_FIT = 10.0  # a line this many of its errors tall is one steady tone
 COMB = 0.05  # lines within this share of each other are those of repeated blows, and no tones
+SHAFT_DOUBT = 1.1  # the factor by which a stated shaft may be stiffer
 AGREEMENT = 0.02  # most of a dwell's ring-downs must have the same frequency, within this share
 
 
@@ -48,7 +51,9 @@ def findings(frame: Frame, sheet: DataSheet, formula: float, drives: Drives) -> 
         *_from_ring_downs(analysis, steady, drivetrain, formula),
     ]
     top = drivetrain.natural_frequency(FACTOR_RANGE[1] * formula)
-    if spectra := spectra_of(analysis, steady, twist_noise(analysis), top, drivetrain):
+    if not drivetrain.motor_side and (
+        spectra := spectra_of(analysis, steady, twist_noise(analysis), top, drivetrain)
+    ):
         found.append(Finding("the changes of load", partial(balance, spectra, drivetrain)))
     shares = [_least_share(finding, formula, drives) for finding in found]
     if min(shares, default=math.inf) > MOST_NOISE and (broadband := _from_noise(frame, drivetrain)):
@@ -103,7 +108,7 @@ def _from_tones(
             if link.imag + 3 * error > least and near.any():
                 words = f"the tone at {frequency:.0f} rad/s ({frequency / math.tau:.1f} Hz)"
                 possible.append(Finding(words, solve))
-        if len(possible) == 1:
+        if len(possible) == 1 and not drivetrain.is_a_line:  # each side is taken for one disc
             yield possible[0]
 
 
@@ -142,10 +147,10 @@ def _from_noise(frame: Frame, drivetrain: Drivetrain) -> Finding | None:
 def _of_mode(natural: Measured, ratio: Measured, drivetrain: Drivetrain, drives: Drives) -> Solution:
     """By the characteristic equation, in which the link balances the two discs in series."""
 
-    def solved(frequency: float, damping: float) -> Floats:
+    def solved(frequency: float, damping: float, line: Drivetrain = drivetrain) -> Floats:
         root = frequency * complex(-damping, math.sqrt(1 - damping**2))
-        motor = drivetrain.motor_inertia * root**2 + drives.stiffness(root)
-        link = -1 / (1 / motor + 1 / (drivetrain.machine_inertia * root**2))
+        s = np.array(root)
+        link = Transmission(line.end("motor", s, drives.stiffness(root)), line.end("machine", s)).resonant
         return np.array([link.real - link.imag * root.real / root.imag, link.imag / root.imag])
 
     found = solved(natural.value, ratio.value)
@@ -153,6 +158,13 @@ def _of_mode(natural: Measured, ratio: Measured, drivetrain: Drivetrain, drives:
         solved(natural.value + natural.uncertainty, ratio.value) - found,
         solved(natural.value, min(ratio.value + ratio.uncertainty, 0.9)) - found,
     )
+    # A mode that strains other shafts depends on their stated stiffness, and says little of the coupling's.
+    stiffer = (
+        tuple(x._replace(stiffness=SHAFT_DOUBT * x.stiffness) for x in drivetrain.discs(side))
+        for side in SIDES
+    )
+    other = replace(drivetrain, motor_side=next(stiffer), machine_side=next(stiffer))
+    errors = np.hypot(errors, solved(natural.value, ratio.value, other) - found)
     return Solution(found[0], errors[0], found[1], errors[1], 0 * found[0])
 
 

@@ -89,7 +89,7 @@ def _mean_torque(dwells: Sequence[_Dwell], sheet: DataSheet) -> Measured:
 def _motors_share(dwells: Sequence[_Dwell], sheet: DataSheet) -> Measured | None:
     """Js/(Js + Jm), which is the share of the twist that the machine's disc makes in the coupling's mode."""
     stated, shares = sheet.drivetrain.rigid_share("machine"), []
-    for frame, stiffness in dwells:
+    for frame, stiffness in () if sheet.drivetrain.is_a_line else dwells:
         orders = min(int(0.4 * len(frame) / max(frame.turns, 1)), 12) * (frame.turns > 4)
         left = fit_sinusoids(background(frame, orders)).residual * np.hanning(len(frame))
         spectra, natural = rfft(left), sheet.drivetrain.natural_frequency(stiffness) / frame.resolution
@@ -146,7 +146,7 @@ def _parted(
     inertia, (motor, machine) = scale.value * sheet.drivetrain.inertia, stated
     if share and share.uncertainty < WRONG / 2 * min(share.value, 1 - share.value):
         motor, machine = inertia / (1 - share.value), inertia / share.value
-    elif max(stated) < 2 * inertia:  # neither alone is likely to be so far out
+    elif sheet.drivetrain.is_a_line or max(stated) < 2 * inertia:  # no one disc is likely to be the cause
         motor, machine = scale.value * motor, scale.value * machine
     elif motor <= machine:  # the twist hardly feels the heavier disc
         motor = 1 / (1 / inertia - 1 / machine)

@@ -68,7 +68,7 @@ class Trial:
         rig = rig if fixed else rehearsed(rig)
         rig = replace(rig, file=rig.file.model_copy(update={"scenario": self._scenario(rig.file.scenario)}))
         rate, fatigue = rig.file.sensors.sample_rate_hz, FatigueCount(rig.file.fatigue)
-        tones = rig.file.scenario.build(0.0).excitations
+        tones = rig.file.scenario.build(0.0, self._duty.drivetrain).excitations
         rows: list[tuple[float, float, float, float]] = []
         banded: list[Floats] = [np.empty(0)]
 
@@ -129,7 +129,7 @@ class Trial:
             frequencies, middle = duty.frequencies(time), slice(len(time) // 2, len(time) // 2 + 1)
             phases = phases[:, -1:] + np.cumsum(frequencies, axis=1) / rate
             gains = np.array(
-                [rigid_gain(duty, f[middle], x.side) for x, f in zip(tones, frequencies, strict=True)]
+                [rigid_gain(duty, f[middle], x) for x, f in zip(tones, frequencies, strict=True)]
             )
             swing = (duty.amplitudes(time) * np.abs(gains) * np.sin(phases + np.angle(gains))).sum(axis=0)
             segment = (duty.corners.searchsorted(time, "right") - 1).clip(0, len(duty.accelerating) - 1)

@@ -1,7 +1,7 @@
 """A scenario's speeds, loads and tones, cut into stretches over which each of them hardly changes."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,9 +10,7 @@ import numpy as np
 from controller import LOWEST_RAD_S
 from detune.stores.rigfile.scenario import ScenarioTable
 from mechanics.arrays import Bools, Floats, Ints
-from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
-from sim.bench import Setup
 from sim.profile import Profile
 from sim.scenario import Scenario
 
@@ -102,14 +100,12 @@ class Stretches:
 
 
 class Duty:
-    """Of the machine as it is simulated: with its true inertias, its drive, and any third inertia."""
+    """Of the machine as it is simulated: with its true inertias, its drive, and any shaft line."""
 
-    def __init__(self, table: ScenarioTable, stated: Drivetrain, coupling: Coupling) -> None:
-        """`coupling` only completes the `Setup`. Nothing here depends on it."""
+    def __init__(self, table: ScenarioTable, stated: Drivetrain) -> None:
         self.drivetrain = table.true_drivetrain(stated)
-        drive, third = table.drive_of(self.drivetrain), table.third_of(self.drivetrain)
-        self.scenario = replace(table.build(0.0), drive=drive, third=third)
-        self.natural_frequency = Setup(self.drivetrain, coupling, self.scenario).natural_frequency
+        self.scenario = table.build(0.0, self.drivetrain)
+        self.natural_frequency = self.drivetrain.natural_frequency
         self.shortest_spell = min(STEADY_S, self.scenario.duration / 3)
         self.corners = _corners(self.scenario)
         self._begin = np.nextafter(self.corners[:-1], math.inf)  # of each segment, just inside it

@@ -5,7 +5,10 @@ A figure that does not exist, or is unbounded, is None.
 
 import math
 
+import numpy as np
+
 from detune.stores.rigfile.table import MM, MPA, RPM
+from detune.work.design import line
 from detune.work.design.judgement import Figures, Judgement, verdict
 from detune.work.design.operating_point import OperatingPoint
 from detune.work.design.settling import longest_safe_length
@@ -13,9 +16,10 @@ from detune.work.design.torques import RESERVE
 from detune.work.design.vibration import vibration
 from mechanics import load_cases
 from mechanics.barred_speeds import barred_range
-from mechanics.drivetrain import BAND_EDGE
+from mechanics.drivetrain import BAND_EDGE, SIDES
 from mechanics.grid import MAX_TWIST, GridCoupling
 from mechanics.sleeve import SleeveCoupling
+from mechanics.transmission import BAND
 from mechanics.u_spring import USpringCoupling
 
 # The grid's W, E and ψ are given at this amplitude of twist, rad. Its paper's ψ of 0.5 to 0.8 belongs to it.
@@ -29,6 +33,7 @@ SUDDEN_SHARE = (1 - RESERVE) / 2
 def figures(judgement: Judgement, pulse_duration: float) -> Figures:
     point, after = judgement.point, judgement.best
     coupling, torque, frequency = point.coupling, point.torque, point.tone.frequency
+    shafts = line.shafts(judgement)
     return {
         "type": point.rig.coupling.type,
         "torque_nm": torque,
@@ -48,7 +53,9 @@ def figures(judgement: Judgement, pulse_duration: float) -> Figures:
         "load_cases": _load_cases(point, pulse_duration),
         "speed_range_rpm": [speed / RPM for speed in point.duty.speed_range],
         "barred_speeds": _barred_speeds(point),
-        "warnings": _warnings(point),
+        "critical_speeds": line.critical_speeds(judgement),
+        "shafts": shafts,
+        "warnings": _warnings(point) + line.overloads(shafts),
     }
 
 
@@ -57,6 +64,7 @@ def _setting(point: OperatingPoint) -> Figures:
         "length_mm": point.length and round(point.length / MM, 12),
         "stiffness_nm_rad": point.stiffness,
         "natural_frequency_rad_s": point.natural_frequency,
+        "modes_rad_s": point.modes,
         "stress_mpa": point.coupling.stress(point.torque) / MPA,
     }
 
@@ -90,7 +98,12 @@ def _particulars(point: OperatingPoint) -> Figures:
 
 
 def _response(point: OperatingPoint, frequency: float) -> Figures:
-    ratio, steady = frequency / point.natural_frequency, vibration(point, frequency)
+    ratio = math.sqrt(point.drivetrain.resonant_stiffness(frequency) / point.stiffness)
+    steady, rigid = (
+        vibration(point, frequency),
+        point.drivetrain.rigid_share(point.tone.side) * point.tone.amplitude,
+    )
+    on_a_mode = point.drivetrain.is_a_line and (not steady or steady.torque > BAND * rigid)
     peak = abs(point.torque) + steady.torque if steady else math.inf
     return {
         "frequency_rad_s": frequency,
@@ -99,7 +112,7 @@ def _response(point: OperatingPoint, frequency: float) -> Figures:
         "ratio": ratio,
         "stiffness_bound_nm_rad": point.drivetrain.stiffness_bound(frequency),
         "rule_met": ratio > BAND_EDGE,
-        "verdict": verdict(ratio),
+        "verdict": "in_band" if on_a_mode else verdict(ratio),
         "motor_amplitude_rad": steady and steady.motor,
         "machine_amplitude_rad": steady and steady.machine,
         "twist_amplitude_rad": steady and steady.twist,
@@ -134,9 +147,10 @@ def _load_cases(point: OperatingPoint, pulse_duration: float) -> Figures:
     coupling, drivetrain, tone, mean = point.coupling, point.drivetrain, point.tone, abs(point.torque)
     periodic = None
     if tone.frequency:
-        rigid = drivetrain.rigid_share(tone.side) * tone.amplitude
+        sides = drivetrain.undamped(np.array(tone.frequency), tone.depth)
+        rigid = abs(sides.rigid_shares()[SIDES.index(tone.side)].item()) * tone.amplitude
         periodic = _peak(
-            point, mean + load_cases.periodic_peak(rigid, tone.frequency, point.natural_frequency)
+            point, mean + load_cases.periodic_peak(rigid, sides.resonant.real.item() / point.stiffness)
         )
 
     # With no sudden torque stated, the load is switched on from idle; with no load either, the tone's is.

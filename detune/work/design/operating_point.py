@@ -14,12 +14,15 @@ from detune.work.design.duty import Duty
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain, Side
+from sim.profile import Profile
+from sim.scenario import Excitation
 
 
 class Tone(NamedTuple):
     side: Side
     amplitude: float  # N·m
     frequency: float | None  # rad/s; None if neither the user nor the scenario gives one
+    depth: int = 0  # it acts so many discs inside the outermost
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,15 @@ class OperatingPoint:
     @property
     def orders(self) -> list[float]:
         """Those that are declared, and those that the scenario has."""
-        return sorted({*self.rig.control.orders, *(x.order for x in self.rig.scenario.excitation if x.order)})
+        return sorted({*self.rig.control.orders, *(x.order for x in self._excitations if x.order)})
+
+    @property
+    def _excitations(self) -> list[Excitation]:
+        return [table.build(self.duty.drivetrain) for table in self.rig.scenario.excitation]
+
+    @property
+    def modes(self) -> list[float]:
+        return [float(x) for x in self.drivetrain.modes(self.stiffness).frequencies]
 
     @property
     def stiffness(self) -> float:
@@ -61,7 +72,8 @@ def operating_point(
     sheet = data_sheet(rig)  # with what `detune identify` measured
     built = sheet.coupling
     adjustable = built if isinstance(built, AdjustableCoupling) else None
-    scenario = rig.file.scenario.build(adjustable.min_length if adjustable else 0.0)
+    true = rig.file.scenario.true_drivetrain(sheet.drivetrain)
+    scenario = rig.file.scenario.build(adjustable.min_length if adjustable else 0.0, true)
 
     coupling: Coupling
     if isinstance(built, AdjustableCoupling):
@@ -80,28 +92,38 @@ def operating_point(
         coupling, length = built, None
 
     # With no excitation in the scenario, the amplitude and the side are those of Kołodziej and Boryga.
-    excitation = max(scenario.excitations, key=lambda e: e.amplitude.peak, default=ExcitationTable().build())
+    excitation = max(
+        scenario.excitations, key=lambda e: e.amplitude.peak, default=ExcitationTable().build(true)
+    )
     table = rig.file.scenario
     if torque_nm is not None:
         table = table.model_copy(update={"load_nm": torque_nm, "fan_load_nm": 0.0})
     if frequency_rad_s is not None:
-        alone = ExcitationTable(
-            side=excitation.side, amplitude_nm=excitation.amplitude.peak, frequency_rad_s=frequency_rad_s
+        alone = (
+            table.excitation[scenario.excitations.index(excitation)]
+            if table.excitation
+            else ExcitationTable()
         )
+        steady = {
+            "amplitude_nm": Profile(alone.amplitude_nm).peak,
+            "frequency_rad_s": frequency_rad_s,
+            "order": None,
+        }
+        alone = alone.model_copy(update=steady)
         table = table.model_copy(update={"excitation": [alone]})
-    duty = Duty(table, sheet.drivetrain, coupling)
+    duty = Duty(table, sheet.drivetrain)
     if torque_nm is None:
         torque_nm = float(duty.stretches.load.max()) if scenario.fan else scenario.load.peak
     if frequency_rad_s is None and scenario.excitations:
         frequency_rad_s = excitation.top_frequency(scenario.speed) or None
     return OperatingPoint(
         rig.file,
-        sheet.drivetrain,
+        true if true.is_a_line else sheet.drivetrain,
         coupling,
         adjustable,
         length,
         torque=torque_nm,
-        tone=Tone(excitation.side, excitation.amplitude.peak, frequency_rad_s),
+        tone=Tone(excitation.side, excitation.amplitude.peak, frequency_rad_s, excitation.depth),
         top_speed=scenario.speed.peak,
         sheet=sheet,
         duty=duty,

@@ -69,8 +69,7 @@ def _true_errors(rig: LoadedRig) -> dict[str, Any]:
 
 
 def _duty(rig: LoadedRig) -> Duty:
-    sheet = data_sheet(rig)
-    return Duty(rig.file.scenario, sheet.drivetrain, sheet.springs(1.0))
+    return Duty(rig.file.scenario, data_sheet(rig).drivetrain)
 
 
 def _unloaded(rig: LoadedRig) -> LoadedRig:

@@ -47,7 +47,7 @@ def settle(sheet: DataSheet, duty: Duty, points: Stretches) -> Settled:
     """From the stiff end. The planner keeps its own margin for the inertias' error."""
     coupling = sheet.coupling
     assert isinstance(coupling, AdjustableCoupling)
-    uneven = bool(duty.scenario.root_compliance or duty.scenario.third)
+    uneven = bool(duty.scenario.root_compliance or duty.drivetrain.is_a_line)
     decisions = []
     for place, load in enumerate(points.load.tolist()):
         tones, length = _tones(duty, points, place), coupling.max_length
@@ -85,6 +85,7 @@ def _tones(duty: Duty, points: Stretches, place: int) -> tuple[Tone, ...]:
             error=(high - low) / 4,
             torque=amplitude * duty.drivetrain.rigid_share(tone.side),
             order=tone.order or None,
+            side=tone.side,
         )
         for tone, low, high, amplitude in zip(
             duty.scenario.excitations,

@@ -81,7 +81,7 @@ def design(
 ) -> Design:
     """With `insist`, an adjustable coupling that holds is proposed however well a fixed one does."""
     sheet = data_sheet(rig)
-    duty = Duty(rig.file.scenario, sheet.drivetrain, sheet.springs(1.0))
+    duty = Duty(rig.file.scenario, sheet.drivetrain)
     if not duty.stretches.amplitude.any():
         raise InputError(_NO_TONES.format(name=rig.name))
     sizing = _Sizing(rig, Search(rig.file, sheet, duty), progress)

@@ -5,10 +5,13 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from scipy.optimize import brentq
 
 from detune.work.design.operating_point import OperatingPoint
+from mechanics.drivetrain import SIDES
 from mechanics.grid import GridCoupling
+from mechanics.transmission import Transmission
 
 # A grid that twists by less than the first counts as stuck, and by more than the second as unbounded, rad.
 LEAST_TWIST = 1e-12
@@ -29,7 +32,9 @@ class Vibration(NamedTuple):
 def vibration(point: OperatingPoint, frequency: float) -> Vibration | None:
     """None where nothing bounds it: at resonance, with too little damping."""
     drivetrain, side, amplitude = point.drivetrain, point.tone.side, point.tone.amplitude
-    share = drivetrain.rigid_share(side)
+    s, depth = np.array(1j * frequency), point.tone.depth
+    sides = Transmission(*(drivetrain.end(each, s, depth=depth) for each in SIDES))
+    share = abs(sides.rigid_shares()[SIDES.index(side)].item())
     friction = _friction_damping(point, frequency, share * amplitude)
     if friction is None:
         return None
@@ -38,10 +43,10 @@ def vibration(point: OperatingPoint, frequency: float) -> Vibration | None:
         return Vibration(together, together, 0.0, None, share * amplitude, 1.0)
 
     damped = replace(drivetrain, damping=drivetrain.damping + friction)
-    impedance = complex(point.stiffness - damped.inertia * frequency**2, damped.damping * frequency)
-    if not impedance:
+    impedance = complex(point.stiffness, damped.damping * frequency) - sides.resonant.item()
+    if abs(impedance) < 1e-12 * point.stiffness:
         return None
-    discs = damped.response(point.stiffness, frequency, amplitude, side)
+    discs = damped.response(point.stiffness, frequency, amplitude, side, depth)
     # Dry friction is π/4 of its viscous stand-in, but still at full strength when the springs' torque peaks.
     rubbing = friction * frequency
     passed = max(point.stiffness + math.pi / 4 * rubbing, rubbing) / abs(impedance)

@@ -38,5 +38,14 @@ class _Informer:
                 torque = amplitude * self._drivetrain.rigid_share(excitation.side)
                 swing = amplitude / (self._drivetrain.total_inertia * max(frequency, 1.0))
                 order = excitation.order or None
-                tones.append(Tone(frequency, amplitude=swing, torque=torque, order=order, rate=rate))
+                tones.append(
+                    Tone(
+                        frequency,
+                        amplitude=swing,
+                        torque=torque,
+                        order=order,
+                        rate=rate,
+                        side=excitation.side,
+                    )
+                )
         return replace(estimate, tones=tuple(sorted(tones, key=lambda tone: tone.frequency)), belief=None)

@@ -77,8 +77,9 @@ class Result:
 class Truth:
     """What really happened in the simulated plant. Dynamic torque is what exceeds load and acceleration."""
 
-    length_mm: float | None  # at the end, as are the next three
+    length_mm: float | None  # at the end, as are the next four
     natural_frequency_rad_s: float
+    modes_rad_s: tuple[float, ...]  # every natural frequency above zero, undamped and without the drive
     ratios: tuple[float, ...]  # r = ω/ω0 of each excitation
     in_band: bool
     time_in_band_s: float

@@ -52,11 +52,12 @@ class Judge:
         assert self._last is not None
         assert self._first_second is not None
         end = self._last.rows(slice(-1, None))
-        natural = end.natural_frequency.item()
+        natural = self._setup.drivetrain.natural_frequency(end.stiffness.item())
         scenario = self._setup.scenario
         return Truth(
             length_mm=None if math.isnan(end.length.item()) else end.length.item() / MM,
             natural_frequency_rad_s=natural,
+            modes_rad_s=tuple(self._setup.drivetrain.modes(end.stiffness.item()).frequencies.tolist()),
             ratios=tuple(self._ratio(end.frequency_of(tone), end) for tone in scenario.excitations),
             in_band=bool(self._in_band(end).item()),
             time_in_band_s=self._samples_in_band / self._rate,
@@ -73,9 +74,7 @@ class Judge:
 
     def _ratio(self, frequency: Floats, end: Trace) -> float:
         """r² = |Kr|/k, which for two inertias is (ω/ω0)²."""
-        if not frequency.item():
-            return 0.0
-        return math.sqrt(abs(self._setup.undamped(frequency).resonant.item()) / end.stiffness.item())
+        return math.sqrt(self._setup.drivetrain.resonant_stiffness(frequency.item()) / end.stiffness.item())
 
     def _in_band(self, trace: Trace) -> Bools:
         inside = np.zeros(len(trace.time), dtype=bool)
@@ -83,7 +82,7 @@ class Judge:
             frequency, stiffness = np.maximum(trace.frequency_of(tone), 1e-6), trace.stiffness
             if frequency.min() == frequency.max():
                 frequency = frequency[:1]
-            sides = self._setup.undamped(frequency)
+            sides = self._setup.drivetrain.undamped(frequency, tone.depth)
             torque = np.abs(sides.rigid_shares()[int(tone.side == "machine")])
             rigid = self._setup.drivetrain.rigid_share(tone.side)
             inside |= amplifies(stiffness, sides.resonant.real, torque, rigid) & trace.feels(tone)

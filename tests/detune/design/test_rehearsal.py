@@ -78,4 +78,4 @@ def test_design_says_that_ordinary_encoders_will_do_once_calibrated(detune, rig_
 @pytest.mark.parametrize("speed", ["1450", "[[5.5, 100], [10, 280]]"])
 def test_a_machine_that_cannot_hold_two_speeds_is_not_told_to_calibrate(speed):
     table = (rig := parse_rig(PUMP.replace("[[5.5, 240], [10, 1450]]", speed), "pump")).file.scenario
-    assert not can_calibrate(Duty(table, rig.file.drivetrain.build(), rig.file.coupling.build().at(0.01)))
+    assert not can_calibrate(Duty(table, rig.file.drivetrain.build()))

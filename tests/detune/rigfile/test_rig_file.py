@@ -103,6 +103,9 @@ def test_any_file_is_read_or_refused_with_a_message(content):
     assert message.startswith("any.toml")
 
 
+DISC = "[[drivetrain.machine_side]]\nstiffness_nm_rad = 1e4\ninertia_kgm2 = 1\n"
+
+
 @pytest.mark.parametrize(
     ("text", "hint"),
     [
@@ -111,7 +114,11 @@ def test_any_file_is_read_or_refused_with_a_message(content):
         ("[drivetrain]\nfriction = 0.1", "Remove it"),
         ("[control]\nduration_s = 5", "Remove it"),
         ("[screw]\nmin_speed_mm_s = 1", "Remove it"),
-        ("[drivetrain]\ninertia_kgm2 = 1", "Remove it"),
+        ("[drivetrain]\ninertia_kgm2 = 1", "It describes a further disc"),
+        ("[drivetrain]\ngear_ratio = 3", "It describes a further disc, under [[drivetrain.machine_side]]"),
+        (DISC + "inertia = 1", "Did you mean inertia_kgm2?"),
+        (DISC + "stiffness_nm_deg = 1", "Did you mean stiffness_nm_rad?"),
+        (DISC + "efficiency = 1", "A disc has the keys name, gear_ratio,"),
         ("[drivetrain]\nload_nm = 1\n[scenario]\nload_nm = 2", "Remove it"),
         ("[drivetrain]\nload_nm = 1", "It belongs under [scenario]."),
         ("[design]\nmax_length_mm = 90", "Did you mean max_spring_length_mm?"),
