@@ -23,7 +23,7 @@ ANGLE, TWIST, DRIVE, MOTOR_SPEED, MACHINE_SPEED = range(5)
 # The first inputs: a torque on each end of the chain, and the speed profile's acceleration. Any other disc
 # that is excited follows.
 ON_MOTOR, ON_MACHINE, ACCELERATION = range(3)
-_MOST_BANDED = 9  # places, beyond which a constant stiffness is stepped faster by doubling
+_MOST_BANDED = 9  # places, beyond which a constant stiffness is stepped faster by a scan
 # With no drive of its own, the chain's centre of inertia is drawn back to the speed profile at this rate,
 # rad/s: far below any tone. It acts on each inertia in proportion, so it never twists the coupling.
 HOLD_RATE = 0.5
@@ -115,10 +115,12 @@ class Stepper:
         inputs, gains = inputs.reshape(len(inputs), -1), self._gains
         pushes = inputs @ gains[0].T if len(gains) == 1 else gains @ inputs[:, :, None]
         known = np.concatenate((state, pushes.ravel()))
-        if self._powers:  # each pass doubles the number of earlier steps that a state has taken in
-            rows = known.reshape(-1, self._size)
-            for number, power in enumerate(self._powers):
-                rows[2**number :] += rows[: -(2**number)] @ power
+        if self._powers:  # Brent and Kung's scan: over ever longer spans, and back to fill the gaps
+            rows, spans = known.reshape(-1, self._size), [(2**n, x) for n, x in enumerate(self._powers)]
+            for after, passes in (2, spans), (3, spans[::-1]):
+                for span, power in passes:
+                    later = rows[after * span - 1 :: 2 * span]
+                    later += rows[(after - 1) * span - 1 :: 2 * span][: len(later)] @ power
             return rows
         states: Floats = dtbsv(2 * self._size - 1, self._band, known, lower=1, diag=1, overwrite_x=1)
         return states.reshape(-1, self._size)

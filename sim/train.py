@@ -87,13 +87,9 @@ class Train(Dynamics):
         load += scenario.fan_torque(now, load + drivetrain.total_inertia * acceleration).item()
         self.start_torque = load + drivetrain.machine_inertia * acceleration
         slow, forced = states = np.zeros((2, chain.size))
-        coupling, beyond = (
-            self._springs.stiffness(scenario.start_length),
-            drivetrain.inertias[:0:-1].cumsum()[::-1],
-        )
-        slow[chain.twists] = (load + beyond * acceleration) / [
-            x.stiffness or coupling for x in drivetrain.shafts
-        ]
+        coupling = self._springs.stiffness(scenario.start_length)
+        carried = load + drivetrain.inertias[:0:-1].cumsum()[::-1] * acceleration
+        slow[chain.twists] = carried / [shaft.stiffness or coupling for shaft in drivetrain.shafts]
         if drive is None:
             slow[ANGLE] = -chain.centre_angle @ slow
         else:
@@ -170,10 +166,8 @@ class Train(Dynamics):
         scenario, step = self._scenario, self._step
         edges = (first + np.arange(steps + 1.0)) * step
         nodes, speed = edges[:-1, None] + NODES * step, scenario.speed(edges)
-        inputs, load = (
-            np.zeros((steps, self._chain.inputs, len(NODES))),
-            at_nodes(scenario.load, edges, nodes),
-        )
+        inputs = np.zeros((steps, self._chain.inputs, len(NODES)))
+        load = at_nodes(scenario.load, edges, nodes)
         if not self._coasting:  # friction slows each inertia alike, and so twists nothing
             inputs[:, ACCELERATION] = np.diff(speed)[:, None] / step
             accelerating = self._drivetrain.total_inertia * inputs[:, ACCELERATION]
