@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 
-from tools.bench import accuracy, delay, footprint, realtime, speed
+from tools.bench import accuracy, delay, footprint, lines, realtime, speed
 
 
 def main() -> None:
@@ -18,6 +18,7 @@ def main() -> None:
     parts: dict[str, Callable[[], Iterable[Sequence[str]]]] = {
         "simulation": speed.simulation,
         "tick": speed.tick,
+        "lines": lines.speeds,
         "leaving": delay.by_row,
         "delay": delay.by_signal_to_noise,
         "accuracy": accuracy.against_the_bound,
