@@ -35,7 +35,7 @@ from sim.bench import Trace
 from tools.browser import chromium
 
 ROOT = Path(__file__).parents[1]
-DAYS = ("pump", "engine", "booster", "compressor")
+DAYS = ("pump", "engine", "booster", "compressor", "geared-pump")
 SEED = 12  # `design` checks with seed 0
 LENGTHS, SAFE_ONES = 60, 5
 TARGET = 0.6
@@ -47,7 +47,7 @@ _PAGE = """\
 
 Everything here is simulated, and judged on the plant's true state. `make scoreboard` writes this page.
 
-## Four working days
+## Five working days
 
 Each machine starts from rest, works at three or four speeds, of which one is low, and stops. The days were
 picked for that, since it is the duty in which a fixed coupling is at its worst. Their figures are plausible
@@ -176,10 +176,11 @@ def _cells(adaptive: Run, fixed: Run) -> tuple[str, str, float]:
 def day(name: str) -> Day:
     bare = load_rig(ROOT / "examples" / f"{name}.toml")
     sized = design(bare, insist=True)
-    assert sized.verdict == "adjustable" and sized.offer and sized.fixed  # noqa: PT018
+    assert sized.verdict == "adjustable" and sized.offer  # noqa: PT018
     rig, others = with_ordinary_encoders(sized.offer.rig, sized.encoders.calibrated), []
-    for choice in (sized.search.fixed(clearances=(0.0,)), sized.fixed.choice):
-        assert choice is not None
+    for choice in (sized.search.fixed(clearances=(0.0,)), sized.fixed.choice if sized.fixed else None):
+        if choice is None:
+            continue
         other = parse_rig(changed(bare.text, {"coupling": choice.coupling}), name)
         others.append(run(other, choice.coupling["max_length_mm"] / 1e3).truth.rms_dynamic_torque_nm)
     adaptive, fixed = scored(rig), best_fixed(rig)
@@ -187,7 +188,7 @@ def day(name: str) -> Day:
     (ours, theirs, share), title = _cells(adaptive, fixed), bare.file.scenario.title
     row = (
         f"| [{title}](../examples/{name}.toml) | {sized.rigid.rms_dynamic_torque_nm:.3g} | {theirs} | {ours} "
-        f"| **{share:.2f}** | {min(others):.3g} | {others[1]:.3g} "
+        f"| **{share:.2f}** | {min(others):.3g} | {f'{others[1]:.3g}' if sized.fixed else 'none'} "
         f"| {'yes' if sized.encoders.calibrated else 'no'} "
         f"| {f'ends in `{raw.fault}`' if raw.fault else number(raw.truth.rms_dynamic_torque_nm, 3)} |"
     )
@@ -226,7 +227,7 @@ def _draw(days: list[Day], path: Path) -> None:
             figure.add_scatter(x=course[:, 0], y=course[:, 1], row=row, col=1, **look)
     figure.update_yaxes(title_text="N·m rms", rangemode="tozero")
     figure.update_xaxes(title_text="Time, s", row=len(days))
-    figure.update_layout(height=860, legend={"y": 1.05})
+    figure.update_layout(height=215 * len(days), legend={"y": 1.05})
     with TemporaryDirectory() as folder, chromium() as browser:
         write_page(report := Path(folder, "days.html"), "", [Section("", figure=figure)])
         page = browser.new_page(viewport={"width": 900, "height": 900})

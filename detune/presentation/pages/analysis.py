@@ -37,7 +37,7 @@ def _plots(judgement: Judgement) -> list[Section]:
         )
 
     note = (
-        f"The damped steady state under ±{point.tone.amplitude:g} N·m on the {point.tone.side} side. "
+        f"The damped steady state under ±{point.tone.amplitude:.4g} N·m on the {point.tone.side} side. "
         f"The dots are at {quantities.frequency(frequency)}"
         + ("." if point.tone.frequency else ": no frequency was given, so this is the worst one.")
     )

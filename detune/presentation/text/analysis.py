@@ -149,7 +149,7 @@ def _response(response: Figures) -> Paragraph:
         )
         facts += [("Amplitudes", f"motor {motor} rad, machine {machine} rad, {between}")]
         facts += [("Peak, with the load", _peak(response))]
-    tone = f"±{response['excitation_nm']:g} N·m on the {response['side']} side"
+    tone = f"±{response['excitation_nm']:.4g} N·m on the {response['side']} side"
     return Paragraph(f"The strongest tone alone: {tone}, at {frequency(response['frequency_rad_s'])}", facts)
 
 

@@ -11,6 +11,7 @@ from detune.work.runs.result import Fatigue
 
 _STATES = {"supercritical": "isolated", "straddling": "between tones", "subcritical": "stiff"}
 _SHORT_LIFE_H = 20_000
+_EXAMPLE_BRIDGE_A = 13
 _NO_GAIN = 0.9  # of a rigid coupling's torque
 _NAMES = {"rigid": "Rigid", "fixed": "Best fixed", "adjustable": "Adjustable"}
 _HARDWARE = ("coupling", "screw", "sensors")
@@ -91,6 +92,12 @@ def parts_facts(offer: Figures) -> Facts:
         ("Discs", discs.format(offer["outer_diameter_mm"], **coupling)),
     ]
     rows += _adjustable(offer) if "screw" in offer else _fixed(offer)
+    if len((modes := offer["modes_rad_s"])[0]) > 1:
+        soft, stiff = (", ".join(number(mode, 3) for mode in each) for each in modes)
+        ends = (
+            f"{soft} rad/s" if soft == stiff else f"{stiff} rad/s at the stiffest, and {soft} at the softest"
+        )
+        rows.append(("All modes", ends))
     if (hours := offer["fatigue"]["spring_life_h"]) is not None and hours < _SHORT_LIFE_H:
         short = (
             f"Repeated without pause, this duty wears the springs out in {life_words(hours)}, mostly by its "
@@ -132,12 +139,22 @@ def _adjustable(offer: Figures) -> Facts:
         ("Its motor", motor.format(**screw)),
         ("Encoders", _encoders(offer["sensors"])),
         *[("Calibration", _CALIBRATE)] * offer["sensors"]["calibrate_first"],
-        ("Electronics", "a Raspberry Pi Pico, a motor driver, slip rings and a PC: see docs/pico.md"),
+        ("Electronics", _electronics(screw)),
     ]
     for place, spell in enumerate(offer["schedule"]):
         where = "{length_mm:.0f} mm at {speed_rpm:.0f} rpm under {load_nm:.3g} N·m".format(**spell)
         rows.append(("" if place else "Settings", f"{where}: {_STATES.get(spell['state'], spell['state'])}"))
     return rows
+
+
+def _electronics(screw: Figures) -> str:
+    words = "a Raspberry Pi Pico, a motor driver, slip rings and a PC: see docs/pico.md"
+    if screw["stall_current_a"] <= _EXAMPLE_BRIDGE_A:
+        return words
+    return (
+        f"{words}. Its example bridge gives {_EXAMPLE_BRIDGE_A} A, so take one, and slip rings, for "
+        f"{screw['stall_current_a']:.0f} A, and a current sensor of {screw['current_v_per_a']:g} V/A"
+    )
 
 
 def _encoders(sensors: Figures) -> str:

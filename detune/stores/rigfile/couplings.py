@@ -3,7 +3,7 @@
 import math
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from detune.stores.rigfile.table import (
     MM,
@@ -221,8 +221,8 @@ class GridTable(Table):
 
 class LinearTable(Table):
     type: Literal["linear"] = key("linear")
-    stiffness_nm_rad: Positive = key(10_000, "the catalogue's dynamic stiffness")
-    permissible_torque_nm: Positive = key(100, "reaching it is a fault")
+    stiffness_nm_rad: Positive = Field(description="the catalogue's dynamic stiffness")
+    permissible_torque_nm: Positive = Field(description="reaching it is a fault")
 
     def build(self) -> CatalogueCoupling:
         return CatalogueCoupling(self.stiffness_nm_rad, self.permissible_torque_nm)

@@ -27,6 +27,7 @@ _EXAMPLES = {
     "at": '"pump"',
     "stiffness_nm_rad": 120_000,
     "inertia_kgm2": 1.35,
+    "permissible_torque_nm": 100,
     "duration_s": 0.5,
     "encoder_error_rad": 2e-4,
     "encoder_lines": 1024,
@@ -73,7 +74,9 @@ def _table(heading: str, model: type[Table], prefix: str = "") -> str:
     for name, field in model.model_fields.items():
         if name in ("excitation", "fault", "motor_side", "machine_side"):
             continue
-        if field.default is None or field.is_required():
+        if field.is_required():
+            line = f"{prefix}{name} = {_EXAMPLES[name]}"
+        elif field.default is None:
             line = f"# {name} = {_EXAMPLES[name]}"
         else:
             line = f"{'# ' if name in _OVERRULING else prefix}{name} = {json.dumps(field.default)}"

@@ -43,6 +43,7 @@ def _offer(design: Design, offer: Offer) -> Figures:
         "outer_diameter_mm": table.pitch_diameter_mm + table.spring_width_mm,
         "stiffness_range_nm_rad": stiffness.tolist(),
         "natural_frequency_range_rad_s": duty.natural_frequency(duty.true_stiffness(stiffness)).tolist(),
+        "modes_rad_s": duty.drivetrain.modes(duty.true_stiffness(stiffness)).frequencies.tolist(),
         "peak_torque_nm": design.search.peak_torque,
         "permissible_torque_nm": coupling.at(coupling.max_length).permissible_torque(),
         "changes": offer.changes,
@@ -58,6 +59,7 @@ def _offer(design: Design, offer: Offer) -> Figures:
             "thrust_n": offer.thrust,
             "supply_v": screw.supply_v,
             "stall_current_a": screw.supply_v / screw.resistance_ohm,
+            "current_v_per_a": file.pico.current_v_per_a,
             "motor_counts_per_rev": screw.motor_counts_per_rev,
         }
         names = "encoder_lines", "encoder_error_rad", "encoder_eccentricity_rad", "encoder_noise_rad"

@@ -8,7 +8,7 @@ from detune.stores.rigfile.table import RPM
 from detune.work.design.search import Search
 from detune.work.design.torques import RESERVE, rigid_amplitudes, torques
 from mechanics.arrays import Floats
-from mechanics.drivetrain import BAND_EDGE
+from mechanics.drivetrain import BAND_EDGE, SIDES, Drivetrain
 
 _ROOM = "design.max_outer_diameter_mm, max_spring_length_mm or max_springs"
 _MOST_SENTENCES = 2
@@ -76,21 +76,35 @@ def _obstacle(search: Search, tone: int, place: int) -> str:
     ).item()
     need = f"{name} is isolated only under {stiffness:.3g} N·m/rad"
     inertia = max(torque / stiffness / limit, (needed / most) ** 2 if most else 0.0)
-    flywheel = f"{inertia:.2g} times the inertia Js·Jm/(Js+Jm)"
+    flywheel = _flywheels(duty.drivetrain, inertia)
     if torque / stiffness > limit:
         return (
             f"{need}, where {torque:.3g} N·m winds the springs up by {torque / stiffness:.2g} rad. "
-            f"design.max_windup_rad binds, at {limit:g}: it would take flywheels that give {flywheel}."
+            f"design.max_windup_rad binds, at {limit:g}: it would take {flywheel}."
         )
     if not most:
         return f"{need}, and no springs within the limits are that soft. Raise design.max_spring_length_mm."
     if most < needed:
         return (
             f"{need}, where the springs must bear {needed:.3g} N·m, and the strongest that fit bear "
-            f"{most:.3g}. The room binds: raise {_ROOM}, or add flywheels for {flywheel}."
+            f"{most:.3g}. The room binds: raise {_ROOM}, or add {flywheel}."
         )
     return (
         f"{need}. Such springs would bear this load, but not the rest of the duty or the crossing of "
         "resonance on the way. More damping or a higher design.max_screw_speed_mm_s eases the crossing, and "
         "more room or inertia eases both."
+    )
+
+
+def _flywheels(drivetrain: Drivetrain, factor: float) -> str:
+    """The least that raise Js·Jm/(Js+Jm) by `factor`: on the lighter side, until the two weigh the same."""
+    wanted = factor * drivetrain.inertia
+    (light, lighter), (heavy, heavier) = sorted(
+        zip((drivetrain.motor_inertia, drivetrain.machine_inertia), SIDES, strict=True)
+    )
+    if 2 * wanted <= heavy:
+        return f"a flywheel of {1 / (1 / wanted - 1 / heavy) - light:.2g} kg·m² on the {lighter}'s side"
+    return (
+        f"flywheels of {2 * wanted - light:.2g} kg·m² on the {lighter}'s side and {2 * wanted - heavy:.2g} "
+        f"on the {heavier}'s"
     )

@@ -49,8 +49,8 @@ def shafts(judgement: Judgement) -> list[Figures]:
 def overloads(found: list[Figures]) -> list[str]:
     """A softer coupling moves every mode, and can put one of another shaft on a tone."""
     return [
-        f"{words} {shaft['name']} carries ±{shaft[key]:.3g} N·m, against ±{shaft['stiffest_nm']:.3g} with the "
-        "stiffest coupling. The controller guards only its springs: check that shaft's strength."
+        f"{words} {shaft['name']} carries ±{shaft[key]:.3g} N·m, against ±{shaft['stiffest_nm']:.3g} with "
+        "the stiffest coupling. The controller guards only its springs, so check that shaft."
         for shaft in found
         for key, words in (("as_set_nm", "As set,"), ("controller_nm", "Under the controller,"))
         if shaft["name"] != "the coupling"

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller import STIFF_RATIO
 from detune.stores.rigfile.couplings import AdjustableTable
+from detune.stores.rigfile.pico import SUPPLY_V
 from detune.stores.rigfile.schema import RigFile, ScrewTable
 from detune.stores.rigfile.table import MM, RPM
 from detune.work.design.duty import Duty, Stretches
@@ -35,6 +36,7 @@ _ERRORS = 4
 class Screw(NamedTuple):
     table: dict[str, Any]  # the keys of `[screw]`
     thrust: float  # against the springs' friction at the peak torque, N
+    pico: dict[str, Any]  # those of `[pico]`, if its current sensor would not reach the stall current
 
 
 class Encoders(NamedTuple):
@@ -78,7 +80,9 @@ def screw(file: RigFile, coupling: AdjustableTable, speed_mm_s: float, peak_torq
         "no_load_current_a": _rounded(usual.no_load_current_a * size),
         "current_limit_a": _rounded(usual.current_limit_a * size),
     }
-    return Screw(table, thrust)
+    swing = min(file.pico.current_zero_v or math.inf, SUPPLY_V - file.pico.current_zero_v)
+    gain = max(_round_down(swing * table["resistance_ohm"] / usual.supply_v), 0.005)
+    return Screw(table, thrust, {"current_v_per_a": gain} if gain < file.pico.current_v_per_a else {})
 
 
 def encoders(

@@ -17,6 +17,7 @@ from detune.work.design.duty import Duty
 from detune.work.device.ticker import Ticker
 from hal.sim import SimRig
 from sim.bench import Bench
+from sim.profile import Profile
 
 # The two speeds, as shares of the duty's fastest. A round speed would sample the same angles in every turn.
 _SHARES = (0.6173, 0.9587)
@@ -77,10 +78,11 @@ def _unloaded(rig: LoadedRig) -> LoadedRig:
     table, duty = rig.file.scenario, _duty(rig)
     stretches = duty.stretches
     lightest = int(np.lexsort((stretches.load, ~stretches.steady))[0])
+    when = stretches.start.item(lightest) + stretches.duration.item(lightest) / 2
     low, high = (share * duty.speed_range[1] / RPM for share in _SHARES)
     tones = [
         tone.model_copy(
-            update={"amplitude_nm": stretches.amplitude.item(place, lightest)}
+            update={"amplitude_nm": Profile(tone.amplitude_nm).at(when)}
             | ({} if tone.order else {"frequency_rad_s": stretches.frequency.item(place, lightest)})
         )
         for place, tone in enumerate(table.excitation)

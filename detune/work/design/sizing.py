@@ -161,7 +161,7 @@ class _Sizing:
         file, search = self._rig.file, self.search
         screw = parts.screw(file, AdjustableTable(**choice.coupling), speed, search.peak_torque)
         encoders = parts.encoders(file, search.duty, search.points, self._calibrating, fine=bool(tried))
-        changes: Changes = {"screw": screw.table, "sensors": encoders.table}
+        changes: Changes = {"screw": screw.table, "sensors": encoders.table, "pico": screw.pico}
         if sudden > file.drivetrain.peak_torque_nm:
             changes["drivetrain"] = {"peak_torque_nm": sudden}
         if encoders.calibrated and not file.scenario.calibrate_first:
@@ -209,7 +209,8 @@ class _Sizing:
         file = self._rig.file
         others = dict.fromkeys(sorted(file.coupling.model_fields_set - choice.coupling.keys()))
         changes = {"coupling": others | choice.coupling} | changes
-        orders = {tone.order for tone in file.scenario.excitation if tone.order} | {*file.control.orders}
+        tones = self.search.duty.scenario.excitations  # their orders count the coupling's turns
+        orders = {tone.order for tone in tones if tone.order} | {*file.control.orders}
         changes["control"] = {"ratio": choice.ratio} if choice.ratio > file.control.ratio else {}
         if len({*file.control.orders}) < len(orders) <= _MOST_ORDERS:
             changes["control"]["orders"] = sorted(orders)
@@ -217,7 +218,8 @@ class _Sizing:
         if file.scenario.start_length_mm:
             changes["scenario"] = changes.get("scenario", {}) | {"start_length_mm": None}
         changes["calibration"] = {"stiffness": None} if file.calibration.stiffness else {}
-        changes["pico"] = {"short_switch_mm": None} if file.pico.short_switch_mm else {}
+        if file.pico.short_switch_mm:
+            changes["pico"] = changes.get("pico", {}) | {"short_switch_mm": None}
         return {name: table for name, table in changes.items() if table}
 
     def _check(self, choice: Choice, changes: Changes, thrust: float | None) -> Offer:

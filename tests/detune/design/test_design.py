@@ -109,7 +109,8 @@ def test_when_nothing_can_work_it_says_what_binds_and_saves_nothing(detune, rig_
 def test_a_tone_that_is_too_slow_gets_a_stiff_coupling_and_the_reason(detune, rig_file):
     said = " ".join(detune("design", rig_file(STEADY.replace("900", "100"))).stdout.split())
     assert all(
-        part in said for part in ("A stiff fixed coupling", "Order 3 at 100 rpm", "(5.0 Hz)", "flywheels")
+        part in said
+        for part in ("A stiff fixed coupling", "Order 3 at 100 rpm", "(5.0 Hz)", "kg·m² on the motor")
     )
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import load_rig
+from detune.stores.rigfile.world import simulated_world
 
 HERE = Path(__file__).parent
 
@@ -26,6 +27,15 @@ def test_rig_file_format_1(detune):
 def test_rig_file_format_1_with_measured_inertias():
     drivetrain = data_sheet(load_rig(HERE / "rig-format-1-inertias.toml")).drivetrain
     assert (drivetrain.motor_inertia, drivetrain.machine_inertia) == (0.03022, 2.0)
+
+
+def test_rig_file_format_1_with_a_shaft_line():
+    rig = load_rig(HERE / "rig-format-1-shaft-line.toml")
+    true = simulated_world(rig)
+    assert data_sheet(rig).drivetrain.inertias == pytest.approx([0.028, 0.006, 0.008, 0.45 / 9])
+    assert true.drivetrain.inertias[-1] == pytest.approx(0.5 / 9)
+    (tone,) = true.scenario.excitations
+    assert (tone.order, tone.amplitude.peak, true.coupling.permissible_torque()) == pytest.approx((1, 2, 60))
 
 
 def test_log_format_2(detune, tmp_path):

@@ -60,7 +60,9 @@ def test_a_misspelt_scenario_gets_a_suggestion(detune):
 def test_init_writes_the_defaults_and_they_simulate(detune, tmp_path, kind):
     path = tmp_path / "new.toml"
     assert detune("init", path, "--type", kind).exit_code == 0
-    written, default = load_rig(path).file, parse_rig(f'[coupling]\ntype = "{kind}"\n{TONE}', "default").file
+    needed = "stiffness_nm_rad = 120000\npermissible_torque_nm = 100\n" * (kind == "linear")
+    default = parse_rig(f'[coupling]\ntype = "{kind}"\n{needed}{TONE}', "default").file
+    written = load_rig(path).file
     assert vars(written.coupling) == vars(default.coupling)
     assert written.model_dump(exclude={"coupling"}) == default.model_dump(exclude={"coupling"})
     path.write_text(path.read_text().replace("duration_s = 10", "duration_s = 1"))
