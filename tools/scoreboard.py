@@ -39,6 +39,7 @@ DAYS = ("pump", "engine", "booster", "compressor", "geared-pump")
 SEED = 12  # `design` checks with seed 0
 LENGTHS, SAFE_ONES = 60, 5
 TARGET = 0.6
+EXACT = {"min_stiffness_factor": 1, "max_stiffness_factor": 1, "inertia_tolerance": 0, "damping_factor": 1}
 HARMONICS, LINE_ERROR = 2e-4, 1e-5  # of ordinary encoders, rad: over n² at order n, and rms
 STANDINGS = ("while crossing resonance", "while stiff", "while isolating")
 
@@ -53,7 +54,8 @@ Each machine starts from rest, works at three or four speeds, of which one is lo
 picked for that, since it is the duty in which a fixed coupling is at its worst. Their figures are plausible
 ones, and not those of real products.
 [`detune design --adjustable`](design.md) sized each coupling, and the whole day was then run with another
-seed.
+seed. It was given no tolerances, since the fixed lengths are chosen with hindsight too. With them it takes
+stiffer springs where the wind-up binds, and those gain less.
 
 Every day has ordinary encoders. Each errs by {eccentricity:.0f} µrad once a turn, by {harmonics:.0f} µrad/n²
 at the orders n = 2 to 8, and by {line_error:.0f} µrad rms from line to line, and has {noise:.0f} µrad of
@@ -175,10 +177,10 @@ def _cells(adaptive: Run, fixed: Run) -> tuple[str, str, float]:
 
 def day(name: str) -> Day:
     bare = load_rig(ROOT / "examples" / f"{name}.toml")
-    sized = design(bare, insist=True)
+    sized = design(parse_rig(changed(bare.text, {"design": EXACT}), name), insist=True)
     assert sized.verdict == "adjustable" and sized.offer  # noqa: PT018
     rig, others = with_ordinary_encoders(sized.offer.rig, sized.encoders.calibrated), []
-    for choice in (sized.search.fixed(clearances=(0.0,)), sized.fixed.choice if sized.fixed else None):
+    for choice in (sized.search.fixed(clear=False), sized.fixed.choice if sized.fixed else None):
         if choice is None:
             continue
         other = parse_rig(changed(bare.text, {"coupling": choice.coupling}), name)

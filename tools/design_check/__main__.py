@@ -44,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(f"analyze recommended {sum(case.lengths for case in found)} lengths")
     print("design answered " + ", ".join(f"{name} {count} times" for name, count in verdicts.most_common()))
     print(f"its rms torque was out by {median(errors):.1%} as a median, and by {max(errors):.1%} at most")
+    covered = [case.covered for case in found if case.covered is not None]
+    print(f"the gain lay in its stated range in every run on {sum(covered)} of {len(covered)}")
     return int(bool(missed))
 
 

@@ -9,11 +9,13 @@ from detune.stores.rigfile.changes import changed
 from detune.stores.rigfile.loading import LoadedRig, parse_rig
 from detune.stores.rigfile.table import MM, RPM
 from detune.stores.rigfile.world import simulated_world
+from detune.work.design.answer import answer
 from detune.work.design.figures import figures
 from detune.work.design.judgement import Judgement
 from detune.work.design.operating_point import operating_point
 from detune.work.design.rehearsal import rehearsed
 from detune.work.design.sizing import design
+from detune.work.design.tolerances import departures
 from detune.work.runs.simulation import simulate_rig
 from detune.work.runs.truth import held_still
 from mechanics.drivetrain import BAND_EDGE
@@ -30,6 +32,7 @@ class Outcome(NamedTuple):
     lengths: int  # that `analyze` recommended
     verdict: str
     error: float | None  # of the rms torque that `design` promised, as a share
+    covered: bool | None  # whether every run's gain lay in the range that it stated
     misses: tuple[str, ...]
 
 
@@ -45,14 +48,25 @@ def judge(number: int) -> Outcome:
         if miss := _run(trial, length, spells, seed)[0]:
             misses.append(f"analyze's {length:.1f} mm for {trial.name}: {miss}")
 
-    sized, error = design(rig, insist=number % INSISTING == 0), None
+    sized, error, covered = design(rig, insist=number % INSISTING == 0), None, None
     if offer := sized.offer:
-        saved = parse_rig(changed(offer.rig.text, {"scenario": {"encoder_seed": seed}}), rig.name)
         length = offer.choice.coupling["max_length_mm"] if sized.verdict == "fixed" else None
-        miss, rms = _run(saved, length, machine.spells, seed)
-        misses += [f"design's {sized.verdict} coupling: {miss}"] * bool(miss)
-        error = rms / offer.rms - 1
-    return Outcome(number, len(trials), sized.verdict, error, tuple(misses))
+        ends = departures(rig.file.design)
+        shares = []
+        for place in 0, 1, 2, 3 + number % 3:
+            tables = {
+                "scenario": ends[place].keys(rig.file.scenario) | {"encoder_seed": seed},
+                "drivetrain": {"damping_nms_rad": rig.file.drivetrain.damping_nms_rad * ends[place].damping},
+            }
+            miss, rms = _run(
+                parse_rig(changed(offer.rig.text, tables), rig.name), length, machine.spells, seed
+            )
+            misses += [f"design's {sized.verdict} coupling, with {ends[place]}: {miss}"] * bool(miss)
+            shares.append(rms / sized.search.cases[place].rigid)
+        low, high = answer(sized)[sized.verdict]["share_range"]
+        error = shares[0] * sized.search.rigid / offer.rms - 1
+        covered = low <= min(shares) and max(shares) <= high
+    return Outcome(number, len(trials), sized.verdict, error, covered, tuple(misses))
 
 
 def _running_at(rig: LoadedRig, point: dict[str, Any]) -> LoadedRig:
@@ -86,6 +100,9 @@ def _run(
     if length_mm is None:
         result = simulate_rig(rehearsed(rig, seed), seed=seed, watch=watch)
         truth, miss = result.truth, None if result.ok else result.reason
+        # A tone that the controller knowingly leaves in the band is judged by the torque.
+        states = [(event.time_s, event.state) for event in result.events]
+        banded -= {end for end in banded if max(x for x in states if x[0] < end)[1] == "in_band"}
     else:
         truth, miss = held_still(setup, length_mm * MM, seed, watch), None
     if truth.peak_stress_mpa > truth.allowable_stress_mpa:

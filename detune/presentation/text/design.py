@@ -33,6 +33,16 @@ _ROWS = (
 
 def verdict_facts(found: Figures) -> Facts:
     rows = [("Answer", _verdict(found))]
+    if offer := found.get(found["verdict"]):
+        rows.append(
+            (
+                "Tolerances",
+                "Over those of [design], expect {:.2f} to {:.2f}.".format(*offer["share_range"]),
+            )
+        )
+        if found["negligible_gain"]:
+            small = f"Hardly: it saves under 1 % of the {found['load_nm']:.3g} N·m load."
+            rows.append(("Worth it?", small))
     rows += [("" if n else "What binds", sentence) for n, sentence in enumerate(found["binds"])]
     for kind in ("fixed", "adjustable"):
         if (offer := found[kind]) and not offer["holds"]:
@@ -53,7 +63,7 @@ def _verdict(found: Figures) -> str:
     words, whole = f"A fixed coupling will do, with no screw or controller. {gain}", found["rigid"]
     if adjustable and adjustable["holds"]:
         share = adjustable["rms_dynamic_torque_nm"] / whole["rms_dynamic_torque_nm"]
-        return f"{words}, against {share:.2f} for an adjustable one."
+        return f"{words}. An adjustable one passes {share:.2f}, but {found['against_adjustable']}."
     if not adjustable and found["adjustable_at_best_nm"]:
         share = found["adjustable_at_best_nm"] / whole["rms_dynamic_torque_nm"]
         return f"{words}. An adjustable one would pass {share:.2f} at best: --adjustable sizes it anyway."

@@ -18,6 +18,10 @@ class DesignTable(Table):
     )
     max_screw_speed_mm_s: float = key(60, ge=1, le=100)
     min_encoder_error_rad: float = key(2e-5, "the best accuracy that you would pay for", ge=1e-6, le=0.01)
+    min_stiffness_factor: float = key(0.8, "the built springs over their formula, at least", ge=0.25, le=1)
+    max_stiffness_factor: float = key(1.4, "and at most; clamped ends give up to 4", ge=1, le=4)
+    inertia_tolerance: float = key(0.1, "the share by which each inertia may be out", ge=0, le=0.5)
+    damping_factor: float = key(2, "the damping may be this many times more, or less", ge=1, le=10)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -9,15 +9,20 @@ from detune.stores.rigfile.couplings import AdjustableTable
 from detune.stores.rigfile.table import MM, RPM
 from detune.work.design.judgement import Figures
 from detune.work.design.parts import ORDINARY_ECCENTRICITY, ORDINARY_ERROR
-from detune.work.design.sizing import Design, Offer
+from detune.work.design.sizing import WORTH_OF_LOAD, Design, Offer
+from detune.work.design.tolerances import share_range
 
 
 def answer(design: Design) -> Figures:
     offer, fixed, rigid = design.offer, design.fixed, design.rigid.rms_dynamic_torque_nm
+    load = float(design.search.duty.stretches.load.max())
     return {
         "verdict": design.verdict,
         "share_of_rigid": offer.rms / rigid if offer and rigid else None,
         "share_of_fixed": offer.rms / fixed.rms if offer and fixed and 0 < fixed.rms < math.inf else None,
+        "against_adjustable": design.against,
+        "negligible_gain": bool(offer and rigid - offer.rms < WORTH_OF_LOAD * load),
+        "load_nm": load,
         "adjustable": design.adjustable and _offer(design, design.adjustable),
         "adjustable_at_best_nm": design.hoped,
         "fixed": fixed and _offer(design, fixed),
@@ -35,10 +40,12 @@ def _offer(design: Design, offer: Offer) -> Figures:
     coupling, settled, points = table.build(), offer.choice.settled, design.search.points
     lengths = np.array([coupling.max_length, coupling.min_length if settled else coupling.max_length])
     stiffness = coupling.stiffness(lengths)
+    share = offer.checked.rms_dynamic_torque_nm / design.rigid.rms_dynamic_torque_nm
     found: Figures = {
         "holds": offer.checked.problem is None,
         **asdict(offer.checked),
         "predicted_rms_torque_nm": offer.choice.rms,
+        "share_range": share_range(share, offer.choice.shares, file.design),
         "coupling": offer.choice.coupling,
         "outer_diameter_mm": table.pitch_diameter_mm + table.spring_width_mm,
         "stiffness_range_nm_rad": stiffness.tolist(),

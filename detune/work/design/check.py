@@ -26,7 +26,7 @@ from mechanics.twist_limit import NEVER_UNDER
 from sim.bench import Trace
 
 # A duty is shortened towards the first, and no more than the second is simulated, s at 4 kHz.
-WHOLE_S, MOST_S = 150.0, 180.0
+WHOLE_S, MOST_S = 150.0, 900.0
 # A long spell is cut to the first of these that is short enough, s. Its last seconds stand for all the rest.
 _SPELLS_S, _SAMPLE_S = (30.0, 24.0, 18.0, 14.0), 3.0
 _RAMP_S = 30.0  # a longer ramp is hastened to this,

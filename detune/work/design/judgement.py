@@ -10,12 +10,15 @@ from controller import LENGTHS, State
 from detune.stores.rigfile.table import MM, MPA, RPM
 from detune.work.design.duty import Stretches
 from detune.work.design.operating_point import OperatingPoint
-from detune.work.design.search import FIXED_CLEARANCES, clearest
 from detune.work.design.settling import Settled, operating_points, permissible, settle
 from detune.work.design.torques import Torques, rigid_mean_square, rigid_rms, torques
 from mechanics.arrays import Floats
 from mechanics.coupling import Coupling
 from mechanics.drivetrain import BAND_EDGE, in_band
+
+# A length that is held cannot make up for an error in the formula, so it clears the band by the first of
+# these factors in r, unless that costs the last factor in torque, and then by the second.
+_CLEARANCES, _CLEARANCE_COST = (1.12, 1.025), 1.25
 
 Figures = dict[str, Any]
 
@@ -60,7 +63,9 @@ class Judgement:
         )
         if not np.ptp(settled.lengths) and strong[-1] and found.clear()[-1]:
             return self.point.at(lengths.item(-1))
-        allowed = clearest(found.rms, [strong & found.clear(factor) for factor in FIXED_CLEARANCES])
+        wide, narrow = (strong & found.clear(factor) for factor in _CLEARANCES)
+        least = (found.rms[each].min(initial=np.inf) for each in (wide, narrow))
+        allowed = wide if next(least) <= _CLEARANCE_COST * next(least) else narrow
         return (
             self.point.at(lengths.item(np.where(allowed, found.rms, np.inf).argmin()))
             if allowed.any()

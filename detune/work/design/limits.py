@@ -67,7 +67,7 @@ def _obstacle(search: Search, tone: int, place: int) -> str:
         frequency = other if other > frequency / edge**2 else frequency
     stiffness = duty.drivetrain.inertia * (frequency / edge) ** 2
     swing = torques(duty, point, np.array([stiffness])).swing.item()
-    sudden = max(search.sheet.peak_torque, duty.sudden_torque)
+    sudden = max(search.sheet.peak_torque, search.sudden_torque)
     torque = point.load.item() + swing + 2 * sudden
     needed = max((_LOAD_MARGIN * point.load.item() + swing) / RESERVE, torque)
     soft = duty.true_stiffness(springs.stiffness) <= stiffness

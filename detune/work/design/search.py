@@ -11,27 +11,23 @@ from controller import DataSheet
 from detune.stores.rigfile.couplings import AdjustableTable
 from detune.stores.rigfile.schema import RigFile
 from detune.stores.rigfile.table import MM, MPA
-from detune.work.design.duty import Duty
-from detune.work.design.settling import Settled, operating_points, permissible, settle
+from detune.work.design.settling import Settled, permissible, settle
 from detune.work.design.springs import SHORTEST, SLENDERNESS, Catalogue
-from detune.work.design.torques import Torques, rigid_amplitudes, rigid_mean_square, rigid_rms, torques
+from detune.work.design.tolerances import Case, departures
+from detune.work.design.torques import Torques, rigid_amplitudes, torques
 from mechanics.arrays import Bools, Floats
 from mechanics.drivetrain import BAND_EDGE
 
 # Less bulky springs are preferred while they pass no more than this share of a rigid coupling's torque more.
 TOLERANCE = 0.03
-# Fixed springs cannot make up for an error in the formula, so they clear the band by the first of these
-# factors in r, unless that costs the last factor in torque, and then by the second.
-FIXED_CLEARANCES, _CLEARANCE_COST = (1.12, 1.025), 1.25
 # A fixed coupling is saved as an adjustable one that has only this much travel, m.
 FIXED_TRAVEL = 0.1 * MM
 _STIFFNESSES = 500  # at which a fixed coupling is worked out
-_POINTS = 12  # operating points at which the planner is asked about each set of springs
 # The best few sets are tried again with this `control.ratio`, which passes 1/8 of a tone where 2 passes 1/3.
 _RETRIED, _SOFTER_RATIO = 8, 3.0
-_SPARE_LENGTH = (
-    1.1  # over the longest that is used, which allows for springs a third stiffer than the formula
-)
+_SPARE_LENGTH = 1.05  # over the longest that is used
+_CLEARANCE = 1.025  # in r, by which fixed springs clear the band at the ends of the tolerances
+_SURVEYED = 3  # of the cases: the others change the resonance little, and are kept for the last choice
 _REFUGE_RATIO = 1 / 3  # the stiffest setting keeps r under this for the fastest tone, where it can
 _REFUGE_STRENGTH = 2.0  # and bears this many times the duty's peak torque
 _SOFTNESS_STEP, _STRENGTH_STEP, _STRENGTHS = 1.8, 1.4, 7  # the grid on which adjustable springs are tried
@@ -40,27 +36,39 @@ _SOFTNESS_STEP, _STRENGTH_STEP, _STRENGTHS = 1.8, 1.4, 7  # the grid on which ad
 class Choice(NamedTuple):
     coupling: dict[str, Any]  # the keys of `[coupling]`
     rms: float  # of the dynamic torque, as predicted
+    shares: tuple[float, ...]  # of a rigid coupling's, for each of the cases
     settled: Settled | None = None  # of an adjustable one,
-    ratio: float = 0.0  # and the `control.ratio` to run it with
+    ratio: float = 0.0  # the `control.ratio` to run it with,
+    used: float = 0.0  # and its longest setting in any steady spell of any case, m
+
+    @property
+    def worst(self) -> float:
+        return max(self.shares)
 
 
-def clearest(rms: Floats, choices: list[Bools]) -> Bools:
-    """The first of ever wider `choices` whose least torque is not much above that of the last."""
-    best = rms[choices[-1]].min(initial=math.inf)
-    return next(x for x in choices if rms[x].min(initial=math.inf) <= _CLEARANCE_COST * best)
+class _Held(NamedTuple):
+    """For each set of springs at its full length: the worse of the two neighbouring stiffnesses."""
+
+    needed: Floats  # the permissible torque
+    windup: Floats
+    share: Floats  # of a rigid coupling's rms torque
+    in_band: Floats  # 1 or 0
 
 
 class Search:
-    def __init__(self, file: RigFile, sheet: DataSheet, duty: Duty) -> None:
-        self.file, self.sheet, self.duty = file, sheet, duty
+    def __init__(self, file: RigFile, sheet: DataSheet) -> None:
+        self.file, self.sheet = file, sheet
+        self.cases = [Case(file.scenario, sheet.drivetrain, each) for each in departures(file.design)]
+        stated, self._low, self._high = self.cases[:3]
+        self.duty, self.points, self.rigid = stated.duty, stated.points, stated.rigid
         # Another type's allowable stress says nothing about flat springs.
         steel = file.coupling if isinstance(file.coupling, AdjustableTable) else AdjustableTable()
         self.allowable = steel.allowable_stress_mpa * MPA
         self.catalogue = Catalogue(file.design, steel.youngs_modulus_mpa, steel.allowable_stress_mpa)
-        self.points, self.rigid = operating_points(duty, _POINTS), rigid_rms(duty)
-        stretches = duty.stretches
+        duty, stretches = self._low.duty, self._low.duty.stretches
         shaken = stretches.static + stretches.ringing + rigid_amplitudes(duty, stretches).sum(axis=0)
         self.peak_torque = float(shaken.max())  # through a rigid coupling
+        self.sudden_torque = duty.sudden_torque
         # The stiffness that leaves every tone well below the band.
         self.stiff = duty.drivetrain.inertia * (float(stretches.high.max()) / _REFUGE_RATIO) ** 2
         self._tried: dict[tuple[int, float, float, float], Choice | None] = {}
@@ -68,37 +76,39 @@ class Search:
     # ---- Fixed
 
     @cached_property
-    def fixed_torques(self) -> Torques:
-        stiffness = self.duty.true_stiffness(self.catalogue.stiffness)
-        grid = np.geomspace(stiffness.min() / 1.01, stiffness.max() * 1.01, _STIFFNESSES)
-        return torques(self.duty, self.duty.stretches, grid)
+    def _held(self) -> list[_Held]:
+        """For each case."""
+        formula = self.catalogue.stiffness
+        grid = np.geomspace(formula.min() / 1.01, formula.max() * 1.01, _STIFFNESSES)
+        above, held = grid.searchsorted(formula), []
+        for case in self.cases:
+            found = torques(case.duty, case.duty.stretches, case.duty.true_stiffness(grid))
+            rows = np.array(
+                (
+                    self._needed(found, self.sheet.peak_torque).max(axis=0)
+                    / min(case.duty.scenario.stiffness_factor, 1.0),
+                    found.peak.max(axis=0) / found.stiffness,
+                    found.rms / case.rigid,
+                    ~found.clear(_CLEARANCE),
+                )
+            )
+            held.append(_Held(*np.maximum(rows[:, above - 1], rows[:, above])))
+        return held
 
-    def fixed(
-        self, spare: float = 1.0, clearances: tuple[float, ...] = FIXED_CLEARANCES, softest: float = 0.0
-    ) -> Choice | None:
-        """With `spare` times the strength and the stiffness that the peak torque needs."""
-        if not len(self.catalogue):
+    def fixed(self, spare: float = 1.0, clear: bool = True, softest: float = 0.0) -> Choice | None:
+        """With `spare` times the strength and the stiffness that the peak torque needs, in every case."""
+        if not len(springs := self.catalogue):
             return None
-        found, stiffness = self.fixed_torques, self.duty.true_stiffness(self.catalogue.stiffness)
-        above = found.stiffness.searchsorted(stiffness)
-
-        def worse(values: Floats) -> Floats:
-            """For each set of springs, of the two neighbouring stiffnesses."""
-            return np.asarray(np.maximum(values[above - 1], values[above]))
-
-        needed = self._needed(found, self.sheet.peak_torque).max(axis=0)
-        strong = self.catalogue.permissible * min(self.duty.scenario.stiffness_factor, 1.0) >= spare * worse(
-            needed
+        worst = _Held(*np.max(self._held, axis=0))
+        allowed = (springs.permissible >= spare * worst.needed) & (
+            self.duty.true_stiffness(springs.stiffness) >= softest
         )
-        strong &= spare * worse(found.peak.max(axis=0)) <= self.file.design.max_windup_rad * stiffness
-        strong &= stiffness >= softest
-        rms = worse(found.rms)
-        sound = [strong & (worse((~found.clear(factor)).astype(float)) == 0) for factor in clearances]
-        if not (allowed := clearest(rms, sound)).any():
+        allowed &= (spare * worst.windup <= self.file.design.max_windup_rad) & (clear * worst.in_band == 0)
+        if not allowed.any():
             return None
-        place = int((allowed & (rms <= rms[allowed].min() + TOLERANCE * self.rigid)).argmax())
-        length = self.catalogue.length.item(place)
-        return Choice(self.catalogue.table(place, length - FIXED_TRAVEL, length), rms.item(place))
+        place = int((allowed & (worst.share <= worst.share[allowed].min() + TOLERANCE)).argmax())
+        length, shares = springs.length.item(place), tuple(each.share.item(place) for each in self._held)
+        return Choice(springs.table(place, length - FIXED_TRAVEL, length), shares[0] * self.rigid, shares)
 
     def _needed(self, found: Torques, sudden: float) -> Floats:
         """The permissible torque, which also keeps a steady spell's vibration under the S–N curve's knee."""
@@ -110,25 +120,30 @@ class Search:
 
     def adjustable(self, sudden: float, speed: float, spare: float) -> Choice | None:
         """For a `sudden` torque and a screw of `speed`. It has up to `spare` times the strength it needs."""
-        springs, ratio, tolerance = self.catalogue, self.sheet.ratio, TOLERANCE * self.rigid
+        springs, ratio = self.catalogue, self.sheet.ratio
         if not (found := self._survey(sudden, speed)):
             return None
         if ratio < _SOFTER_RATIO:
-            best = sorted(found, key=lambda place: found[place].rms)[:_RETRIED]
+            best = sorted(found, key=lambda place: found[place].worst)[:_RETRIED]
             softer = {x: new for x in best if (new := self._predict(x, sudden, speed, _SOFTER_RATIO))}
-            if min((x.rms for x in softer.values()), default=math.inf) < found[best[0]].rms - tolerance / 2:
+            if (
+                min((x.worst for x in softer.values()), default=math.inf)
+                < found[best[0]].worst - TOLERANCE / 2
+            ):
                 found, ratio = softer, _SOFTER_RATIO
-        enough = min(choice.rms for choice in found.values()) + tolerance
-        place = min(place for place, choice in found.items() if choice.rms <= enough)
+        enough = min(choice.worst for choice in found.values()) + TOLERANCE
+        place = min(place for place, choice in found.items() if choice.worst <= enough)
         # The controller knows less than it was told here, and makes up for that with margins.
         soft = springs.stiffness <= 1.02 * springs.stiffness[place]
         strength = min(springs.strength[soft].max(), spare * springs.strength[place])
         stronger = self._predict(
             self._least_bulky(soft & (springs.strength >= strength)), sudden, speed, ratio
         )
-        choice = stronger if stronger and stronger.rms <= enough else found[place]
+        choice = stronger if stronger and stronger.worst <= enough else found[place]
         trimmed = self.predicted(self._trimmed(choice), sudden, speed, ratio)
-        return trimmed if trimmed and trimmed.rms <= enough + tolerance else choice
+        if trimmed and trimmed.worst <= enough + TOLERANCE:
+            return trimmed
+        return self.predicted(choice.coupling, sudden, speed, ratio) or choice
 
     def _survey(self, sudden: float, speed: float) -> dict[int, Choice]:
         """Springs that would do, of each softness and strength, by their places in the catalogue."""
@@ -140,37 +155,36 @@ class Search:
                 place = self._least_bulky(soft & (springs.strength >= strength))
                 if choice := self._predict(place, sudden, speed, self.sheet.ratio):
                     found[place] = choice
-                    if choice.rms >= self.rigid:  # weaker springs would isolate nothing either
+                    if min(choice.shares) >= 1:  # weaker springs would isolate nothing either
                         break
                 strength /= _STRENGTH_STEP
         return found
 
     def _trimmed(self, choice: Choice) -> dict[str, Any]:
         """Without the length that no steady spell uses, which would only add bulk and wind-up."""
-        assert choice.settled is not None
-        used = choice.settled.lengths[self.points.steady | ~self.points.steady.any()].max() / MM
-        longest = math.ceil(max(_SPARE_LENGTH * used, 2 * choice.coupling["min_length_mm"]))
+        longest = math.ceil(max(_SPARE_LENGTH * choice.used / MM, 2 * choice.coupling["min_length_mm"]))
         return choice.coupling | {"max_length_mm": min(longest, choice.coupling["max_length_mm"])}
 
-    def predicted(self, table: dict[str, Any], sudden: float, speed: float, ratio: float) -> Choice | None:
-        """None if the springs would not do."""
+    def predicted(
+        self, table: dict[str, Any], sudden: float, speed: float, ratio: float, cases: int | None = None
+    ) -> Choice | None:
+        """None if the springs would not do in one of the first so many `cases`."""
         coupling, screw = AdjustableTable(**table).build(), replace(self.sheet.screw, max_speed=speed)
         sheet = replace(self.sheet, coupling=coupling, screw=screw, peak_torque=sudden, ratio=ratio)
-        settled = settle(sheet, self.duty, self.points)
-        found, steady = settled.torques, self.points.steady
-        strong = self._needed(found, sudden)[:, 0] <= permissible(coupling, self.duty, settled.lengths)
-        windup = (found.peak + 2 * sudden) / found.stiffness
-        if not (strong.all() and windup.max() <= self.file.design.max_windup_rad):
-            return None
-        # On a ramp the controller leaves the band behind, which one point that stands for it may not show.
-        ramps = np.minimum(found.mean_square[:, 0], 4 * self._rigid_squares)
-        squares = np.where(steady, found.mean_square[:, 0], ramps)
-        share = float(squares @ self.points.duration / (self._rigid_squares @ self.points.duration + 1e-300))
-        return Choice(table, self.rigid * math.sqrt(share), settled, ratio)
-
-    @cached_property
-    def _rigid_squares(self) -> Floats:
-        return rigid_mean_square(self.duty, self.points)
+        shares, settlings, used = [], [], 0.0
+        for case in self.cases[:cases]:
+            settled, points, rigid = settle(sheet, case.duty, case.points), case.points, case.rigid_squares
+            found = settled.torques
+            strong = self._needed(found, sudden)[:, 0] <= permissible(coupling, case.duty, settled.lengths)
+            windup = (found.peak + 2 * sudden) / found.stiffness
+            if not (strong.all() and windup.max() <= self.file.design.max_windup_rad):
+                return None
+            # On a ramp the controller leaves the band behind, which one point for all of it may not show.
+            squares = np.minimum(found.mean_square[:, 0], np.where(points.steady, math.inf, 4 * rigid))
+            shares.append(math.sqrt(squares @ points.duration / (rigid @ points.duration + 1e-300)))
+            used = max(used, settled.lengths[points.steady | ~points.steady.any()].max())
+            settlings.append(settled)
+        return Choice(table, shares[0] * self.rigid, tuple(shares), settlings[0], ratio, used)
 
     def _predict(self, place: int, sudden: float, speed: float, ratio: float) -> Choice | None:
         if (key := (place, sudden, speed, ratio)) not in self._tried:
@@ -180,14 +194,14 @@ class Search:
                 self.peak_torque + 2 * self.sheet.peak_torque
             )
             table = self.catalogue.table(place, shortest, longest)
-            self._tried[key] = self.predicted(table, sudden, speed, ratio) if usable else None
+            self._tried[key] = self.predicted(table, sudden, speed, ratio, _SURVEYED) if usable else None
         return self._tried[key]
 
     @cached_property
     def _refuges(self) -> tuple[Floats, Floats]:
         """For each set of springs: the length that its stiffest setting should have, and the least it can."""
         springs = self.catalogue
-        stiff = np.cbrt(springs.stiffness * self.duty.scenario.stiffness_factor / self.stiff)
+        stiff = np.cbrt(springs.stiffness * self._low.duty.scenario.stiffness_factor / self.stiff)
         strong = springs.permissible / (_REFUGE_STRENGTH * (self.peak_torque + 2 * self.sheet.peak_torque))
         wanted = springs.length * np.minimum(np.minimum(stiff, strong), 0.5)
         return wanted, np.maximum(SLENDERNESS * springs.thickness, SHORTEST)
@@ -207,7 +221,7 @@ class Search:
     @cached_property
     def _aims(self) -> Floats:
         """For each tone and point, the stiffness by the formula that gives `control.ratio`."""
-        inertia = self.duty.drivetrain.inertia / self.duty.scenario.stiffness_factor
+        inertia = self._high.duty.drivetrain.inertia / self._high.duty.scenario.stiffness_factor
         return np.asarray(inertia * (np.maximum(self.points.low, 1.0) / self.sheet.ratio) ** 2)
 
     def _softnesses(self) -> list[float]:

@@ -15,7 +15,7 @@ from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig, parse_rig
 from detune.stores.rigfile.table import MM
 from detune.work.design import limits, parts
-from detune.work.design.check import MOST_S, Checked, Trial
+from detune.work.design.check import WHOLE_S, Checked, Trial
 from detune.work.design.duty import Duty
 from detune.work.design.rehearsal import CannotCalibrate, can_calibrate
 from detune.work.design.search import Choice, Search
@@ -25,8 +25,8 @@ from mechanics.arrays import Floats
 Verdict = Literal["adjustable", "fixed", "none"]
 
 # A screw and its controller are worth having if they cut the best fixed coupling's rms torque to the first
-# share, and by at least the second share of a rigid coupling's.
-WORTH_SHARE, WORTH_OF_RIGID = 0.8, 0.05
+# share, and by at least the second share of a rigid coupling's and the third of the largest load.
+WORTH_SHARE, WORTH_OF_RIGID, WORTH_OF_LOAD = 0.8, 0.05, 0.01
 # Strength beyond what the closed forms ask for: at the first try, and after a failed check.
 _ADJUSTABLE_SPARES, _FIXED_SPARES = (1.3, 2.5), (1.0, 1.3, 2.0)
 _DISAPPOINTING = 1.25  # a check that gives this many times the predicted torque earns another try
@@ -68,8 +68,9 @@ class Design:
     encoders: parts.Encoders
     search: Search
     simulated: float  # s of each check
-    binds: tuple[str, ...]
-    warnings: tuple[str, ...]
+    against: str | None  # why an adjustable coupling that holds is not worth building
+    binds: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def offer(self) -> Offer | None:
@@ -81,17 +82,19 @@ def design(
 ) -> Design:
     """With `insist`, an adjustable coupling that holds is proposed however well a fixed one does."""
     sheet = data_sheet(rig)
-    duty = Duty(rig.file.scenario, sheet.drivetrain)
-    if not duty.stretches.amplitude.any():
+    if not Duty(rig.file.scenario, sheet.drivetrain).stretches.amplitude.any():
         raise InputError(_NO_TONES.format(name=rig.name))
-    sizing = _Sizing(rig, Search(rig.file, sheet, duty), progress)
+    sizing = _Sizing(rig, Search(rig.file, sheet), progress)
     search, (rigid, rigid_course) = sizing.search, sizing.trial.rigid()
     fixed = sizing.fixed()
-    beaten = min(WORTH_SHARE * fixed.rms, fixed.rms - WORTH_OF_RIGID * search.rigid) if fixed else math.inf
+    gain = max(WORTH_OF_RIGID * search.rigid, WORTH_OF_LOAD * search.duty.stretches.load.max())
+    beaten = min(WORTH_SHARE * fixed.rms, fixed.rms - gain) if fixed else math.inf
     adjustable, hoped = sizing.adjustable(math.inf if insist else beaten)
     verdict: Verdict = "fixed" if beaten < math.inf else "none"
-    if adjustable and adjustable.rms < (math.inf if insist else beaten):
-        verdict = "adjustable"
+    against = None
+    if adjustable and adjustable.rms < math.inf:
+        against = _against(adjustable, fixed, beaten) if fixed and verdict == "fixed" else None
+        verdict = "adjustable" if insist or not against else verdict
     found = Design(
         verdict,
         adjustable,
@@ -102,13 +105,25 @@ def design(
         sizing.encoders,
         search,
         sizing.trial.duration,
-        (),
-        (),
+        against,
     )
     progress(1.0)
     binds = limits.too_weak(search) if verdict == "none" else []
     binds = binds or limits.unisolated(search, _ratios(search, found.offer))
     return replace(found, binds=tuple(binds), warnings=tuple(_warnings(found, sizing.trial)))
+
+
+def _against(adjustable: Offer, fixed: Offer, beaten: float) -> str | None:
+    if adjustable.rms >= beaten:
+        return "it saves too little"
+    if any(
+        ours > theirs for ours, theirs in zip(adjustable.choice.shares, fixed.choice.shares, strict=False)
+    ):
+        return "its gain is gone at one end of the tolerances"
+    ours, theirs = (each.checked.fatigue for each in (adjustable, fixed))
+    if ours and theirs and (ours.equivalent_torque_range_nm or 0) > (theirs.equivalent_torque_range_nm or 0):
+        return "the peaks of its crossings wear the shafts more than the lower rms torque spares them"
+    return None
 
 
 class _Sizing:
@@ -152,7 +167,7 @@ class _Sizing:
                 offers += self._new_offer(choice, sudden, speed, offers)
             if len(offers) > 1 and min(offer.rms for offer in offers) < math.inf:
                 break  # the last attempt only gives up isolation for safety
-            if (len(offers) + 1) * self.trial.duration > 2 * MOST_S or self._went_as_planned(offers[-1]):
+            if (len(offers) + 1) * self.trial.duration > 2.4 * WHOLE_S or self._went_as_planned(offers[-1]):
                 break
         return min(offers, key=lambda offer: offer.rms, default=None), hoped
 
@@ -189,13 +204,13 @@ class _Sizing:
         search, file = self.search, self._rig.file
         duty, fastest = search.duty, file.design.max_screw_speed_mm_s
         least, most = _ADJUSTABLE_SPARES
-        sudden = _rounded_up(max(file.drivetrain.peak_torque_nm, duty.sudden_torque))
+        sudden = _rounded_up(max(file.drivetrain.peak_torque_nm, search.sudden_torque))
         if choice := search.adjustable(sudden, fastest * MM, least):
             assert choice.settled is not None
             coupling = AdjustableTable(**choice.coupling)
             speed = parts.screw_speed(file, duty, coupling, choice.settled)
             slower = search.predicted(choice.coupling, sudden, speed * MM, choice.ratio)
-            yield choice, sudden, speed if slower and slower.rms <= 1.02 * choice.rms else fastest
+            yield choice, sudden, speed if slower and slower.worst <= 1.02 * choice.worst else fastest
         if choice := search.adjustable(sudden, fastest * MM, most):
             yield choice, sudden, fastest
         # If the screw cannot outrun the load, the springs must be ready for all of it at any moment.
@@ -253,8 +268,8 @@ def _ratios(search: Search, offer: Offer | None) -> Floats | None:
 
 def _warnings(found: Design, trial: Trial) -> Iterator[str]:
     search, offer = found.search, found.offer
-    if found.verdict == "adjustable" and offer and found.fixed and found.fixed.rms * WORTH_SHARE < offer.rms:
-        yield "A fixed coupling would do about as well, or better. Without --adjustable, it is proposed."
+    if found.verdict == "adjustable" and found.against:
+        yield f"Without --adjustable a fixed coupling is proposed over this one, since {found.against}."
     if not trial.is_whole:
         yield (
             f"The duty is too varied to simulate whole. The springs are sized for all of it, but the figures "
@@ -271,7 +286,7 @@ def _warnings(found: Design, trial: Trial) -> Iterator[str]:
         )
     if (
         found.verdict == "adjustable"
-        and (barred := search.fixed(clearances=(0.0,)))
+        and (barred := search.fixed(clear=False))
         and barred.rms < WORTH_SHARE * offer.rms - WORTH_OF_RIGID * search.rigid
     ):
         yield (

@@ -59,7 +59,7 @@ def test_at_one_speed_a_fixed_coupling_will_do_and_the_saved_file_shows_it(desig
 
 
 def test_a_crawl_calls_for_the_adjustable_coupling(design, rig_file, tmp_path):
-    path = rig_file(TWO_SPEEDS)
+    path = rig_file(TWO_SPEEDS.replace("[1, 3]", "[1, 6]"))
     found = design(path, "--save", "--report", tmp_path / "design.html")
     offer, saved = found["adjustable"], load_rig(path).file
     assert (found["verdict"], offer["holds"]) == ("adjustable", True)
@@ -68,18 +68,37 @@ def test_a_crawl_calls_for_the_adjustable_coupling(design, rig_file, tmp_path):
     # The hour is shortened, and each part of it weighed by its real duration.
     assert found["simulated_s"] < 70
     assert offer["fatigue"]["counted_s"] == pytest.approx(3600)
-    assert found["rigid"]["rms_dynamic_torque_nm"] == pytest.approx(RIGID, rel=0.01)
+    assert found["rigid"]["rms_dynamic_torque_nm"] == pytest.approx(2 * RIGID, rel=0.01)
     ranges = (60 * 12 + 3540 * 45) / 3600  # in a second
     shafts = found["rigid"]["fatigue"]["equivalent_torque_range_nm"]
-    assert shafts == pytest.approx(2 * math.sqrt(2) * RIGID * ranges**0.2, rel=0.01)
+    assert shafts == pytest.approx(4 * math.sqrt(2) * RIGID * ranges**0.2, rel=0.01)
     assert found["share_of_rigid"] < 0.4
     assert saved.coupling.model_dump() == offer["coupling"]
     assert (saved.screw.max_speed_mm_s, saved.control.orders) == (offer["screw"]["max_speed_mm_s"], [3])
     assert saved.sensors.encoder_lines == offer["sensors"]["encoder_lines"]
-    # Order 3 at 900 rpm twists the springs by under 1 mrad at the band's edge, so it is just in sight.
+    # Order 3 at 900 rpm twists the springs by 2 mrad at the band's edge, so it is in sight.
     assert (offer["sensors"]["ordinary"], offer["sensors"]["calibrate_first"]) == (True, False)
     page = (tmp_path / "design.html").read_text(encoding="utf-8").rpartition("<body>")[2]
     assert all(words in page for words in ("What to buy", "Lead screw", "arcseconds", "Hz)", "newPlot"))
+
+
+def test_a_gain_under_one_per_cent_of_the_load_is_not_worth_a_screw(design, rig_file):
+    found = design(rig_file(TWO_SPEEDS))
+    assert found["adjustable_at_best_nm"] < 0.6 * found["fixed"]["rms_dynamic_torque_nm"] < 0.24
+    assert (found["verdict"], found["negligible_gain"]) == ("fixed", False)
+    assert design(rig_file(STEADY.replace("[1, 3]", "[1, 0.5]")))["negligible_gain"]
+
+
+@pytest.mark.parametrize(("stiffness", "inertia"), [(0.8, 1.1), (1.4, 0.9), (3, 0.9)])
+def test_a_fixed_coupling_holds_at_the_ends_of_its_tolerances(design, rig_file, stiffness, inertia):
+    path = rig_file(STEADY + f"[design]\nmax_stiffness_factor = {max(stiffness, 1.4)}\n")
+    low, high = design(path, "--save")["fixed"]["share_range"]
+    true = f"motor_inertia_factor = {inertia}\nmachine_inertia_factor = {inertia}\n"
+    true += f"stiffness_factor = {stiffness}"
+    path.write_text(path.read_text().replace("[scenario]", f"[scenario]\n{true}"))
+    result = simulate(path, policy="fixed")
+    assert (result.fault, result.truth.in_band) == (None, False)
+    assert low < result.truth.rms_dynamic_torque_nm / RIGID < high
 
 
 def test_the_users_limits_are_kept(design, rig_file):
