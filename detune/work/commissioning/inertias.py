@@ -24,6 +24,12 @@ WRONG = 2 * INERTIA_ERROR  # in the logarithm: an inertia or a stiffness that is
 _PEAK = 0.04  # the share of a natural frequency within which the discs swing as in its mode
 _CLEAR = 30.0  # the twist's power there, over that of the spectrum's median
 _LEAST_SWING_ERROR = 0.02  # a drive, and a torque that acts on one side, bend the mode's shape
+_OTHER_MODE = 0.15  # a swing that is further than this from the longest springs' is not that of two discs
+_FLEXES = "the resonance there is not the coupling's alone"
+_STATE_THE_LINE = (
+    "The drivetrain has a mode of its own among these lengths. Describe its shafts and discs as "
+    "[[drivetrain.machine_side]] or [[drivetrain.motor_side]], and run `detune identify` again."
+)
 _ENCODERS = "The two encoders seem to be swapped: exchange their cables, and calibrate again."
 _SWAPPED = "Nothing that was measured can be trusted until that is mended."
 
@@ -31,6 +37,7 @@ _SWAPPED = "Nothing that was measured can be trusted until that is mended."
 class _Dwell(NamedTuple):
     frame: Frame
     stiffness: float  # by the stated inertias
+    swing: float | None = None
 
 
 def checked(
@@ -38,13 +45,24 @@ def checked(
 ) -> IdentificationResult:
     """`load` is the mean torque with which the motor drove the machine, if the owner knows it."""
     dwells = [
-        _Dwell(frame_of(sheet, rate, stop.blocks), point.stiffness_nm_rad)
+        _Dwell(frame := frame_of(sheet, rate, stop.blocks), stiffness, _swing(frame, stiffness, sheet))
         for stop, point in zip(stops, curve.points, strict=True)
-        if point.stiffness_nm_rad
+        if (stiffness := point.stiffness_nm_rad)
     ]
     if not dwells:
         return _unmeasured(curve, stops, sheet, rate)
-    share, torque = _motors_share(dwells, sheet), _mean_torque(dwells, sheet)
+    if wrong := {dwell.stiffness for dwell in _of_other_modes(dwells, curve.drive_stiffness_nm_rad or 0.0)}:
+        dwells = [dwell for dwell in dwells if dwell.stiffness not in wrong]
+        if len(dwells) < 2:  # nothing confirms the longest either
+            wrong |= {dwell.stiffness for dwell in dwells}
+        points = tuple(
+            Point(x.length_mm, x.formula_nm_rad, note=_FLEXES) if x.stiffness_nm_rad in wrong else x
+            for x in curve.points
+        )
+        if len(dwells) < 2:
+            return IdentificationResult(points=points, done=False, message=_STATE_THE_LINE)
+        curve = replace(curve, points=points)
+    share, torque = _motors_share(dwells), _mean_torque(dwells, sheet)
     if swapped := _swapped(share, torque, sheet, load):
         return replace(curve, done=False, message=f"{swapped} {_SWAPPED}")
     if load is None:
@@ -77,7 +95,7 @@ def _mean_torque(dwells: Sequence[_Dwell], sheet: DataSheet) -> Measured:
     """By the stated inertias, and positive if the motor leads. Long springs show it best."""
     twists = np.array([
         math.copysign(1, frame.velocity) * float(frame.channels[TWIST] @ axes(len(frame)).averaging)
-        for frame, _ in dwells
+        for frame, *_ in dwells
     ])  # fmt: skip
     compliances = np.array([1 / dwell.stiffness for dwell in dwells])
     twists = (twists + math.pi) % math.tau - math.pi
@@ -86,20 +104,33 @@ def _mean_torque(dwells: Sequence[_Dwell], sheet: DataSheet) -> Measured:
     return Measured(torque, math.hypot(sheet.sensors.angle_error, scatter) / float(compliances.max()))
 
 
-def _motors_share(dwells: Sequence[_Dwell], sheet: DataSheet) -> Measured | None:
-    """Js/(Js + Jm), which is the share of the twist that the machine's disc makes in the coupling's mode."""
-    stated, shares = sheet.drivetrain.rigid_share("machine"), []
-    for frame, stiffness in () if sheet.drivetrain.is_a_line else dwells:
-        orders = min(int(0.4 * len(frame) / max(frame.turns, 1)), 12) * (frame.turns > 4)
-        left = fit_sinusoids(background(frame, orders)).residual * np.hanning(len(frame))
-        spectra, natural = rfft(left), sheet.drivetrain.natural_frequency(stiffness) / frame.resolution
-        twist, mean = spectra[:, round(natural * (1 - _PEAK)) : round(natural * (1 + _PEAK)) + 1][
-            [TWIST, MEAN]
-        ]
-        power = np.abs(twist) ** 2
-        if len(power) and power.mean() > _CLEAR * np.median(np.abs(spectra[TWIST]) ** 2):
-            shares.append(stated - float((mean * twist.conj()).real.sum() / power.sum()))
-    if not shares:
+def _swing(frame: Frame, stiffness: float, sheet: DataSheet) -> float | None:
+    """The share of the twist that the machine's disc makes in the mode. For two discs it is Js/(Js + Jm)."""
+    if sheet.drivetrain.is_a_line:
+        return None
+    orders = min(int(0.4 * len(frame) / max(frame.turns, 1)), 12) * (frame.turns > 4)
+    left = fit_sinusoids(background(frame, orders)).residual * np.hanning(len(frame))
+    spectra, natural = rfft(left), sheet.drivetrain.natural_frequency(stiffness) / frame.resolution
+    twist, mean = spectra[:, round(natural * (1 - _PEAK)) : round(natural * (1 + _PEAK)) + 1][[TWIST, MEAN]]
+    power = np.abs(twist) ** 2
+    if not (len(power) and power.mean() > _CLEAR * np.median(np.abs(spectra[TWIST]) ** 2)):
+        return None
+    return sheet.drivetrain.rigid_share("machine") - float((mean * twist.conj()).real.sum() / power.sum())
+
+
+def _of_other_modes(dwells: Sequence[_Dwell], drive: float) -> list[_Dwell]:
+    """Two discs swing in one proportion at every length. Shorter springs than show another are no better.
+
+    The spring of the `drive` must be too soft to move the resonance from where the swing was read.
+    """
+    free = (pair for pair in enumerate(dwells) if drive < 2 * _PEAK * pair[1].stiffness)
+    swings = [(place, dwell.swing) for place, dwell in free if dwell.swing is not None]
+    odd = (place for place, swing in swings if abs(swing - swings[-1][1]) > _OTHER_MODE)
+    return [*dwells[: max(odd, default=-1) + 1]]
+
+
+def _motors_share(dwells: Sequence[_Dwell]) -> Measured | None:
+    if not (shares := [dwell.swing for dwell in dwells if dwell.swing is not None]):
         return None
     scatter = float(np.std(shares)) if len(shares) > 1 else 3 * _LEAST_SWING_ERROR
     return Measured(float(np.median(shares)), math.hypot(_LEAST_SWING_ERROR, scatter))

@@ -134,6 +134,21 @@ def test_identify_gives_k_within_3_percent_and_the_controller_then_uses_it(
     assert 1.95 < after.truth.ratios[0] < 2.4  # while k is in doubt it aims a little beyond 2
 
 
+@pytest.mark.parametrize("table", ["drivetrain", "scenario"])
+def test_a_mode_of_the_machine_does_not_pass_for_the_couplings(detune, rig_file, precise, table):
+    pump = f"[[{table}.machine_side]]\nstiffness_nm_rad = 7000\ninertia_kgm2 = 0.136\n"
+    own = 0.034 if table == "drivetrain" else 0.17
+    machine = f"[drivetrain]\nmachine_inertia_kgm2 = {own}\n[scenario]\nload_nm = {load_steps(3)}\n"
+    if table == "scenario":  # the factor scales the whole side
+        machine, pump = machine + "machine_inertia_factor = 0.2\n", pump.replace("0.136", "0.68")
+    path = rig_file(precise + machine + pump)
+    found, measured = identify(detune, path, "--from-mm", 7, "--to-mm", 27, "--steps", 5)
+    assert found["done"] == bool(measured) == (table == "drivetrain")
+    assert found["done"] or "a mode of its own" in found["message"]
+    for point in measured:
+        assert point["stiffness_nm_rad"] == pytest.approx(true_stiffness(point, 1, 0), rel=0.03)
+
+
 def test_identify_from_a_tone_alone_reports_only_what_it_could_measure(detune, rig_file):
     path = rig_file("[scenario]\nstiffness_factor = 2\n[[scenario.excitation]]\nfrequency_rad_s = 150")
     found, measured = identify(detune, path)
