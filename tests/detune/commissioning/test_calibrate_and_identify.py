@@ -113,6 +113,7 @@ def true_stiffness(point, factor, compliance):
     return 1 / (point["length_mm"] ** 3 / (35_437_500 * factor) + compliance)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("factor", "compliance"), [(0.5, 1e-5), (4, 2e-6)])
 def test_identify_gives_k_within_3_percent_and_the_controller_then_uses_it(
     detune, rig_file, precise, factor, compliance
@@ -134,6 +135,7 @@ def test_identify_gives_k_within_3_percent_and_the_controller_then_uses_it(
     assert 1.95 < after.truth.ratios[0] < 2.4  # while k is in doubt it aims a little beyond 2
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("table", ["drivetrain", "scenario"])
 def test_a_mode_of_the_machine_does_not_pass_for_the_couplings(detune, rig_file, precise, table):
     pump = f"[[{table}.machine_side]]\nstiffness_nm_rad = 7000\ninertia_kgm2 = 0.136\n"
@@ -149,6 +151,7 @@ def test_a_mode_of_the_machine_does_not_pass_for_the_couplings(detune, rig_file,
         assert point["stiffness_nm_rad"] == pytest.approx(true_stiffness(point, 1, 0), rel=0.03)
 
 
+@pytest.mark.system
 def test_identify_from_a_tone_alone_reports_only_what_it_could_measure(detune, rig_file):
     path = rig_file("[scenario]\nstiffness_factor = 2\n[[scenario.excitation]]\nfrequency_rad_s = 150")
     found, measured = identify(detune, path)

@@ -82,6 +82,7 @@ def test_a_crawl_calls_for_the_adjustable_coupling(design, rig_file, tmp_path):
     assert all(words in page for words in ("What to buy", "Lead screw", "arcseconds", "Hz)", "newPlot"))
 
 
+@pytest.mark.system
 def test_a_gain_under_one_per_cent_of_the_load_is_not_worth_a_screw(design, rig_file):
     found = design(rig_file(TWO_SPEEDS))
     assert found["adjustable_at_best_nm"] < 0.6 * found["fixed"]["rms_dynamic_torque_nm"] < 0.24
@@ -147,6 +148,7 @@ def test_bad_input_is_refused(detune, rig_file, text, words):
     assert words in result.stderr
 
 
+@pytest.mark.system
 def test_the_check_on_random_machines_passes_a_good_answer_and_fails_a_bad_one(capsys, monkeypatch):
     arguments = ["--first", "2", "--cases", "1", "--jobs", "1"]
     assert design_check(arguments) == 0
