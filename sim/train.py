@@ -8,7 +8,7 @@ phase from its angles, which keeps them locked to the shaft, and the second solu
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg.blas import dtbsv
 
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
@@ -50,7 +50,7 @@ class Train(Dynamics):
         chain = Chain(drivetrain, scenario)
         self.substeps = substeps(chain.fastest(self._springs.top_stiffness), scenario, rate)
         self._step = 1 / (rate * self.substeps)
-        self._random, self._noise = random, np.zeros(1)
+        self._random, self._noise = random, 0.0
         self._cut: int | None = None  # the sample at which the drive and the load come off
         self._coasting = False
         self._begin(scenario, chain, 0)
@@ -179,7 +179,9 @@ class Train(Dynamics):
             if random := scenario.random_torque:
                 kept = np.exp(-random.bandwidth * step)
                 fresh = self._random.standard_normal(steps) * (random.rms * np.sqrt(1 - kept**2))
-                torque, self._noise = lfilter([1.0], [1.0, -kept], fresh, zi=self._noise)
+                fresh[0] += self._noise
+                torque = dtbsv(1, np.full((2, steps), -kept, order="F"), fresh, lower=1, diag=1)
+                self._noise = kept * torque[-1]
                 inputs[:, _INPUT[random.side]] += torque[:, None]
         amplitudes, phases = np.empty((2, steps, len(scenario.excitations), len(NODES)))
         for number, tone in enumerate(scenario.excitations):

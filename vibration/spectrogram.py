@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
-from scipy.signal import detrend
 
 from mechanics.arrays import Floats
 
@@ -49,6 +48,8 @@ class Spectrogram:
         size, self._waiting = self._size, signal
         if len(signal) < size:
             return
+        from scipy.signal import detrend  # it takes a second to import, and only a report needs it
+
         hop = size // (4 if self._frames_per_column == 1 else 2)
         frames = np.lib.stride_tricks.sliding_window_view(signal, size)[::hop]
         amplitudes = np.abs(rfft(detrend(frames) * np.hanning(size + 1)[:-1]))[:, : size // 2] * (4 / size)

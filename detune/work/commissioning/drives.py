@@ -6,6 +6,7 @@ import numpy as np
 
 from mechanics.arrays import Complexes, Floats
 from mechanics.drivetrain import Drivetrain
+from mechanics.transmission import drive_stiffness
 
 # An induction motor's own spring would swing its rotor at these frequencies, rad/s (150 at 5.5 kW), and its
 # torque lags by these times, s.
@@ -25,7 +26,7 @@ class Drives(NamedTuple):
         """Of each drive, on a new first axis, against a motion exp(root·t), N·m/rad."""
         shape = (-1, *[1] * np.ndim(root))
         dampers, lags, corners = (figures.reshape(shape) for figures in self)
-        return np.asarray(dampers * (root + corners) / (1 + lags * root))
+        return drive_stiffness(np.asarray(root), dampers, lags, dampers * corners)
 
 
 class Solution(NamedTuple):

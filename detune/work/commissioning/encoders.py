@@ -18,6 +18,7 @@ from hal.rig import Status
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.drivetrain import Drivetrain
+from mechanics.transmission import Transmission
 from vibration.error_fit import EncoderFit, fit_encoders
 from vibration.error_parting import RULED_OUT, Responses
 
@@ -70,17 +71,14 @@ def _checked_length(ticker: Ticker, sheet: DataSheet) -> float:
 def responses(drivetrain: Drivetrain, stiffness: float, frequencies: Floats) -> Responses:
     """Of the twist and the mean angle to 1 N·m, for each side, stiffness, drive and growth with the speed.
 
-    These are the two discs' equations of motion. The machine is the usual source, so it is presumed.
+    The machine is the usual source, so it comes first and is presumed.
     """
     link = stiffness * FACTORS[:, None, None, None] + 1j * drivetrain.damping * frequencies
-    drives = possible_drives(drivetrain, strengths=4, lags=2).stiffness(np.asarray(1j * frequencies))
-    motor, machine = (
-        drives - drivetrain.motor_inertia * frequencies**2,
-        -drivetrain.machine_inertia * frequencies**2,
-    )
-    determinant = link * (motor + machine) + motor * machine
-    across = link / determinant
-    angles = np.array([(across, (link + motor) / determinant), ((link + machine) / determinant, across)])
+    s = np.asarray(1j * frequencies)
+    drives = possible_drives(drivetrain, strengths=4, lags=2).stiffness(s)
+    sides = Transmission(drivetrain.end("motor", s, drives[None]), drivetrain.end("machine", s))
+    twist, machine = sides.receptances(link)
+    angles = np.stack((machine + twist, machine), axis=1)[::-1]
     channels = np.einsum("ce,sefdvn->sfdvcn", mixing(drivetrain), angles).reshape(
         -1, len(frequencies), 2, frequencies.shape[1]
     )

@@ -121,9 +121,8 @@ class Search:
     def adjustable(self, sudden: float, speed: float, spare: float) -> Choice | None:
         """For a `sudden` torque and a screw of `speed`. It has up to `spare` times the strength it needs."""
         springs, ratio = self.catalogue, self.sheet.ratio
-        if not (found := self._survey(sudden, speed)):
-            return None
-        if ratio < _SOFTER_RATIO:
+        found = self._survey(sudden, speed)
+        if found and ratio < _SOFTER_RATIO:
             best = sorted(found, key=lambda place: found[place].worst)[:_RETRIED]
             softer = {x: new for x in best if (new := self._predict(x, sudden, speed, _SOFTER_RATIO))}
             if (
@@ -131,19 +130,23 @@ class Search:
                 < found[best[0]].worst - TOLERANCE / 2
             ):
                 found, ratio = softer, _SOFTER_RATIO
-        enough = min(choice.worst for choice in found.values()) + TOLERANCE
-        place = min(place for place, choice in found.items() if choice.worst <= enough)
-        # The controller knows less than it was told here, and makes up for that with margins.
-        soft = springs.stiffness <= 1.02 * springs.stiffness[place]
-        strength = min(springs.strength[soft].max(), spare * springs.strength[place])
-        stronger = self._predict(
-            self._least_bulky(soft & (springs.strength >= strength)), sudden, speed, ratio
-        )
-        choice = stronger if stronger and stronger.worst <= enough else found[place]
-        trimmed = self.predicted(self._trimmed(choice), sudden, speed, ratio)
-        if trimmed and trimmed.worst <= enough + TOLERANCE:
-            return trimmed
-        return self.predicted(choice.coupling, sudden, speed, ratio) or choice
+        while found:  # the survey leaves some of the cases out, and its best springs may fail one of those
+            enough = min(choice.worst for choice in found.values()) + TOLERANCE
+            place = min(place for place, choice in found.items() if choice.worst <= enough)
+            # The controller knows less than it was told here, and makes up for that with margins.
+            soft = springs.stiffness <= 1.02 * springs.stiffness[place]
+            strength = min(springs.strength[soft].max(), spare * springs.strength[place])
+            stronger = self._predict(
+                self._least_bulky(soft & (springs.strength >= strength)), sudden, speed, ratio
+            )
+            surveyed = found.pop(place)
+            choice = stronger if stronger and stronger.worst <= enough else surveyed
+            trimmed = self.predicted(self._trimmed(choice), sudden, speed, ratio)
+            if trimmed and trimmed.worst <= enough + TOLERANCE:
+                return trimmed
+            if whole := self.predicted(choice.coupling, sudden, speed, ratio):
+                return whole
+        return None
 
     def _survey(self, sudden: float, speed: float) -> dict[int, Choice]:
         """Springs that would do, of each softness and strength, by their places in the catalogue."""

@@ -117,7 +117,7 @@ def _against(adjustable: Offer, fixed: Offer, beaten: float) -> str | None:
     if adjustable.rms >= beaten:
         return "it saves too little"
     if any(
-        ours > theirs for ours, theirs in zip(adjustable.choice.shares, fixed.choice.shares, strict=False)
+        ours > theirs for ours, theirs in zip(adjustable.choice.shares, fixed.choice.shares, strict=True)
     ):
         return "its gain is gone at one end of the tolerances"
     ours, theirs = (each.checked.fatigue for each in (adjustable, fixed))
