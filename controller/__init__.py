@@ -11,8 +11,13 @@ from controller.envelope import Outlook
 from controller.estimate import Estimate, Stiffness, Tone
 from controller.estimator.history import MEAN, TWIST, channel_bounds, frame_of, mixing
 from controller.estimator.ringing import other_modes_decay
+from controller.estimator.table import EARLIER, Row, Series
+from controller.load import Twisted
 from controller.loop import Controller, Tick
+from controller.memory import Memory, Order, Spell
+from controller.operator import Answer, Request
 from controller.planner import settled
+from controller.policy import OwnPolicy
 from controller.reasons import longest_length, watch
 from controller.servo import Servo
 from controller.stress import StressMeter
@@ -23,19 +28,23 @@ from controller.tuning import (
     INERTIA_ERROR,
     LENGTHS,
     LOWEST_RAD_S,
+    STANDSTILL,
     STIFF_RATIO,
 )
 
 __all__ = [
     "DAMPING_RANGE",
+    "EARLIER",
     "FRAMES_S",
     "INERTIA_ERROR",
     "LENGTHS",
     "LOWEST_RAD_S",
     "MEAN",
     "STALE_MAP",
+    "STANDSTILL",
     "STIFF_RATIO",
     "TWIST",
+    "Answer",
     "Calibration",
     "Controller",
     "DataSheet",
@@ -44,15 +53,23 @@ __all__ = [
     "Fault",
     "FaultName",
     "MapWatch",
+    "Memory",
+    "Order",
     "Outlook",
+    "OwnPolicy",
+    "Request",
+    "Row",
     "ScrewSheet",
     "SensorSheet",
+    "Series",
     "Servo",
+    "Spell",
     "State",
     "Stiffness",
     "StressMeter",
     "Tick",
     "Tone",
+    "Twisted",
     "channel_bounds",
     "frame_of",
     "latched",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanics.arrays import Complexes, Floats
+from mechanics.drivetrain import Side
 from mechanics.transmission import Link, Transmission, drive_stiffness, end
 
 
@@ -52,6 +53,11 @@ class Plants:
         )
         return Transmission(motor, machine)
 
+    def unit_forces(self, side: Side) -> Complexes:
+        """On that side alone, such that wholly rigid bodies would pass 1 N·m."""
+        whole, none = self.motor + self.machine + 0j, 0j * self.motor
+        return np.array((whole / self.machine, none) if side == "motor" else (none, whole / self.motor))
+
     def rigid_torque(self, forces: Complexes) -> Floats:
         """What wholly rigid bodies would pass of `forces`, whose first axis is the side."""
         return np.asarray(
@@ -80,3 +86,5 @@ class Belief:
     possible: tuple[Source, ...] = ()  # the other whole orders, and lines that may yet prove to be tones
     listened: float = 0.0  # the longest frame that has been read at the present length, s
     settings: int = 0  # the most at which one tone has been read
+    sweeping: bool = False  # the shaft's speed is
+    recalled: tuple[float, ...] = ()  # the data sheet's stiffnesses at which earlier runs read the tones

@@ -9,6 +9,7 @@ back, and the lengths beyond are barred until the speed has changed or a tone ha
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -83,8 +84,10 @@ class Outlook:
         self.near = np.abs(self.lengths / anchor - 1) <= SMALL_STEP
         self.forecast = Forecast(sheet, estimate, self.lengths, self.here, step)
 
-    def place(self, length: float) -> int:
-        return int(np.abs(self.lengths - length).argmin())
+    def place(self, length: float, beyond: bool = False) -> int:
+        """The nearest of the lengths. With `beyond`, the riskier of the two that `length` lies between."""
+        distances = np.abs(self.lengths - length)
+        return int(max(distances.argsort()[:2], key=self.risks.item) if beyond else distances.argmin())
 
     def admits(self, length: float) -> bool:
         """A length between two that have been forecast needs both."""
@@ -152,8 +155,8 @@ class _Move(NamedTuple):
 
 
 class Envelope:
-    def __init__(self, sheet: DataSheet) -> None:
-        self._sheet, self._steps = sheet, LoadSteps(sheet)
+    def __init__(self, sheet: DataSheet, steps: LoadSteps) -> None:
+        self._sheet, self._steps = sheet, steps
         self._target: float | None = None
         self._anchor: float | None = None  # where the first of the latest small steps began
         self._move: _Move | None = None  # that is being watched
@@ -176,20 +179,27 @@ class Envelope:
         if resting:
             self._move = self._retreat = None
             self._swings.clear()
+        return self.preview(estimate, length, resting)
+
+    def preview(self, estimate: Estimate, length: float, resting: bool) -> Outlook:
+        """It changes nothing, so `estimate` may be a supposed one."""
         target = None if resting else self._target
         return Outlook(
             self._sheet, estimate, length, target, self._steps.peak, self._span, self._anchor or length
         )
 
-    def admit(self, wanted: Decision, outlook: Outlook) -> Decision:
-        """`wanted`, or else the allowed length that is nearest to it."""
+    def admit(self, wanted: Decision, outlook: Outlook, explain: Callable[[Outlook, int], str]) -> Decision:
+        """`wanted`, or else the allowed length that is nearest to it, with what `explain` says bars it."""
         if self._retreat:
             return self._retreat
         target = wanted.target if math.isfinite(wanted.target) else outlook.length
         place, decision = outlook.place(target), wanted
         if not outlook.admits(wanted.target):
             place = int(np.where(outlook.allowed, np.abs(outlook.lengths - target), np.inf).argmin())
-            reason = f"held back: {wanted.target * 1e3:.1f} mm is not surely within the springs' strength"
+            reason = (
+                f"held back from {wanted.target * 1e3:.1f} mm: "
+                f"{explain(outlook, outlook.place(target, True))}"
+            )
             decision = Decision(outlook.lengths.item(place), outlook.forecast.state(place), reason)
         if place != outlook.here:
             self._expect(outlook, decision.target)

@@ -42,7 +42,7 @@ class Forecast:
     ) -> None:
         coupling = sheet.coupling
         assert isinstance(coupling, AdjustableCoupling)
-        self.sheet, self.coupling, self.estimate = sheet, coupling, estimate
+        self.sheet, self.coupling, self.estimate, self.step = sheet, coupling, estimate, step
         self.lengths, self.here, self.belief = lengths, here, estimate.belief or assumed(sheet, estimate)
         plants, formula = self.belief.plants, coupling.stiffness(lengths).astype(SINGLE)
         self.stiffness = plants.curves(formula)
@@ -119,6 +119,23 @@ class Forecast:
         arriving = np.maximum(twist, slow * torque / peaks.detuning(0.0, stiffness, pace * left))
         unexplained = self._unexplained(np.minimum(self._travel, KEPT_LEAD_S / 2))
         return self._summed(peaks, twist) + unexplained, self._summed(peaks, arriving) + unexplained
+
+    def swept(self, ratio: float, duration: float) -> Floats:
+        """The utilisation at each length, while the orders sweep here from `ratio` times their frequency."""
+        peaks = self._tones
+        stiffness = self.stiffness[peaks.sample]
+        crossed = peaks.follows & ((stiffness - peaks.resonant) * (stiffness - peaks.resonant * ratio**2) < 0)
+        at = np.sqrt(stiffness / np.maximum(peaks.resonant, 1e-9))  # the crossing's frequency, as a share
+        there = peaks._replace(frequency=peaks.frequency * at, loss=peaks.loss * at)
+        twist = crossed * peaks.torque / there.detuning(0.0, stiffness, abs(1 - ratio) / (duration * at))
+        return np.asarray(self.load * self._per_torque + self._summed(peaks, twist))
+
+    def dynamic_torque(self, place: int) -> float:
+        """The rms of the known tones at one of the lengths, by the median sample, N·m."""
+        peaks = self._tones
+        stiffness = self.stiffness[peaks.sample, place, None]
+        torque = stiffness * peaks.torque / np.hypot(stiffness - peaks.resonant, peaks.loss)
+        return float(np.median(np.sqrt(np.square(torque).reshape(-1, len(self.stiffness)).sum(axis=0) / 2)))
 
     @cached_property
     def costs(self) -> Floats:
@@ -255,10 +272,8 @@ def assumed(sheet: DataSheet, estimate: Estimate) -> Belief:
     """For tones and a stiffness that were told, not measured. Tones of unknown torque are all slight."""
     plants = prior.free_pairs(sheet)
     plants = replace(plants, factor=estimate.stiffness.factor * plants.inertia / sheet.drivetrain.inertia)
-    whole, none = plants.motor + plants.machine + 0j, 0j * plants.motor
-    unit = {
-        "motor": np.array((whole / plants.machine, none)),
-        "machine": np.array((none, whole / plants.motor)),
-    }
-    tones = (Source(t.frequency, t.rate, t.order, unit[t.side] * (t.torque or 1e-9)) for t in estimate.tones)
+    tones = (
+        Source(t.frequency, t.rate, t.order, plants.unit_forces(t.side) * (t.torque or 1e-9))
+        for t in estimate.tones
+    )
     return Belief(plants, tuple(tones), (), np.inf)

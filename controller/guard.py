@@ -45,6 +45,7 @@ class Guard:
         self.limit: TwistLimit | None = None  # for the device; None while the twist's zero is not known
         self.twist = 0.0
         self.lost = 0
+        self._sampled: float | None = None  # the time of the newest sample
         self.fresh_connection = False
 
     @property
@@ -115,7 +116,10 @@ class Guard:
         now = (reading.samples.index.item(-1) + 1) / connection.device.sample_rate
         if connection.epoch is None:
             connection.epoch = self.time - now
-        self.time = max(connection.epoch + now, self.time - self._sheet.tick)
+            if self._sampled is not None:  # those of the time without a connection
+                due = round((self.time - self._sampled) * connection.device.sample_rate)
+                self.lost += max(due - len(reading.samples), 0)
+        self.time = self._sampled = max(connection.epoch + now, self.time - self._sheet.tick)
 
     def _name_fault(self, connection: _Connection, status: Status) -> None:
         if DeviceFault.OVERLOAD in status.faults and self.supervisor.mode is Mode.ACTIVE:

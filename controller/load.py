@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
-from controller.tuning import MEDIUM_S, RESERVE, SHORT_S
+from controller.tuning import MEDIUM_S, RESERVE, SHORT_S, STEP_KEPT_S
 from vibration.tuning import SIGNIFICANT
 
 
@@ -30,12 +30,13 @@ class _Level(NamedTuple):
 class LoadSteps:
     """A step that has come once may come again, and it overshoots by its own size. A brief ramp does not."""
 
-    def __init__(self, sheet: DataSheet) -> None:
+    def __init__(self, sheet: DataSheet, peak: Twisted = NO_STEP, age: float = 0.0) -> None:
+        """`peak` is an earlier run's, after which the machine has run for `age` seconds."""
         self._sheet = sheet
         self._held: _Level | None = None  # the last level that lasted
         self._newest: _Level | None = None  # the first reading of the level that there is now
         self._ramped = -math.inf  # when the load was last seen to change steadily, s
-        self.peak = NO_STEP
+        self.peak, self.seen_at = peak, -age
 
     def note(self, estimate: Estimate, length: float) -> None:
         springs, stiffness = self._sheet.springs(length), estimate.stiffness
@@ -45,6 +46,8 @@ class LoadSteps:
         blur += (1 - RESERVE) / 2 * springs.permissible_torque()  # the reserve covers a small step
         now = _Level(estimate.time, estimate.torque / stiffness.factor, blur, springs.stiffness())
         newest = self._newest
+        if now.time - self.seen_at > STEP_KEPT_S:
+            self.peak = NO_STEP
         if estimate.torque_rate:
             self._ramped = now.time
         if newest is None or abs(now.torque - newest.torque) > min(now.blur, newest.blur):
@@ -60,5 +63,8 @@ class LoadSteps:
             before.blur + after.blur + (before.formula != after.formula) * _OTHER_LENGTH * abs(higher.torque)
         )
         peak = abs(higher.torque) + step * (self._ramped < before.time)
-        if step > blur and peak > self.peak.twist * self.peak.formula:
+        worst = self.peak.twist * self.peak.formula
+        if step > blur and peak > worst - blur:
+            self.seen_at = after.time
+        if step > blur and peak > worst:
             self.peak = Twisted(peak / higher.formula, higher.formula)

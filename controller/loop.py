@@ -10,16 +10,21 @@ from typing import NamedTuple
 
 from controller.datasheet import DataSheet
 from controller.decision import Decision, State
-from controller.detectors.maps import MapWatch
+from controller.detectors.maps import STALE_MAP, MapWatch
 from controller.detectors.overload import coming_overload
-from controller.envelope import Decider, Envelope
+from controller.envelope import Decider, Envelope, Outlook
 from controller.estimate import Estimate
 from controller.estimator.posterior import Posterior
 from controller.estimator.stream import Estimator
+from controller.foresight import Coming, ahead_of, presumed
 from controller.guard import Guard
+from controller.load import LoadSteps
 from controller.mark import Mark
+from controller.memory import Memory, Spells
+from controller.operator import Answer, Operation, Operator, Request, weigh
 from controller.planner import Planner
-from controller.reasons import watch
+from controller.policy import OwnPolicy
+from controller.reasons import danger, watch
 from controller.servo import Servo
 from controller.supervisor import Event, Fault, FaultName, Mode
 from controller.tuning import MEDIUM_S
@@ -40,6 +45,9 @@ class Tick(NamedTuple):
     estimate: Estimate | None
     twist: float  # the largest in this tick's samples, rad, signed
     lost_samples: int  # in all
+    mode: Operation = "auto"
+    request: Request | None = None
+    answer: Answer | None = None  # to that
 
 
 _HELD = {
@@ -56,22 +64,29 @@ _HELD = {
 
 
 class Controller:
-    """With no `policy` it watches and warns, but never moves. `inform` may amend each new estimate."""
+    """With no `policy` it watches and warns, but never moves. `inform` may amend each new estimate.
+
+    With a `memory`, even an empty one, it gathers the next.
+    """
 
     def __init__(
         self,
         sheet: DataSheet,
-        policy: Callable[[DataSheet], Decider] | None = Planner,
+        policy: Callable[[], Decider] | None = Planner,
         inform: Callable[[Estimate], Estimate] | None = None,
+        memory: Memory | None = None,
     ) -> None:
         self._sheet, self._inform = sheet, inform
         self._adjustable = isinstance(sheet.coupling, AdjustableCoupling)
-        self._policy = policy(sheet) if policy and self._adjustable else None
+        self._policy = policy() if policy and self._adjustable else None
         self._guard = Guard(sheet)
-        self.stress, self.maps = self._guard.stress, MapWatch(sheet)
+        self.stress, self._maps = self._guard.stress, MapWatch(sheet)
         self._sensing = sheet  # by which the samples are read
-        self._posterior = Posterior(sheet)
-        self._envelope = Envelope(sheet)
+        self._posterior = Posterior(sheet, memory.series if memory else None)
+        self._spells = Spells(memory.spells) if memory else None
+        self._steps = LoadSteps(sheet, memory.step, memory.step_age) if memory else LoadSteps(sheet)
+        self._envelope, self._operator = Envelope(sheet, self._steps), Operator()
+        self._announced: Coming | None = None
         self._stiffer = 1.0  # by which the springs are surely stiffer than stated
         self._servo = Servo(sheet.screw)
         self._mark = Mark(sheet)
@@ -83,12 +98,30 @@ class Controller:
         self._duty = 0.0
         self._served: float | None = None  # the length at which the servo was last asked
 
-    def tick(self, reading: Reading) -> Tick:
-        guard = self._guard
-        trusted = guard.check(reading, self._duty, self._stiffer)
+    def tick(self, reading: Reading, request: Request | None = None) -> Tick:
+        trusted = self._guard.check(reading, self._duty, self._stiffer)
         fresh = self._estimate_from(reading) if trusted else self._forget()
         if fresh:
-            guard.supervisor.notice(Event.ESTIMATE)
+            self._guard.supervisor.notice(Event.ESTIMATE)
+        if request is None:
+            return self._act(reading, fresh)
+        answer = self._take(request, reading)
+        return self._act(reading, fresh or answer.taken)._replace(request=request, answer=answer)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        failure = self._policy.failure if isinstance(self._policy, OwnPolicy) else None
+        held = (f"The screw was held, since {failure}.",) if failure else ()
+        return held + (STALE_MAP,) * self._maps.stale
+
+    def memory(self) -> Callable[[], Memory]:
+        """As of now. Another thread may work it out."""
+        series, spells = self._posterior.table.keepsake(), self._spells.known if self._spells else ()
+        step, age = self._steps.peak, self._guard.time - self._steps.seen_at
+        return lambda: Memory(series(), spells, step, age)
+
+    def _act(self, reading: Reading, fresh: bool) -> Tick:
+        guard = self._guard
         if guard.supervisor.mode is not Mode.ACTIVE or self._estimate is None or guard.length is None:
             return self._hold()
 
@@ -108,17 +141,50 @@ class Controller:
         state = decision.state if self._servo.arrived else State.RETUNING
         self._mark.judge(self._estimate, guard.length, moving=not self._servo.arrived)
         last, unsafe = self._command, self._mark.unsafe
-        if self._duty != last.duty or unsafe is not last.unsafe or guard.limit is not last.limit:
-            self._command = Command(self._duty, unsafe=unsafe, limit=guard.limit)
+        target = None if self._servo.arrived else decision.target
+        if (self._duty, unsafe, target) != (
+            last.duty,
+            last.unsafe,
+            last.target,
+        ) or guard.limit is not last.limit:
+            self._command = Command(self._duty, unsafe=unsafe, limit=guard.limit, target=target)
         return self._result(self._command, state, decision.reason)
+
+    def _take(self, request: Request, reading: Reading) -> Answer:
+        guard, estimate = self._guard, self._estimate
+        if request.kind == "reset":  # the caller passes it on to the rig
+            if reading.device is None:
+                return Answer(False, "The link is down, so the device cannot be reset.")
+            return Answer(
+                True, "The device is asked to clear its faults. One whose cause remains latches again."
+            )
+        if self._policy is None:
+            return Answer(False, "This coupling has no screw to move.")
+        if request.kind == "speed":
+            self._announced = Coming(abs(request.speed), guard.time + request.lead)
+            return Answer(
+                True, "The screw sets off for that speed if its orders are known, and that is safe."
+            )
+        if request.kind != "manual":
+            self._operator.set_mode(request.kind)
+            return Answer(
+                True, "The screw holds." if request.kind == "hold" else "The controller is in charge."
+            )
+        if guard.supervisor.mode is not Mode.ACTIVE or estimate is None or guard.length is None:
+            return Answer(False, f"The screw may not move now ({self._hold().reason.rstrip('.')}).")
+        known = replace(estimate, belief=estimate.belief and replace(estimate.belief, possible=()))
+        outlooks = (self._envelope.preview(x, guard.length, self._servo.arrived) for x in (estimate, known))
+        if (answer := weigh(next(outlooks), next(outlooks), request.length)).taken:
+            self._operator.set_mode("manual", request.length)
+        return answer
 
     def _estimate_from(self, reading: Reading) -> bool:
         """Feed the estimator, and say whether it has a new estimate."""
         assert reading.device is not None
-        self.maps.note(reading.device.connection, reading.samples)
-        if self.maps.stale and self._sensing is self._sheet:  # and so is all that was learnt through them
+        self._maps.note(reading.device.connection, reading.samples)
+        if self._maps.stale and self._sensing is self._sheet:  # and so is all that was learnt through them
             self._sensing = self._sheet.without_maps()
-            self._posterior, self.estimator = Posterior(self._sensing), None
+            self._posterior, self.estimator = Posterior(self._sensing, () if self._spells else None), None
         if self.estimator is None or self._guard.fresh_connection:
             self._forget()
             self.estimator = Estimator(self._sensing, reading.device.sample_rate, self._posterior)
@@ -134,6 +200,8 @@ class Controller:
         if lasting:
             self._guard.tighten(self._posterior.surely_stiffer)
         self.stress.believe(estimate)
+        if self._spells:
+            self._spells.note(timed)
         return True
 
     def _forget(self) -> bool:
@@ -153,12 +221,24 @@ class Controller:
             stiffness = self._sheet.springs(length).stiffness(estimate.torque) * estimate.stiffness.factor
             return watch(estimate.tones, self._sheet.drivetrain.natural_frequency(stiffness), length)
         outlook = self._envelope.outlook(estimate, length, resting=self._servo.arrived)
-        return self._envelope.admit(self._policy.decide(outlook), outlook)
+        if self._operator.mode != "auto":
+            wanted = self._operator.decide(outlook)
+            return self._operator.worded(self._envelope.admit(wanted, outlook, danger), wanted)
+        return self._envelope.admit(self._ahead(outlook) or self._policy.decide(outlook), outlook, danger)
+
+    def _ahead(self, outlook: Outlook) -> Decision | None:
+        spells = self._spells.known if self._spells else ()
+        if self._announced and self._announced.is_over(outlook.estimate):
+            self._announced = None
+        coming = self._announced or presumed(outlook.estimate, spells)
+        return ahead_of(outlook, coming, spells) if coming and isinstance(self._policy, Planner) else None
 
     def _hold(self) -> Tick:
         """The safe state: motor off, position held, and no target kept for later."""
         self._drop_target()
         guard, supervisor = self._guard, self._guard.supervisor
+        if supervisor.mode is Mode.LATCHED:
+            self._operator.give_up()
         state, reason = _HELD.get(supervisor.mode, _HELD[Mode.STARTING])
         command = Command(0.0, guard.must_trip, guard.must_handshake, self._mark.unsafe, guard.limit)
         if (fault := supervisor.fault) is None:
@@ -173,5 +253,15 @@ class Controller:
         target = self._decision.target if self._decision and self._policy else None
         fault = guard.supervisor.fault
         return Tick(
-            command, state, reason, fault, guard.time, length, target, self._estimate, guard.twist, guard.lost
+            command,
+            state,
+            reason,
+            fault,
+            guard.time,
+            length,
+            target,
+            self._estimate,
+            guard.twist,
+            guard.lost,
+            self._operator.mode,
         )

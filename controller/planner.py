@@ -33,7 +33,7 @@ _SLOW_S = 12.0
 
 
 class Planner:
-    def __init__(self, sheet: DataSheet) -> None:
+    def __init__(self) -> None:
         self._probe: float | None = None  # the target of the last probing move
         self._tried = math.inf, 0.0  # the shortest and the longest length that have been measured at
         self._steps = 0  # the small ones among those probing moves
@@ -56,8 +56,10 @@ class Planner:
             self._noted = self._noted[1], outlook.estimate.time
         if changed or tones > self._tones:
             self._tried, self._steps, self._speed, self._tones = (math.inf, 0.0), 0, speed, tones
+        lengths = [outlook.forecast.coupling.length(k) for k in outlook.forecast.belief.recalled]
         if outlook.target is None and outlook.forecast.belief.listened:
-            self._tried = min(self._tried[0], outlook.length), max(self._tried[1], outlook.length)
+            lengths.append(outlook.length)
+        self._tried = min([self._tried[0], *lengths]), max([self._tried[1], *lengths])
 
     def _place_to_measure(self, outlook: Outlook) -> int | None:
         """Aim at the best length that is plausibly safe, and go only as far as is surely safe."""

@@ -8,7 +8,7 @@ from controller.datasheet import DataSheet
 from controller.decision import Decision, State, state_of
 from controller.envelope import Outlook
 from controller.estimate import Tone
-from controller.tuning import LEAD_S, RESERVE, RISK, WORTH
+from controller.tuning import LEAD_S, RESERVE, RISK, STANDSTILL, WORTH
 from mechanics.drivetrain import BAND_EDGE
 
 _HEADINGS = {
@@ -23,13 +23,21 @@ def explained(outlook: Outlook, place: int, aim: int) -> Decision:
     """For going to `place`, where `aim` would be best if the springs were strong enough for anything."""
     forecast, tones = outlook.forecast, outlook.estimate.tones
     target, state, natural = outlook.lengths.item(place), forecast.state(place), forecast.natural(place)
-    if not tones:
+    if not _turning(tones):
+        calm = "the shaft is at rest, or nearly" if tones else "no lasting tone"
         idle = place == outlook.here and outlook.may_go_on
-        return Decision(target, state, "no lasting tone" if idle else f"stiff: {_load_limit(outlook)}")
+        return Decision(target, state, calm if idle or tones else f"stiff: {_load_limit(outlook)}")
     obstacle = _obstacle(outlook, place, aim, state)
     return Decision(
         target, state, f"{_HEADINGS[state]}: {obstacle}{'; ' * bool(obstacle)}{standing(tones, natural)}"
     )
+
+
+def chosen(outlook: Outlook, target: float, by: str) -> Decision:
+    """For a length that the planner did not choose for the present tones."""
+    forecast, place = outlook.forecast, outlook.place(target)
+    where = standing(outlook.estimate.tones, forecast.natural(place))
+    return Decision(target, forecast.state(place), f"{by}; {where}" if where else by)
 
 
 def measuring(outlook: Outlook, place: int) -> Decision:
@@ -43,13 +51,11 @@ def _obstacle(outlook: Outlook, place: int, aim: int, state: State) -> str:
     """The tone and the limit that bar a better length, if there is one."""
     forecast, tones = outlook.forecast, outlook.estimate.tones
     if forecast.cost[place] - forecast.cost[aim] > math.log(WORTH):
-        return _limit(outlook, aim)
+        return "a better length is not sure to be so" if outlook.allowed[aim] else danger(outlook, aim)
     below = [tone for tone in tones if tone.frequency < BAND_EDGE * forecast.natural(place)]
     if state is State.IN_BAND and len(tones) > 1:
         strongest = max(tones, key=lambda tone: tone.torque)
         return f"{_briefly(strongest)} is the strongest, and no length passes less in all"
-    if below and below[-1].frequency < 1:
-        return "the shaft is at rest"
     if below and below[-1].frequency < WORTH**0.5 * BAND_EDGE * forecast.natural(-1):
         return f"{_briefly(below[-1])} is too slow for the longest spring"
     if below:
@@ -57,20 +63,21 @@ def _obstacle(outlook: Outlook, place: int, aim: int, state: State) -> str:
     return "the spring is at its longest" if place == len(outlook.lengths) - 1 else ""
 
 
-def _limit(outlook: Outlook, aim: int) -> str:
+def danger(outlook: Outlook, aim: int) -> str:
+    """The tone or the load for which the envelope does not allow that length."""
     forecast, lengths = outlook.forecast, outlook.lengths
-    if outlook.risks[aim] <= RISK:
-        return (
-            "a better length is not sure to be so"
-            if outlook.allowed[aim]
-            else "unforeseen vibration bars the way"
-        )
+    if aim != outlook.here and outlook.risks[aim] <= RISK:
+        return "unforeseen vibration bars the way"
     allowable = forecast.coupling.allowable_stress / 1e6
     if lengths[aim] > longest_length(forecast.sheet, _planned_load(outlook)) or _is_rising(outlook):
         return _load_limit(outlook)
     way, there = (np.quantile(x[:, aim], 1 - RISK) for x in (forecast.passing, outlook.staying))
-    if there >= way:
-        return f"the vibration could overstress the springs at {lengths[aim] * 1e3:.0f} mm"
+    if there >= way or aim == outlook.here:
+        nearest = _nearest(outlook.estimate.tones, forecast.natural(aim))
+        return (
+            f"{_briefly(nearest) if nearest else 'the vibration'} could overstress the springs at "
+            f"{lengths[aim] * 1e3:.0f} mm"
+        )
     crossed = sorted(forecast.natural(place) for place in (outlook.here, aim))
     on_the_way = [tone for tone in outlook.estimate.tones if crossed[0] < tone.frequency < crossed[1]]
     tone = _briefly(max(on_the_way, key=lambda tone: tone.torque)) if on_the_way else "a hidden order"
@@ -102,6 +109,15 @@ def longest_length(sheet: DataSheet, torque: float) -> float:
     return sheet.springs(1.0).permissible_torque() / burden if burden else math.inf
 
 
+def _turning(tones: tuple[Tone, ...]) -> tuple[Tone, ...]:
+    """Without the orders of a shaft that has all but stopped."""
+    return tuple(tone for tone in tones if tone.frequency > STANDSTILL * 2 * (tone.order or 1))
+
+
+def _nearest(tones: tuple[Tone, ...], natural: float) -> Tone | None:
+    return min(_turning(tones), key=lambda tone: abs(math.log(tone.frequency / natural)), default=None)
+
+
 def _briefly(tone: Tone) -> str:
     """For a tone that the rest of the reason names in full."""
     return f"{tone.frequency:.0f} rad/s" if tone.order is None else f"order {tone.order:.3g}"
@@ -114,6 +130,7 @@ def named(tone: Tone) -> str:
 
 def standing(tones: tuple[Tone, ...], natural_frequency: float) -> str:
     """Where the tones nearest to the natural frequency stand. `tones` is sorted by frequency."""
+    tones = _turning(tones)
     below = [tone for tone in tones if tone.frequency < natural_frequency]
     nearest = below[-1:] + list(tones[len(below) :][:1])
     return " and ".join(f"{named(tone)} at r = {tone.frequency / natural_frequency:.2f}" for tone in nearest)
@@ -122,7 +139,7 @@ def standing(tones: tuple[Tone, ...], natural_frequency: float) -> str:
 def watch(tones: tuple[Tone, ...], natural_frequency: float, length: float) -> Decision:
     """For a coupling that cannot or may not be moved: say how it stands."""
     state = state_of(tones, natural_frequency)
-    if state is State.WATCHING:
+    if not _turning(tones):
         return Decision(length, state, "fixed: no lasting tone")
     warning = ", inside the band: the coupling amplifies it" if state is State.IN_BAND else ""
     return Decision(length, state, f"fixed: {standing(tones, natural_frequency)}{warning}")

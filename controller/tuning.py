@@ -121,6 +121,19 @@ PUMPING = 1.15
 # this share of the length, which changes k by a third.
 SURPRISE, BACK_OFF = 0.3, 0.1
 
+# ---- The memory
+
+# The χ² that each fresh phasor, which adds 1 on average, may add to remembered rows.
+RECALLED_MISFIT = 3.0
+# Series that are kept for one order at one speed, as under several loads, and in all; and steady speeds.
+KEPT_SERIES, MOST_SPELLS = (3, 1000), 40
+# A step in the load is forgotten once the machine has run this long without one as large, s.
+STEP_KEPT_S = 40 * 3600.0
+# An announced speed that has not come this long after its time is given up, s.
+OVERDUE_S = 5.0
+# Under this the shaft counts as at rest, rad/s.
+STANDSTILL = 1.0
+
 # ---- The planner
 
 # Lengths compared, evenly spaced in logarithm: 3.7 % apart in ω0 on the paper's coupling.

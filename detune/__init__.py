@@ -6,43 +6,45 @@ The names below are the whole public API, and keep working in later releases. Ev
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from detune.errors import InputError
+from detune.errors import InputError as InputError
 
 if TYPE_CHECKING:
-    from detune.api import calibrate, identify, run, simulate
-    from detune.work.commissioning.result import CalibrationResult, IdentificationResult
-    from detune.work.runs.result import RunResult, SimulationResult
-    from hal.rig import Command, Device, DeviceFault, LinkError, Reading, Rig, Samples, Status
+    from detune.api.commissioning import calibrate as calibrate
+    from detune.api.commissioning import identify as identify
+    from detune.api.runs import run as run
+    from detune.api.runs import simulate as simulate
+    from detune.work.commissioning.result import CalibrationResult as CalibrationResult
+    from detune.work.commissioning.result import IdentificationResult as IdentificationResult
+    from detune.work.runs.policies import LiveEstimate as LiveEstimate
+    from detune.work.runs.result import RunResult as RunResult
+    from detune.work.runs.result import SimulationResult as SimulationResult
+    from hal.rig import Command as Command
+    from hal.rig import Device as Device
+    from hal.rig import DeviceFault as DeviceFault
+    from hal.rig import LinkError as LinkError
+    from hal.rig import Reading as Reading
+    from hal.rig import Rig as Rig
+    from hal.rig import Samples as Samples
+    from hal.rig import Status as Status
 
-__all__ = [
-    "CalibrationResult",
-    "Command",
-    "Device",
-    "DeviceFault",
-    "IdentificationResult",
-    "InputError",
-    "LinkError",
-    "Reading",
-    "Rig",
-    "RunResult",
-    "Samples",
-    "SimulationResult",
-    "Status",
-    "calibrate",
-    "identify",
-    "run",
-    "simulate",
-]
+_HOMES = {
+    "detune.api.commissioning": ("calibrate", "identify"),
+    "detune.api.runs": ("run", "simulate"),
+    "detune.work.commissioning.result": ("CalibrationResult", "IdentificationResult"),
+    "detune.work.runs.policies": ("LiveEstimate",),
+    "detune.work.runs.result": ("RunResult", "SimulationResult"),
+    "hal.rig": ("Command", "Device", "DeviceFault", "LinkError", "Reading", "Rig", "Samples", "Status"),
+}
 
 if not TYPE_CHECKING:  # so that a type checker still flags a misspelt name
+    __all__ = sorted(["InputError", *(name for names in _HOMES.values() for name in names)])
 
     def __getattr__(name: str) -> object:
         """Imports on first use, so that `detune --help` does not wait for numpy."""
-        if name in __all__:
-            for home in ("hal.rig", "detune.work.runs.result", "detune.api"):
-                if hasattr(module := import_module(home), name):
-                    return getattr(module, name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(home), name)
         raise AttributeError(f"module 'detune' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted(__all__)
+        return __all__

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from firmware_bridge.can_framing import DEFAULT_BASE_ID, ID_SPAN
 from firmware_bridge.messages import MAX_DIVIDER
 
-_FORMS = "Write sim, serial:PORT or can:INTERFACE:CHANNEL, as in serial:/dev/ttyACM0 or can:socketcan:can0."
+_FORMS = "Write sim, serial:PORT, can:INTERFACE:CHANNEL or py:MODULE:CLASS, as in serial:/dev/ttyACM0."
 # Beyond any serial port, classic CAN's limit, and the protocol's.
 _MAXIMA = {"baud": 100_000_000, "bitrate": 1_000_000, "divider": MAX_DIVIDER}
 _MAX_STANDARD_ID = 0x7FF

@@ -111,6 +111,8 @@ class Command:
     # The device keeps these two when the link dies, and None leaves each as it is. A rig may ignore both.
     unsafe: bool | None = field(default=None, compare=False)  # the screw must not be left where it is
     limit: TwistLimit | None = field(default=None, compare=False, repr=False)
+    # For a screw with a position servo of its own, in place of `duty`: the length to go to, m. None stops it.
+    target: float | None = field(default=None, compare=False)
 
 
 class Rig(ABC):

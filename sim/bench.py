@@ -14,6 +14,7 @@ from mechanics.coupling import Coupling
 from mechanics.drivetrain import Drivetrain
 from mechanics.grid import GridCoupling
 from mechanics.twist_limit import TwistLimit
+from sim.loads import STEPS_AHEAD
 from sim.motion import Dynamics, FreePair, Motion, joined
 from sim.scenario import Excitation, Scenario
 from sim.screw import Screw, ScrewSpec
@@ -121,6 +122,12 @@ class Bench:
     @property
     def time(self) -> float:
         return self.sample_count / self.setup.sensors.sample_rate
+
+    @property
+    def unplanned_from(self) -> float:
+        """The time from which nothing has been worked out ahead, so that the profiles may be changed."""
+        steps = (MOST_STEPS_AHEAD + STEPS_AHEAD) * bool(self.sample_count)
+        return self.time + (steps / self._dynamics.substeps + 1) / self.setup.sensors.sample_rate
 
     @property
     def _length(self) -> float:

@@ -12,8 +12,15 @@ class Profile:
 
     def __init__(self, points: float | Sequence[Sequence[float]], scale: float = 1.0) -> None:
         table = np.array([(0.0, points)] if isinstance(points, int | float) else points, dtype=float)
-        self._times: Floats = table[:, 0]
-        self._values: Floats = table[:, 1] * scale
+        self._set(table[:, 0], table[:, 1] * scale)
+
+    def go_on(self, time: float, points: Sequence[tuple[float, float]]) -> None:
+        """From `time` on it goes through these points, in place of its own."""
+        kept, (times, values) = self._times < time, np.array([(time, self.at(time)), *points]).T
+        self._set(np.append(self._times[kept], times), np.append(self._values[kept], values))
+
+    def _set(self, times: Floats, values: Floats) -> None:
+        self._times, self._values = times, values
         strips = np.diff(self._times) * (self._values[1:] + self._values[:-1]) / 2
         self._areas = np.concatenate(([0.0], np.cumsum(strips)))
         self._areas -= self.integral(np.zeros(1))

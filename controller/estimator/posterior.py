@@ -12,12 +12,13 @@ from controller.datasheet import DataSheet
 from controller.estimate import Stiffness
 from controller.estimator import prior
 from controller.estimator.likelihood import Likelihood
+from controller.estimator.recall import Recall
 from controller.estimator.sampler import sample
-from controller.estimator.table import Series, Table
-from controller.tuning import MEASURED_WITHIN, MISFIT, ONSET_GROWTH, REFIT_S, SAMPLES
+from controller.estimator.table import Series, Table, best
+from controller.tuning import MEASURED_WITHIN, MISFIT, MOST_SERIES, ONSET_GROWTH, REFIT_S, SAMPLES
 from mechanics.arrays import Complexes, Floats
 from mechanics.twist_limit import Stiffer, points
-from vibration.steps import Steps
+from vibration.steps import Steps, finish
 
 _ROWS_A_STEP = 24
 
@@ -25,9 +26,10 @@ _ROWS_A_STEP = 24
 class Posterior:
     """It outlasts a connection, and its random numbers are seeded, so that a replay is exact."""
 
-    def __init__(self, sheet: DataSheet) -> None:
+    def __init__(self, sheet: DataSheet, earlier: tuple[Series, ...] | None = None) -> None:
+        """`earlier` are the series of earlier runs, if the rig has a memory."""
         self._sheet, self._random = sheet, np.random.default_rng(0)
-        self.table = Table()
+        self.table = Table(earlier)
         half = self._random.standard_normal((prior.dimensions(sheet), SAMPLES // 2))
         self._prior = np.hstack((half, -half))
         self._common = prior.spread(SAMPLES)
@@ -41,9 +43,15 @@ class Posterior:
         ]
         self.surely_stiffer = self._surely_stiffer(self.plants)
         self._summary: tuple[tuple[Plants, float], Stiffness] | None = None
+        self._recall: Recall | None = None
+        if earlier:
+            evidence = best(list(earlier), MOST_SERIES)
+            self._recall = Recall(sheet, earlier, finish(self._sample(evidence)) if evidence else self.plants)
 
     def update(self, now: float) -> Iterator[None]:
         """Each `yield` ends a step of the work."""
+        if self._recall:
+            yield from self._recall.update(self.table)
         plants, evidence = self.plants, self.table.evidence()
         if self._is_due(evidence, now):
             plants = yield from self._fit(evidence)
@@ -88,7 +96,10 @@ class Posterior:
         known = [row for series in self._fitted for row in series.rows]
         novel = any(
             not any(row.formula == new.formula and abs(row.s - new.s) < new.s.imag / 4 for row in known)
-            for new in (series.rows[-1] for series in fresh if series not in self.table.closed)
+            for series in fresh
+            if series not in self.table.closed
+            for new in series.rows
+            if new is series.rows[-1] or new.is_recalled
         )
         unsteady = any(
             not row.steady for series in self._fitted for row in series.rows[-1:] if row.time > now - 1
@@ -97,16 +108,28 @@ class Posterior:
 
     def _fit(self, evidence: list[Series]) -> Steps[Plants]:
         """From the prior every time, so that the answer depends on the table alone."""
-        while True:
-            likelihood, sheet = Likelihood(self._sheet, evidence), self._sheet
-            normals = yield from sample(partial(self._score, likelihood), self._prior, self._random)
-            plants, self._fitted = prior.plants(sheet, normals, self._common), evidence
-            misfits = likelihood.misfits(plants) * [len(series.rows) > 1 for series in evidence]
-            if misfits.max() < MISFIT:
+        doubted = False  # the earlier runs' rows
+        while evidence:
+            plants = yield from self._sample(evidence)
+            self._fitted, misfits = evidence, Likelihood(self._sheet, evidence).misfits(plants)
+            if misfits.max() >= MISFIT and any(series.rows[0].is_recalled for series in evidence):
+                self.table.set_recalled_aside()
+                doubted = True
+            elif (misfits := misfits * [len(series.rows) > 1 for series in evidence]).max() >= MISFIT:
+                self.table.split(evidence[misfits.argmax()])
+                doubted = False
+            else:
+                if doubted:  # this run's rows fit without them, and so overrule them
+                    self.table.forget_earlier_runs()
+                    self._recall = None
                 return plants
-            self.table.split(evidence[misfits.argmax()])
-            if not (evidence := self.table.evidence()):
-                return prior.plants(sheet, self._prior, self._common)
+            evidence = self.table.evidence()
+        return prior.plants(self._sheet, self._prior, self._common)
+
+    def _sample(self, evidence: list[Series]) -> Steps[Plants]:
+        score = partial(self._score, Likelihood(self._sheet, evidence))
+        normals = yield from sample(score, self._prior, self._random)
+        return prior.plants(self._sheet, normals, self._common)
 
     def _score(self, likelihood: Likelihood, normals: Floats, blur: float) -> Floats:
         return likelihood(prior.plants(self._sheet, normals), blur)

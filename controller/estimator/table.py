@@ -6,12 +6,23 @@ torque, but still tells plants apart. No row is dropped for its age.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
-from controller.tuning import CONTRADICTION, MODEL_ERROR, MOST_ROWS, MOST_SERIES, SAME_SPEED, STIFFNESS_SLACK
+from controller.tuning import (
+    CONTRADICTION,
+    KEPT_SERIES,
+    MODEL_ERROR,
+    MOST_ROWS,
+    MOST_SERIES,
+    SAME_SPEED,
+    SHORT_S,
+    STIFFNESS_SLACK,
+)
+
+EARLIER = -math.inf  # the time of a row from an earlier run
 
 
 class Row(NamedTuple):
@@ -26,6 +37,10 @@ class Row(NamedTuple):
     seen: bool = False  # as a line. Otherwise the row only bounds the vibration
     steady: bool = True  # neither growing nor drifting, so that later rows can be compared with it
     still: bool = True  # the screw was at rest
+
+    @property
+    def is_recalled(self) -> bool:
+        return self.time == EARLIER
 
     def differs(self, other: "Row", locked: bool) -> float:
         """The larger of the two channels' distances, in standard errors. Unlocked rows compare by size."""
@@ -46,6 +61,11 @@ class Series:
     free: bool = False  # none does: it is a free decay
     expected: tuple[float, float] | None = None  # the range of its torque, from what other speeds showed, N·m
 
+    def fresh(self) -> "Series":
+        """Without the rows of earlier runs."""
+        rows = tuple(row for row in self.rows if not row.is_recalled)
+        return self if len(rows) == len(self.rows) else replace(self, rows=rows)
+
     @cached_property
     def weight(self) -> float:
         """How much it can tell plants apart: zero unless it shows a vibration, and more for each setting."""
@@ -58,7 +78,9 @@ class Series:
 
 
 class Table:
-    def __init__(self) -> None:
+    def __init__(self, kept: tuple[Series, ...] | None = None) -> None:
+        """`kept` are the series that earlier runs have left for later ones, if the rig has a memory."""
+        self._kept = kept
         self.open: dict[Hashable, Series] = {}  # by whatever makes the torque
         self.closed: list[Series] = []
         self._heard: dict[Hashable, float] = {}  # the time of each one's newest row, even a needless one
@@ -82,6 +104,19 @@ class Table:
         self._heard.pop(key, None)
         if series := self.open.pop(key, None):
             self.archive(series)
+            if self._kept is not None:
+                self._kept = _keep(self._kept, series)
+
+    def keepsake(self) -> Callable[[], tuple[Series, ...]]:
+        """What a later run should have, as of now. Another thread may work it out."""
+        return partial(reduce, _keep, tuple(self.open.values()), self._kept or ())
+
+    def set_recalled_aside(self) -> None:
+        self.open = {key: series.fresh() for key, series in self.open.items()}
+        self.closed = [fresh for series in self.closed if (fresh := series.fresh()).rows and fresh.weight]
+
+    def forget_earlier_runs(self) -> None:
+        self._kept = tuple(fresh for series in self._kept or () if len((fresh := series.fresh()).rows) > 1)
 
     def split(self, series: Series) -> None:
         """No plant fits all of its rows, so the torque has changed. The newest row stands for it."""
@@ -94,14 +129,14 @@ class Table:
         """Of two that were made at one frequency and setting, only the better is evidence."""
         if series.weight:
             alike = [other for other in self.closed if _alike(other.rows[-1], series.rows[-1])]
-            best = max((series, *alike), key=lambda each: each.weight)
-            self.closed = _best(
-                [best, *(other for other in self.closed if other not in alike)], MOST_SERIES // 2
+            better = max((series, *alike), key=lambda each: each.weight)
+            self.closed = best(
+                [better, *(other for other in self.closed if other not in alike)], MOST_SERIES // 2
             )
 
     def evidence(self) -> list[Series]:
         """Those that tell plants apart best."""
-        live = _best(list(self.open.values()), MOST_SERIES - min(len(self.closed), 2))
+        live = best(list(self.open.values()), MOST_SERIES - min(len(self.closed), 2))
         past = [old for old in self.closed if not any(_repeats(old, new) for new in live)]
         return live + past[: MOST_SERIES - len(live)]
 
@@ -138,6 +173,21 @@ def _joined(series: Series, row: Row) -> tuple[Row, ...] | None:
     )
 
 
+def _keep(kept: tuple[Series, ...], series: Series) -> tuple[Series, ...]:
+    """Only settled rows are worth keeping. A series gives way to one that has taken its rows over."""
+    rows = tuple(row for row in series.rows if row.steady and row.still and any(row.phasors))
+    if len(rows) < 2 and not any(row.seen and row.duration > SHORT_S for row in rows):
+        return kept
+    alike = [
+        old
+        for old in kept
+        if old.order == series.order and math.isclose(old.rows[0].s.imag, rows[0].s.imag, rel_tol=SAME_SPEED)
+    ]
+    others = sorted((old for old in alike if not {*old.rows} & {*rows}), key=lambda old: len(old.rows))
+    gone = {*alike} - {*others[1 - KEPT_SERIES[0] :]}
+    return (*(old for old in kept if old not in gone), replace(series, rows=rows))[-KEPT_SERIES[1] :]
+
+
 def _alike(row: Row, other: Row) -> bool:
     pairs = (row.s.imag, other.s.imag), (row.formula, other.formula)
     return all(math.isclose(*pair, rel_tol=2 * SAME_SPEED) for pair in pairs)
@@ -147,5 +197,5 @@ def _repeats(old: Series, new: Series) -> bool:
     return len(old.rows) == 1 and any(row.seen and _alike(row, old.rows[0]) for row in new.rows)
 
 
-def _best(series: list[Series], count: int) -> list[Series]:
+def best(series: list[Series], count: int) -> list[Series]:
     return sorted((each for each in series if each.weight), key=lambda each: -each.weight)[:count]

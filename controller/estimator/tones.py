@@ -119,7 +119,9 @@ class Tones:
         rows = [series.rows for heard in self._heard.values() if (series := self._table.open.get(heard.key))]
         if listened < MEDIUM_S and not all(each[0].steady for each in rows if each[-1].seen):
             listened = 0.0  # a move now would leave nothing to compare the next setting with
-        return tones, Belief(plants, sources, tuple(possible), listened, max(map(len, rows), default=0))
+        recalled = tuple(row.formula for each in rows for row in each if row.is_recalled)
+        settings = max(map(len, rows), default=0)
+        return tones, Belief(plants, sources, tuple(possible), listened, settings, bool(rate), recalled)
 
     def _hear(self, track: Track, line: Line) -> None:
         whole = track.order in range(1, MODELLED_ORDERS + 1) and not track.beside_its_order

@@ -29,7 +29,14 @@ OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 report_option = click.option("--report", type=OUTPUT_FILE, help="Write plots to one offline HTML file.")
 csv_option = click.option("--csv", type=OUTPUT_FILE, help="Write one row for each sensor sample.")
-log_option = click.option("--log", type=OUTPUT_FILE, help="Write a run log (MCAP). The file must not exist.")
+log_option = click.option(
+    "--log", metavar="FILE or DIR/", help="Write a run log (MCAP): a new file, or rotated parts in a folder."
+)
+memory_option = click.option(
+    "--memory",
+    type=OUTPUT_FILE,
+    help="What was learnt of this rig. It is read if it exists, and kept up to date.",
+)
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seeds the simulated sensors' errors."
 )
@@ -40,5 +47,5 @@ link_option = click.option(
     "--link",
     required=True,
     metavar="LINK",
-    help="sim, serial:PORT or can:INTERFACE:CHANNEL. Options follow as ?baud=2000000 or ?bitrate=1000000.",
+    help="sim, serial:PORT, can:INTERFACE:CHANNEL or py:MODULE:CLASS. Options follow as in ?baud=2000000.",
 )

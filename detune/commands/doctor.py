@@ -25,9 +25,10 @@ def command(source: str | None, link: str | None, as_json: bool) -> None:
     if link is None:
         _list_ports(as_json)
         return
+    from detune.work.device.connect import make_rig
     from detune.work.device.doctor import examine
 
-    findings = examine(link, rig)
+    findings = examine(make_rig(link, rig), rig)
     is_well = not any(finding.remedy for finding in findings)
     if as_json:
         print_json({"ok": is_well, "findings": [asdict(finding) for finding in findings]})

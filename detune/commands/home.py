@@ -17,9 +17,16 @@ def command(source: str | None, link: str, as_json: bool) -> None:
     from detune.presentation.text.device import show
     from detune.stores.rigfile.datasheet import data_sheet
     from detune.stores.rigfile.loading import load_rig
-    from detune.work.device.manual import home
+    from detune.work.device.manual import check_range, home
     from detune.work.device.outcome import perform
+    from detune.work.device.ticker import Ticker
 
     rig = load_rig(source)
     sheet = data_sheet(rig)
-    show(perform(link, rig, lambda ticker: home(ticker, sheet)), as_json)
+
+    def work(ticker: Ticker) -> str:
+        if source:
+            check_range(ticker.rig, sheet)
+        return home(ticker, sheet)
+
+    show(perform(link, rig, work), as_json)

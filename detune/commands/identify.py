@@ -22,7 +22,7 @@ _RIG_OPTIONS = ("from_mm", "to_mm", "steps", "dwell_s", "load_nm", "yes", "save"
 
 @click.command("identify")
 @click.argument("source", metavar="[FILE or RECORDING]", required=False)
-@click.option("--link", metavar="LINK", help="Measure this rig: sim, serial:PORT or can:INTERFACE:CHANNEL.")
+@click.option("--link", metavar="LINK", help="Measure this rig, named as for `detune run`.")
 @click.option("--from-mm", type=POSITIVE, metavar="L", help="The shortest length. Default: the coupling's.")
 @click.option("--to-mm", type=POSITIVE, metavar="L", help="The longest length. Default: the coupling's.")
 @click.option("--steps", type=click.IntRange(1, 40), default=10, show_default=True, help="How many lengths.")

@@ -1,6 +1,7 @@
 """`detune simulate`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -8,11 +9,12 @@ from detune.commands._shared import (
     csv_option,
     json_option,
     log_option,
+    memory_option,
     report_option,
     seed_option,
 )
 from detune.presentation.text.terminal import progress_bar
-from detune.stores import output, scenarios
+from detune.stores import scenarios
 
 
 class _WithScenarios(click.Command):
@@ -25,22 +27,24 @@ class _WithScenarios(click.Command):
 @click.argument("source", metavar="[FILE or NAME]", default="resonance")
 @click.option(
     "--policy",
-    type=click.Choice(["adaptive", "fixed", "informed"]),
+    type=click.Choice(["adaptive", "fixed", "informed", "paper"]),
     default="adaptive",
     show_default=True,
-    help="fixed never moves; informed is told the true frequencies.",
+    help="fixed never moves; informed is told the true frequencies; paper is the bare rule.",
 )
 @seed_option
 @csv_option
 @log_option
+@memory_option
 @report_option
 @json_option
 def command(
     source: str,
-    policy: str,
+    policy: Any,
     seed: int,
     csv: Path | None,
-    log: Path | None,
+    log: str | None,
+    memory: Path | None,
     report: Path | None,
     as_json: bool,
 ) -> None:
@@ -48,21 +52,20 @@ def command(
 
     Give a rig file or a built-in scenario's name. The default is `resonance`.
     """
+    from detune.api.runs import simulate
     from detune.presentation.text.run import show
-    from detune.stores.rigfile.loading import load_rig
-    from detune.stores.trace import SIMULATED
-    from detune.work.design.rehearsal import rehearsed
-    from detune.work.runs.simulation import curves_for, simulate_rig
 
-    output.check((csv, SIMULATED), (log, output.LOG), (report, output.REPORT))
-    rig = rehearsed(load_rig(source), seed)
-    curves = curves_for(rig) if report else None
     with progress_bar("Simulating") as progress:
-        result = simulate_rig(rig, policy, seed, csv, log, curves, progress)
-    if report and curves:
-        from detune.presentation.pages.run import write_run_report
-
-        write_run_report(report, result, curves)
+        result = simulate(
+            source,
+            policy=policy,
+            seed=seed,
+            csv=csv,
+            log=log,
+            report=report,
+            memory=memory,
+            progress=progress,
+        )
     show(result, as_json)
     if not result.ok:
         raise SystemExit(1)

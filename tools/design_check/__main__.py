@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for case in pool.imap(judge, numbers) if pool else map(judge, numbers):
             found.append(case)
             print(f"{len(found)} of {len(numbers)}", end="\r", file=sys.stderr, flush=True)
-            for miss in case.misses:
+            for miss in filter(None, (*case.misses, case.strays)):
                 print(f"machine {case.number}: {miss}", flush=True)
     verdicts, missed = Counter(case.verdict for case in found), sum(bool(case.misses) for case in found)
     errors = [abs(case.error) for case in found if case.error is not None] or [0.0]
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(f"analyze recommended {sum(case.lengths for case in found)} lengths")
     print("design answered " + ", ".join(f"{name} {count} times" for name, count in verdicts.most_common()))
     print(f"its rms torque was out by {median(errors):.1%} as a median, and by {max(errors):.1%} at most")
-    covered = [case.covered for case in found if case.covered is not None]
+    covered = [not case.strays for case in found if case.strays is not None]
     print(f"the gain lay in its stated range in every run on {sum(covered)} of {len(covered)}")
     return int(bool(missed))
 

@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     lengths: int  # that `analyze` recommended
     verdict: str
     error: float | None  # of the rms torque that `design` promised, as a share
-    covered: bool | None  # whether every run's gain lay in the range that it stated
+    strays: str | None  # how the runs' gains left the range that it stated; empty if they did not
     misses: tuple[str, ...]
 
 
@@ -48,7 +48,7 @@ def judge(number: int) -> Outcome:
         if miss := _run(trial, length, spells, seed)[0]:
             misses.append(f"analyze's {length:.1f} mm for {trial.name}: {miss}")
 
-    sized, error, covered = design(rig, insist=number % INSISTING == 0), None, None
+    sized, error, strays = design(rig, insist=number % INSISTING == 0), None, None
     if offer := sized.offer:
         length = offer.choice.coupling["max_length_mm"] if sized.verdict == "fixed" else None
         ends = departures(rig.file.design)
@@ -65,8 +65,9 @@ def judge(number: int) -> Outcome:
             shares.append(rms / sized.search.cases[place].rigid)
         low, high = answer(sized)[sized.verdict]["share_range"]
         error = shares[0] * sized.search.rigid / offer.rms - 1
-        covered = low <= min(shares) and max(shares) <= high
-    return Outcome(number, len(trials), sized.verdict, error, covered, tuple(misses))
+        strays = f"{sized.verdict} passes {np.round(shares, 3)} of a rigid one, not {low:.3f} to {high:.3f}"
+        strays *= not low <= min(shares) <= max(shares) <= high
+    return Outcome(number, len(trials), sized.verdict, error, strays, tuple(misses))
 
 
 def _running_at(rig: LoadedRig, point: dict[str, Any]) -> LoadedRig:

@@ -1,1 +1,1 @@
-"""The live page of `detune run --live`."""
+"""The doors of `detune run`: its page, its HTTP API and Modbus TCP, all served by a second process."""

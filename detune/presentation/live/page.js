@@ -1,31 +1,14 @@
 // Polls the run's state and draws it. Text goes in only through textContent, and never into a plot.
 "use strict";
 
+// Under a finger a drag must scroll the page, and not zoom a plot.
+const TOUCH = matchMedia("(pointer: coarse)").matches;
 const POLL_MS = 400;
 const STALE_S = 1.5;
+const SLOWEST = 5; // rad/s: the orders of a shaft at rest are not drawn
 const EDGE = Math.SQRT2;
 const BLUE = "#0072b2", SKY = "#56b4e9", GREEN = "#009e73", RED = "#d55e00", ORANGE = "#e69f00";
 const PURPLE = "#cc79a7", GREY = "#666", BAND = "rgba(213, 94, 0, 0.15)";
-
-const VERDICTS = {
-  starting: ["busy", "Starting"],
-  watching: ["busy", "Holding: no lasting tone"],
-  supercritical: ["good", "Safe, confirmed: every tone is isolated (supercritical)"],
-  straddling: ["good", "Safe, confirmed: between the tones (straddling)"],
-  subcritical: ["good", "Safe, confirmed: stiff, below resonance (subcritical)"],
-  retuning: ["busy", "Retuning"],
-  in_band: ["warn", "In the resonance band"],
-  needs_homing: ["warn", "Not in control: needs homing"],
-  needs_calibration: ["warn", "Not in control: needs calibration"],
-  link_fault: ["bad", "Link lost: the motor is off, and the data below is stale"],
-  fault: ["bad", "Fault: the motor is off, and the drive permit dropped"],
-};
-
-// A state that only the stiffness formula supports is not called safe.
-function verdict({ state, confirmed }) {
-  const [kind, words] = VERDICTS[state];
-  return kind === "good" && !confirmed ? ["warn", words.replace("Safe, confirmed", "Not confirmed by measurement")] : [kind, words];
-}
 
 const byId = (id) => document.getElementById(id);
 const say = (id, text) => { byId(id).textContent = text; };
@@ -37,10 +20,12 @@ function element(tag, ...children) {
   return node;
 }
 
-function banner(kind, verdict, reason, stale) {
+const rows = (id, cells) => byId(id).replaceChildren(...cells.map((row) => element("tr", ...row.map((text) => element("td", text)))));
+
+function banner(kind, verdict, advice, stale) {
   byId("banner").className = kind;
   say("verdict", verdict);
-  say("reason", reason);
+  rows("advice", advice);
   document.querySelector("main").classList.toggle("stale", stale);
   document.title = `${verdict} – detune`;
 }
@@ -52,30 +37,34 @@ function frequency(value) {
 function tiles(now) {
   const natural = now.natural_frequency_rad_s, tone = now.frequency_rad_s;
   say("title", now.title);
-  say("tone", tone === null ? "none" : frequency(tone));
-  say("ratio", `ω0 = ${frequency(natural)}` + (tone && natural ? `, r = ${(tone / natural).toFixed(2)}` : ""));
+  say("tone", tone < SLOWEST ? "none" : frequency(tone));
+  say("ratio", `ω0 = ${frequency(natural)}` + (tone >= SLOWEST && natural ? `, r = ${(tone / natural).toFixed(2)}` : ""));
   say("length", shown(now.length_mm, 1, "mm"));
   say("target", `target ${shown(now.target_mm, 1, "mm")}, moves: ${now.moves}`);
+  say("mode", now.mode);
+  byId("commands").hidden = !now.commands;
+  byId("read-only").hidden = now.commands;
   say("torque", shown(now.mean_torque_nm, 1, "N·m"));
   say("speed", `at ${shown(now.speed_rpm, 0, "rpm")}`);
   const used = now.stress_mpa === null ? null : now.stress_mpa / now.allowable_stress_mpa;
   say("margin", shown(used === null ? null : 100 * (1 - used), 0, "%"));
   byId("meter").value = 1 - (used ?? 1);
+  // A margin is no comfort while nothing keeps it, or while a resonance may yet use it up.
+  byId("meter").hidden = now.verdict[0] === "bad" || now.state === "in_band";
   say("stress", `${shown(now.stress_mpa, 0, "MPa")} of ${now.allowable_stress_mpa.toFixed(0)} allowed`);
   say("link", now.state === "link_fault" ? "lost" : "up");
-  say("losses", `${now.lost_samples} samples lost, ${now.missed_deadlines} deadlines missed`);
-  byId("warnings").replaceChildren(...now.warnings.map((warning) => element("li", warning)));
-  byId("events").replaceChildren(...[...now.events].reverse().map((event) =>
-    element("tr", ...[`${event.time_s.toFixed(1)} s`, event.state, event.reason].map((text) => element("td", text)))));
+  say("losses", `${now.lost_samples} samples lost, ${now.timing.missed_deadlines} deadlines missed`);
+  rows("facts", now.facts);
+  rows("events", now.events.slice(-30).reverse().map((event) => [`${event.time_s.toFixed(1)} s`, event.state, event.reason]));
 }
 
 function draw(id, traces, x, y, more = {}) {
   const axis = ({ title, ...rest }) =>
-    ({ title: { text: title }, automargin: true, tickformat: "~g", minorloglabels: "complete", ...rest });
+    ({ title: { text: title }, automargin: true, fixedrange: TOUCH, tickformat: "~g", minorloglabels: "complete", ...rest });
   const layout = {
     margin: { l: 60, r: 10, t: 28, b: 40 }, font: { family: "system-ui, sans-serif" }, uirevision: "kept",
     showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" },
-    xaxis: axis(x), yaxis: axis(y), ...more,
+    xaxis: axis(x), yaxis: axis(y), dragmode: TOUCH ? false : "zoom", ...more,
   };
   Plotly.react(id, traces, layout, { displayModeBar: false, responsive: true });
 }
@@ -84,7 +73,7 @@ function draw(id, traces, x, y, more = {}) {
 function hertzScale(letter, side, steps) {
   const hertz = [0.1, 1, 10, 100, 1000, 10000].flatMap((decade) => steps.map((step) => +(step * decade).toPrecision(2)));
   const axis = {
-    overlaying: letter, matches: letter, side, type: "log", showgrid: false, automargin: true,
+    overlaying: letter, matches: letter, side, type: "log", showgrid: false, automargin: true, fixedrange: TOUCH,
     tickvals: hertz.map((value) => 2 * Math.PI * value), ticktext: hertz.map((value) => `${value} Hz`),
   };
   const trace = { x: [null], y: [null], [`${letter}axis`]: `${letter}2`, showlegend: false, hoverinfo: "skip" };
@@ -97,7 +86,7 @@ function plots(now, history) {
     ({ x: times, y: history.map((past) => (past[key] === null ? null : past[key] * scale)), name, mode: "lines", line });
   const dots = (presence, name, color) => {
     const points = history.flatMap((past) =>
-      past.tones.filter((tone) => tone[1] === presence).map((tone) => [past.duration_s, tone[0]]));
+      past.tones.filter((tone) => tone[1] === presence && tone[0] >= SLOWEST).map((tone) => [past.duration_s, tone[0]]));
     return { x: points.map((p) => p[0]), y: points.map((p) => p[1]), name, mode: "markers", marker: { color, size: 4 } };
   };
   const natural = "natural_frequency_rad_s";
@@ -112,7 +101,7 @@ function plots(now, history) {
     },
     curve(natural, "ω0", { color: RED }),
     dots("seen", "tone seen", BLUE), dots("hidden", "remembered", SKY), dots("expected", "expected", PURPLE), right.trace,
-  ], time, { title: "Frequency, rad/s", type: "log", dtick: "D2" }, right.layout);
+  ], time, { title: "Frequency, rad/s", type: "log", nticks: 6 }, right.layout);
   draw("length-plot", [
     curve("length_mm", "length", { color: GREEN }),
     curve("target_mm", "target", { color: GREY, dash: "dot", shape: "hv" }),
@@ -129,33 +118,53 @@ function plots(now, history) {
     fillcolor: BAND, line: { width: 0 }, name: "resonance band", showlegend: true,
   }];
   draw("spectrum-plot", [line("twist_rad", "twist", BLUE), line("mean_rad", "mean angle", GREEN), top.trace],
-    { title: "Frequency, rad/s", type: "log", dtick: "D2" }, { title: "Amplitude, rad", type: "log", dtick: 1, tickformat: "~e" },
+    { title: "Frequency, rad/s", type: "log", nticks: 7 }, { title: "Amplitude, rad", type: "log", nticks: 6, tickformat: "~e" },
     { shapes: band, ...top.layout, legend: { orientation: "h", yref: "container", y: 1, yanchor: "top" } });
 }
 
-let heard = performance.now();
+let heard = performance.now(), last = null;
 
+// What was last known stays in sight, above all a fault.
 function markStale(cause) {
-  const age = (performance.now() - heard) / 1000;
-  banner("stale", `Stale: nothing new for ${age.toFixed(0)} s`, `${cause} The rig's state is not known.`, true);
+  const age = (performance.now() - heard) / 1000, known = last === null ? [] : [["Last known", last.verdict[1]], ...last.advice];
+  banner(last?.verdict[0] === "bad" ? "stale bad" : "stale", `Stale: nothing new for ${age.toFixed(0)} s`,
+    [["Because", `${cause} The rig's state is not known.`], ...known], true);
   say("link", "not known");
 }
 
 async function poll() {
   try {
     const response = await fetch("state", { signal: AbortSignal.timeout(1000 * STALE_S) });
-    const { now, age_s, history } = await response.json();
-    heard = performance.now() - 1000 * age_s;
-    if (now !== null) {
-      tiles(now);
-      if (age_s > STALE_S) markStale("The controller has stopped ticking.");
-      else banner(...verdict(now), now.reason, now.state === "link_fault");
-      plots(now, history);
-    }
+    last = await response.json();
+    heard = performance.now() - 1000 * last.age_s;
+    tiles(last);
+    if (last.age_s > STALE_S) markStale("The controller has stopped ticking.");
+    else banner(...last.verdict, last.advice, last.state === "link_fault");
+    plots(last, last.history);
   } catch {
     markStale("The controller has ended, or does not answer.");
   }
   setTimeout(poll, POLL_MS);
 }
+
+async function command(name, body) {
+  let answer = { taken: false, reason: "The controller does not answer, or the token has characters that cannot be sent." };
+  try {
+    const headers = { Authorization: `Bearer ${byId("token").value.trim()}`, "Content-Type": "application/json" };
+    const response = await fetch(`api/${name}`, { method: "POST", headers, body: JSON.stringify(body) });
+    answer = response.status === 401 ? { taken: false, reason: "Paste the token file's text above." } : await response.json();
+  } catch { /* the answer above stands */ }
+  say("answer", `${answer.taken ? "Taken" : "Refused"}. ${answer.reason}`);
+  byId("answer").className = answer.taken ? "" : "refused";
+}
+
+const figure = (id) => byId(id).valueAsNumber;
+for (const [id, name, body] of [
+  ["auto", "mode", () => ({ mode: "auto" })],
+  ["hold", "mode", () => ({ mode: "hold" })],
+  ["manual", "mode", () => ({ mode: "manual", length_mm: figure("length_mm") })],
+  ["announce", "speed", () => ({ speed_rpm: figure("speed_rpm"), in_s: figure("in_s") })],
+  ["reset", "reset", () => ({})],
+]) byId(id).addEventListener("click", () => command(name, body()));
 
 poll();

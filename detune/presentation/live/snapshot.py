@@ -1,38 +1,41 @@
-"""What the live page is told, five times a second."""
-
-from dataclasses import asdict
+"""What the doors are told, five times a second."""
 
 import numpy as np
 
+from detune.presentation.text.run import advice, details, verdict
 from detune.stores.rigfile.table import MPA, RPM
 from detune.work.runs.journal import peak_torque, springs_at
 from detune.work.runs.realtime import Run
 from vibration.lines import Analysis
 
 SPECTRUM_POINTS = 250
-EVENTS_SHOWN = 30
 
 
-def snapshot(run: Run) -> dict[str, object] | None:
-    """Called from another thread than the loop's, so it reads each of the loop's values once."""
-    tick, pacer, estimator = run.journal.last, run.pacer, run.controller.estimator
-    if tick is None or pacer is None:
-        return None
-    result = run.journal.result(run.problems, tick)
+def snapshot(run: Run) -> tuple[dict[str, object], dict[str, object]]:
+    """The state, and what only the page shows.
+
+    Called from another thread than the loop's, so it reads each of the loop's values once.
+    """
+    tick, estimator = run.journal.last or run.waiting, run.controller.estimator
+    result = run.result(tick)
     springs, estimate = springs_at(run.sheet, tick), tick.estimate
     torque = peak_torque(run.sheet, tick, run.take_peak_twist())
-    stress = springs.stress(torque) / MPA if springs and torque is not None else None
-    return {
+    state = {
         **vars(result),
-        "tones": [asdict(tone) for tone in result.tones],
-        "events": [vars(event) for event in result.events[-EVENTS_SHOWN:]],
+        "tones": [*map(vars, result.tones)],
+        "events": [*map(vars, result.events)],
+        "timing": vars(result.timing),
         "speed_rpm": estimate.speed / RPM if estimate else None,
         "peak_torque_nm": torque,
-        "stress_mpa": stress,
+        "stress_mpa": springs.stress(torque) / MPA if springs and torque is not None else None,
         "allowable_stress_mpa": run.sheet.coupling.allowable_stress / MPA,
-        "ticks": pacer.ticks,
-        "missed_deadlines": pacer.missed,
-        "spectrum": _spectrum(estimator.analysis if estimator else None),
+    }
+    spectrum = _spectrum(estimator.analysis if estimator else None)
+    return state, {
+        "verdict": verdict(result),
+        "advice": advice(result),
+        "facts": details(result),
+        "spectrum": spectrum,
     }
 
 

@@ -19,6 +19,10 @@ p { color: #555; margin: .3rem 0 } table { border-collapse: collapse }
 th, td { text-align: left; vertical-align: top; padding: .15rem 1.2rem .15rem 0 }
 th { font-weight: 600; white-space: nowrap } ul { margin: .4rem 0; padding-left: 1.2rem }
 """
+# Under a finger a drag must scroll the page, and not zoom a plot.
+_TOUCH = """if (matchMedia("(pointer: coarse)").matches)
+  for (const plot of document.querySelectorAll(".plotly-graph-div"))
+    Plotly.relayout(plot, {dragmode: false});"""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
     body = "\n".join(_section(section, number) for number, section in enumerate(sections))
     page = (
         f"{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script></head>\n"
-        f"<body><h1>{escape(title)}</h1>\n{body}\n</body></html>\n"
+        f"<body><h1>{escape(title)}</h1>\n{body}\n<script>{_TOUCH}</script></body></html>\n"
     )
     output.write(path, output.REPORT, (output.REPORT.start or b"") + page.encode(errors="replace"))
 

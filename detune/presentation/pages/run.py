@@ -16,12 +16,17 @@ _NOTES = {
 }
 
 
-def write_run_report(path: Path, result: Result, run: RunCurves) -> None:
+def course(heading: str, run: RunCurves) -> Section:
     figure = run_figure(run.curves, run.tones, run.excitations, run.sheet.coupling.allowable_stress / MPA)
-    note = f"{_NOTES[run.scenario is not None]} Drag to zoom. Thinning keeps every peak."
+    return Section(
+        heading, f"{_NOTES[run.scenario is not None]} Drag to zoom. Thinning keeps every peak.", figure=figure
+    )
+
+
+def write_run_report(path: Path, result: Result, run: RunCurves) -> None:
     sections = [
         Section("Summary", facts=facts(result)),
-        Section("The run", note, figure=figure),
+        course("The run", run),
         *_vibration(run),
         Section("Decisions", lines=[event_words(event) for event in result.events]),
     ]

@@ -18,6 +18,7 @@ _TITLES = {
     "torque": "Torque, N·m",
     "stress": "Stress, MPa",
 }
+_SLOWEST = 5.0  # rad/s. The orders of a shaft that comes to rest would stretch the axis without end
 _MARKERS = {
     "seen": ("tone seen", style.BLUE),
     "hidden": ("tone remembered", style.SKY),
@@ -58,7 +59,7 @@ def run_figure(
     draw("frequency", "natural frequency ω0", (time, natural), line={"color": style.RED})
     for number, curve in enumerate(excitations):
         time, frequency = curve.points()
-        acting = np.where(frequency > 0, frequency, np.nan)
+        acting = np.where(frequency > _SLOWEST, frequency, np.nan)
         draw(
             "frequency",
             "true excitation",
@@ -67,7 +68,15 @@ def run_figure(
             line={"color": "#222", "width": 1},
         )
     for presence, (name, colour) in _MARKERS.items():
-        draw("frequency", name, tones[presence].points(), mode="markers", marker={"color": colour, "size": 4})
+        time, frequency = tones[presence].points()
+        turning = frequency > _SLOWEST
+        draw(
+            "frequency",
+            name,
+            (time[turning], frequency[turning]),
+            mode="markers",
+            marker={"color": colour, "size": 4},
+        )
 
     draw("length", "length", curves["length"].points(), line={"color": style.GREEN})
     draw(

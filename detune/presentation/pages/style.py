@@ -50,10 +50,7 @@ def space_log_ticks(figure: go.Figure) -> None:
         for axis in getattr(figure, f"select_{letter}axes")(selector={"type": "log"}):
             name = axis.plotly_name.replace("axis", "")
             if len(values := _positive_values(figure, letter, name)):
-                decades = np.log10(values.max() / values.min())
-                axis.dtick = (
-                    1 if decades > (3.5 if letter == "x" else 2.5) else "D2" if decades > 0.7 else None
-                )
+                axis.nticks = 7  # a fixed step would leave a zoomed axis without numbers
                 axis.tickformat = "~e" if values.min() < 1e-4 else "~g"
 
 

@@ -2,33 +2,13 @@
 
 import shutil
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from detune.work.runs.priority import HELPER_PREFIX
+from detune.work.runs.background import repeated
 from detune.work.runs.realtime import Run
 
 REFRESH_S = 0.25
-
-
-@contextmanager
-def repeated(action: Callable[[], None], period: float) -> Iterator[None]:
-    """Calls `action` on a thread of its own, where a paused terminal or a full pipe holds up no tick."""
-    stop = threading.Event()
-
-    def work() -> None:
-        with suppress(OSError, ValueError):  # its output has been closed
-            while not stop.wait(period):
-                action()
-
-    thread = threading.Thread(target=work, name=f"{HELPER_PREFIX}display", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join(timeout=1.0)
 
 
 @contextmanager
@@ -42,8 +22,8 @@ def status_line(run: Run) -> Iterator[None]:
         sys.stderr.flush()
 
     def refresh() -> None:
-        tick = run.journal.last
-        news = {*run.problems, *([tick.reason] if tick and tick.fault else [])}
+        tick = run.journal.last or run.waiting
+        news = {*run.problems, *run.controller.warnings, *([tick.reason] if tick.fault else [])}
         if terminal and run.priority_refusal:
             news.add(f"No real-time priority: {run.priority_refusal}.")
         for line in news - told:

@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json, to_json
 
-from controller import Estimate, Fault, FaultName, State, Stiffness, Tick, Tone
+from controller import Answer, Estimate, Fault, FaultName, Request, State, Stiffness, Tick, Tone
 from detune.stores.rigfile.loading import LoadedRig
 from hal.rig import NO_SAMPLES, Command, Device, DeviceFault, Protection, Reading, Samples, Status
 
-OLDEST_FORMAT, FORMAT = 1, 2
+OLDEST_FORMAT, FORMAT = 1, 3
 METADATA = "detune"
 _NOT_FINITE = re.compile(rb'(?<=[:,\[])"(NaN|-?Infinity)"')
 
 _SWITCHES = ("homed", "homing", "at_short_end", "at_long_end", "permit")
 _SIGNALS = {"motor_angle_rad": "motor_angle", "machine_angle_rad": "machine_angle", "speed_rad_s": "speed"}
+_REQUEST_KEYS = {"kind": "kind", "length_m": "length", "speed_rad_s": "speed", "in_s": "lead"}
 _TONE_KEYS = {
     "frequency_rad_s": "frequency",
     "frequency_error_rad_s": "error",
@@ -46,14 +47,16 @@ class Header:
     seed: str
     started: str
     versions: str  # JSON
+    memory: str = ""  # the text of the one with which the run began
+    part: str = ""  # its number, in a log that is rotated
 
     @classmethod
-    def of(cls, rig: LoadedRig, link: str, policy: str, seed: int) -> "Header":
+    def of(cls, rig: LoadedRig, link: str, policy: str, seed: int, memory: str = "") -> "Header":
         versions = {name: version(name) for name in ("detune", "numpy", "scipy", "simple-pid")}
         started = datetime.now(UTC).isoformat(timespec="seconds")
         name = rig.name.encode(errors="replace").decode()
         listed = json.dumps(versions | {"python": python_version()})
-        return cls(str(FORMAT), name, rig.text, link, policy, str(seed), started, listed)
+        return cls(str(FORMAT), name, rig.text, link, policy, str(seed), started, listed, memory)
 
 
 def pack_reading(reading: Reading) -> bytes:
@@ -144,6 +147,9 @@ def pack_command(tick: Tick) -> bytes:
         length_m=tick.length,
         peak_twist_rad=tick.twist,
         lost_samples=tick.lost_samples,
+        request=tick.request
+        and tick.answer
+        and {key: getattr(tick.request, name) for key, name in _REQUEST_KEYS.items()} | tick.answer._asdict(),
     )
 
 
@@ -154,6 +160,7 @@ def pack_decision(tick: Tick) -> bytes:
         reason=tick.reason,
         fault=tick.fault.name.value if tick.fault else None,
         target_m=tick.target,
+        mode=tick.mode,
         estimate=estimate
         and _present(
             time_s=estimate.time,
@@ -195,14 +202,16 @@ def unpack_decision(data: bytes) -> Tick:
         confirmed=found.get("confirmed", False),
     )
     fault = Fault(FaultName(fields["fault"]), reason) if fields.get("fault") else None
-    return Tick(
-        Command(), State(fields["state"]), reason, fault, 0.0, None, fields.get("target_m"), estimate, 0.0, 0
-    )
+    state, target, mode = State(fields["state"]), fields.get("target_m"), fields.get("mode", "auto")
+    return Tick(Command(), state, reason, fault, 0.0, None, target, estimate, 0.0, 0, mode)
 
 
 def with_command(decided: Tick, data: bytes) -> Tick:
     fields = _parsed(data)
+    asked = fields.get("request")
     return decided._replace(
+        request=asked and Request(**{name: asked[key] for key, name in _REQUEST_KEYS.items()}),
+        answer=asked and Answer(asked["taken"], asked["reason"]),
         command=Command(float(fields["duty"]), fields["trip"], fields["handshake"], fields.get("unsafe")),
         time=float(fields["time_s"]),
         length=fields.get("length_m"),

@@ -50,13 +50,18 @@ class LogReader:
             raise
 
     @property
+    def part(self) -> int:
+        return int(self.header.part) if self.header.part.isdecimal() else 1
+
+    @property
     def share_read(self) -> float:
         return self._file.tell() / self._size
 
     def ticks(self) -> Iterator[tuple[Reading, Tick]]:
         """Up to the end or the first damage. `problems` says afterwards what was missing."""
         topics: dict[int, str] = {}
-        reading, decided, expected, missing, time = None, None, 0, 0, 0.0
+        reading, decided, missing, time = None, None, 0, 0.0
+        expected = 0 if self.part == 1 else None
         unpack_reading = format_1.unpack_reading if self.header.format == "1" else messages.unpack_reading
         try:
             for record in self._records:
@@ -70,7 +75,7 @@ class LogReader:
                     decided = messages.unpack_decision(record.data)
                 elif topics[record.channel_id] == COMMANDS and reading and decided:
                     tick = messages.with_command(decided, record.data)
-                    missing += (record.sequence - expected) % 2**32
+                    missing += 0 if expected is None else (record.sequence - expected) % 2**32
                     expected, time = record.sequence + 1, tick.time
                     self.tick_number = record.sequence
                     yield reading, tick
@@ -101,7 +106,8 @@ class LogReader:
             raise InputError(f"{self._path} is not a run log, or is empty. `--log FILE` writes one.")
         if (found := record.metadata.get("format")) not in _FORMATS:
             raise InputError(
-                f"{self._path} has log format {found}, and this release reads {' and '.join(_FORMATS)}. "
+                f"{self._path} has log format {found}, and this release reads {_FORMATS[0]} to "
+                f"{_FORMATS[-1]}. "
                 "Upgrade detune."
             )
         return messages.Header(*(record.metadata.get(field.name, "") for field in fields(messages.Header)))

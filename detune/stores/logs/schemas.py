@@ -53,7 +53,7 @@ _TONE = _object(
     _typed("string", "presence"),
 )
 _DECISION = _object(
-    _typed("string", "state", "reason", "fault"),
+    _typed("string", "state", "reason", "fault", "mode"),
     _typed("number", "target_m"),
     estimate=_object(
         _typed("number", "time_s", "speed_rad_s", "acceleration_rad_s2"),
@@ -68,6 +68,11 @@ _COMMAND = _object(
     _typed("number", "time_s", "duty", "length_m", "peak_twist_rad"),
     _typed("boolean", "trip", "handshake", "unsafe"),
     _typed("integer", "lost_samples"),
+    request=_object(
+        _typed("string", "kind", "reason"),
+        _typed("number", "length_m", "speed_rad_s", "in_s"),
+        _typed("boolean", "taken"),
+    ),
 )
 
 SCHEMAS = {

@@ -6,8 +6,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
+from itertools import count
 from pathlib import Path
 from typing import IO, Self
 
@@ -16,6 +16,7 @@ from detune.errors import InputError
 from detune.stores import output
 from detune.stores.logs import format as messages
 from detune.stores.logs.container import Container
+from detune.stores.logs.parts import LogPlace
 from detune.stores.logs.reading import LogReader
 from detune.stores.logs.schemas import COMMANDS, DECISIONS, READINGS, SCHEMAS
 from hal.rig import Reading
@@ -32,13 +33,14 @@ class LogWriter:
 
     def __init__(
         self,
-        path: Path,
+        place: LogPlace,
         header: messages.Header,
         wait: bool = False,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._path, self._wait, self._clock = path, wait, clock
-        self._file = output.stream(path, output.LOG)
+        self._place, self._path, self._wait, self._clock = place, place.path, wait, clock
+        self._file = output.stream(place.path, output.LOG)
+        self._ended = False
         self._header = header
         self._queue: queue.Queue[_Entry | None] = queue.Queue(QUEUED_TICKS)
         self._ticks, self._dropped = 0, False
@@ -71,35 +73,45 @@ class LogWriter:
             self._path.unlink(missing_ok=True)
 
     def _work(self) -> None:
-        ended, files = False, ExitStack()
         try:
-            files.enter_context(self._file)
-            index = files.enter_context(self._scratch_file())
-            container = Container(self._file, index, messages.METADATA, asdict(self._header), SCHEMAS)
-            synced = self._clock()
-            while not ended:
+            for part in count(1):
+                self._write_part(part)
+                if self._ended:
+                    return
+                self._path, self._decided = self._place.part(part + 1), None
+                self._file = output.stream(self._path, output.LOG)
+        except Exception as error:  # whatever it is, control must go on
+            cause = error.strerror if isinstance(error, OSError) else repr(error)
+            self._failure = f"The log {self._path} ends early: {cause}. Control went on."
+            while not self._ended:
+                self._ended = self._queue.get() is None
+
+    def _write_part(self, part: int) -> None:
+        """Each is a whole log, with its own header and index."""
+        most = self._place.part_bytes
+        header = replace(self._header, part=str(part)) if most else self._header
+        with self._file as file, self._scratch_file() as index:
+            self._place.prune()
+            container = Container(file, index, messages.METADATA, asdict(header), SCHEMAS)
+            synced, finished = self._clock(), False
+            while not finished:
                 # Waking for every tick would contend with the loop for the interpreter a hundred times a
                 # second.
                 if self._queue.empty():
                     time.sleep(_POLL_S)
                 elif (entry := self._queue.get()) is None:
-                    ended = True
-                    container.finish()
+                    self._ended = finished = True
                 else:
                     self._write(container, *entry)
-                if ended or self._clock() - synced >= SYNC_S:
+                    # The next part starts only if a tick is waiting for it.
+                    finished = bool(most and file.tell() >= most and self._queue.qsize() > 1)
+                if finished:
+                    container.finish()
+                if finished or self._clock() - synced >= SYNC_S:
                     container.end_chunk()
-                    self._file.flush()
+                    file.flush()
                     synced = self._clock()
-                    os.fsync(self._file.fileno())
-        except Exception as error:  # whatever it is, control must go on
-            cause = error.strerror if isinstance(error, OSError) else repr(error)
-            self._failure = f"The log {self._path} ends early: {cause}. Control went on."
-            while not ended:
-                ended = self._queue.get() is None
-        finally:
-            with suppress(OSError):
-                files.close()
+                    os.fsync(file.fileno())
 
     def _scratch_file(self) -> IO[bytes]:
         """Beside the log if it can be, since the system's temporary folder may be in memory."""
@@ -114,7 +126,7 @@ class LogWriter:
         if (
             not last
             or tick.estimate is not last.estimate
-            or (tick.state, tick.reason) != (last.state, last.reason)
+            or (tick.state, tick.reason, tick.mode) != (last.state, last.reason, last.mode)
         ):
             parts[DECISIONS], self._decided = messages.pack_decision(tick), tick
         parts[COMMANDS] = messages.pack_command(tick)
@@ -125,7 +137,7 @@ def copy_log(source: Path, target: Path, progress: Callable[[float], None] = lam
     """All that can be read of it, in today's format and with the index that a log cut short lacks."""
     with (
         LogReader(source) as log,
-        LogWriter(target, replace(log.header, format=str(messages.FORMAT)), wait=True) as copy,
+        LogWriter(LogPlace(target), replace(log.header, format=str(messages.FORMAT)), wait=True) as copy,
     ):
         for reading, tick in log.ticks():
             copy.add(reading, tick, log.tick_number)

@@ -35,13 +35,17 @@ UNPRESUMED = 6.0
 
 
 def calibrate(
-    ticker: Ticker, sheet: DataSheet, patience: float, say: Callable[[str], None]
+    ticker: Ticker,
+    sheet: DataSheet,
+    patience: float,
+    say: Callable[[str], None],
+    next_speed: Callable[[], None] = lambda: None,
 ) -> Recommendation[CalibrationResult]:
     """Listens for two steady speeds, for up to `patience` seconds. `say` tells the operator what to do."""
     try:
         ticker.listen(0)
         stiffness = sheet.springs(_checked_length(ticker, sheet)).stiffness()
-        steady, changing = record_speeds(ticker, sheet, patience, say)
+        steady, changing = record_speeds(ticker, sheet, patience, say, next_speed)
     except (Halted, KeyboardInterrupt) as halt:
         return Recommendation(CalibrationResult(done=False, message=str(halt) or "Interrupted."), {})
     respond = partial(responses, sheet.drivetrain, stiffness)

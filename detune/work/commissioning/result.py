@@ -71,6 +71,7 @@ Found = TypeVar("Found", bound=Measurement)
 class Recommendation(Generic[Found]):
     result: Found
     table: Mapping[str, object]  # the keys of `[calibration]`
+    halt: BaseException | None = None  # what cut the measuring short
 
     def saved_in(self, path: Path | None) -> Found:
         """The result, with its backup. Nothing is saved without a path, or after a failure."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from controller import DataSheet
 from detune.stores.rigfile.table import RPM
-from detune.work.device.shaft import raw_frame, speeds
-from detune.work.device.ticker import Halted, Ticker
+from detune.work.device.shaft import raw_frame, speeds, wrapped
+from detune.work.device.ticker import Halted, LinkLost, Ticker
 from hal.rig import Samples
 from vibration.error_fit import order_count
 from vibration.frame import FEWEST_SAMPLES, Frame
@@ -20,6 +20,7 @@ DWELL_S, PIECE_S, SETTLING_PIECES = 5.0, 0.5, 3
 STEADY = 0.01  # the speed may vary by this share during a dwell
 SLOWEST_RAD_S = 20.0  # ten revolutions in a dwell
 APART = 1.4  # between the speeds: the vibration then differs by a factor of two
+LOST_ZERO = 0.002  # a change of the twist across a lost link that no load gives the stiff end, rad
 MOST_DISAGREEMENT = 0.05  # between the sensors' speeds
 # A piece whose speed differs from the last one's by this share falls on fresh angles. So many are kept.
 CHANGING, MOST_CHANGING = 0.001, 20
@@ -32,14 +33,20 @@ class Recorded(NamedTuple):
     changing: list[Frame]  # on the way to each
 
 
-def record_speeds(ticker: Ticker, sheet: DataSheet, patience: float, say: Callable[[str], None]) -> Recorded:
-    """For up to `patience` seconds. The screw is never driven."""
+def record_speeds(
+    ticker: Ticker,
+    sheet: DataSheet,
+    patience: float,
+    say: Callable[[str], None],
+    next_speed: Callable[[], None],
+) -> Recorded:
+    """For up to `patience` seconds. The screw is never driven. `next_speed` is called after the first."""
     sheet, rate = replace(sheet, calibration=None), ticker.device.sample_rate
     say(f"Take the load off, and hold a steady speed above {SLOWEST_RAD_S / RPM:.0f} rpm.")
     changing: deque[Samples] = deque(maxlen=MOST_CHANGING)
     pieces: deque[tuple[float, Samples]] = deque(maxlen=round(DWELL_S / PIECE_S))
     dwells: list[tuple[float, list[Samples]]] = []
-    end = ticker.clock() + patience
+    end, last = ticker.clock() + patience, None
     while len(dwells) < 2:
         if ticker.clock() >= end:
             raise Halted(
@@ -48,8 +55,19 @@ def record_speeds(ticker: Ticker, sheet: DataSheet, patience: float, say: Callab
                 f"factor of {APART} apart, each held within {STEADY:.0%} for {DWELL_S:g} s. In a rehearsal, "
                 "give scenario.speed_rpm two levels."
             )
-        samples = ticker.listen(PIECE_S)
+        try:
+            samples = ticker.listen(PIECE_S)
+        except LinkLost:
+            say("The link was lost. Hold the speed: what has been measured is kept.")
+            ticker.rejoin()
+            pieces.clear()
+            continue
         speed = _speed(samples, rate, sheet)
+        if last and not pieces and abs(_twist(samples, last)) > LOST_ZERO:
+            say("The encoders have lost their zero, so the measurement starts again.")
+            dwells.clear()
+            changing.clear()
+        last = samples
         if pieces and speed >= SLOWEST_RAD_S and abs(speed - pieces[-1][0]) > CHANGING * speed:
             changing.append(samples)
         pieces.append((speed, samples))
@@ -59,12 +77,21 @@ def record_speeds(ticker: Ticker, sheet: DataSheet, patience: float, say: Callab
             dwells.append((speed, [block for _, block in pieces][SETTLING_PIECES:]))
             more = f" Now hold one above {APART * high / RPM:.0f} or below {low / APART / RPM:.0f} rpm."
             say(f"Measured at {low / RPM:.0f} rpm." + more * (len(dwells) < 2))
+            if len(dwells) < 2:
+                next_speed()
     steady = [raw_frame(sheet, rate, blocks) for _, blocks in dwells]
     if not order_count(steady):
         raise Halted("The shaft turned too fast for the sample rate. Calibrate at lower speeds.")
     used = {id(block) for _, blocks in dwells for block in blocks}
     fresh = [block for block in changing if id(block) not in used and len(block) >= FEWEST_SAMPLES]
     return Recorded(steady, [raw_frame(sheet, rate, [block]) for block in fresh])
+
+
+def _twist(samples: Samples, earlier: Samples) -> float:
+    """The change in its mean, rad."""
+    then = earlier.motor_angle.item(0) - earlier.machine_angle.item(0)
+    now, before = (wrapped(x.motor_angle - x.machine_angle - then).mean() for x in (samples, earlier))
+    return float(now - before)
 
 
 def _speed(samples: Samples, rate: float, sheet: DataSheet) -> float:

@@ -41,7 +41,7 @@ class Stepper:
         assert isinstance(sheet.coupling, AdjustableCoupling)
         self._ticker, self._sheet, self._coupling, self._say = ticker, sheet, sheet.coupling, say
         self._grid = np.geomspace(sheet.coupling.min_length, sheet.coupling.max_length, LENGTHS)
-        self._controller = Controller(sheet, policy=lambda sheet: self)
+        self._controller = Controller(sheet, policy=lambda: self)
         self._target: float | None = None
         self._decided: float | None = None
         self._command = Command()

@@ -64,22 +64,22 @@ def identify(
     load: float | None = None,
 ) -> Recommendation[IdentificationResult]:
     """If it is halted, the result holds what was measured until then. `load` is the mean torque, if known."""
-    sheet, failure = data_sheet(rig), None
+    sheet = data_sheet(rig)
+    halt: BaseException | None = None
     assert isinstance(sheet.coupling, AdjustableCoupling)
     try:
         with real_time() if ticker.realtime else nullcontext():  # a stall in a move would end the visit
             Stepper(ticker, sheet, say).visit(stops, dwell, progress)
-    except Halted as halt:
-        failure = str(halt)
-    except KeyboardInterrupt:
-        failure = "Interrupted. The motor is off."
+    except (Halted, KeyboardInterrupt) as cause:
+        halt = cause
+    failure = None if halt is None else str(halt) or "Interrupted. The motor is off."
     ticker.rig.close()  # stops the motor, which must not wait for the fit
     formula = replace(sheet, coupling=replace(sheet.coupling, measured=()))
     curve = fit_curve(stops, formula, ticker.device.sample_rate, rig.file.screw.backlash_mm * MM)
     curve = checked(curve, stops, formula, ticker.device.sample_rate, load)
     table = _table(curve) if curve.done else {}
     failure = failure or curve.message or (None if table else _NOTHING)
-    return Recommendation(replace(curve, done=not failure, message=failure), table)
+    return Recommendation(replace(curve, done=not failure, message=failure), table, halt)
 
 
 def _table(curve: IdentificationResult) -> dict[str, object]:

@@ -12,6 +12,7 @@ from detune.stores.rigfile.loading import LoadedRig, parse_rig
 from detune.stores.rigfile.table import RPM
 from detune.stores.rigfile.world import simulated_world
 from detune.work.commissioning.encoders import calibrate
+from detune.work.commissioning.operators import SHARES
 from detune.work.commissioning.speeds import APART, DWELL_S, SLOWEST_RAD_S
 from detune.work.design.duty import Duty
 from detune.work.device.ticker import Ticker
@@ -19,8 +20,6 @@ from hal.sim import SimRig
 from sim.bench import Bench
 from sim.profile import Profile
 
-# The two speeds, as shares of the duty's fastest. A round speed would sample the same angles in every turn.
-_SHARES = (0.6173, 0.9587)
 _HOLD_S, _RAMP_S = DWELL_S + 1.5, 6.0
 
 
@@ -31,7 +30,7 @@ class CannotCalibrate(InputError):
 def can_calibrate(duty: Duty) -> bool:
     """Whether the duty shows that the machine can hold two such speeds."""
     speeds = duty.stretches.speed[duty.stretches.steady]
-    fast = _SHARES[0] * duty.speed_range[1] > 1.1 * SLOWEST_RAD_S
+    fast = SHARES[0] * duty.speed_range[1] > 1.1 * SLOWEST_RAD_S
     return bool(fast and len(speeds) and speeds.max() >= APART * speeds.min())
 
 
@@ -46,7 +45,7 @@ def rehearsed(rig: LoadedRig, seed: int = 0) -> LoadedRig:
         ticker = Ticker(backend, backend.open(), sheet.tick)
         found = calibrate(ticker, sheet, unloaded.file.scenario.duration_s, lambda words: None)
     if not found.result.done:
-        low, high = (share * _duty(rig).speed_range[1] / RPM for share in _SHARES)
+        low, high = (share * _duty(rig).speed_range[1] / RPM for share in SHARES)
         raise CannotCalibrate(
             f"{rig.name}: scenario.calibrate_first cannot be met at {low:.0f} and {high:.0f} rpm, so "
             f"remove it or raise scenario.speed_rpm. `calibrate` said: {found.result.message}"
@@ -79,7 +78,7 @@ def _unloaded(rig: LoadedRig) -> LoadedRig:
     stretches = duty.stretches
     lightest = int(np.lexsort((stretches.load, ~stretches.steady))[0])
     when = stretches.start.item(lightest) + stretches.duration.item(lightest) / 2
-    low, high = (share * duty.speed_range[1] / RPM for share in _SHARES)
+    low, high = (share * duty.speed_range[1] / RPM for share in SHARES)
     tones = [
         tone.model_copy(
             update={"amplitude_nm": Profile(tone.amplitude_nm).at(when)}

@@ -116,9 +116,7 @@ def design(
 def _against(adjustable: Offer, fixed: Offer, beaten: float) -> str | None:
     if adjustable.rms >= beaten:
         return "it saves too little"
-    if any(
-        ours > theirs for ours, theirs in zip(adjustable.choice.shares, fixed.choice.shares, strict=True)
-    ):
+    if any(ours > theirs for ours, theirs in zip(adjustable.choice.shares, fixed.choice.shares, strict=True)):
         return "its gain is gone at one end of the tolerances"
     ours, theirs = (each.checked.fatigue for each in (adjustable, fixed))
     if ours and theirs and (ours.equivalent_torque_range_nm or 0) > (theirs.equivalent_torque_range_nm or 0):

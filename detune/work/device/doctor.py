@@ -12,19 +12,19 @@ from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.table import MM, RPM
 from detune.work.device import accuracy, bus
 from detune.work.device.agreement import compare
-from detune.work.device.connect import interruptible, make_rig
-from detune.work.device.manual import explain_faults, largest_twist
+from detune.work.device.connect import interruptible
+from detune.work.device.manual import device_range, explain_faults, largest_twist
 from detune.work.device.shaft import speeds, wrapped
 from detune.work.device.ticker import Halted, Ticker
 from firmware_bridge.board import STANDSTILL
 from firmware_bridge.messages import DRIVEN
-from hal.rig import LinkError, Samples, Status, joined
+from hal.rig import LinkError, Rig, Samples, Status, joined
 from hal.wired import WiredRig
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
 from mechanics.twist_limit import widened_below
 from sim.encoder import LINE_SIGMAS
-from vibration.encoder_error import difference_gain
+from vibration.encoder_error import difference_gain, whole_count
 
 LISTEN_TIME = 2.0  # s
 # The PC's own jitter over that time is well under this share, and a wrong clock divider well over it.
@@ -48,8 +48,8 @@ class Finding:
     remedy: str | None = None  # None if all is well
 
 
-def examine(link: str, rig: LoadedRig) -> list[Finding]:
-    backend, sheet = make_rig(link, rig), data_sheet(rig)
+def examine(backend: Rig, rig: LoadedRig) -> list[Finding]:
+    sheet = data_sheet(rig)
     wired = backend if isinstance(backend, WiredRig) else None
     heard = []
     with interruptible():
@@ -163,8 +163,12 @@ def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Findin
         if rate < SLOW_RATE and rough.shape[1] >= SLOW_RATE / 8:
             motor, machine = _noise_between_tones(rough)
         # On a turning shaft, the error from one line to the next looks like noise too.
-        by_line = sheet.sensors.error / LINE_SIGMAS if found and max(map(abs, found)) > STANDSTILL else 0.0
-        expected = math.hypot(sheet.sensors.noise, sheet.sensors.count / math.sqrt(12), by_line)
+        # One that only creeps is read in whole counts.
+        sensors, turning = sheet.sensors, found and max(map(abs, found)) > STANDSTILL
+        by_line = sensors.error / LINE_SIGMAS if turning else 0.0
+        creeping = not turning and sensors.lines and np.nanmax(np.abs(steps)) > whole_count(sensors.lines) / 2
+        count = whole_count(sensors.lines) if creeping and sensors.lines else sensors.count
+        expected = math.hypot(sensors.noise, count / math.sqrt(12), by_line)
         yield _finding(
             "noise",
             f"motor {motor:.1e} rad, machine {machine:.1e} rad; the rig file says {expected:.1e}",
@@ -194,10 +198,8 @@ def _watchdog(lapsed: float) -> Finding:
 
 
 def _range(rig: WiredRig, sheet: DataSheet) -> Iterator[Finding]:
-    welcome, coupling = rig.connection.welcome, sheet.coupling
-    if welcome and isinstance(coupling, AdjustableCoupling):
-        step = welcome.position_step_pm / 1e12
-        short, long = welcome.min_position * step, welcome.max_position * step
+    if (allowed := device_range(rig)) and isinstance(coupling := sheet.coupling, AdjustableCoupling):
+        short, long, step = allowed
         yield _finding(
             "range",
             f"the device allows {short / MM:g} to {long / MM:g} mm",

@@ -15,6 +15,7 @@ from detune.errors import InputError
 from detune.stores.rigfile.loading import LoadedRig
 from detune.stores.rigfile.world import simulated_world
 from detune.stores.trace import EMULATED, TraceWriter
+from detune.work.commissioning.operators import Console, SimulatedOperator
 from detune.work.runs.priority import HELPER, real_time
 from firmware_bridge.emulator import Emulator, Framing
 from sim.bench import Bench, Setup
@@ -61,7 +62,10 @@ def emulate(
     announce: Callable[[str], None],
     power_up: Callable[[Bench, Framing, bool], Device] = Emulator,
 ) -> None:
-    """Runs for the scenario's duration, or until SIGINT or SIGTERM. `announce` is given the LINK."""
+    """Runs for the scenario's duration, or until SIGINT or SIGTERM. `announce` is given the LINK.
+
+    Once `detune commission` has taken its machine over, only a signal ends it.
+    """
     if os.name != "posix":
         raise InputError(
             "The emulator needs pseudo-terminals, which this system lacks. Use --link sim instead."
@@ -81,6 +85,7 @@ def emulate(
         stack.callback(bench.flush)
         emulator = power_up(bench, framing, homed)
         terminal = stack.enter_context(closing(Terminal()))
+        console = stack.enter_context(closing(Console(terminal.path, SimulatedOperator(bench, rig))))
         gc.freeze()  # a full collection of all that has been imported would look like a cut link
         stack.callback(gc.unfreeze)
         # A real device has a processor of its own, and no browser can hold it up.
@@ -88,7 +93,7 @@ def emulate(
         announce(f"serial:{terminal.path}" if framing == "serial" else f"can:slcan:{terminal.path}")
 
         start, traced = time.monotonic(), 0.0
-        while bench.time < setup.scenario.duration:
+        while bench.time < setup.scenario.duration or console.in_use:
             time.sleep(max(0.0, start + bench.time + emulator.step_time - time.monotonic()))
             if signals:
                 if (caught := signals.pop(0)) in (signal.SIGINT, signal.SIGTERM):
@@ -98,3 +103,4 @@ def emulate(
             if bench.time - traced >= TRACE_PERIOD:
                 traced = bench.time
                 bench.flush()
+                console.serve()

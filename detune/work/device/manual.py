@@ -11,7 +11,8 @@ from detune.stores.rigfile.table import MM, RPM
 from detune.work.device.shaft import speeds, wrapped
 from detune.work.device.ticker import Halted, Ticker
 from firmware_bridge.board import STANDSTILL
-from hal.rig import DeviceFault, Protection, Samples, Status, joined
+from hal.rig import DeviceFault, Protection, Rig, Samples, Status, joined
+from hal.wired import WiredRig
 from mechanics.adjustable import AdjustableCoupling
 
 # All in seconds.
@@ -102,6 +103,26 @@ def home(ticker: Ticker, sheet: DataSheet) -> str:
     return f"Homed. The screw is at {ticker.status.length / MM:.2f} mm."
 
 
+def device_range(rig: Rig) -> tuple[float, float, float] | None:
+    """The shortest and the longest length that a wired device allows, and its counter's step, m."""
+    if not (isinstance(rig, WiredRig) and (welcome := rig.connection.welcome)):
+        return None
+    step = welcome.position_step_pm / 1e12
+    return welcome.min_position * step, welcome.max_position * step, step
+
+
+def check_range(rig: Rig, sheet: DataSheet) -> None:
+    """Homing takes the length from the device's figures, so another coupling's falsify every length."""
+    coupling, (short, long, step) = _screwed(sheet), device_range(rig) or (math.nan,) * 3
+    if max(abs(short - coupling.min_length), abs(long - coupling.max_length)) > step:
+        raise InputError(
+            f"The device allows {short / MM:g} to {long / MM:g} mm, and the rig file's coupling has "
+            f"{coupling.min_length / MM:g} to {coupling.max_length / MM:g}, so nothing was moved. Name "
+            "the rig "
+            "file that the device was built from, or build its firmware from this one."
+        )
+
+
 def check_target(sheet: DataSheet, target: float) -> None:
     coupling = _screwed(sheet)
     if not coupling.min_length <= target <= coupling.max_length:
@@ -135,7 +156,7 @@ def move(ticker: Ticker, sheet: DataSheet, target: float, while_turning: bool) -
                 f"The screw stopped getting nearer at {ticker.status.length / MM:.2f} mm. Check the motor's "
                 "supply and wires, and run `detune doctor`."
             )
-        recent.append((ticker.tick(duty).samples, ticker.status.length))
+        recent.append((ticker.tick(duty, None if servo.arrived else target).samples, ticker.status.length))
         _check_position(ticker.status)
         # Stiff springs hide a torque in the encoders' error, so the check is repeated as they soften.
         if objection := _objection(ticker, sheet, target, while_turning, recent):

@@ -13,14 +13,20 @@ from mechanics.twist_limit import TwistLimit
 STATUS_TIMEOUT = 1.0
 # A rig that has a tick's samples ready for this many reads in a row, with no pause, keeps no clock.
 PROBING_READS = 20
+REJOIN_S = 15.0
+_LOST = "The link was lost, or the device restarted. Check the cable, and try again."
 
 
 class Halted(Exception):
     """The work could not be finished, and the motor is off. The message says why, and what to do."""
 
 
+class LinkLost(Halted):
+    """Work that moves nothing may go on after `Ticker.rejoin`."""
+
+
 class Ticker:
-    """Work never carries on over a new connection.
+    """Work never carries on over a new connection unawares.
 
     Unless it is `realtime`, which a simulated rig never is, the rig is not waited for, and its samples tell
     the time.
@@ -46,8 +52,8 @@ class Ticker:
         self.unsafe: bool | None = None
         self.limit: TwistLimit | None = None
 
-    def tick(self, duty: float = 0.0) -> Reading:
-        return self.exchange(Command(duty, unsafe=self.unsafe, limit=self.limit))
+    def tick(self, duty: float = 0.0, target: float | None = None) -> Reading:
+        return self.exchange(Command(duty, unsafe=self.unsafe, limit=self.limit, target=target))
 
     def exchange(self, command: Command) -> Reading:
         """Send it, wait for the next tick, and read."""
@@ -62,10 +68,25 @@ class Ticker:
             self.status, self._heard = reading.status, self.clock()
         if reading.device != self.device or self.clock() - self._heard > STATUS_TIMEOUT:
             slow = self.rig.slow_link if isinstance(self.rig, WiredRig) and self.rig.is_starved else None
-            raise Halted(
-                slow or "The link was lost, or the device restarted. Check the cable, and try again."
-            )
+            raise Halted(slow) if slow else LinkLost(_LOST)
         return reading
+
+    def rejoin(self) -> None:
+        """After `LinkLost`, wait for a fresh connection at the same sample rate, with the motor off."""
+        deadline, command = self.clock() + REJOIN_S, Command(handshake=True)
+        while self.clock() < deadline:
+            self.rig.write(command)
+            self._sleep(self.period * self.realtime)
+            reading, command = self.rig.read(), Command()
+            self._time += self.period
+            if (
+                (device := reading.device)
+                and device.sample_rate == self.device.sample_rate
+                and len(reading.samples)
+            ):
+                self.device, self._sampled, self._heard = device, None, self.clock()
+                return
+        raise LinkLost(_LOST)
 
     def _count(self, samples: Samples) -> None:
         """A read with no samples counts as one tick, so that silence runs into the time-out."""

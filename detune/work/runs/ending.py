@@ -29,11 +29,10 @@ class Ending:
         self._length: float | None = None  # the newest that was known
         self._unreached: float | None = None  # the target of a move that is under way, or was cut short
         self._last: Tick | None = None
-        self._link_faults = self._handshakes = 0
+        self._link_faults = 0
 
     def note(self, tick: Tick) -> None:
         state, last, self._last = tick.state, self._last, tick
-        self._handshakes += tick.command.handshake
         if last and state is last.state and tick.estimate is last.estimate and tick.length == last.length:
             return
         if tick.estimate and tick.estimate.tones:
@@ -45,8 +44,13 @@ class Ending:
         else:
             self._unreached = tick.target if state is State.RETUNING else None
 
-    def words(self, tick: Tick) -> Words:
-        """For a run whose last tick is `tick`."""
+    def words(self, tick: Tick, ended: bool = True) -> Words:
+        """For a run whose last tick is `tick`.
+
+        While it goes on, a move that is under way needs no warning.
+        """
+        if not ended and tick.state is State.RETUNING:
+            return Words(tick.reason, tuple(self._link_warning()))
         tone, natural = self._nearest_tone(tick) or (None, math.inf)
         amplified = tone is not None and in_band(tone.frequency / natural)
         place = "" if self._length is None else f" at {self._length / MM:.1f} mm"
@@ -54,13 +58,13 @@ class Ending:
         warnings = []
         if tone and amplified:
             standing += ", inside the band"
-            warnings.append(self._band_warning(tone, natural, place, tick.state))
+            warnings.append(self._band_warning(tone, natural, place, tick, ended))
         if self._unreached is not None:
             place += f", on its way to {self._unreached / MM:.1f} mm"
-            warnings.append(
+            warnings += [
                 f"The run ended mid-move, with the screw{place}. Run again to finish the move, or stop the "
                 "shaft and set the length with `detune move`."
-            )
+            ] * ended
         warnings += self._link_warning()
 
         where = place + (f", with {standing}" if standing else "")
@@ -85,22 +89,23 @@ class Ending:
         natural = self._sheet.drivetrain.natural_frequency(stiffness * estimate.stiffness.factor)
         return min(estimate.tones, key=lambda t: abs(math.log(max(t.frequency, 1e-9) / natural))), natural
 
-    def _band_warning(self, tone: Tone, natural: float, place: str, state: State) -> str:
-        remedy = "Stop the machine, or run again so that the screw can leave the band."
-        if state is State.IN_BAND:
-            remedy = "Change the speed or lighten the load, or stop the machine."
+    def _band_warning(self, tone: Tone, natural: float, place: str, tick: Tick, ended: bool) -> str:
+        remedy = f"Stop the machine{', or run again so that the screw can leave the band' * ended}."
+        if tick.state is State.IN_BAND:
+            first = "Change the speed or lighten the load" if tick.mode == "auto" else "Go back to auto"
+            remedy = f"{first}, or stop the machine."
         return (
             f"A tone lies in the resonance band, where the coupling amplifies it: "
             f"{_frequency(tone.frequency)}, against a resonance of {_frequency(natural)}{place}. {remedy}"
         )
 
     def _link_warning(self) -> list[str]:
-        count = max(self._link_faults, self._handshakes)
+        count = self._link_faults
         down = self._last is not None and self._last.state is State.LINK_FAULT
         if count < 2 and not down:
             return []
         what = f"The link failed {count} times" if count > 1 else "The link failed"
         return [
-            f"{what}{', and was down at the end' * down}. The screw is not controlled during "
+            f"{what}{', and is still down' * down}. The screw is not controlled during "
             "a link fault. Check the cable and the adapter with `detune doctor`, and this PC's load."
         ]

@@ -4,15 +4,14 @@ from collections import deque
 from collections.abc import Iterable
 
 import controller
-from controller import STALE_MAP, DataSheet, MapWatch, State, StressMeter, Tick
+from controller import Controller, DataSheet, State, StressMeter, Tick
 from detune.stores.rigfile.table import MM, MPA
-from detune.work.runs.ending import Ending, Words
+from detune.work.runs.ending import Ending
 from detune.work.runs.result import Event, Result, Tone
 from mechanics.coupling import Coupling
 from mechanics.twist_limit import NEVER_UNDER, widened_below
 
 EVENTS_KEPT = 100  # at each end of the run
-_IN_BAND = "A tone lies in the resonance band, where the coupling amplifies it."
 _SETTLED = (State.SUPERCRITICAL, State.STRADDLING, State.SUBCRITICAL, State.IN_BAND)
 
 
@@ -91,9 +90,9 @@ def _unstated_error(sheet: DataSheet) -> str:
 
 class Journal:
     def __init__(
-        self, sheet: DataSheet, title: str, stress: StressMeter, maps: MapWatch | None = None
+        self, sheet: DataSheet, title: str, stress: StressMeter, running: Controller | None = None
     ) -> None:
-        self._sheet, self._title, self._stress, self._maps = sheet, title, stress, maps
+        self._sheet, self._title, self._stress, self._running = sheet, title, stress, running
         self.last: Tick | None = None
         self._first_events: list[Event] = []
         self._last_events: deque[Event] = deque(maxlen=EVENTS_KEPT)
@@ -107,15 +106,21 @@ class Journal:
     def note(self, tick: Tick) -> None:
         last, self.last = self.last, tick
         self._ending.note(tick)
+        if tick.request and tick.answer:
+            verb = "taken" if tick.answer.taken else "refused"
+            self._add(tick, f"command {tick.request.kind}, {verb}: {tick.answer.reason}")
         if last and tick.state is last.state and tick.target == last.target:
             return
         self._moves += tick.state is State.RETUNING and not (last and last.state is State.RETUNING)
+        self._add(tick, tick.reason)
+
+    def _add(self, tick: Tick, reason: str) -> None:
         event = Event(
             time_s=round(tick.time, 6),
             state=tick.state.value,
             length_mm=millimetres(tick.length),
             target_mm=millimetres(tick.target),
-            reason=tick.reason,
+            reason=reason,
         )
         (self._first_events if len(self._first_events) < EVENTS_KEPT else self._last_events).append(event)
 
@@ -123,8 +128,7 @@ class Journal:
         """As of `tick`, while the run goes on. With none it has ended, and there must have been a tick."""
         ended, tick = tick is None, tick or self.last
         assert tick is not None
-        amplified = (_IN_BAND,) if tick.state is State.IN_BAND else ()
-        words = self._ending.words(tick) if ended else Words(tick.reason, amplified)
+        words = self._ending.words(tick, ended)
         estimate = tick.estimate
         main = estimate.main_tone if estimate else None
         stiffness = estimate.stiffness if estimate else controller.Stiffness()
@@ -154,6 +158,7 @@ class Journal:
             confirmed=estimate is not None and estimate.confirmed and tick.state in _SETTLED,
             peak_stress_mpa=worst.likely / MPA if (worst := self._stress.worst()) else None,
             sudden_torque_nm=sudden_torque(self._sheet, tick),
+            mode=tick.mode,
         )
 
     def _warnings(self, tick: Tick, stiffness: controller.Stiffness) -> list[str]:
@@ -167,8 +172,7 @@ class Journal:
                 "file says, or else the stated inertias are wrong by that factor. The controller allows for "
                 "it. `detune identify --load-nm` tells which, and measures the whole curve."
             )
-        if self._maps and self._maps.stale:
-            warnings.append(STALE_MAP)
+        warnings += self._running.warnings if self._running else ()
         if any(self._sheet.sensors.unstated):
             warnings.append(_unstated_error(self._sheet))
         if tick.command.trip:

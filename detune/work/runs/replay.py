@@ -9,13 +9,16 @@ import numpy as np
 
 from controller import State, StressMeter, Tick
 from detune.errors import InputError
+from detune.stores import memory
+from detune.stores.logs.format import Header
+from detune.stores.logs.parts import part_beside
 from detune.stores.logs.reading import LogReader
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig, parse_rig
 from detune.work.runs.curves import RunCurves
 from detune.work.runs.fatigue import MeasuredFatigue
 from detune.work.runs.journal import Journal
-from detune.work.runs.policies import make_controller
+from detune.work.runs.policies import NAMES, make_controller
 from detune.work.runs.protection import ProtectionWatch
 from detune.work.runs.result import ReplayResult, Result
 from detune.work.runs.samples_csv import SamplesWriter
@@ -38,9 +41,26 @@ def review(
     with LogReader(path) as log, SamplesWriter(csv) if csv else nullcontext() as table:
         logged = parse_rig(log.header.rig_text, f"the rig file in {path}")
         sheet = data_sheet(rig or logged)
-        controller = make_controller(sheet, log.header.policy, logged) if rerun else None
+        policy, earlier = log.header.policy, [part_beside(path, number) for number in range(1, log.part)]
+        controller, warnings = None, []
+        if rerun:
+            if policy not in NAMES:
+                warnings.append(
+                    f"The run had its user's own policy, {policy}, and the replay has the adaptive one."
+                )
+            if not all(part and part.is_file() for part in earlier):
+                warnings.append(
+                    "The run's earlier parts are not beside this one, so the controller starts afresh."
+                )
+                earlier = []
+            remembered = memory.from_text(log.header.memory) if log.header.memory else None
+            controller = make_controller(sheet, policy if policy in NAMES else "adaptive", logged, remembered)
+            for part in filter(None, earlier):
+                with LogReader(part) as before:
+                    for reading, recorded in before.ticks():
+                        controller.tick(reading, recorded.request)
         stress = controller.stress if controller else StressMeter(sheet)
-        journal = Journal(sheet, str(path), stress, controller.maps if controller else None)
+        journal = Journal(sheet, _title(path, log.header, logged), stress, controller)
         curves = RunCurves(sheet) if draw else None
         fatigue = MeasuredFatigue(sheet, (rig or logged).file.fatigue)
         ticks, differing, first_difference = 0, 0, None
@@ -48,7 +68,10 @@ def review(
         protection, is_marked = ProtectionWatch(), False
         for reading, recorded in log.ticks():
             shown = _open_loop(reading, logged_duty) if differing else reading
-            tick, logged_duty = controller.tick(shown) if controller else recorded, recorded.command.duty
+            tick, logged_duty = (
+                controller.tick(shown, recorded.request) if controller else recorded,
+                recorded.command.duty,
+            )
             if tick.command != recorded.command:
                 differing, first_difference = differing + 1, first_difference or tick.time
             if not controller:
@@ -69,7 +92,7 @@ def review(
     if not ticks:
         raise InputError(f"{path} holds no tick: its run ended before anything was written.")
 
-    warnings = [*protection.warnings, *log.problems]
+    warnings += [*protection.warnings, *log.problems]
     if differing:
         warnings.append(
             "The screw moved as it did in the log, so after the first difference the loop is open."
@@ -81,6 +104,14 @@ def review(
             **vars(result), ticks=ticks, differing_commands=differing, first_difference_s=first_difference
         )
     return result, curves
+
+
+def _title(path: Path, header: Header, rig: LoadedRig) -> str:
+    name = rig.file.scenario.title if header.link == "sim" and rig.file.scenario.title else header.rig_name
+    return (
+        f"{name} on {header.link}, started {header.started.replace('T', ' ').replace('+00:00', ' UTC')} "
+        f"({path})"
+    )
 
 
 def _measure(stress: StressMeter, reading: Reading, tick: Tick) -> None:

@@ -65,6 +65,7 @@ class Result:
     confirmed: bool = False  # measurement, and not only the formula, supports the state
     peak_stress_mpa: float | None = None  # the worst of the whole run, by the measured twist
     sudden_torque_nm: float | None = None  # the largest step in the load that the last setting bears
+    mode: str = "auto"  # or "hold" or "manual", if an operator has asked for that
     fatigue: Fatigue | None = None  # None if the torque was never known
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 
 from controller import Tick
 from detune.stores.logs.format import Header
+from detune.stores.logs.parts import LogPlace
 from detune.stores.logs.writing import LogWriter
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import LoadedRig
@@ -17,7 +18,8 @@ from detune.stores.trace import SIMULATED, TraceWriter
 from detune.work.runs.curves import RunCurves
 from detune.work.runs.fatigue import FatigueCount
 from detune.work.runs.journal import Journal
-from detune.work.runs.policies import make_controller
+from detune.work.runs.policies import Policy, make_controller, name_of
+from detune.work.runs.remembering import Keeper
 from detune.work.runs.result import SimulationResult
 from detune.work.runs.samples_csv import controller_cells
 from detune.work.runs.truth import Judge
@@ -32,30 +34,31 @@ def curves_for(rig: LoadedRig) -> RunCurves:
 
 def simulate_rig(
     rig: LoadedRig,
-    policy: str = "adaptive",
+    policy: Policy | str = "adaptive",
     seed: int = 0,
     csv: Path | None = None,
-    log: Path | None = None,
+    log: LogPlace | None = None,
     curves: RunCurves | None = None,
     progress: Callable[[float], None] = lambda share: None,
     watch: Callable[[Trace], None] = lambda trace: None,
+    memory: Path | None = None,
 ) -> SimulationResult:
     """`watch` is given the true state, about a second of it at a time."""
     setup, sheet = simulated_world(rig), data_sheet(rig)
-    controller = make_controller(sheet, policy, rig)
+    keeper = Keeper(memory, rig)
+    controller = make_controller(sheet, policy, rig, keeper.memory)
     journal, judge = (
-        Journal(sheet, rig.file.scenario.title or rig.name, controller.stress, controller.maps),
+        Journal(sheet, rig.file.scenario.title or rig.name, controller.stress, controller),
         Judge(setup),
     )
     fatigue = FatigueCount(rig.file.fatigue)
     ticks = max(1, round(setup.scenario.duration * rig.file.control.tick_hz))
 
     with ExitStack() as stack:
-        logger = (
-            stack.enter_context(LogWriter(log, Header.of(rig, "sim", policy, seed), wait=True))
-            if log
-            else None
+        logger = log and stack.enter_context(
+            LogWriter(log, Header.of(rig, "sim", name_of(policy), seed, keeper.text), wait=True)
         )
+        stack.enter_context(keeper.saving(controller))
         table = _TraceTable(stack.enter_context(TraceWriter(csv, SIMULATED))) if csv else None
 
         def on_trace(trace: Trace) -> None:
@@ -75,6 +78,7 @@ def simulate_rig(
             tick = controller.tick(reading)
             backend.write(tick.command)
             journal.note(tick)
+            keeper.note(controller, tick.time)
             if logger:
                 logger.add(reading, tick)
             if table:
@@ -83,8 +87,10 @@ def simulate_rig(
                 curves.add(tick, reading)
         bench.flush()
 
-    seen = replace(journal.result(logger.problems if logger else ()), fatigue=fatigue.result())
-    return SimulationResult(**vars(seen), policy=policy, seed=seed, truth=judge.truth())
+    seen = replace(
+        journal.result(keeper.problems + (logger.problems if logger else ())), fatigue=fatigue.result()
+    )
+    return SimulationResult(**vars(seen), policy=name_of(policy), seed=seed, truth=judge.truth())
 
 
 class _TraceTable:

@@ -7,6 +7,7 @@ from controller.decision import State
 from controller.loop import Tick
 from detune.errors import InputError
 from detune.stores.logs.format import Header
+from detune.stores.logs.parts import LogPlace
 from detune.stores.logs.writing import LogWriter
 from detune.stores.recordings.selection import Selection
 from detune.stores.recordings.signals import read_signals
@@ -22,7 +23,7 @@ def angle(time):
 
 def write_log(path, blocks):
     tick = Tick(Command(), State.STARTING, "", None, 0.0, None, None, None, 0.0, 0)
-    with LogWriter(path, Header.of(load_rig(None), "sim", "adaptive", 0), wait=True) as log:
+    with LogWriter(LogPlace(path), Header.of(load_rig(None), "sim", "adaptive", 0), wait=True) as log:
         for index in blocks:
             wrapped = angle(index / RATE) % math.tau
             samples = Samples(index, wrapped, wrapped, np.full(len(index), 157.0))
@@ -58,7 +59,9 @@ def test_a_log_cut_short_says_so(tmp_path):
 
 def test_a_run_that_lowered_its_sample_rate_gives_its_longest_part(tmp_path):
     tick = Tick(Command(), State.STARTING, "", None, 0.0, None, None, None, 0.0, 0)
-    with LogWriter(tmp_path / "run.mcap", Header.of(load_rig(None), "x", "adaptive", 0), wait=True) as log:
+    with LogWriter(
+        LogPlace(tmp_path / "run.mcap"), Header.of(load_rig(None), "x", "adaptive", 0), wait=True
+    ) as log:
         for rate, index in (4000.0, np.arange(2000)), (500.0, np.arange(2000, 3000)):
             wrapped = angle(index / rate) % math.tau
             log.add(Reading(Device(1, rate, True), Samples(index, wrapped, wrapped, 157.0 + 0 * index)), tick)

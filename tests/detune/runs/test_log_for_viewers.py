@@ -16,6 +16,7 @@ from mcap.stream_reader import StreamReader, get_chunk_data_stream
 from detune import simulate
 from detune.stores.logs import format as messages
 from detune.stores.logs import writing
+from detune.stores.logs.parts import LogPlace
 from detune.stores.logs.reading import LogReader
 from hal.rig import Device, DeviceFault, Protection, Reading, Samples, Status
 
@@ -119,7 +120,10 @@ def test_what_came_before_a_sync_is_on_the_disk(log, tmp_path, monkeypatch, cloc
     synced, write = threading.Event(), writing.LogWriter._write
     monkeypatch.setattr("os.fsync", lambda descriptor: synced.set())
     monkeypatch.setattr(writing.LogWriter, "_write", lambda *entry: write(*entry) or clock.sleep(0.17))
-    with LogReader(log) as source, writing.LogWriter(tmp_path / "a", source.header, clock=clock) as writer:
+    with (
+        LogReader(log) as source,
+        writing.LogWriter(LogPlace(tmp_path / "a"), source.header, clock=clock) as writer,
+    ):
         for _, (reading, tick) in zip(range(3), source.ticks(), strict=False):
             writer.add(reading, tick)
         assert synced.wait(60)

@@ -13,6 +13,7 @@ from detune import InputError, simulate
 from detune.stores import scenarios
 from detune.stores.logs import writing
 from detune.stores.logs.format import Header
+from detune.stores.logs.parts import LogPlace
 from detune.stores.logs.reading import LogReader
 from detune.stores.rigfile.loading import load_rig
 from detune.work.runs import realtime
@@ -182,7 +183,7 @@ def test_a_stalled_disk_costs_ticks_in_the_log_and_never_holds_the_loop(log, tmp
     monkeypatch.setattr(writing, "SYNC_S", 0)
     monkeypatch.setattr(writing, "QUEUED_TICKS", 10)
     header = Header.of(load_rig(None), "sim", "adaptive", 0)
-    with LogReader(log) as reader, writing.LogWriter(tmp_path / "a", header) as writer:
+    with LogReader(log) as reader, writing.LogWriter(LogPlace(tmp_path / "a"), header) as writer:
         stalled.wait()
         for reading, tick in reader.ticks():
             writer.add(reading, tick)
