@@ -16,15 +16,15 @@ from controller.decision import Decision
 from controller.envelope import Outlook
 from controller.estimate import Estimate
 from controller.forecast import Forecast
-from controller.memory import Spell
+from controller.memory import Spell, spell_at
+from controller.planner import nearest_best
 from controller.tuning import LEAD_S, LOADED_SPEED, OVERDUE_S, RESERVE, RISK, SAME_SPEED, STANDSTILL, WORTH
-
-_TIE = 0.02  # in the logarithm of the cost
 
 
 class Coming(NamedTuple):
     speed: float  # rad/s, never negative
     time: float  # by which it will have been reached, s
+    announced: bool = True
 
     def is_over(self, estimate: Estimate) -> bool:
         reached = math.isclose(abs(estimate.speed), self.speed, rel_tol=SAME_SPEED, abs_tol=STANDSTILL)
@@ -32,49 +32,50 @@ class Coming(NamedTuple):
 
 
 def presumed(estimate: Estimate, spells: tuple[Spell, ...]) -> Coming | None:
-    """The next spell that a sweep is heading for."""
+    """The next spell that a sweep is heading for, or a heavier load that there has been at this speed."""
     speed, rate = abs(estimate.speed), estimate.acceleration * math.copysign(1, estimate.speed)
     ahead = [spell.speed for spell in spells if (spell.speed - speed) * rate > 0]
-    if not (ahead and estimate.belief and estimate.belief.sweeping):
-        return None
-    nearest = min(ahead, key=lambda each: abs(each - speed))
-    return Coming(nearest, estimate.time + (nearest - speed) / rate)
+    if ahead and estimate.belief and estimate.belief.sweeping:
+        nearest = min(ahead, key=lambda each: abs(each - speed))
+        return Coming(nearest, estimate.time + (nearest - speed) / rate, announced=False)
+    spell = spell_at(speed, spells)
+    heavier = spell and spell.load * estimate.stiffness.factor > WORTH * abs(estimate.torque)
+    return Coming(speed, math.inf, announced=False) if heavier else None
 
 
-def ahead_of(outlook: Outlook, coming: Coming, spells: tuple[Spell, ...]) -> Decision | None:
-    """None if the present tones should decide."""
-    now, here, kept = outlook.forecast, outlook.here, outlook.kept
-    speed, left = abs(outlook.estimate.speed), max(coming.time - outlook.estimate.time, 0.1)
+def ahead_of(outlook: Outlook, planned: Decision, coming: Coming, spells: tuple[Spell, ...]) -> Decision:
+    """`planned` is what suits the present tones.
+
+    It stands unless the coming speed gains by another length.
+    """
+    now, speed = outlook.forecast, abs(outlook.estimate.speed)
+    left = max(coming.time - outlook.estimate.time, 0.1)
     if not outlook.may_go_on or (expected := _estimate_at(now, coming.speed, spells)) is None:
-        return None
-    then = Forecast(now.sheet, expected, outlook.lengths, here, now.step)
+        return planned
+    then = Forecast(now.sheet, expected, outlook.lengths, outlook.here, now.step)
     peaks = np.maximum(then.staying(0.0), then.swept(speed / coming.speed, left))
-    safe = outlook.allowed & ((peaks > RESERVE).mean(axis=0) <= RISK)
-    if not safe.any():
-        return None
-    costs = np.where(safe, then.cost, np.inf)
-    place = int(
-        np.where(costs <= costs.min() + _TIE, np.abs(outlook.lengths - outlook.length), np.inf).argmin()
-    )
-    if costs[kept] - costs[place] < math.log(WORTH):
-        place = kept
-    if place == here and then.cost[here] - then.cost.min() > math.log(WORTH):
-        return None  # nothing is gained by waiting here
-    travel = abs(outlook.lengths[place] - outlook.length) / (LOADED_SPEED * now.sheet.screw.max_speed)
-    harmless = now.cost[place] - now.cost[outlook.allowed].min() < math.log(WORTH)
-    # A rising order is crossed most cheaply while it is slow.
-    meeting = now.belief.sweeping and place >= here
-    if harmless or meeting or left < travel + LEAD_S:
-        return reasons.chosen(
-            outlook, outlook.lengths.item(place), f"ready for {coming.speed * 30 / math.pi:.0f} rpm"
-        )
-    return None
+    costs = np.where((peaks > RESERVE).mean(axis=0) <= RISK, then.cost, np.inf)
+    present, place, worth = outlook.place(planned.target), nearest_best(outlook, costs), math.log(WORTH)
+    if costs[outlook.kept] < costs[place] + worth:
+        place = outlook.kept
+    if not (outlook.allowed[place] and costs[present] > costs[place] + worth):
+        return planned
+    # It goes at once if that costs nothing now. An order is also crossed most cheaply while it is slow.
+    softening = now.belief.sweeping and place > present
+    go = now.cost[place] < now.cost[present] + worth or softening
+    if coming.announced:  # or else just in time
+        travel = abs(outlook.lengths[place] - outlook.length) / (LOADED_SPEED * now.sheet.screw.max_speed)
+        go |= left < travel + LEAD_S * (2 if place == outlook.kept else 1)
+    else:  # a guess is not worth a second best, nor turning back in a sweep
+        go &= costs[place] < then.cost.min() + worth and (softening or not now.belief.sweeping)
+    words = f"ready for {coming.speed * 60 / math.tau:.0f} rpm"
+    return reasons.chosen(outlook, outlook.lengths.item(place), words) if go else planned
 
 
 def _estimate_at(now: Forecast, speed: float, spells: tuple[Spell, ...]) -> Estimate | None:
     """By a spell at that speed. With none, the load and the orders grow as the speed squared."""
     estimate, belief = now.estimate, now.belief
-    spell = next((each for each in spells if math.isclose(each.speed, speed, rel_tol=2 * SAME_SPEED)), None)
+    spell = spell_at(speed, spells)
     if speed < STANDSTILL or (spell is None and abs(estimate.speed) < STANDSTILL):
         return None
     growth = 1.0 if spell else max(speed / abs(estimate.speed), 1.0) ** 2

@@ -82,7 +82,7 @@ class Controller:
         self._guard = Guard(sheet)
         self.stress, self._maps = self._guard.stress, MapWatch(sheet)
         self._sensing = sheet  # by which the samples are read
-        self._posterior = Posterior(sheet, memory.series if memory else None)
+        self._posterior = Posterior(sheet, (memory.series, memory.evidence) if memory else None)
         self._spells = Spells(memory.spells) if memory else None
         self._steps = LoadSteps(sheet, memory.step, memory.step_age) if memory else LoadSteps(sheet)
         self._envelope, self._operator = Envelope(sheet, self._steps), Operator()
@@ -116,9 +116,10 @@ class Controller:
 
     def memory(self) -> Callable[[], Memory]:
         """As of now. Another thread may work it out."""
-        series, spells = self._posterior.table.keepsake(), self._spells.known if self._spells else ()
+        series, spells = self._posterior.table.keepsake(), self._spells.to_keep() if self._spells else ()
         step, age = self._steps.peak, self._guard.time - self._steps.seen_at
-        return lambda: Memory(series(), spells, step, age)
+        evidence = self._posterior.evidence()
+        return lambda: Memory(series(), evidence, spells, step, age)
 
     def _act(self, reading: Reading, fresh: bool) -> Tick:
         guard = self._guard
@@ -184,7 +185,7 @@ class Controller:
         self._maps.note(reading.device.connection, reading.samples)
         if self._maps.stale and self._sensing is self._sheet:  # and so is all that was learnt through them
             self._sensing = self._sheet.without_maps()
-            self._posterior, self.estimator = Posterior(self._sensing, () if self._spells else None), None
+            self._posterior, self.estimator = Posterior(self._sensing, ((), ()) if self._spells else None), None
         if self.estimator is None or self._guard.fresh_connection:
             self._forget()
             self.estimator = Estimator(self._sensing, reading.device.sample_rate, self._posterior)
@@ -224,14 +225,18 @@ class Controller:
         if self._operator.mode != "auto":
             wanted = self._operator.decide(outlook)
             return self._operator.worded(self._envelope.admit(wanted, outlook, danger), wanted)
-        return self._envelope.admit(self._ahead(outlook) or self._policy.decide(outlook), outlook, danger)
+        return self._envelope.admit(self._ahead(outlook, self._policy.decide(outlook)), outlook, danger)
 
-    def _ahead(self, outlook: Outlook) -> Decision | None:
-        spells = self._spells.known if self._spells else ()
+    def _ahead(self, outlook: Outlook, planned: Decision) -> Decision:
+        spells = self._spells.known() if self._spells else ()
         if self._announced and self._announced.is_over(outlook.estimate):
             self._announced = None
         coming = self._announced or presumed(outlook.estimate, spells)
-        return ahead_of(outlook, coming, spells) if coming and isinstance(self._policy, Planner) else None
+        return (
+            ahead_of(outlook, planned, coming, spells)
+            if coming and isinstance(self._policy, Planner)
+            else planned
+        )
 
     def _hold(self) -> Tick:
         """The safe state: motor off, position held, and no target kept for later."""

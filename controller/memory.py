@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -29,19 +30,35 @@ class Spell(NamedTuple):
 
 @dataclass(frozen=True)
 class Memory:
-    series: tuple[Series, ...] = ()  # from the table of observations
+    series: tuple[Series, ...] = ()  # from the table of observations: those that a later run can continue,
+    evidence: tuple[Series, ...] = ()  # and those that tell plants apart best
     spells: tuple[Spell, ...] = ()
     step: Twisted = NO_STEP  # the worst that a step in the load has given,
     step_age: float = 0.0  # and for how long the machine has run since, s
 
 
+def spell_at(speed: float, spells: tuple[Spell, ...]) -> Spell | None:
+    return next((each for each in spells if math.isclose(each.speed, speed, rel_tol=2 * SAME_SPEED)), None)
+
+
+def _with(spells: tuple[Spell, ...], spell: Spell) -> tuple[Spell, ...]:
+    return (*(each for each in spells if not spell_at(spell.speed, (each,))), spell)[-MOST_SPELLS:]
+
+
 class Spells:
-    """A spell of this run replaces an earlier run's at that speed."""
+    """Those of this run replace an earlier run's at the same speed, in the memory that it leaves."""
 
     def __init__(self, earlier: tuple[Spell, ...]) -> None:
-        self.known = earlier
-        self._fresh: list[Spell] = []
+        self._earlier = earlier
+        self._fresh: tuple[Spell, ...] = ()
         self._speed, self._since = 0.0, 0.0
+
+    def to_keep(self) -> tuple[Spell, ...]:
+        return reduce(_with, self._fresh, self._earlier)
+
+    def known(self) -> tuple[Spell, ...]:
+        """The first at a speed is the one to go by."""
+        return self._earlier + self._fresh
 
     def note(self, estimate: Estimate) -> None:
         speed, belief = abs(estimate.speed), estimate.belief
@@ -51,8 +68,7 @@ class Spells:
         if not (steady and belief and belief.listened >= MEDIUM_S):
             return
         load = abs(estimate.certain_torque) / estimate.stiffness.factor
-        alike = [each for each in self.known if math.isclose(each.speed, speed, rel_tol=2 * SAME_SPEED)]
-        heaviest = max((each.load for each in alike if each in self._fresh), default=0.0)
+        heaviest = before.load if (before := spell_at(speed, self._fresh)) else 0.0
         if load < (1 - 2 * SAME_SPEED) * heaviest:
             return
         sides = {x.order: SIDES[int(np.median(np.abs(x.forces).argmax(axis=0)))] for x in belief.tones}
@@ -61,6 +77,4 @@ class Spells:
             for tone in estimate.tones
             if tone.order and tone.order in sides and tone.presence != "expected"
         )
-        spell = Spell(speed, max(load, heaviest), orders)
-        self.known = (*(each for each in self.known if each not in alike), spell)[-MOST_SPELLS:]
-        self._fresh = [each for each in (*self._fresh, spell) if each in self.known]
+        self._fresh = _with(self._fresh, Spell(speed, max(load, heaviest), orders))

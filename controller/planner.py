@@ -24,7 +24,7 @@ from controller.tuning import (
     SMALL_STEP,
     WORTH,
 )
-from mechanics.arrays import Bools
+from mechanics.arrays import Bools, Floats
 
 _TIE = 0.02  # in the logarithm of the cost
 _CLEAR_ADVANCE = 0.1  # a share of the length
@@ -142,8 +142,10 @@ def _best_safe(outlook: Outlook) -> Decision:
 
 
 def _best(outlook: Outlook, among: Bools | bool = True) -> int:
-    """The nearest of the best."""
-    costs = np.where(among, outlook.forecast.cost, np.inf)
+    return nearest_best(outlook, np.where(among, outlook.forecast.cost, np.inf))
+
+
+def nearest_best(outlook: Outlook, costs: Floats) -> int:
     return int(
         np.where(costs <= costs.min() + _TIE, np.abs(outlook.lengths - outlook.length), np.inf).argmin()
     )

@@ -1,4 +1,6 @@
-"""A `Rig` of your own, for hardware that does not speak detune's protocol: `python examples/own_backend.py`.
+"""A `Rig` of your own: a DAQ card for the encoders, and a commercial position servo on the screw.
+
+Run it with `python own_backend.py`, or in this folder with `detune run --link py:own_backend:CardRig`.
 
 `Card` stands in for a vendor's library. With such hardware the watchdog, the end stops and the current limit
 are yours to provide, and they must work when this process has died.
@@ -17,11 +19,13 @@ TICK_S = 0.01
 
 
 class Card:
-    """A made-up acquisition card on the default rig at 1500 rpm, with 3.5 N·m at 578 rad/s on the machine."""
+    """A made-up acquisition card and servo on the default rig at 1500 rpm, with 3.5 N·m at 578 rad/s on the
+    machine.
+    """
 
     def __init__(self) -> None:
         self.position_mm = 15.25
-        self.pwm = 0.0
+        self.setpoint_mm: float | None = None  # of its position servo. None stops it
         self._taken = 0
         self._random = np.random.default_rng(0)
 
@@ -29,7 +33,8 @@ class Card:
         """The first sample's number, both encoders' counts since the last call, and the speed in rpm."""
         first, count = self._taken, round(TICK_S * RATE_HZ)
         self._taken += count
-        self.position_mm += 10 * self.pwm * TICK_S
+        if self.setpoint_mm is not None:  # at 10 mm/s
+            self.position_mm += float(np.clip(self.setpoint_mm - self.position_mm, -10 * TICK_S, 10 * TICK_S))
         time = (first + np.arange(count)) / RATE_HZ
         link = 35_437_500 / self.position_mm**3 + 0.2j * 578
         discs = np.linalg.solve([[link - 0.03 * 578**2, -link], [-link, link - 10 * 578**2]], [0, 3.5])
@@ -39,8 +44,8 @@ class Card:
 
 
 class CardRig(detune.Rig):
-    def __init__(self, card: Card) -> None:
-        self._card = card
+    def __init__(self) -> None:
+        self.card = Card()
         self._device: detune.Device | None = None
         self._connections = 0
         self._faults = detune.DeviceFault.NONE
@@ -51,11 +56,11 @@ class CardRig(detune.Rig):
         return self._device
 
     def read(self) -> detune.Reading:
-        first, counts, rpm = self._card.fetch()
+        first, counts, rpm = self.card.fetch()
         motor, machine = counts % COUNTS_PER_REV * (math.tau / COUNTS_PER_REV)
         index = first + np.arange(len(motor), dtype=np.int64)
         samples = detune.Samples(index, motor, machine, np.full(len(motor), rpm * math.tau / 60))
-        status = detune.Status(self._card.position_mm / 1000, permit=not self._faults, faults=self._faults)
+        status = detune.Status(self.card.position_mm / 1000, permit=not self._faults, faults=self._faults)
         return detune.Reading(self._device, samples, status)
 
     def write(self, command: detune.Command) -> None:
@@ -63,7 +68,7 @@ class CardRig(detune.Rig):
             self._faults |= detune.DeviceFault.TRIPPED
         if command.handshake:
             self.open()
-        self._card.pwm = 0.0 if self._faults else command.duty
+        self.card.setpoint_mm = None if self._faults or command.target is None else 1000 * command.target
 
     def home(self) -> None:
         """This card reads an absolute position, so there is nothing to find."""
@@ -72,9 +77,9 @@ class CardRig(detune.Rig):
         self._faults = detune.DeviceFault.NONE
 
     def close(self) -> None:
-        self._card.pwm = 0.0
+        self.card.setpoint_mm = None
 
 
 if __name__ == "__main__":
-    result = detune.run(CardRig(Card()), duration_s=5)
+    result = detune.run(CardRig(), duration_s=5)
     print(f"{result.state} at {result.length_mm:.1f} mm ({result.reason})")

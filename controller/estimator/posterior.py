@@ -14,22 +14,24 @@ from controller.estimator import prior
 from controller.estimator.likelihood import Likelihood
 from controller.estimator.recall import Recall
 from controller.estimator.sampler import sample
-from controller.estimator.table import Series, Table, best
-from controller.tuning import MEASURED_WITHIN, MISFIT, MOST_SERIES, ONSET_GROWTH, REFIT_S, SAMPLES
+from controller.estimator.table import Series, Table
+from controller.tuning import MEASURED_WITHIN, MISFIT, ONSET_GROWTH, REFIT_S, SAMPLES
 from mechanics.arrays import Complexes, Floats
 from mechanics.twist_limit import Stiffer, points
 from vibration.steps import Steps, finish
 
 _ROWS_A_STEP = 24
 
+Earlier = tuple[tuple[Series, ...], tuple[Series, ...]]
+
 
 class Posterior:
     """It outlasts a connection, and its random numbers are seeded, so that a replay is exact."""
 
-    def __init__(self, sheet: DataSheet, earlier: tuple[Series, ...] | None = None) -> None:
-        """`earlier` are the series of earlier runs, if the rig has a memory."""
+    def __init__(self, sheet: DataSheet, earlier: Earlier | None = None) -> None:
+        """With a memory, `earlier` has its series and its evidence."""
         self._sheet, self._random = sheet, np.random.default_rng(0)
-        self.table = Table(earlier)
+        self.table = Table(earlier[0] if earlier else None)
         half = self._random.standard_normal((prior.dimensions(sheet), SAMPLES // 2))
         self._prior = np.hstack((half, -half))
         self._common = prior.spread(SAMPLES)
@@ -44,9 +46,9 @@ class Posterior:
         self.surely_stiffer = self._surely_stiffer(self.plants)
         self._summary: tuple[tuple[Plants, float], Stiffness] | None = None
         self._recall: Recall | None = None
-        if earlier:
-            evidence = best(list(earlier), MOST_SERIES)
-            self._recall = Recall(sheet, earlier, finish(self._sample(evidence)) if evidence else self.plants)
+        if earlier and any(earlier):
+            plants = finish(self._sample([*earlier[1]])) if earlier[1] else self.plants
+            self._recall = Recall(sheet, *earlier, plants)
 
     def update(self, now: float) -> Iterator[None]:
         """Each `yield` ends a step of the work."""
@@ -68,6 +70,10 @@ class Posterior:
             forces |= {key: drawn[:, n] * self._still_to_come(table[key]) for n, key in enumerate(keys)}
             yield
         self.plants, self.forces, self._sized = plants, forces, table
+
+    def evidence(self) -> tuple[Series, ...]:
+        """For a later run. A run that has measured nothing hands on what it was given."""
+        return tuple(self.table.evidence()) or (self._recall.evidence if self._recall else ())
 
     def stiffness(self, formula: float) -> Stiffness:
         """Where the data sheet gives `formula`."""

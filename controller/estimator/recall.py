@@ -16,9 +16,15 @@ from controller.tuning import MOST_ROWS, RECALLED_MISFIT, SAME_SPEED, SHORT_S
 
 
 class Recall:
-    def __init__(self, sheet: DataSheet, earlier: tuple[Series, ...], plants: Plants) -> None:
-        """`plants` are those that the `earlier` series leave possible."""
-        self._sheet, self._earlier, self._plants = sheet, earlier, plants
+    def __init__(
+        self, sheet: DataSheet, earlier: tuple[Series, ...], evidence: tuple[Series, ...], plants: Plants
+    ) -> None:
+        """`plants` are those that the `evidence` leaves possible.
+
+        It counts once a tone has been seen to agree.
+        """
+        self._sheet, self._earlier, self.evidence, self._plants = sheet, earlier, evidence, plants
+        self._is_borne_out = False
         self._tested: dict[Hashable, Series] = {}
 
     def update(self, table: Table) -> Iterator[None]:
@@ -31,6 +37,10 @@ class Recall:
             joined = self._agreeing(fresh, candidates) if candidates else None
             if (joined or fresh).rows != series.rows:
                 table.open[key] = joined or fresh
+            if joined and fresh.rows[-1].seen and not self._is_borne_out:
+                self._is_borne_out = True
+                for old in self.evidence:
+                    table.archive(old)
             self._tested[key] = table.open[key]
             if candidates:
                 yield

@@ -130,13 +130,13 @@ class Table:
         if series.weight:
             alike = [other for other in self.closed if _alike(other.rows[-1], series.rows[-1])]
             better = max((series, *alike), key=lambda each: each.weight)
-            self.closed = best(
+            self.closed = _best(
                 [better, *(other for other in self.closed if other not in alike)], MOST_SERIES // 2
             )
 
     def evidence(self) -> list[Series]:
         """Those that tell plants apart best."""
-        live = best(list(self.open.values()), MOST_SERIES - min(len(self.closed), 2))
+        live = _best(list(self.open.values()), MOST_SERIES - min(len(self.closed), 2))
         past = [old for old in self.closed if not any(_repeats(old, new) for new in live)]
         return live + past[: MOST_SERIES - len(live)]
 
@@ -197,5 +197,5 @@ def _repeats(old: Series, new: Series) -> bool:
     return len(old.rows) == 1 and any(row.seen and _alike(row, old.rows[0]) for row in new.rows)
 
 
-def best(series: list[Series], count: int) -> list[Series]:
+def _best(series: list[Series], count: int) -> list[Series]:
     return sorted((each for each in series if each.weight), key=lambda each: -each.weight)[:count]

@@ -31,15 +31,19 @@ class _Row(_Model):
     frequency_rad_s: PositiveFloat
     twist_rad: _Pair
     mean_rad: _Pair
-    noise_rad: tuple[PositiveFloat, PositiveFloat]
+    noise_rad: tuple[NonNegativeFloat, NonNegativeFloat]
     slack: NonNegativeFloat
     seen: bool
+    steady: bool
+    still: bool
 
     @classmethod
     def of(cls, row: Row) -> "_Row":
         twist, mean = ((x.real, x.imag) for x in row.phasors)
         values = row.duration, row.formula, row.wind_up, row.s.real, row.s.imag, twist, mean, row.noise
-        return cls.model_validate(dict(zip(cls.model_fields, (*values, row.slack, row.seen), strict=True)))
+        return cls.model_validate(
+            dict(zip(cls.model_fields, (*values, row.slack, row.seen, row.steady, row.still), strict=True))
+        )
 
     def build(self) -> Row:
         place = EARLIER, self.duration_s, self.stiffness_nm_rad, self.wind_up_rad
@@ -47,7 +51,7 @@ class _Row(_Model):
             complex(self.growth_per_s, self.frequency_rad_s),
             (complex(*self.twist_rad), complex(*self.mean_rad)),
         )
-        return Row(*place, s, phasors, self.noise_rad, self.slack, self.seen)
+        return Row(*place, s, phasors, self.noise_rad, self.slack, self.seen, self.steady, self.still)
 
 
 class _Series(_Model):
@@ -55,7 +59,24 @@ class _Series(_Model):
     error_rad: _Pair
     likely_error_rad: _Pair
     forced: bool
+    free: bool
     rows: Annotated[list[_Row], Field(min_length=1)]
+
+    @classmethod
+    def of(cls, x: Series) -> "_Series":
+        rows = [*map(_Row.of, x.rows)]
+        return cls(
+            order=x.order,
+            error_rad=x.error,
+            likely_error_rad=x.likely,
+            forced=x.forced,
+            free=x.free,
+            rows=rows,
+        )
+
+    def build(self) -> Series:
+        rows = tuple(row.build() for row in self.rows)
+        return Series(rows, self.order, self.error_rad, self.likely_error_rad, self.forced, self.free)
 
 
 class _Spell(_Model):
@@ -66,6 +87,7 @@ class _Spell(_Model):
 
 class _Learnt(_Model):
     series: list[_Series]
+    evidence: list[_Series]
     spells: list[_Spell]
     step_twist_rad: NonNegativeFloat
     step_stiffness_nm_rad: PositiveFloat
@@ -78,16 +100,8 @@ class _Unusable(Exception):
 
 def as_text(memory: Memory, rig: LoadedRig) -> str:
     learnt = _Learnt(
-        series=[
-            _Series(
-                order=x.order,
-                error_rad=x.error,
-                likely_error_rad=x.likely,
-                forced=x.forced,
-                rows=[*map(_Row.of, x.rows)],
-            )
-            for x in memory.series
-        ],
+        series=[*map(_Series.of, memory.series)],
+        evidence=[*map(_Series.of, memory.evidence)],
         spells=[_Spell(speed_rad_s=x.speed, load_nm=x.load, orders=[*x.orders]) for x in memory.spells],
         step_twist_rad=memory.step.twist,
         step_stiffness_nm_rad=memory.step.formula,
@@ -105,10 +119,8 @@ def from_text(text: str) -> Memory:
         raise ValueError("its checksum is wrong")
     learnt = _Learnt.model_validate(document["learnt"])
     return Memory(
-        tuple(
-            Series(tuple(row.build() for row in x.rows), x.order, x.error_rad, x.likely_error_rad, x.forced)
-            for x in learnt.series
-        ),
+        tuple(x.build() for x in learnt.series),
+        tuple(x.build() for x in learnt.evidence),
         tuple(Spell(x.speed_rad_s, x.load_nm, tuple(map(Order._make, x.orders))) for x in learnt.spells),
         Twisted(learnt.step_twist_rad, learnt.step_stiffness_nm_rad),
         learnt.step_age_s,
@@ -149,6 +161,8 @@ def _usable(path: Path, rig: LoadedRig) -> Memory:
             )
         memory, ours = from_text(text), _identity(rig)
         differing = [f"[{name}]" for name in ours if ours[name] != document["rig"][name]]
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, RecursionError):

@@ -64,7 +64,7 @@ def drive(text, choose, seconds, inform=None):
     """The peak stress over the allowable, the true lengths, and every tick."""
 
     class Hostile:
-        def __init__(self, sheet):
+        def __init__(self):
             self.random = np.random.default_rng(5)
 
         def decide(self, outlook):

@@ -66,9 +66,9 @@ def test_a_full_disk_leaves_every_file_as_it_was(rig_file, tmp_path, monkeypatch
 
 
 def test_running_out_of_memory_is_a_message(detune, monkeypatch):
-    def exhausted(*arguments):
+    def exhausted(*arguments, **options):
         raise MemoryError
 
-    monkeypatch.setattr("detune.work.runs.simulation.simulate_rig", exhausted)
+    monkeypatch.setattr("detune.api.runs.simulate_rig", exhausted)
     result = detune("simulate")
     assert (result.exit_code, "not enough memory" in result.stderr) == (2, True)

@@ -1,12 +1,16 @@
 """`examples/test_my_rig.py` is collected with the other tests. This runs the other example."""
 
 import runpy
+import sys
+import threading
 from functools import partial
 from pathlib import Path
 
 import pytest
 
 import detune
+from detune.stores.rigfile.loading import load_rig
+from detune.work.device.connect import make_rig
 from detune.work.runs import realtime
 from detune.work.runs.timing import Pacer
 
@@ -25,17 +29,16 @@ def test_a_backend_of_ones_own_is_retuned(capsys):
 
 def test_the_motor_stops_when_the_backend_raises():
     example = runpy.run_path(str(EXAMPLE))
-    card = example["Card"]()
 
     class Failing(example["CardRig"]):
         def read(self):
-            if card.pwm:
+            if self.card.setpoint_mm:
                 raise OSError("the card has gone")
             return super().read()
 
     with pytest.raises(OSError, match="gone"):
-        detune.run(Failing(card), duration_s=5)
-    assert card.pwm == 0
+        detune.run(rig := Failing(), duration_s=5)
+    assert rig.card.setpoint_mm is None
 
 
 def test_the_public_names_are_exactly_those_in_the_manual():
@@ -48,6 +51,44 @@ def test_the_public_names_are_exactly_those_in_the_manual():
 def test_out_of_real_time_the_duration_is_counted_in_ticks(clock):
     example = runpy.run_path(str(EXAMPLE))
     started = clock()
-    result = detune.run(example["CardRig"](example["Card"]()), duration_s=3, realtime=False)
+    result = detune.run(example["CardRig"](), duration_s=3, realtime=False)
     assert (result.timing.ticks, result.timing.missed_deadlines, result.duration_s) == (300, 0, 3)
     assert clock() == started
+
+
+def test_the_commands_reach_a_rig_of_ones_own(answer, monkeypatch):
+    monkeypatch.chdir(EXAMPLE.parent)
+    monkeypatch.setattr("sys.path", [*sys.path])
+    link = "--link", "py:own_backend:CardRig"
+    assert answer("run", *link, "--duration", 4)["state"] == "supercritical"
+    assert answer("move", *link, "--length-mm", 14, "--while-turning")["length_mm"] == pytest.approx(
+        14, abs=0.06
+    )
+
+
+@pytest.mark.parametrize(
+    ("link", "cause"),
+    [
+        ("py:own_backend.py:CardRig", "py:MODULE:CLASS"),
+        ("py:nowhere:Rig", "No module named 'nowhere'"),
+        ("py:own_backend:Card", "not a subclass"),
+        ("py:detune:Rig", "abstract"),
+    ],
+)
+def test_a_rig_that_cannot_be_made_is_bad_input(link, cause, monkeypatch):
+    monkeypatch.chdir(EXAMPLE.parent)
+    monkeypatch.setattr("sys.path", [*sys.path])
+    with pytest.raises(detune.InputError, match=cause):
+        make_rig(link, load_rig(None))
+
+
+def test_it_runs_until_it_is_stopped():
+    stop = threading.Event()
+
+    def policy(estimate, length_m):
+        if estimate.time_s > 1:
+            stop.set()
+        return length_m
+
+    rig = runpy.run_path(str(EXAMPLE))["CardRig"]()
+    assert 1 < detune.run(rig, stop=stop, policy=policy, realtime=False).duration_s < 2

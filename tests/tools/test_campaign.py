@@ -50,7 +50,7 @@ def judged(monkeypatch):
                 tick = super().tick(reading)
                 return tick._replace(command=replace(tick.command, duty=duty * (tick.time < 1.5)), fault=None)
 
-        def make(sheet, policy, rig):
+        def make(sheet, policy, rig, memory):
             return (Controller if policy == "fixed" else ByHand)(sheet, None)
 
         monkeypatch.setattr("detune.work.runs.simulation.make_controller", make)

@@ -259,3 +259,23 @@ def day(rig: RandomRig) -> Spells:
         power = rig.pick((0, 1, 2))  # of the speed, that its strength goes with
         rig.excite(tone, [[time, rpm and tone.amplitude * (rpm / top) ** power] for time, rpm, _ in points])
     return tuple(spells)
+
+
+def any_duty(rig: RandomRig) -> Spells:
+    return (steady, steady, hidden_order, hidden_order, wrong_factor, day)[int(rig.random.integers(6))](rig)
+
+
+def as_it_was(rig: RandomRig) -> None:
+    """The same rig file, but another machine, or this one before it changed. As a rule it was the gentler."""
+    scenario, change = rig.scenario, rig.pick((0, 1, 2, 3))
+    if change in (0, 1):
+        for tone in scenario["excitation"]:
+            weaker = rig.between(0.03, 0.7)
+            tone["amplitude_nm"] = [[time, weaker * torque] for time, torque in tone["amplitude_nm"]]
+    if change in (0, 2):
+        scenario["stiffness_factor"] = max(scenario["stiffness_factor"] * rig.between(0.25, 1.3), 0.5)
+    if change in (0, 3):
+        scenario["machine_inertia_factor"] *= rig.between(0.4, 2.5)
+        scenario["motor_inertia_factor"] *= rig.between(0.7, 1.4)
+    if change == 0 and rig.chance(0.5):
+        scenario["encoder_seed"] += 1

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -26,6 +28,7 @@ CLEAR_STATES = ("watching", "supercritical", "straddling", "subcritical")
 class Case:
     text: str  # of the rig file
     spells: Spells
+    earlier: str | None = None  # the rig file of a run whose memory this one is given
 
 
 def judge(case: Case, number: int) -> Outcome:
@@ -36,7 +39,11 @@ def judge(case: Case, number: int) -> Outcome:
         traces.append(Trace._make(column[::KEPT_SAMPLES].copy() for column in trace))
         overstressed.extend(trace.time[trace.stress > setup.coupling.allowable_stress][::10].tolist())
 
-    result = simulate_rig(rig, seed=number, watch=keep)
+    with TemporaryDirectory() as folder:
+        memory = Path(folder, "memory.json") if case.earlier else None
+        if case.earlier:
+            simulate_rig(parse_rig(case.earlier, "the earlier run"), seed=number, memory=memory)
+        result = simulate_rig(rig, seed=number, watch=keep, memory=memory)
     trace = Trace._make(map(np.concatenate, zip(*traces, strict=True)))
     misses = [*_harm(rig, result, overstressed), *_dishonest(setup, result, trace)]
     if not case.spells and result.truth.screw_travel_mm:

@@ -18,6 +18,7 @@ class Kind(NamedTuple):
     cases: int  # in a range of a thousand
     heaviest: float = 3.0  # machine, kg·m²
     apart: bool = False  # it is no part of that range, and is run by its name
+    earlier: Callable[[RandomRig], None] | None = None  # makes the rig that left it a memory
 
 
 KINDS = {
@@ -36,6 +37,8 @@ KINDS = {
     "unstated": Kind(duties.unstated, 80),
     "line": Kind(duties.shaft_line, 200, 0.5, apart=True),
     "lumped": Kind(partial(duties.shaft_line, stated=False), 200, 0.5, apart=True),
+    "again": Kind(duties.any_duty, 100, 0.3, apart=True, earlier=lambda rig: None),
+    "changed": Kind(duties.any_duty, 200, 0.3, apart=True, earlier=duties.as_it_was),
 }
 
 
@@ -43,7 +46,10 @@ def draw(kind: str, number: int) -> Case:
     rig = RandomRig(np.random.default_rng([list(KINDS).index(kind), number]), KINDS[kind].heaviest)
     spells = KINDS[kind].duty(rig)
     rig.scenario["title"] = f"{kind} {number}"
-    return Case(rig.text(), spells)
+    text = rig.text()
+    if earlier := KINDS[kind].earlier:
+        earlier(rig)
+    return Case(text, spells, rig.text() if earlier else None)
 
 
 def outcome(kind: str, number: int) -> Outcome:

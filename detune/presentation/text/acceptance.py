@@ -28,7 +28,7 @@ def table(found: Acceptance) -> list[tuple[str, str, str]]:
         (
             check.check,
             "FAILED" if check.remedy else "passed",
-            ". ".join(filter(None, (check.found, check.remedy))),
+            f"{check.found.rstrip('.')}. {check.remedy}" if check.remedy else check.found,
         )
         for check in found.checks
     ]

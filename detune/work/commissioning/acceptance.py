@@ -7,9 +7,13 @@ from controller import DataSheet, Outlook, Tick
 from detune.stores.progress import Check
 from detune.stores.rigfile.table import MM, MPA
 from detune.work.commissioning.result import CalibrationResult, IdentificationResult
+from detune.work.commissioning.stiffness import NOTHING
 from detune.work.runs.result import RunResult
 from mechanics.adjustable import AdjustableCoupling
 
+_UNMEASURED = (
+    "Springs that are stiffer than their formula trip late. Try `detune identify`, with larger steps."
+)
 MOST_MISSED = 0.02  # of the deadlines
 
 
@@ -74,14 +78,23 @@ def of_stiffness(found: IdentificationResult) -> list[Check]:
         if found.warnings
         else words or "not measured"
     )
-    return [checked("stiffness", words, found.done, f"{found.message} `detune identify` has more options.")]
+    # If nothing rang, the closed loop may still measure it.
+    return [checked("stiffness", words, found.message in (None, NOTHING), found.message or "")]
 
 
 def of_run(result: RunResult, sheet: DataSheet) -> list[Check]:
+    known = not isinstance(sheet.coupling, AdjustableCoupling) or bool(sheet.coupling.measured)
+    factor = (
+        "not measured"
+        if result.stiffness_factor is None
+        else f"{result.stiffness_factor:.2f} of the formula's"
+    )
+    stiffness = checked("stiffness in closed loop", factor, bool(result.stiffness_factor), _UNMEASURED)
     allowable, timing = sheet.coupling.allowable_stress / MPA, result.timing
     stress, sudden = result.peak_stress_mpa, result.sudden_torque_nm
     place = "" if result.length_mm is None else f" at {result.length_mm:.1f} mm"
     return [
+        *[stiffness] * (not known),
         checked(
             "closed loop",
             f"{result.state}{place} after {result.duration_s:.0f} s ({result.reason})",
@@ -89,7 +102,7 @@ def of_run(result: RunResult, sheet: DataSheet) -> list[Check]:
             " ".join(result.warnings) or "See docs/troubleshooting.md.",
         ),
         checked(
-            "stress",
+            "peak stress",
             "not measured" if stress is None else f"{stress:.0f} MPa at worst, of {allowable:.0f} allowed",
             stress is not None and stress <= allowable,
             "Inspect the springs.",

@@ -60,21 +60,25 @@ class SimulatedOperator:
         start = bench.unplanned_from
         strength = self._sheet.springs(bench.screw.length if bench.screw else 0.0).permissible_torque()
         momentum = bench.setup.drivetrain.machine_inertia * abs(speed - scenario.speed.at(start))
-        end = start + max(momentum / (_RAMP_SHARE * strength), _LEAST_RAMP_S)
-        loads = [(end, stated.load.at(when) * (task == "work"))]
+        # The load comes off before the speed changes, and on after that.
+        unloaded = start + _LEAST_RAMP_S * bool(scenario.load.at(start))
+        end = unloaded + max(momentum / (_RAMP_SHARE * strength), _LEAST_RAMP_S)
+        loads = [(unloaded, 0.0), (end, 0.0)]
+        if task == "work":
+            loads.append((end + _LEAST_RAMP_S, stated.load.at(when)))
         if task == "steps":
             size = (
                 _STEP_SHARE
                 * self._sheet.springs(getattr(self._sheet.coupling, "max_length", 0)).permissible_torque()
             )
             loads += [(end + n * _STEP_S, size * ((n + after) % 2)) for n in range(200) for after in (0, 1)]
-        scenario.speed.go_on(start, [(end, speed)])
+        scenario.speed.go_on(start, [(unloaded, scenario.speed.at(start)), (end, speed)])
         scenario.load.go_on(start, loads)
         for tone, own in zip(scenario.excitations, stated.excitations, strict=True):
-            tone.amplitude.go_on(start, [(end, own.amplitude.at(when) * (task != "rest"))])
+            tone.amplitude.go_on(start, [(start + _LEAST_RAMP_S, own.amplitude.at(when) * (task != "rest"))])
             if tone.frequency and own.frequency:
                 tone.frequency.go_on(start, [(end, own.frequency.at(when))])
-        return end - bench.time + 1.0
+        return end - bench.time + 1.0 + _LEAST_RAMP_S * (task == "work")
 
 
 def console_path(port: str) -> Path:

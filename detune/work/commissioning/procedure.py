@@ -140,9 +140,9 @@ class Commissioning:
         self._progress.text = self._rig.text
 
     def _check_link(self) -> list[Check]:
-        if self._rehearsal:  # whose machine is running, and may be on a resonance
-            with self._at("rest"):
-                pass
+        if wait := self._operator.begin("rest", _TASKS["rest"]):
+            with opened(self._backend) as device:
+                Ticker(self._backend, device, data_sheet(self._rig).tick).listen(wait)
         found = examine(self._backend, self._rig)
         return [Check(**vars(finding)) for finding in found if finding.check not in _LATER]
 

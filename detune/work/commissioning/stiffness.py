@@ -19,7 +19,7 @@ from detune.work.runs.priority import real_time
 from mechanics.adjustable import AdjustableCoupling
 
 MOST_STEPS, DWELLS_S = 40, (1.0, 60.0)
-_NOTHING = "Nothing could be measured. Step the load once or twice in every dwell, or raise --dwell-s."
+NOTHING = "Nothing could be measured. Step the load once or twice in every dwell, or raise --dwell-s."
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def identify(
     curve = fit_curve(stops, formula, ticker.device.sample_rate, rig.file.screw.backlash_mm * MM)
     curve = checked(curve, stops, formula, ticker.device.sample_rate, load)
     table = _table(curve) if curve.done else {}
-    failure = failure or curve.message or (None if table else _NOTHING)
+    failure = failure or curve.message or (None if table else NOTHING)
     return Recommendation(replace(curve, done=not failure, message=failure), table, halt)
 
 

@@ -2,9 +2,7 @@
 
 import re
 import signal
-import subprocess
-import sys
-from contextlib import ExitStack
+import time
 
 import numpy as np
 import pytest
@@ -44,20 +42,6 @@ def page(browser):
     assert wrongs == []
 
 
-@pytest.fixture
-def launch():
-    with ExitStack() as stack:
-
-        def start(*arguments):
-            command = [sys.executable, "-m", "detune", *arguments]
-            process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
-
-        yield start
-
-
 def shows(page, element, text):
     page.locator(element, has_text=text).first.wait_for()
 
@@ -76,13 +60,17 @@ def test_the_page_follows_a_retune_shows_a_fault_and_goes_stale_when_the_run_end
     shows(page, "#banner.bad", "tachometer")
     run.terminate()
     shows(page, "#banner.stale", "Stale")
+    shows(page, "#banner.stale.bad", "tachometer")
     assert (page.locator("main.stale").count(), run.wait()) == (1, 1)
 
 
-def test_the_page_marks_a_lost_link_and_its_return(page, launch, rig_file):
-    rig = rig_file(RESONANCE)
-    emulator = launch("emulate", rig, "--link", "serial")
-    run = launch("run", rig, "--link", emulator.stdout.readline().strip(), "--live")
+@pytest.mark.parametrize("framing", ["serial", "can"])
+def test_the_page_goes_through_a_lost_link_and_a_latched_fault_to_its_reset(page, launch, rig_file, framing):
+    jam = '[[scenario.fault]]\nkind = "jammed_screw"\ntime_s = 12'
+    rig, token = rig_file(RESONANCE + jam), rig_file("secret\n", "token")
+    emulator = launch("emulate", rig, "--link", framing)
+    jammed = time.monotonic() + 15
+    run = launch("run", rig, "--link", emulator.stdout.readline().strip(), "--token-file", token)
     page.goto(run.stderr.readline())
     shows(page, "#banner.good", "Safe")
     emulator.send_signal(signal.SIGSTOP)
@@ -91,11 +79,26 @@ def test_the_page_marks_a_lost_link_and_its_return(page, launch, rig_file):
     emulator.send_signal(signal.SIGCONT)
     shows(page, "main:not(.stale) #link", "up")
 
+    page.click("#hold")
+    shows(page, "#answer.refused", "token")
+    page.fill("#token", "secret")
+    page.click("#hold")
+    shows(page, "#mode", "hold")
+    shows(page, "#banner", "supercritical")
+    time.sleep(max(jammed - time.monotonic(), 0))
+    page.fill("#length_mm", "40")
+    page.click("#manual")
+    shows(page, "#banner.bad", "stall")
+    shows(page, "#advice", "reset")
+    assert page.locator("#meter").is_hidden()
+    page.click("#reset")
+    shows(page, "#banner:not(.bad)", "supercritical")  # and the move that jammed is not resumed
+
 
 def test_markup_stays_text_in_reports(page, detune, rig_file, tmp_path):
     path = rig_file(RESONANCE.replace("duration_s = 300", "duration_s = 2"))
-    time = np.arange(3000) / 1000
-    table = np.column_stack((time, 100 + np.sin(200 * time)))
+    times = np.arange(3000) / 1000
+    table = np.column_stack((times, 100 + np.sin(200 * times)))
     np.savetxt(tmp_path / "a.csv", table, "%.6f", ",", header=f"time,{MARKUP}", comments="")
     for number, command in enumerate(
         [("simulate", path), *((name, tmp_path / "a.csv", "--speed", 2) for name in ("estimate", "identify"))]

@@ -7,8 +7,8 @@ from unittest.mock import Mock
 
 import pytest
 
-from detune.presentation.text.status_line import repeated
 from detune.work.runs import priority
+from detune.work.runs.background import repeated
 
 linux = pytest.mark.skipif(not hasattr(os, "SCHED_FIFO"), reason="these are Linux's calls")
 
@@ -27,7 +27,7 @@ def test_the_loop_and_its_helpers_are_raised_and_put_back(system):
         return {call.args[0]: call.args[2].sched_priority for call in system.sched_setscheduler.mock_calls}
 
     with repeated(lambda: None, 60), ExitStack() as restore:
-        helper = next(thread.native_id for thread in threading.enumerate() if "display" in thread.name)
+        helper = next(thread.native_id for thread in threading.enumerate() if "helper" in thread.name)
         assert priority.ask_linux(10, restore) is None
         assert (levels()[0], levels()[helper]) == (10, 9)
     assert set(levels().values()) == {0}
