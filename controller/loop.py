@@ -185,7 +185,10 @@ class Controller:
         self._maps.note(reading.device.connection, reading.samples)
         if self._maps.stale and self._sensing is self._sheet:  # and so is all that was learnt through them
             self._sensing = self._sheet.without_maps()
-            self._posterior, self.estimator = Posterior(self._sensing, ((), ()) if self._spells else None), None
+            self._posterior, self.estimator = (
+                Posterior(self._sensing, ((), ()) if self._spells else None),
+                None,
+            )
         if self.estimator is None or self._guard.fresh_connection:
             self._forget()
             self.estimator = Estimator(self._sensing, reading.device.sample_rate, self._posterior)

@@ -12,7 +12,7 @@ from controller.datasheet import DataSheet
 from controller.estimate import Stiffness
 from controller.estimator import prior
 from controller.estimator.likelihood import Likelihood
-from controller.estimator.recall import Recall
+from controller.estimator.recall import Recall, unverified
 from controller.estimator.sampler import sample
 from controller.estimator.table import Series, Table
 from controller.tuning import MEASURED_WITHIN, MISFIT, ONSET_GROWTH, REFIT_S, SAMPLES
@@ -68,6 +68,10 @@ class Posterior:
             keys, waiting = waiting[:count], waiting[count:]
             drawn = Likelihood(self._sheet, [table[key] for key in keys]).forces(plants, self._random)
             forces |= {key: drawn[:, n] * self._still_to_come(table[key]) for n, key in enumerate(keys)}
+            if keys := [key for key in keys if table[key].rows[0].is_recalled]:
+                changes = Likelihood(self._sheet, [unverified(table[key]) for key in keys])
+                drawn = changes.forces(plants, self._random)
+                forces |= {key: forces[key] + drawn[:, n] for n, key in enumerate(keys)}
             yield
         self.plants, self.forces, self._sized = plants, forces, table
 

@@ -8,21 +8,20 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from controller.belief import Plants
 from controller.datasheet import DataSheet
 from controller.estimator.likelihood import Likelihood
 from controller.estimator.table import Series, Table
-from controller.tuning import MOST_ROWS, RECALLED_MISFIT, SAME_SPEED, SHORT_S
+from controller.tuning import MODEL_ERROR, MOST_ROWS, RECALLED_MISFIT, SAME_SPEED, SHORT_S
 
 
 class Recall:
     def __init__(
         self, sheet: DataSheet, earlier: tuple[Series, ...], evidence: tuple[Series, ...], plants: Plants
     ) -> None:
-        """`plants` are those that the `evidence` leaves possible.
-
-        It counts once a tone has been seen to agree.
-        """
+        """`plants` are those that the `evidence` leaves possible. It counts once the largest tone agrees."""
         self._sheet, self._earlier, self.evidence, self._plants = sheet, earlier, evidence, plants
         self._is_borne_out = False
         self._tested: dict[Hashable, Series] = {}
@@ -37,14 +36,15 @@ class Recall:
             joined = self._agreeing(fresh, candidates) if candidates else None
             if (joined or fresh).rows != series.rows:
                 table.open[key] = joined or fresh
-            if joined and fresh.rows[-1].seen and not self._is_borne_out:
-                self._is_borne_out = True
-                for old in self.evidence:
-                    table.archive(old)
             self._tested[key] = table.open[key]
             if candidates:
                 yield
         self._tested = {key: series for key, series in self._tested.items() if key in table.open}
+        seen = [series for series in table.open.values() if series.rows[-1].seen]
+        if seen and not self._is_borne_out and max(seen, key=_size).rows[0].is_recalled:
+            self._is_borne_out = True
+            for old in self.evidence:
+                table.archive(old)
 
     def _candidates(self, fresh: Series) -> list[Series]:
         """Each with the rows for which `fresh` has room: those at the stiffest and the softest come first."""
@@ -62,9 +62,28 @@ class Recall:
         return found
 
     def _agreeing(self, fresh: Series, candidates: list[Series]) -> Series | None:
-        joined = [replace(old, rows=old.rows + fresh.rows) for old in candidates]
-        both = [*candidates, *joined]
-        misfits = Likelihood(self._sheet, both).misfits(self._plants) * [2 * len(x.rows) for x in both]
-        added = (misfits[len(joined) :] - misfits[: len(joined)]) / (2 * len(fresh.rows))
+        """The first row must agree by itself: later ones cannot outvote a change that it has shown."""
+        counts = 0, 1, len(fresh.rows)
+        tried = [replace(old, rows=old.rows + fresh.rows[:count]) for count in counts for old in candidates]
+        misfits = Likelihood(self._sheet, tried).misfits(self._plants) * [len(x.rows) for x in tried]
+        alone, first, whole = misfits.reshape(3, -1)
+        added = np.maximum(first - alone, (whole - alone) / len(fresh.rows))
+        joined = tried[-len(candidates) :]
         agreeing = [each for each, misfit in zip(joined, added, strict=True) if misfit < RECALLED_MISFIT]
         return max(reversed(agreeing), key=lambda each: len(each.rows), default=None)
+
+
+def _size(series: Series) -> float:
+    return max(map(abs, series.rows[-1].phasors))
+
+
+def unverified(series: Series) -> Series:
+    """Its torque is the change that this run's rows could have missed and still have agreed."""
+    rows = []
+    for row in series.fresh().rows:
+        twist, mean = (
+            RECALLED_MISFIT**0.5 * math.hypot(n, MODEL_ERROR * abs(x))
+            for n, x in zip(row.noise, row.phasors, strict=True)
+        )
+        rows.append(row._replace(phasors=(0j, 0j), noise=(twist, mean), seen=False))
+    return Series(tuple(rows), series.order, forced=True)
