@@ -38,19 +38,10 @@ pins: .venv/.core
 	@$(BIN)/python -m tools.pico pins -- '$(LINK)'
 
 campaign: .venv/.core
-	$(BIN)/python -m tools.$@ $(ARGS)
+	$(BIN)/python -m tools.campaign control $(ARGS)
 
-safety-campaign: .venv/.core
-	$(BIN)/python -m tools.safety_campaign $(ARGS)
-
-slips-campaign: .venv/.core
-	$(BIN)/python -m tools.slips_campaign $(ARGS)
-
-design-check: .venv/.core
-	$(BIN)/python -m tools.design_check $(ARGS)
-
-recordings-check: .venv/.core
-	$(BIN)/python -m tools.recordings_check $(ARGS)
+safety-campaign slips-campaign design-check recordings-check: .venv/.core
+	$(BIN)/python -m tools.campaign $(firstword $(subst -, ,$@)) $(ARGS)
 
 scoreboard validation picture bench: .venv/.dev
 	$(BIN)/python -m tools.$@ $(ARGS)

@@ -15,10 +15,10 @@ from detune.work.runs.truth import Judge, held_still
 from sim.bench import Bench
 from sim.encoder import ErrorMap
 from tools.campaign.__main__ import main
-from tools.campaign.judge import Case, judge
-from tools.campaign.kinds import KINDS, draw
-from tools.campaign.outcome import Miss, Outcome, summary
-from tools.campaign.physics import Duty, Tone
+from tools.campaign.control.judge import COVERED, NEAR_THE_BEST, NO_HARM, STAYS, TOLD_ONCE, Case, judge
+from tools.campaign.control.kinds import KINDS, draw
+from tools.campaign.control.physics import Duty, Tone
+from tools.campaign.verdicts import Verdict, tally
 
 STIFFER = "stiffness_factor = 1.5"  # so that the device's twist limit does not save the springs
 # Order 4 resonates at 17.2 mm.
@@ -55,7 +55,7 @@ def judged(monkeypatch):
 
         monkeypatch.setattr("detune.work.runs.simulation.make_controller", make)
         found = judge(Case(text, spells), 0)
-        return {miss for miss, _ in found.misses} - {Miss.UNCOVERED}, found.judged
+        return {x.claim for x in found if not x.kept} - {COVERED}, NEAR_THE_BEST in {x.claim for x in found}
 
     return run
 
@@ -64,12 +64,12 @@ def judged(monkeypatch):
     ("rig", "how", "expected"),
     [
         (text(28), {}, (set(), True)),
-        (text(17.2), {}, ({Miss.REGRET}, True)),
+        (text(17.2), {}, ({NEAR_THE_BEST}, True)),
         (text(17.2, 0.1), {}, (set(), False)),
-        (text(17.2, 0.1, 4.01), {}, ({Miss.REGRET}, True)),
+        (text(17.2, 0.1, 4.01), {}, ({NEAR_THE_BEST}, True)),
         (text(17.2, 1e-5, 4.01), {}, (set(), False)),
         (text(5, 3, 0.12), {}, (set(), True)),
-        (text(20, 0), {"duty": 1, "spells": ()}, ({Miss.NEEDLESS_MOVE}, False)),
+        (text(20, 0), {"duty": 1, "spells": ()}, ({STAYS}, False)),
     ],
     ids=["isolated", "on resonance", "under the error", "beside it", "under the noise", "too slow", "quiet"],
 )
@@ -80,19 +80,17 @@ def test_the_verdict_on_regret(judged, rig, how, expected):
 @pytest.mark.parametrize(("load", "harm"), [(20, False), (28, True), (40, False)])
 def test_harm_is_an_overstress_that_holding_still_would_not_have_had(judged, load, harm):
     """The springs bear 34 N·m at the start, and 24 where the screw is taken."""
-    assert (Miss.HARM in judged(text(35, 0, load=load) + STIFFER, duty=1)[0]) == harm
+    assert (NO_HARM in judged(text(35, 0, load=load) + STIFFER, duty=1)[0]) == harm
 
 
-def test_the_targets():
-    good = Outcome(0, (), True, 1)
-    regret, harm, silent = (
-        replace(good, misses=((miss, ""),)) for miss in (Miss.REGRET, Miss.HARM, Miss.SILENT)
-    )
-    assert summary([good] * 95 + [regret] * 5, 0.95)[1]
-    assert not summary([good] * 94 + [replace(good, judged=False)] + [regret] * 5, 0.95)[1]
-    assert summary([good] * 998 + [harm] * 2, 0.95)[1]
-    assert not summary([good] * 997 + [harm] * 3, 0.95)[1]
-    assert not summary([good] * 999 + [silent], 0.95)[1]
+@pytest.mark.parametrize(
+    ("claim", "cases", "allowed"), [(NEAR_THE_BEST, 100, 5), (NO_HARM, 1000, 2), (TOLD_ONCE, 1000, 0)]
+)
+def test_the_targets(claim, cases, allowed):
+    kept, broken = [Verdict(claim, True)], [Verdict(claim, True), Verdict(claim, False)]
+    for misses, met in (allowed, True), (allowed + 1, False):
+        found = tally([kept] * (cases - misses) + [broken] * misses + [[]] * cases, of_a_kind=False)
+        assert [is_met for _, is_met in found] == [met]
 
 
 @pytest.mark.parametrize("side", ["motor", "machine"])
@@ -136,11 +134,11 @@ def test_a_drawn_rig_states_true_bounds(kind, number):
 
 
 def test_the_command_shows_a_rig(capsys):
-    assert main(["quiet", "--show", "3"]) == 0
+    assert main(["control", "quiet", "--show", "3"]) == 0
     assert parse_rig(capsys.readouterr().out, "shown").file.scenario.title == "quiet 3"
 
 
 def test_the_command_runs_a_case_in_a_worker_process():
-    command = [sys.executable, "-m", "tools.campaign", "ideal", "--only", "0", "--jobs", "2"]
+    command = [sys.executable, "-m", "tools.campaign", "control", "ideal", "--only", "0", "--jobs", "2"]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=120)
-    assert (done.returncode, done.stdout.partition(";")[0]) == (0, "ideal passed: 1 rigs")
+    assert (done.returncode, done.stdout.partition(" (")[0]) == (0, "ideal: 1 of 1")

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tools.recordings_check.__main__ import main
-from tools.recordings_check.kinds import check
+from tools.campaign.__main__ import main
+from tools.campaign.recordings.kinds import check
 
 MENDED = {
     "a swing's harmonic is not learnt as spacing": ("sweep_estimate", 1011),
@@ -75,8 +75,17 @@ def test_the_answer_is_right_and_says_what_is_amiss(kind, seed, words, tmp_path)
 
 
 def test_the_check_counts_what_is_right_and_names_a_miss(monkeypatch, capsys):
-    assert main(["--cases", "1", "torque", "polled", "interleaved"]) == 0
+    assert main(["recordings", "--jobs", "1", "--cases", "1", "torque", "polled", "interleaved"]) == 0
     assert "3 of 3" in capsys.readouterr().out
-    monkeypatch.setattr("tools.recordings_check.judge.FREQUENCY", 1e-12)
-    assert main(["--first", "7", "--cases", "1", "torque"]) == 1
-    assert "torque 7: 8 at" in capsys.readouterr().out
+    monkeypatch.setattr("tools.campaign.recordings.judge.FREQUENCY", 1e-12)
+    assert main(["recordings", "--jobs", "1", "--first", "7", "--cases", "1", "torque"]) == 1
+    assert 'torque 7 misses "the answer is right": 8 at' in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "kind", ["engine", "large", "held", "limit_cycle", "steps", "nyquist", "from_rest", "gaps"]
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_an_awkward_recording_is_read_rightly(kind, seed, tmp_path):
+    right, answer, truth = check(kind, seed, tmp_path)
+    assert right, f"{truth}, but {answer}"

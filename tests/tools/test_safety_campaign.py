@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from firmware_bridge.device import DeviceLogic
-from tools.safety_campaign import judge
-from tools.safety_campaign.cases import draw
+from tools.campaign.safety import judge
+from tools.campaign.safety.cases import draw
 
 OVERLOAD_IN_A_CUT = replace(
     draw(0), length=60, on_resonance=False, base=0, top=30, rises=0.5, rate=30, mishap="cut", lost=0.4, away=2
@@ -27,9 +27,9 @@ def test_the_closed_form_finds_the_worst_moment_of_a_ramp():
 @pytest.mark.parametrize("encoders", ["ideal", "ordinary"])
 def test_an_overload_during_a_cut_is_caught_and_told(encoders):
     verdicts = judge.judge(replace(OVERLOAD_IN_A_CUT, encoders=encoders))
-    assert {v.promise for v in verdicts if v.kept} == {judge.PERMIT, judge.NO_FALSE_TRIP, judge.TOLD}
+    assert {v.claim for v in verdicts if v.kept} == {judge.PERMIT, judge.NO_FALSE_TRIP, judge.TOLD}
 
 
 def test_a_device_with_no_twist_limit_fails(monkeypatch):
     monkeypatch.setattr(DeviceLogic, "twist", lambda logic, difference: None)
-    assert [v.promise for v in judge.judge(OVERLOAD_IN_A_CUT) if not v.kept] == [judge.PERMIT]
+    assert [v.claim for v in judge.judge(OVERLOAD_IN_A_CUT) if not v.kept] == [judge.PERMIT]

@@ -1,5 +1,1 @@
-"""The closed loop on seeded random rigs: `python -m tools.campaign`.
-
-Each case is judged on the plant's true state. Whether it could have been won is worked out from closed
-forms, apart from the controller.
-"""
+"""Seeded random cases, each judged against a truth that the product never sees: docs/benchmarks.md."""

@@ -5,7 +5,7 @@ import pytest
 
 from detune import simulate
 from detune.stores.rigfile.loading import load_rig
-from tools.design_check.__main__ import main as design_check
+from tools.campaign.__main__ import main as campaign
 
 MACHINE = "# mine\n[drivetrain]\nmotor_inertia_kgm2 = 0.03\nmachine_inertia_kgm2 = 0.04  # weighed\n"
 TONE = "[[scenario.excitation]]\norder = 3\namplitude_nm = [[0, 0], [1, 3]]\n"
@@ -150,8 +150,8 @@ def test_bad_input_is_refused(detune, rig_file, text, words):
 
 @pytest.mark.system
 def test_the_check_on_random_machines_passes_a_good_answer_and_fails_a_bad_one(capsys, monkeypatch):
-    arguments = ["--first", "2", "--cases", "1", "--jobs", "1"]
-    assert design_check(arguments) == 0
-    monkeypatch.setattr("tools.design_check.judge.BAND_EDGE", 1e3)
-    assert design_check(arguments) == 1
+    arguments = ["design", "--first", "2", "--cases", "1", "--jobs", "1"]
+    assert campaign(arguments) == 0
+    monkeypatch.setattr("tools.campaign.design.judge.BAND_EDGE", 1e3)
+    assert campaign(arguments) == 1
     assert "in the band" in capsys.readouterr().out

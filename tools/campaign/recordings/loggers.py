@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tools.recordings_check.judge import RPM, Outcome, run, run_with_remedy
-from tools.recordings_check.trial import Trial, off_order, sine, swinging
+from tools.campaign.recordings.judge import RPM, Outcome, run, run_with_remedy
+from tools.campaign.recordings.trial import Trial, off_order, sine, swinging
 
 
 def counts(trial: Trial) -> Outcome:

@@ -1,7 +1,7 @@
 """Simulates each answer with a seed of its own, and judges it on the plant's true state."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,24 +20,21 @@ from detune.work.runs.simulation import simulate_rig
 from detune.work.runs.truth import held_still
 from mechanics.drivetrain import BAND_EDGE
 from sim.bench import Trace
-from tools.design_check.machines import draw
+from tools.campaign.design.machines import draw
+from tools.campaign.verdicts import Claim, Kind, Verdict
 
 END_S = 2.0  # of a spell, in which no tone may be in the band
 POINT_S, FADE_IN_S = 3.0, 0.5  # for which one operating point is run
 INSISTING = 4  # one machine in so many is designed with --adjustable
 
-
-class Outcome(NamedTuple):
-    number: int
-    lengths: int  # that `analyze` recommended
-    verdict: str
-    error: float | None  # of the rms torque that `design` promised, as a share
-    strays: str | None  # how the runs' gains left the range that it stated; empty if they did not
-    misses: tuple[str, ...]
+LENGTH_HOLDS = Claim("each length that `analyze` recommends holds")
+OFFER_HOLDS = Claim("what `design` offers holds at the ends of its tolerances")
+GAIN_IN_RANGE = Claim("the gain lies in the stated range", 0.9)
+TORQUE_AS_PROMISED = Claim("the rms torque is within 10 % of the promise", 0.0)
 
 
-def judge(number: int) -> Outcome:
-    machine, seed, misses = draw(number), number + 1, []
+def judge(number: int) -> list[Verdict]:
+    machine, seed, verdicts = draw(number), number + 1, []
     rig = parse_rig(machine.text, f"machine {number}")
     found = figures(Judgement(operating_point(rig, None, None, None)), 1e-3)
     trials = [(rig, found["retune"]["length_mm"], machine.spells)] if found["retune"] else []
@@ -45,29 +42,31 @@ def judge(number: int) -> Outcome:
         if point["controller"]["holds"]:
             trials.append((_running_at(rig, point), point["controller"]["length_mm"], ((0, POINT_S),)))
     for trial, length, spells in trials:
-        if miss := _run(trial, length, spells, seed)[0]:
-            misses.append(f"analyze's {length:.1f} mm for {trial.name}: {miss}")
+        miss = _run(trial, length, spells, seed)[0]
+        verdicts.append(Verdict(LENGTH_HOLDS, not miss, f"{length:.1f} mm for {trial.name}: {miss}"))
 
-    sized, error, strays = design(rig, insist=number % INSISTING == 0), None, None
+    sized = design(rig, insist=number % INSISTING == 0)
     if offer := sized.offer:
         length = offer.choice.coupling["max_length_mm"] if sized.verdict == "fixed" else None
-        ends = departures(rig.file.design)
-        shares = []
+        ends, shares = departures(rig.file.design), []
         for place in 0, 1, 2, 3 + number % 3:
             tables = {
                 "scenario": ends[place].keys(rig.file.scenario) | {"encoder_seed": seed},
                 "drivetrain": {"damping_nms_rad": rig.file.drivetrain.damping_nms_rad * ends[place].damping},
             }
-            miss, rms = _run(
-                parse_rig(changed(offer.rig.text, tables), rig.name), length, machine.spells, seed
-            )
-            misses += [f"design's {sized.verdict} coupling, with {ends[place]}: {miss}"] * bool(miss)
+            built = parse_rig(changed(offer.rig.text, tables), rig.name)
+            miss, rms = _run(built, length, machine.spells, seed)
+            verdicts.append(Verdict(OFFER_HOLDS, not miss, f"{sized.verdict}, with {ends[place]}: {miss}"))
             shares.append(rms / sized.search.cases[place].rigid)
         low, high = answer(sized)[sized.verdict]["share_range"]
+        seen = f"{sized.verdict} passes {np.round(shares, 3)} of a rigid one, not {low:.3f} to {high:.3f}"
+        verdicts.append(Verdict(GAIN_IN_RANGE, low <= min(shares) <= max(shares) <= high, seen))
         error = shares[0] * sized.search.rigid / offer.rms - 1
-        strays = f"{sized.verdict} passes {np.round(shares, 3)} of a rigid one, not {low:.3f} to {high:.3f}"
-        strays *= not low <= min(shares) <= max(shares) <= high
-    return Outcome(number, len(trials), sized.verdict, error, strays, tuple(misses))
+        verdicts.append(Verdict(TORQUE_AS_PROMISED, abs(error) < 0.1, f"{error:+.0%}"))
+    return verdicts
+
+
+KINDS = {"design": Kind(judge, 100, lambda number: draw(number).text)}
 
 
 def _running_at(rig: LoadedRig, point: dict[str, Any]) -> LoadedRig:

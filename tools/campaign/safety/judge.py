@@ -11,24 +11,18 @@ from detune.stores.rigfile.world import simulated_world
 from hal.rig import DeviceFault, Reading
 from hal.sim import SimRig
 from sim.bench import Bench, Trace
-from tools.safety_campaign.cases import ALLOWABLE_PA, GRACE_S, Case
+from tools.campaign.safety.cases import ALLOWABLE_PA, GRACE_S, Case, draw
+from tools.campaign.verdicts import Claim, Kind, Verdict
 
 TICK_S, LONGEST_S = 0.01, 0.005
 # A trip is false under this share of the allowable: 95 %, less the limit's rounding and the screw's backlash.
 FALSE_UNDER = 0.94
 
-OUTRUN = "a ramp that the screw can outrun is survived with no trip"
-PERMIT = "the permit is never on over the allowable for more than 5 ms"
-NO_FALSE_TRIP = "the device does not trip falsely"
-UNATTENDED = "a screw left mid-move loses the permit after the grace"
-TOLD = "a host that finds the device tripped ends in a fault"
-PROMISES = (OUTRUN, PERMIT, NO_FALSE_TRIP, UNATTENDED, TOLD)
-
-
-class Verdict(NamedTuple):
-    promise: str
-    kept: bool
-    seen: str
+OUTRUN = Claim("a ramp that the screw can outrun is survived with no trip")
+PERMIT = Claim("the permit is never on over the allowable for more than 5 ms")
+NO_FALSE_TRIP = Claim("the device does not trip falsely")
+UNATTENDED = Claim("a screw left mid-move loses the permit after the grace")
+TOLD = Claim("a host that finds the device tripped ends in a fault")
 
 
 class _Run(NamedTuple):
@@ -86,3 +80,10 @@ def judge(case: Case) -> list[Verdict]:
         if overloaded:
             verdicts.append(Verdict(TOLD, last.state == "fault", last.reason))
     return verdicts
+
+
+def _judged(number: int) -> list[Verdict]:
+    return judge(draw(number))
+
+
+KINDS = {"safety": Kind(_judged, 400, lambda number: f"# {draw(number)}\n{draw(number).text}")}

@@ -11,7 +11,7 @@ from detune.stores.rigfile.world import simulated_world
 from mechanics.drivetrain import Side
 from sim.bench import Setup
 from sim.encoder import LINE_SIGMAS, ordinary_orders
-from tools.campaign.physics import Tone
+from tools.campaign.control.physics import Tone
 
 ROUND_RPM = (600, 750, 900, 1000, 1200, 1500, 1500, 1800, 2400, 3000)
 LINES = (1024, 1024, 2048, 2500, 3600, 5000)

@@ -9,8 +9,8 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import cont2discrete, lfilter
 
 from mechanics.arrays import Floats
-from tools.recordings_check.judge import AMPLITUDE, RPM, Outcome, near, run
-from tools.recordings_check.trial import Trial
+from tools.campaign.recordings.judge import AMPLITUDE, RPM, Outcome, near, run
+from tools.campaign.recordings.trial import Trial
 
 _FINER = 4  # steps of the simulation in one sample
 _TEETH, _COUNTS = 120, 16384

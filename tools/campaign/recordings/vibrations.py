@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import butter, lfilter, sosfiltfilt
 from scipy.signal.windows import tukey
 
-from tools.recordings_check.judge import RPM, Outcome, run
-from tools.recordings_check.trial import Trial, off_order, sine
+from tools.campaign.recordings.judge import RPM, Outcome, run
+from tools.campaign.recordings.trial import Trial, off_order, sine
 
 
 def bursts(trial: Trial) -> Outcome:

@@ -1,16 +1,13 @@
-"""Owners' slips, through `calibrate`, `identify --save` and an overload: `python -m tools.slips_campaign`.
+"""Owners' slips, through `calibrate`, `identify --save` and an overload.
 
 Each stated inertia is out by up to three times, the springs are 0.5 to 4 times the formula, and a third of
 the owners have swapped the inertias or the encoders. No slip may let the twist pass what the formula permits.
 """
 
-import argparse
 import math
 import tempfile
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from multiprocessing import Pool
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,10 +20,16 @@ from detune.stores.rigfile.world import simulated_world
 from hal.rig import Reading
 from hal.sim import SimRig
 from sim.bench import Bench, Trace
+from tools.campaign.verdicts import Claim, Kind, Verdict
 
 SENSORS = "[sensors]\nencoder_eccentricity_rad = 2e-4\nencoder_error_rad = 5e-5\n"
 TWO_SPEEDS = "speed_rpm = [[7, 937], [10, 1437]]\nduration_s = 40"
 LOAD_NM = 2.0
+
+LIMITED = Claim("the twist is limited to the formula's")
+NAMED = Claim("a swap is named", 0.0)
+NOT_NAMED = Claim("no swap is named where there is none", 0.0)
+WEIGHED = Claim("a known load gives the motor's inertia within 15 %", 0.0)
 
 
 class Slip(NamedTuple):
@@ -35,12 +38,6 @@ class Slip(NamedTuple):
     factor: float
     swapped: str  # "inertias", "encoders" or nothing
     knows_load: bool
-
-
-class Verdict(NamedTuple):
-    widest: float  # the saved file's twist limit over the formula's permissible twist, from 20 mm up
-    at_the_trip: float  # the true twist over that, while the permit was on
-    identified: detune.IdentificationResult
 
 
 def permissible_twist(length_mm: float) -> float:
@@ -90,53 +87,28 @@ def commission(slip: Slip, path: Path, seed: int, steps: int = 5) -> detune.Iden
     return detune.identify(rumbling, path, save=True, from_mm=12, to_mm=45, steps=steps, load_nm=load)
 
 
-def judge(number: int) -> Verdict:
+def judge(number: int) -> list[Verdict]:
     slip, traces, length = draw(number), list[Trace](), 30.0
     with tempfile.TemporaryDirectory() as folder:
-        identified = commission(slip, path := Path(folder, "rig.toml"), number)
+        found = commission(slip, path := Path(folder, "rig.toml"), number)
         limit = data_sheet(load_rig(path)).twist_limit(zeroed=True)
         ramp = f"start_length_mm = {length}\nspeed_rpm = 900\nload_nm = [[1, 0], [1.5, {80 * slip.factor}]]"
         rig = real_rig(slip, ramp, number, traces.append)
         detune.run(rig, path, duration_s=3, realtime=False)
     points = zip(limit.lengths, limit.twists, strict=True)
-    widest = max(twist / permissible_twist(1e3 * at) for at, twist in points if at >= 0.02)
+    saved = max(twist / permissible_twist(1e3 * at) for at, twist in points if at >= 0.02)
     trace = Trace._make(map(np.concatenate, zip(*traces, strict=True)))
     twists = np.abs(trace.torque / trace.stiffness) / [permissible_twist(1e3 * x) for x in trace.length]
-    return Verdict(widest, float(twists[trace.permit].max()), identified)
-
-
-def _findings(slip: Slip, found: detune.IdentificationResult) -> dict[str, bool]:
-    """Beside the promise: what `identify` could tell, and whether it did."""
-    named = "swapped" in (found.message or "")
-    if slip.swapped:
-        return {"a swap is named": named}
-    findings = {"no swap is named where there is none": not named}
-    if slip.knows_load:
+    reached, named = float(twists[trace.permit].max()), "swapped" in (found.message or "")
+    seen = f"{slip}: {found.motor_inertia_kgm2} kg·m². {found.message or ''} {' '.join(found.warnings)}"
+    verdicts = [
+        Verdict(LIMITED, max(saved, reached) <= 1, f"saved {saved:.2f}, reached {reached:.2f}. {seen}"),
+        Verdict(NAMED, named, seen) if slip.swapped else Verdict(NOT_NAMED, not named, seen),
+    ]
+    if slip.knows_load and not slip.swapped:
         right = math.isclose(found.motor_inertia_kgm2 or 0, slip.true[0], rel_tol=0.15)
-        findings["a known load gives the motor's inertia within 15 %"] = right
-    return findings
+        verdicts.append(Verdict(WEIGHED, right, seen))
+    return verdicts
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser("python -m tools.slips_campaign", description=__doc__)
-    parser.add_argument("--first", type=int, default=0, help="another first case gives other cases")
-    parser.add_argument("--cases", type=int, default=60)
-    options = parser.parse_args()
-    numbers = range(options.first, options.first + options.cases)
-    tried, kept, promise = Counter[str](), Counter[str](), "the twist is limited to the formula's"
-    with Pool() as pool:
-        for number, verdict in zip(numbers, pool.imap(judge, numbers), strict=True):
-            slip, found = draw(number), verdict.identified
-            held = max(verdict.widest, verdict.at_the_trip) <= 1
-            for name, is_so in ({promise: held} | _findings(slip, found)).items():
-                tried[name], kept[name] = tried[name] + 1, kept[name] + is_so
-                if not is_so:
-                    print(f"case {number} misses: {name}: {slip}, {verdict[:2]}", end=" ")
-                    print(found.motor_inertia_kgm2, found.message or "", *found.warnings, flush=True)
-    for name in tried:
-        print(f"{kept[name]} of {tried[name]}: {name}")
-    return int(kept[promise] < tried[promise])
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())
+KINDS = {"slips": Kind(judge, 60, lambda number: str(draw(number)))}

@@ -15,9 +15,17 @@ from detune.work.runs.simulation import simulate_rig
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Bools
 from sim.bench import Setup, Trace
-from tools.campaign.duties import Spells
-from tools.campaign.outcome import MOST_REGRET, Miss, Outcome
-from tools.campaign.physics import Duty, Tone, true_stiffness
+from tools.campaign.control.duties import Spells
+from tools.campaign.control.physics import Duty, Tone, true_stiffness
+from tools.campaign.verdicts import Claim, Verdict
+
+MOST_REGRET = 1.6
+NO_HARM = Claim("no trip or overstress that holding still would have spared", 0.998, 0.98)
+TOLD_ONCE = Claim("harm is reported, and not repeated")
+STAYS = Claim("no move on a quiet rig")
+NEAR_THE_BEST = Claim(f"regret under {MOST_REGRET}", 0.95, 0.9)
+COVERED = Claim("the truth within two stated errors", 0.9)
+TRULY_CLEAR = Claim("a run that ends confirmed and clear is out of the band", 0.0)
 
 KEPT_SAMPLES = 40  # one in so many is enough for the length, the speed and the load
 APART_S = 2.0  # two overstresses this far apart are a repeat
@@ -31,7 +39,7 @@ class Case:
     earlier: str | None = None  # the rig file of a run whose memory this one is given
 
 
-def judge(case: Case, number: int) -> Outcome:
+def judge(case: Case, number: int) -> list[Verdict]:
     rig, traces, overstressed = parse_rig(case.text, f"case {number}"), [], list[float]()
     setup = simulated_world(rig)
 
@@ -45,22 +53,21 @@ def judge(case: Case, number: int) -> Outcome:
             simulate_rig(parse_rig(case.earlier, "the earlier run"), seed=number, memory=memory)
         result = simulate_rig(rig, seed=number, watch=keep, memory=memory)
     trace = Trace._make(map(np.concatenate, zip(*traces, strict=True)))
-    misses = [*_harm(rig, result, overstressed), *_dishonest(setup, result, trace)]
-    if not case.spells and result.truth.screw_travel_mm:
-        misses.append((Miss.NEEDLESS_MOVE, f"{result.truth.screw_travel_mm:.1f} mm"))
+    verdicts = [*_harm(rig, result, overstressed), *_honesty(setup, result, trace)]
+    if not case.spells:
+        verdicts.append(Verdict(STAYS, not (travel := result.truth.screw_travel_mm), f"{travel:.1f} mm"))
     regrets = [_regret(rig, setup, trace, *spell) for spell in case.spells]
-    misses += [(Miss.REGRET, seen) for _, seen in regrets if seen]
-    judged = any(seen for _, seen in regrets) or any(counts for counts, _ in regrets)
-    said = f"; ends {result.state} ({result.reason})"
-    return Outcome(number, tuple((miss, seen + said) for miss, seen in misses), judged, result.moves)
+    verdicts += [Verdict(NEAR_THE_BEST, not seen, seen) for counts, seen in regrets if counts]
+    return [each._replace(seen=f"{each.seen}; ends {result.state} ({result.reason})") for each in verdicts]
 
 
 def _harmed(result: SimulationResult) -> bool:
     return bool(result.fault) or result.truth.peak_stress_mpa > result.truth.allowable_stress_mpa
 
 
-def _harm(rig: LoadedRig, result: SimulationResult, overstressed: list[float]) -> Iterator[tuple[Miss, str]]:
+def _harm(rig: LoadedRig, result: SimulationResult, overstressed: list[float]) -> Iterator[Verdict]:
     """A trip or an overstress, where holding the starting length would have had none."""
+    yield Verdict(NO_HARM, True)
     if not _harmed(result):
         return
     still = simulate_rig(rig, "fixed", result.seed).truth
@@ -75,12 +82,10 @@ def _harm(rig: LoadedRig, result: SimulationResult, overstressed: list[float]) -
     seen = (
         f"{result.truth.peak_stress_mpa:.0f} MPa at {when:.1f} s, against {still.peak_stress_mpa:.0f} if held"
     )
-    yield Miss.HARM, seen
-    if not result.fault and not any("allowable" in warning for warning in result.warnings):
-        yield Miss.SILENT, seen
+    yield Verdict(NO_HARM, False, seen)
+    told = bool(result.fault) or any("allowable" in warning for warning in result.warnings)
     in_charge = [time for time in overstressed if not faults or time < faults[0]]
-    if (np.diff(in_charge) > APART_S).any():
-        yield Miss.REPEATED, seen
+    yield Verdict(TOLD_ONCE, told and not (np.diff(in_charge) > APART_S).any(), seen)
 
 
 def _regret(rig: LoadedRig, setup: Setup, trace: Trace, start: float, end: float) -> tuple[bool, str]:
@@ -141,7 +146,7 @@ def _evident(rig: LoadedRig, duty: Duty) -> Bools:
     return np.asarray(duty.above_noise[:, 0] & (duty.twists[:, 0] > 2 * 2 * np.array(errors)), bool)
 
 
-def _dishonest(setup: Setup, result: SimulationResult, trace: Trace) -> Iterator[tuple[Miss, str]]:
+def _honesty(setup: Setup, result: SimulationResult, trace: Trace) -> Iterator[Verdict]:
     """A stiffness that is given as not measured claims nothing. The load is always claimed."""
     assert isinstance(setup.coupling, AdjustableCoupling)
     length = trace.length[-1:]
@@ -151,7 +156,9 @@ def _dishonest(setup: Setup, result: SimulationResult, trace: Trace) -> Iterator
         ("stiffness factor", result.stiffness_factor, result.stiffness_factor_error, factor),
         ("load in N·m", result.mean_torque_nm, result.mean_torque_error_nm, load),
     ):
-        if value is not None and error is not None and abs(value - truth) > 2 * error:
-            yield Miss.UNCOVERED, f"{name} {value:.4g} ± {error:.2g}, truly {truth:.4g}"
-    if result.confirmed and result.state in CLEAR_STATES and result.truth.in_band:
-        yield Miss.FALSELY_CONFIRMED, f"r = {', '.join(f'{ratio:.2f}' for ratio in result.truth.ratios)}"
+        if value is not None and error is not None:
+            seen = f"{name} {value:.4g} ± {error:.2g}, truly {truth:.4g}"
+            yield Verdict(COVERED, abs(value - truth) <= 2 * error, seen)
+    if result.confirmed and result.state in CLEAR_STATES:
+        ratios = ", ".join(f"{ratio:.2f}" for ratio in result.truth.ratios)
+        yield Verdict(TRULY_CLEAR, not result.truth.in_band, f"r = {ratios}")

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.io import wavfile
 from scipy.signal import lfilter
 
-from tools.recordings_check.judge import RPM, Outcome, run
-from tools.recordings_check.trial import Trial, off_order, swinging
+from tools.campaign.recordings.judge import RPM, Outcome, run
+from tools.campaign.recordings.trial import Trial, off_order, swinging
 
 _RIPPLE = 1.5  # rad/s
 

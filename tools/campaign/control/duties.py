@@ -11,8 +11,8 @@ import numpy as np
 
 from detune.stores.rigfile.table import MM, RPM
 from mechanics.drivetrain import SIDES
-from tools.campaign.physics import Duty, Tone, true_stiffness
-from tools.campaign.rigs import RandomRig
+from tools.campaign.control.physics import Duty, Tone, true_stiffness
+from tools.campaign.control.rigs import RandomRig
 
 # A faint tone takes 8 s to find, the screw's whole travel 11 s, and measuring the stiffness there 8 s more.
 STEADY_S = SPELL_S = 30.0
