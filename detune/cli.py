@@ -1,6 +1,7 @@
 """The `detune` command: gathers the modules of `detune.commands` and turns errors into exit statuses."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -9,7 +10,6 @@ import click
 
 from detune import commands
 from detune.errors import InputError
-from detune.presentation.text.spelling import spell_out_what_it_lacks
 
 
 class _BadInput(click.ClickException):
@@ -54,5 +54,6 @@ def main() -> None:
     # The matrices are small: BLAS threads would only spin, and make ticks late.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
-        spell_out_what_it_lacks(stream)  # a Windows code page has no ω
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # a Windows code page has no ω
     cli(prog_name="detune")

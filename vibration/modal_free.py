@@ -11,7 +11,6 @@ from vibration.modal_fits import fit_ring_down, quadratic, root_of
 from vibration.modal_spectra import (
     MIN_EVIDENCE,
     Peak,
-    averaged,
     candidate_peaks,
     first_confirmed,
     spectral_lines,
@@ -25,6 +24,10 @@ _REACHES = (6, 15, 40)  # half-widths of a peak: a weak tone shows in few, a wan
 _MIN_FLUCTUATION = 2.0
 _MIN_SKIRT = 0.5  # share of the fitted power that the skirts must hold with the record's ends faded out
 _SMOOTH = 0.35  # scatter of the lines about the fit. Random excitation gives 1, a single ring-down 0
+_BESIDE = 0.05  # a peak's half-width, as a share
+_STRONGER = 3.0  # a fundamental's power over what is near it
+_MOST_DAMPING = 0.25  # with more, one swing of anything passes for a ring-down
+_MOST_AFTER = 1 << 15  # samples
 _MOST_MISFIT = 0.5  # share of a single ring-down's rms that a damped sine may leave
 
 
@@ -44,6 +47,7 @@ def fit_free(with_tones: Floats, rate: float, top: float) -> Peak | None:
         if not (
             significant
             and left > whole / math.sqrt(2)  # or else the peak is only the foot of a tone
+            and not _is_a_harmonic(omega, density, peak.frequency.value)
             and decay * len(signal) / rate > MIN_DECAY
             and model.max() > max(2 * model[0], 2 * model[-1], _MIN_HEIGHT * floor)
         ):
@@ -55,8 +59,22 @@ def fit_free(with_tones: Floats, rate: float, top: float) -> Peak | None:
         struck = min(fluctuation(lines[band][offset < reach]) for reach in _REACHES) > _MIN_FLUCTUATION
         return peak, bool(struck and skirt.any() and (faded[band] / model)[skirt].mean() > _MIN_SKIRT)
 
-    candidates = candidate_peaks(lambda width: averaged(omega, density, width))
-    return first_confirmed(fit, omega, candidates) if density.any() else None
+    candidates = candidate_peaks(omega, density)
+    return (first_confirmed(fit, omega, candidates) or _after_a_blow(signal, rate)) if density.any() else None
+
+
+def _after_a_blow(signal: Floats, rate: float) -> Peak | None:
+    """A slow mode has too few spectral lines to be proved by. One clear ring-down shows it in time."""
+    after = signal[np.abs(signal - np.median(signal)).argmax() :][:_MOST_AFTER]
+    while len(after) >= 32:
+        time = np.arange(len(after)) / rate
+        found = fit_ring_down(after, time, np.vander(time, 2))
+        if found and found[1] < _MOST_MISFIT / 2 * found[2]:
+            frequency, damping = found[0].frequency, found[0].damping_ratio
+            if frequency.value * damping.value * time[-1] > MIN_DECAY / 2 and damping.value < _MOST_DAMPING:
+                return Peak(frequency, damping, np.empty(0), np.empty(0))
+        after = after[: 2 * len(after) // 3]
+    return None
 
 
 def fit_periodogram(
@@ -91,6 +109,18 @@ def fit_periodogram(
     band = Peak.band_of(omega, root)
     peak = Peak(root.frequency, root.damping_ratio, band, np.exp(log_model(p, band)) * scale)
     return peak, math.exp(p[4]) * scale, 2 * (plain.cost - best.cost) > MIN_EVIDENCE * max(dispersion, 0.2)
+
+
+def _is_a_harmonic(omega: Floats, density: Floats, frequency: float) -> bool:
+    """A limit cycle, as of stick and slip, has a far stronger peak at a whole fraction of the frequency."""
+
+    def power(centre: float) -> float:
+        return float(density[np.abs(omega / centre - 1) < _BESIDE].sum())
+
+    fractions = (frequency / n for n in range(2, 6))
+    return any(
+        power(x) > _STRONGER * max(power(frequency), power(0.8 * x), power(1.2 * x)) for x in fractions
+    )
 
 
 def fluctuation(lines: Complexes) -> float:

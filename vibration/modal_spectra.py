@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
-from scipy.signal.windows import tukey
 
 from mechanics.arrays import Complexes, Floats, Ints
 from vibration.modal_fits import Measured, Root
@@ -20,7 +19,6 @@ _MAX_ERROR = 0.05  # relative uncertainty past which a frequency is no finding
 _SMOOTHING = (0.01, 0.06)  # relative widths over which lines are averaged, to find sharp and blunt peaks
 _MIN_PROMINENCE = math.log(2.5)  # of a peak in smoothed power that is worth a fit
 _CANDIDATES = (4, 12)  # for each width. A multisine's lowest lines take several places in the coarser
-_MIN_COHERENCE = 0.25  # twice what eight lines of unrelated noise show
 
 
 @dataclass(frozen=True)
@@ -79,39 +77,21 @@ def smoothed_power(speed: Floats, rate: float, top: float) -> tuple[Floats, Floa
 
 
 def smoothed_gain(speed: Floats, drive: Floats, rate: float, top: float) -> tuple[Floats, Floats]:
-    """Frequencies in rad/s, and the gain at those where the response follows the input."""
-    # The shaft's drift would fill an antiresonance: take the acceleration, and fade the record's ends.
-    taper = tukey(len(speed) - 1, 0.2)
-    omega, y = spectral_lines((np.diff(speed) - np.diff(speed).mean()) * taper, rate, top)
-    _, u = spectral_lines((drive[1:] - drive.mean()) * taper, rate, top)
-    y /= 1 - np.exp(-1j * omega / rate)
-    centres, gain = squared_gain(omega, y, u, _SMOOTHING[0] / 2)
-    return centres, np.sqrt(gain)
+    """Frequencies in rad/s, and the gain at those that the input has."""
+    # The shaft's drift would fill an antiresonance, so it is taken from the acceleration.
+    (omega, y), (_, u) = (spectral_lines(x, rate, top) for x in (np.diff(speed), drive[1:]))
+    (centres, response), (_, power) = (
+        averaged(omega, np.abs(x) ** 2, _SMOOTHING[0] / 2) for x in (y / np.expm1(1j * omega / rate), u)
+    )
+    driven = power > 0.01 * maximum_filter1d(power, 9)  # between an input's lines there is only noise
+    return centres[driven], np.sqrt(response[driven] / power[driven])
 
 
-def squared_gain(omega: Floats, y: Complexes, u: Complexes, width: float) -> tuple[Floats, Floats]:
-    """The squared gain, leaving out the stretches in which the response does not follow the input."""
-    edges, tiny = _edges(len(omega), width), np.finfo(float).tiny
-
-    def powers(edges: Ints) -> tuple[Floats, Floats, Floats]:
-        cross = np.abs(np.add.reduceat(y * u.conj(), edges) / np.diff(edges, append=len(y))) ** 2
-        return cross, _mean(np.abs(y) ** 2, edges) + tiny, _mean(np.abs(u) ** 2, edges) + tiny
-
-    cross, response, drive = powers(fine := _edges(len(omega), _SMOOTHING[0], 8))
-    coherence = median_filter(cross / response / drive, 21, mode="nearest")
-    centres = _mean(omega, edges)
-    follows = np.interp(centres, _mean(omega, fine), coherence) > _MIN_COHERENCE
-    _, response, drive = powers(edges)
-    # Between the lines of a multisine there is only noise over noise.
-    follows &= drive > 0.01 * uniform_filter1d(drive, 9, mode="nearest")
-    return centres[follows], (response / drive)[follows]
-
-
-def candidate_peaks(smooth: Callable[[float], tuple[Floats, Floats]]) -> Iterator[tuple[float, float]]:
+def candidate_peaks(omega: Floats, density: Floats) -> Iterator[tuple[float, float]]:
     """Each peak's frequency and a first damping ratio, the most prominent first."""
     found = []
     for width, count in zip(_SMOOTHING, _CANDIDATES, strict=True):
-        centres, power = smooth(width)
+        centres, power = averaged(omega, density, width)
         reach = 2 * round(math.log(2) / width) + 1  # an octave either side
         peaks, shape = find_peaks(np.log(power + 1e-300), prominence=_MIN_PROMINENCE, wlen=reach)
         ranked = sorted(zip(shape["prominences"], centres[peaks], strict=True), reverse=True)

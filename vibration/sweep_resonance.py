@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from mechanics.arrays import Floats
-from vibration.modal_response import fit_transfer, speed_shapes
+from vibration.modal_response import fit_transfer
 from vibration.modal_spectra import SPANS, Peak, first_confirmed, spectral_lines
 from vibration.order_tracking import OrderTrack
 
@@ -38,7 +38,7 @@ def fit_sweep(
         ]
 
         def fit(band: slice, *guess: float, rows: list[int] = crossing) -> tuple[Peak, bool]:
-            return fit_transfer(omega[band], response[band], inputs[rows, band], speed_shapes, _TERMS, *guess)
+            return fit_transfer(omega[band], response[band], inputs[rows, band], _TERMS, *guess)
 
         if peak := first_confirmed(fit, omega, [(frequency, _FIRST_DAMPING)]):
             return peak, tracks[number]

@@ -8,10 +8,6 @@ from detune.commands._shared import Number, json_option, report_option
 from detune.presentation.text.terminal import print_json
 from detune.stores import output
 
-# No rig needs more, and within these no formula overflows.
-LIMIT = 1e9
-LOWEST_FREQUENCY = 1e-3  # rad/s
-
 
 @click.command("analyze")
 @click.argument("source", metavar="[FILE or NAME]", required=False)
@@ -23,19 +19,19 @@ LOWEST_FREQUENCY = 1e-3  # rad/s
 )
 @click.option(
     "--torque-nm",
-    type=Number(-LIMIT, LIMIT),
+    type=Number(),
     metavar="T",
     help="The mean torque. Default: the scenario's loads.",
 )
 @click.option(
     "--frequency-rad-s",
-    type=Number(LOWEST_FREQUENCY, LIMIT),
+    type=Number(),
     metavar="W",
     help="Analyse one tone at this frequency. Default: every tone of the scenario.",
 )
 @click.option(
     "--pulse-s",
-    type=Number(0, LIMIT, min_open=True),
+    type=Number(),
     metavar="S",
     default=0.001,
     show_default=True,
@@ -58,22 +54,16 @@ def command(
     Kołodziej and Boryga's paper. The exit status is 0 whether or not the springs hold. To size a new
     coupling, use `detune design`.
     """
+    from detune.api.couplings import analyze
     from detune.presentation.text.analysis import text
-    from detune.stores.rigfile.loading import load_rig
-    from detune.work.design.figures import figures
-    from detune.work.design.judgement import Judgement
-    from detune.work.design.operating_point import operating_point
 
     output.check((report, output.REPORT))
-    rig = load_rig(source)
-    point = operating_point(rig, length_mm, torque_nm, frequency_rad_s)
-    judgement = Judgement(point)
-    found = figures(judgement, pulse_s)
+    found = analyze(
+        source, length_mm=length_mm, torque_nm=torque_nm, frequency_rad_s=frequency_rad_s, pulse_s=pulse_s
+    )
     if report:
-        from detune.presentation.pages.analysis import write_report
-
-        write_report(report, rig.name, judgement, found)
+        found.write_report(report)
     if as_json:
-        print_json(found)
+        print_json(found.to_dict())
     else:
-        click.echo(text(found))
+        click.echo(text(found.to_dict()))

@@ -24,40 +24,35 @@ def command(source: str, save: bool, adjustable: bool, report: Path | None, as_j
     limits in [design]. The answer is checked in simulation, and set beside a rigid coupling and the best
     fixed one. The exit status is 0 whenever there is an answer, even that nothing will do.
     """
+    from detune.api.couplings import design
     from detune.presentation.text import design as words
-    from detune.stores.rigfile.changes import save_changes
-    from detune.stores.rigfile.loading import load_rig
-    from detune.stores.rigfile.saving import file_to_save_in
-    from detune.work.design.answer import answer
-    from detune.work.design.sizing import design
 
     output.check((report, output.REPORT))
-    rig = load_rig(source)
-    save_in = file_to_save_in(source) if save else None
     with progress_bar("Designing") as progress:
-        sized = design(rig, progress, insist=adjustable)
-    found, title = answer(sized), f"Design for {rig.file.scenario.title or rig.name}"
+        result = design(source, adjustable=adjustable, save=save, progress=progress)
     if report:
-        from detune.presentation.pages.design import write_report
-
-        write_report(report, title, sized, found)
-    backup = save_changes(save_in, sized.offer.changes) if save_in and sized.offer else None
+        result.write_report(report)
+    found = result.to_dict()
     if as_json:
-        print_json(found | {"backup": backup and str(backup)})
+        print_json(found)
         return
-    print_facts(title, words.verdict_facts(found))
-    if sized.fixed or sized.adjustable:
+    print_facts(result.title, words.verdict_facts(found))
+    if result.fixed or result.adjustable:
         click.echo()
         print_table(words.comparison(found), words.comparison_note(found))
-    if sized.offer is None:
+    if result.verdict == "none":
         click.echo("\nNothing was saved." * save, nl=save)
         return
-    offer = found[sized.verdict]
+    offer = found[result.verdict]
     ending = [("Next", f"Nothing was saved. --save {words.change_words(offer)}.")]
-    if backup:
+    if result.backup:
         ending = [
-            ("Saved", f"in {save_in}: it {words.change_words(offer)}. The file as it was is {backup.name}."),
-            ("Next", f"`detune simulate {save_in} --report run.html` draws it at work."),
+            (
+                "Saved",
+                f"in {source}: it {words.change_words(offer)}. The file as it was is "
+                f"{Path(result.backup).name}.",
+            ),
+            ("Next", f"`detune simulate {source} --report run.html` draws it at work."),
         ]
     click.echo()
     print_facts("What to buy", words.parts_facts(offer) + ending)

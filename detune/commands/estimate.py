@@ -1,13 +1,13 @@
 """`detune estimate`."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from detune.commands._recording import recording_options
 from detune.commands._shared import INPUT_FILE, json_option, report_option
-from detune.presentation.text.terminal import print_json, progress_bar
+from detune.presentation.text.terminal import print_facts, print_json, progress_bar
 from detune.stores import output
 from detune.stores.recordings.selection import Selection
 
@@ -25,37 +25,14 @@ def command(
 
     With no column flags it picks the evident columns, and says which.
     """
-    from detune.presentation.text.mode import remarks_as_json
-    from detune.presentation.text.survey import facts
-    from detune.presentation.text.terminal import print_facts
-    from detune.stores.logs import is_run_log
-    from detune.stores.recordings.signals import read_signals
-    from detune.stores.rigfile.datasheet import data_sheet
-    from detune.stores.rigfile.loading import load_rig
-    from detune.work.surveys.advice import advise
-    from detune.work.surveys.logged import corrected, logged_run
-    from detune.work.surveys.survey import survey
+    from detune.api.recordings import estimate
 
     output.check((report, output.REPORT))
-    run = logged_run(recording, selection) if is_run_log(recording) else None
-    sheet = data_sheet(run.rig if run and rig is None else load_rig(rig))
-    with progress_bar("Reading") as progress:
-        signals = read_signals(recording, selection, progress)
-    if run:
-        signals = corrected(signals, sheet)
-    if rig is None:
-        whose = "the one in the log" if run else "the paper's"
-        signals = signals.noted(f"The rig is {whose}; --rig FILE gives another.")
     with progress_bar("Estimating") as progress:
-        found = survey(signals, sheet.sensors, progress)
-    advice = advise(found, sheet, run)
-    advice = replace(advice, notes=signals.notes + advice.notes, warnings=signals.warnings + advice.warnings)
-    title = f"{recording}: {signals.duration:.4g} s at {signals.rate:.5g} Hz"
+        found = estimate(recording, rig=rig, progress=progress, **asdict(selection))
     if report:
-        from detune.presentation.pages.survey import write_report
-
-        write_report(report, title, signals, found, advice, sheet)
+        found.write_report(report)
     if as_json:
-        print_json(asdict(advice) | remarks_as_json(advice.warnings, advice.notes))
+        print_json(found.to_dict())
     else:
-        print_facts(title, facts(advice, found))
+        print_facts(found.title, found.summary)

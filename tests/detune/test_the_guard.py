@@ -11,7 +11,7 @@ from detune.stores.rigfile.loading import load_rig
 from detune.stores.rigfile.world import simulated_world
 from hal.sim import SimRig
 from sim.bench import Bench
-from tools.slips_campaign import Slip, commission
+from tools.campaign.slips import Slip, commission
 
 RIG = """
 [drivetrain]

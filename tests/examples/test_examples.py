@@ -92,3 +92,26 @@ def test_it_runs_until_it_is_stopped():
 
     rig = runpy.run_path(str(EXAMPLE))["CardRig"]()
     assert 1 < detune.run(rig, stop=stop, policy=policy, realtime=False).duration_s < 2
+
+
+@pytest.mark.parametrize(
+    ("stiffness", "printed"),
+    [
+        (10000, (578.215, 9.017e-5, 1.177e-6, 1.046e-6, 1.050e-6)),
+        (160, (73.139, 7.199e-4, 6.542e-5, 6.596e-5, 6.586e-5)),
+    ],
+)
+def test_the_papers_table_and_figures_are_reproduced(stiffness, printed):
+    """The paper took its amplitudes at whole-number frequencies, which moves a2 by up to 13 %."""
+    example = runpy.run_path(str(EXAMPLE.with_name("paper_figures.py")))
+    row = example["table_row"](stiffness)
+    assert (row[:2], row) == (pytest.approx(printed[:2], rel=0.005), pytest.approx(printed, rel=0.13))
+    motor = example["figures"](points=11).data[1]
+    assert motor.x[motor.y.argmax()] == pytest.approx(578, abs=15)
+
+
+@pytest.mark.system
+def test_extremum_seeking_finds_its_way_out_but_later_than_ours():
+    seeking, _, ours = runpy.run_path(str(EXAMPLE.with_name("own_policy.py")))["compare"]().values()
+    assert (seeking.ok, seeking.truth.in_band) == (True, False)
+    assert ours.truth.time_in_band_s < seeking.truth.time_in_band_s

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pytest
 
+from vibration.modal_driven import fit_antiresonance, fit_driven
 from vibration.modal_fits import fit_ring_down, fit_root, root_of
 from vibration.modal_free import fit_periodogram, fluctuation
-from vibration.modal_response import fit_antiresonance, fit_driven, fit_transfer, speed_shapes
-from vibration.modal_spectra import averaged, candidate_peaks, smoothed_gain, smoothed_power
+from vibration.modal_response import fit_transfer
+from vibration.modal_spectra import candidate_peaks, smoothed_gain, smoothed_power
 from vibration.modal_tones import without_orders, without_tones
 from vibration.pitches import learn_spacing
 
@@ -54,7 +55,7 @@ def test_a_tone_that_does_not_decay_is_no_ring_down(growth):
 def test_a_transfer_fit_parts_two_inputs_and_the_leakage():
     inputs = np.exp(1j * np.random.default_rng(1).uniform(0, math.tau, (2, len(OMEGA))))
     response = mobility() * (inputs[0] + 0.5j * inputs[1] + 2)
-    peak, proved = fit_transfer(OMEGA, response, inputs, speed_shapes, 3, 310, 0.02)
+    peak, proved = fit_transfer(OMEGA, response, inputs, 3, 310, 0.02)
     assert proved
     assert figures(peak) == pytest.approx((300, 0.03), rel=1e-5)
     assert peak.fitted.max() == pytest.approx(1 / (2 * 0.03 * 300), rel=1e-3)
@@ -81,9 +82,7 @@ def test_white_noise_has_its_density_and_a_gain_its_size():
 def test_the_first_candidate_is_the_peak():
     omega = np.arange(1.0, 1000)
     power = 1 / np.abs(300**2 - omega**2 + 12j * omega) ** 2
-    assert next(candidate_peaks(lambda width: averaged(omega, power, width)))[0] == pytest.approx(
-        300, rel=0.02
-    )
+    assert next(candidate_peaks(omega, power))[0] == pytest.approx(300, rel=0.02)
 
 
 def test_pitches_are_averaged_by_tooth_through_a_run_up():
@@ -108,7 +107,8 @@ def test_a_known_input_gives_the_pole_and_the_zero():
     speed = np.fft.irfft(np.fft.rfft(drive) * np.append(0, gain))
     pole = fit_driven(speed, drive, 1000, 2800)
     assert figures(pole) == pytest.approx((300, 0.03), rel=2e-3)
-    assert figures(fit_antiresonance(speed, drive, 1000, pole)) == pytest.approx((200, 0.02), rel=0.01)
+    zero = fit_antiresonance(speed, drive, 1000, pole.frequency.value, False)
+    assert zero.frequency.value == pytest.approx(200, rel=0.01)
 
 
 def test_tones_and_orders_are_taken_out_and_a_ring_down_stays():

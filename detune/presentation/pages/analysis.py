@@ -1,21 +1,19 @@
 """The page that `detune analyze --report` writes."""
 
-from pathlib import Path
-
 from detune.presentation.pages import analysis_plots as plots
 from detune.presentation.pages.campbell import campbell
 from detune.presentation.pages.modes import mode_shapes, modes_against_length
-from detune.presentation.pages.page import Section, write_page
+from detune.presentation.pages.page import Section
 from detune.presentation.text import quantities
 from detune.presentation.text.analysis import paragraphs
 from detune.work.design.judgement import Figures, Judgement
 from mechanics.grid import GridCoupling
 
 
-def write_report(path: Path, name: str, judgement: Judgement, figures: Figures) -> None:
+def report_sections(judgement: Judgement, figures: Figures) -> list[Section]:
     sections = [Section("Warnings", lines=figures["warnings"])] if figures["warnings"] else []
     sections += [Section(heading, facts=facts) for heading, facts in paragraphs(figures)]
-    write_page(path, f"Analysis of {name}", sections + _plots(judgement))
+    return sections + _plots(judgement)
 
 
 def _plots(judgement: Judgement) -> list[Section]:

@@ -1,12 +1,10 @@
 """The page that `detune design --report` writes."""
 
-from pathlib import Path
-
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from detune.presentation.pages import style
-from detune.presentation.pages.page import Section, write_page
+from detune.presentation.pages.page import Section
 from detune.presentation.text.design import comparison, comparison_note, parts_facts, verdict_facts
 from detune.stores.rigfile.changes import changed
 from detune.stores.rigfile.table import RPM
@@ -16,7 +14,7 @@ from detune.work.design.sizing import Design
 COLOURS = {"rigid": style.GREY, "best fixed": style.ORANGE, "adjustable": style.BLUE}
 
 
-def write_report(path: Path, title: str, design: Design, found: Figures) -> None:
+def report_sections(design: Design, found: Figures) -> list[Section]:
     sections = [
         Section("Summary", facts=verdict_facts(found)),
         Section("Comparison", comparison_note(found), table=comparison(found)),
@@ -28,7 +26,7 @@ def write_report(path: Path, title: str, design: Design, found: Figures) -> None
             sections.append(Section(heading, facts=parts_facts(found[kind])))
     if design.offer:
         sections.append(Section("In the rig file", code=changed("", design.offer.changes)))
-    write_page(path, title, sections)
+    return sections
 
 
 def _course(design: Design) -> go.Figure:

@@ -39,7 +39,7 @@ class Section:
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
-    body = "\n".join(_section(section, number) for number, section in enumerate(sections))
+    body = "\n".join(as_html(section, number) for number, section in enumerate(sections))
     page = (
         f"{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script></head>\n"
         f"<body><h1>{escape(title)}</h1>\n{body}\n<script>{_TOUCH}</script></body></html>\n"
@@ -47,7 +47,14 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
     output.write(path, output.REPORT, (output.REPORT.start or b"") + page.encode(errors="replace"))
 
 
-def _section(section: Section, number: int) -> str:
+def styled(figure: go.Figure) -> go.Figure:
+    figure.update_layout(template=TEMPLATE)
+    space_log_ticks(figure)
+    add_hertz_scales(figure)
+    return figure
+
+
+def as_html(section: Section, number: int = 0) -> str:
     parts = [f"<h2>{escape(section.heading)}</h2>"]
     if section.note:
         parts.append(f"<p>{escape(section.note)}</p>")
@@ -70,11 +77,8 @@ def _section(section: Section, number: int) -> str:
     if section.lines:
         parts.append(f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in section.lines)}</ul>")
     if section.figure is not None:
-        section.figure.update_layout(template=TEMPLATE)
-        space_log_ticks(section.figure)
-        add_hertz_scales(section.figure)
         parts.append(
-            section.figure.to_html(
+            styled(section.figure).to_html(
                 full_html=False,
                 include_plotlyjs=False,
                 div_id=f"figure-{number}",

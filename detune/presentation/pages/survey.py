@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 import plotly.graph_objects as go
@@ -11,7 +10,7 @@ from scipy.signal import welch
 
 from controller import DataSheet
 from detune.presentation.pages import style
-from detune.presentation.pages.page import Section, write_page
+from detune.presentation.pages.page import Section
 from detune.presentation.pages.waterfall import ORDER_COLOURS, orders_figure, spectrogram_figure
 from detune.presentation.text.quantities import frequency
 from detune.presentation.text.survey import facts
@@ -34,9 +33,7 @@ _SPECTRUM_NOTE = (
 )
 
 
-def write_report(
-    path: Path, title: str, signals: Signals, survey: Survey, advice: Advice, sheet: DataSheet
-) -> None:
+def report_sections(signals: Signals, survey: Survey, advice: Advice, sheet: DataSheet) -> list[Section]:
     traces, unit = _traces(signals), "N·m" if survey.in_torque else "rad/s"
     natural = sheet.drivetrain.natural_frequency(advice.stiffness_nm_rad) if advice.stiffness_nm_rad else None
     slowest = min((tone.frequency for tone in survey.tones), default=math.inf)
@@ -63,7 +60,7 @@ def write_report(
     spectrum = _spectrum(traces, signals.rate, max(_SEGMENT_S, needed), survey, natural, unit)
     sections.append(Section("Spectrum", _SPECTRUM_NOTE, figure=spectrum))
     sections.append(Section("Against time", figure=_against_time(speed, survey, unit)))
-    write_page(path, title, sections)
+    return sections
 
 
 def _traces(signals: Signals) -> dict[str, Floats]:

@@ -2,20 +2,20 @@
 
 import os
 import queue
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
-from typing import IO, Self
+from typing import Self
+
+from mcap.writer import Writer
 
 from controller import Tick
 from detune.errors import InputError
 from detune.stores import output
 from detune.stores.logs import format as messages
-from detune.stores.logs.container import Container
 from detune.stores.logs.parts import LogPlace
 from detune.stores.logs.reading import LogReader
 from detune.stores.logs.schemas import COMMANDS, DECISIONS, READINGS, SCHEMAS
@@ -23,6 +23,7 @@ from hal.rig import Reading
 
 QUEUED_TICKS = 3000  # half a minute of a stalled disk, in about 6 MB
 SYNC_S = 0.4  # a killed run or a power cut loses no more than this and the sync's own time
+CHUNK_BYTES = 2**17  # half a second at 4 kHz
 _POLL_S = 0.05
 
 _Entry = tuple[int, Reading, Tick]
@@ -40,7 +41,7 @@ class LogWriter:
     ) -> None:
         self._place, self._path, self._wait, self._clock = place, place.path, wait, clock
         self._file = output.stream(place.path, output.LOG)
-        self._ended = False
+        self._ended, self._channels = False, dict[str, int]()
         self._header = header
         self._queue: queue.Queue[_Entry | None] = queue.Queue(QUEUED_TICKS)
         self._ticks, self._dropped = 0, False
@@ -90,9 +91,17 @@ class LogWriter:
         """Each is a whole log, with its own header and index."""
         most = self._place.part_bytes
         header = replace(self._header, part=str(part)) if most else self._header
-        with self._file as file, self._scratch_file() as index:
+        with self._file as file:
             self._place.prune()
-            container = Container(file, index, messages.METADATA, asdict(header), SCHEMAS)
+            writer = Writer(file, CHUNK_BYTES)
+            writer.start(library="detune")
+            writer.add_metadata(messages.METADATA, asdict(header))
+            self._channels = {
+                topic: writer.register_channel(
+                    topic, "json", writer.register_schema(name, "jsonschema", data)
+                )
+                for topic, (name, data) in SCHEMAS.items()
+            }
             synced, finished = self._clock(), False
             while not finished:
                 # Waking for every tick would contend with the loop for the interpreter a hundred times a
@@ -102,25 +111,17 @@ class LogWriter:
                 elif (entry := self._queue.get()) is None:
                     self._ended = finished = True
                 else:
-                    self._write(container, *entry)
+                    self._write(writer, *entry)
                     # The next part starts only if a tick is waiting for it.
                     finished = bool(most and file.tell() >= most and self._queue.qsize() > 1)
                 if finished:
-                    container.finish()
+                    writer.finish()  # type: ignore[no-untyped-call]
                 if finished or self._clock() - synced >= SYNC_S:
-                    container.end_chunk()
-                    file.flush()
+                    writer.flush()  # type: ignore[no-untyped-call]
                     synced = self._clock()
                     os.fsync(file.fileno())
 
-    def _scratch_file(self) -> IO[bytes]:
-        """Beside the log if it can be, since the system's temporary folder may be in memory."""
-        try:
-            return tempfile.TemporaryFile(dir=self._path.parent)
-        except OSError:
-            return tempfile.TemporaryFile()
-
-    def _write(self, container: Container, number: int, reading: Reading, tick: Tick) -> None:
+    def _write(self, writer: Writer, number: int, reading: Reading, tick: Tick) -> None:
         last, nanoseconds = self._decided, max(round(tick.time * 1e9), 0)
         parts = {READINGS: messages.pack_reading(reading)}
         if (
@@ -130,7 +131,8 @@ class LogWriter:
         ):
             parts[DECISIONS], self._decided = messages.pack_decision(tick), tick
         parts[COMMANDS] = messages.pack_command(tick)
-        container.add(nanoseconds, number % 2**32, parts)
+        for topic, data in parts.items():
+            writer.add_message(self._channels[topic], nanoseconds, data, nanoseconds, number % 2**32)
 
 
 def copy_log(source: Path, target: Path, progress: Callable[[float], None] = lambda share: None) -> None:

@@ -37,6 +37,17 @@ class Selection:
     sheet: str | None = None  # of a workbook
 
     def __post_init__(self) -> None:
+        for name, units in (
+            ("time_unit", TIME_UNITS),
+            ("angle_unit", ANGLE_UNITS),
+            ("speed_unit", SPEED_UNITS),
+            ("decimal", ("point", "comma")),
+        ):
+            if getattr(self, name) not in (None, *units):
+                raise InputError(f"{name} must be one of {', '.join(units)}.")
+        for name in "rate", "teeth", "counts_per_rev", "gear_ratio":
+            if not 0 < (1 if (value := getattr(self, name)) is None else value) < math.inf:
+                raise InputError(f"{name} must be greater than 0, not {value}.")
         if self.time is not None and self.rate is not None:
             raise InputError("--time and --rate both say when the samples were taken. Give one of them.")
         if self.edges is not None and self.teeth is None:

@@ -1,45 +1,69 @@
 """The one reader of recordings: any file in, evenly sampled signals in SI units out."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from detune.errors import InputError
 from detune.stores.recordings.conditioning import resampling, sense
 from detune.stores.recordings.conditioning.angles import counter_modulus, jump_error, unwrap
 from detune.stores.recordings.conditioning.columns import ANGLES, pick_columns
 from detune.stores.recordings.conditioning.even import Signals
+from detune.stores.recordings.conditioning.mending import at_its_own_rate, sound_stretch
 from detune.stores.recordings.conditioning.record import Record, check_rate, read_record
 from detune.stores.recordings.conditioning.timebase import check_forwards, find_timebase
 from detune.stores.recordings.conditioning.units import step_of
-from detune.stores.recordings.conditioning.wheel import Wheel, wheel_from_levels, wheel_from_times
+from detune.stores.recordings.conditioning.wheel import BAND, Wheel, wheel_from_levels, wheel_from_times
 from detune.stores.recordings.formats.detection import open_table
-from detune.stores.recordings.formats.table import MIN_ROWS, Progress
+from detune.stores.recordings.formats.table import MIN_ROWS, Column, Progress, Rows, Table
 from detune.stores.recordings.selection import Selection
 
-__all__ = ["Signals", "read_signals"]
+__all__ = ["Signals", "read_signals", "signals_of"]
 
 _READING_SHARE = 0.9  # of the progress bar
+_UNITS = {"time": "s", "speed": "rad/s", "torque": "Nm"}
 _FEW_JUMPS = 4  # of an angle: with more, a speed column is of more use than the angle's sound stretches
 
 
-def read_signals(path: Path, selection: Selection, progress: Progress | None = None) -> Signals:
+def read_signals(path: Path, selection: Selection, progress: Progress = lambda share: None) -> Signals:
     """Raises `InputError`, with the line, for whatever cannot be read with certainty."""
-    report = progress or (lambda share: None)
     try:
-        table = open_table(path, selection)
-        picks = pick_columns(table, selection)
-        record = read_record(table, picks, selection, lambda share: report(share * _READING_SHARE))
+        return _conditioned(open_table(path, selection), selection, progress)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+
+
+def signals_of(arrays: Mapping[str, ArrayLike], selection: Selection) -> Signals:
+    """The same for arrays in SI units, by their field in `Selection`. They are left as they are."""
+    try:
+        values = [np.array(array, np.float64) for array in arrays.values()]
+    except (TypeError, ValueError):
+        values = []
+    if not arrays.keys() - {"time"} or not values or any(x.ndim != 1 for x in values):
+        raise InputError(
+            "Give a file, or one-dimensional arrays of numbers: time, and speed, an angle or torque."
+        )
+    columns = [Column(role, _UNITS.get(role, "rad")) for role in arrays]
+    table = Table(Path("The input"), columns, lambda chosen, _: Rows([values[n] for n in chosen]))
+    return _conditioned(table, selection, lambda share: None)
+
+
+def _conditioned(table: Table, selection: Selection, report: Progress) -> Signals:
+    path, picks = table.path, pick_columns(table, selection)
+    record = read_record(table, picks, selection, lambda share: report(share * _READING_SHARE))
     try:
         check_forwards(record.time, record.locate)
         if selection.teeth is None:
+            record = at_its_own_rate(sound_stretch(record))
             signals = _on_even_grid(record, selection.counts_per_rev)
         else:
             wheel = _wheel(record, selection.teeth)
             others = _on_even_grid(record, selection.counts_per_rev) if record.values else None
-            signals = _with_wheel(others, wheel)
+            signals = replace(_with_wheel(others, wheel), highest_order=BAND * selection.teeth)
     except InputError as error:  # these begin with the line
         raise InputError(f"{path}, {error}") from None
     check_rate(path, signals.rate)

@@ -13,9 +13,9 @@ from detune.work.surveys.survey import Survey
 from mechanics.adjustable import AdjustableCoupling
 from vibration.tuning import SAME_TONE
 
-# A recording does not tell the torques behind its tones. Those under this share of the strongest, in
-# speed, are listed but not planned for: a real machine has a faint tone at every order.
-MINOR_SHARE = 0.3
+# A recording shows how the tones' torques compare, but not their size. They are taken for slight, N·m.
+_SLIGHT = 1e-6
+_MINOR_SHARE = 0.3  # of the strongest: a weaker tone is planned for only if it is an order
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,12 @@ class Advice:
 
 def advise(survey: Survey, sheet: DataSheet, run: LoggedRun | None) -> Advice:
     main, notes = survey.tones[0] if survey.tones else None, list(survey.notes)
-    major = [x for x in survey.tones if main and (run or x.amplitude >= MINOR_SHARE * main.amplitude)]
-    if len(major) < len(survey.tones):
-        notes.append(f"Tones under {MINOR_SHARE:.0%} of the strongest are not planned for.")
-    if any(tone.sweeps for tone in major):
+    if any(tone.sweeps for tone in survey.tones):
         notes.append(
             "The speed varies, and the advice holds for the speed of each order's peak. `detune identify` "
             "finds the resonance and its damping from a sweep."
         )
-    estimate = _estimate(major, run)
+    estimate = _estimate(survey, run)
     if isinstance(sheet.coupling, AdjustableCoupling):
         start = (run.length if run else None) or sheet.coupling.min_length
         decision = settled(sheet, estimate, start)
@@ -108,11 +105,12 @@ def advise(survey: Survey, sheet: DataSheet, run: LoggedRun | None) -> Advice:
     )
 
 
-def _estimate(found: list[Finding], run: LoggedRun | None) -> Estimate:
+def _estimate(survey: Survey, run: LoggedRun | None) -> Estimate:
     """The planner's view. A log adds the load, the measured stiffness, and the torque behind each tone."""
     known = run.estimate if run and run.estimate else Estimate(0.0)
-    tones = []
-    for x in sorted(found, key=lambda x: x.frequency):
+    tones, strongest = [], max((x.amplitude for x in survey.tones), default=1.0)
+    major = (x for x in survey.tones if run or x.order or x.amplitude > _MINOR_SHARE * strongest)
+    for x in sorted(major, key=lambda x: x.frequency):
         same = (
             tone.torque
             for tone in known.tones
@@ -121,7 +119,12 @@ def _estimate(found: list[Finding], run: LoggedRun | None) -> Estimate:
         )
         tones.append(
             controller.Tone(
-                x.frequency, x.error, x.amplitude, x.amplitude_error, max(same, default=0.0), x.order
+                x.frequency,
+                x.error,
+                x.amplitude,
+                x.amplitude_error,
+                max(same, default=_SLIGHT * x.amplitude / strongest),
+                x.order,
             )
         )
     return Estimate(0.0, tuple(tones), stiffness=known.stiffness, torque=run.load if run else 0.0)

@@ -27,7 +27,7 @@ _SAMPLE_BUDGET = 1_200_000  # for the frames of each length; beyond it they no l
 _MOST_FRAMES = 600
 # A shorter recording cannot show that a line outlasts a ringing. Taken whole, it need only show one that
 # stands clear of the noise and is not dying away: the test then supposes a ringing this many bins wide.
-_BRIEF_S, _BRIEF_DECAY_BINS = 5.0, 3.0
+BRIEF_S, _BRIEF_DECAY_BINS = 5.0, 3.0
 _BARE = 0.3  # of the decay that the loop supposes: bare steel shafts have no more
 _MEAN_ERROR = 1 / math.sqrt(3)  # in white noise, over the error of an amplitude under a Hann taper
 
@@ -92,7 +92,7 @@ def detect(feed: Feed, progress: Callable[[float], None]) -> tuple[list[list[Det
             analysis = replace(analysis, lines=tuple(x for x in analysis.lines if not x.carrier.order))
         if size == max(plan) and analysis.lines:
             analysis = sharpened(analysis)
-        brief = size == count and frame.duration < _BRIEF_S
+        brief = size == count and frame.duration < BRIEF_S
         spacing = (count - size) / max(len(plan[size]) - 1, 1) / feed.rate
         place = frame.centre, frame.duration, spacing, frame.speed
         paired = tracker.update(analysis, partial(_forced, analysis, brief))

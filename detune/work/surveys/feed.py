@@ -15,6 +15,7 @@ from vibration.encoder_error import ErrorBounds
 from vibration.frame import Frame
 from vibration.lines import Line
 from vibration.shaft_motion import ShaftMotion
+from vibration.tuning import ERROR_MARGIN
 
 _FASTEST_RATE = 25_000.0  # Hz: a faster recording is thinned, which still leaves 5 kHz to search
 _FILTER_REACH = 10  # thinned samples at each end that the filter spoils
@@ -32,7 +33,6 @@ class Feed:
     rate: float  # Hz
     sensors: SensorSheet
     gains: tuple[float, ...]  # of one encoder's error, in each series
-    fits_orders: bool = True  # whether each frame's fit allows for the encoders' error at whole orders
 
     def __len__(self) -> int:
         return len(self.series[0])
@@ -54,17 +54,13 @@ class Feed:
         return Frame(np.array(rows), shaft - math.tau * (shaft[0] // math.tau), self.rate, stop / self.rate)
 
     def bounds(self, frame: Frame) -> ErrorBounds:
-        if self.kind == "angle" and self.fits_orders:
+        if self.kind == "angle":
             twist = len(self.gains) == 2
             noises = (*self.gains, *[math.hypot(*self.gains)] * twist)
             return self.sensors.bounds((*self.gains, *[sum(self.gains)] * twist), noises)
-        if self.kind == "angle":
-            return ErrorBounds(
-                (1.0,) * len(frame.channels), (self.sensors.noise + 1e-12,) * len(frame.channels), ()
-            )
         least = (_NOISELESS * float(np.ptp(frame.channels)) + 1e-12,)
         # A speed is mostly an encoder's too, and then holds its eccentricity.
-        share = frame.speed if self.kind == "speed" and self.fits_orders else 0.0
+        share = frame.speed if self.kind == "speed" else 0.0
         return ErrorBounds((1.0,), least, (self.sensors.eccentricity * share,) if share else ())
 
     def amplitude(self, line: Line) -> tuple[float, float]:
@@ -73,6 +69,14 @@ class Feed:
         best = max([p for p in discs if p.visible] or line.phasors[-1:], key=lambda p: abs(p.value))
         scale = line.frequency if self.kind == "angle" else 1.0
         return abs(best.value) * scale, best.error * scale
+
+    def seen(self, order: float, frequency: Floats, error_gain: float) -> tuple[Floats, Floats]:
+        """The gain of `rates_of_change` at that order, and the amplitude that the sensors can fake there."""
+        error = self.sensors.eccentricity if order == 1 else self.sensors.error
+        whole = self.kind != "torque" and order == round(order)
+        # A difference of samples understates a high frequency.
+        gain = np.sinc(frequency / (math.tau * self.rate) * (self.kind == "angle"))
+        return gain, ERROR_MARGIN * error_gain * error * whole * frequency
 
     def rates_of_change(self) -> Iterator[Floats]:
         """Each series as a speed or a torque. A speed from an angle is half a sample late."""

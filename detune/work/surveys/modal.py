@@ -8,11 +8,11 @@ import numpy as np
 from detune.errors import InputError
 from detune.stores.recordings.signals import Signals
 from detune.stores.rigfile.table import RPM
-from detune.work.surveys.sweep import motion_of, speed_range, sweeps_of, top_of, varies
+from detune.work.surveys.sweep import motion_of, sweeps_of, top_of, varies
 from mechanics.arrays import Floats
+from vibration.modal_driven import fit_antiresonance, fit_driven
 from vibration.modal_fits import Measured
 from vibration.modal_free import fit_free
-from vibration.modal_response import fit_antiresonance, fit_driven
 from vibration.modal_spectra import Peak, smoothed_gain, smoothed_power
 from vibration.modal_tones import without_orders
 from vibration.shaft_motion import ShaftMotion
@@ -62,14 +62,6 @@ def find_mode(signals: Signals) -> Mode:
     return _from_sweep(signals, motion)
 
 
-def _tops(signals: Signals, motion: ShaftMotion) -> list[float]:
-    """The highest frequencies to try, rad/s. A wheel's is for its lowest speed, and rises with the speed."""
-    top, (low, high) = top_of(signals), np.sort(np.abs(speed_range(motion))).tolist()
-    if not (signals.order_floor or signals.edge_step) or not low:
-        return [top]
-    return [top, min(top * math.sqrt(high / low), top_of(replace(signals, bandwidth=None)))]
-
-
 def _from_sweep(signals: Signals, motion: ShaftMotion) -> Mode:
     """From the orders of a run-up or a coast-down."""
     rate = signals.rate
@@ -80,13 +72,10 @@ def _from_sweep(signals: Signals, motion: ShaftMotion) -> Mode:
     elif len(angles) == 2:
         name, signal = "Twist rate", angles[0] - np.sign(angles[0] @ angles[1]) * angles[1]
     assert signal is not None
-    for top in _tops(signals, motion):
-        (sweep,) = sweeps_of([signal], len(signal), rate, top, motion)
-        if found := sweep.tracks and fit_sweep(sweep.vibration, sweep.angle, rate, top, sweep.tracks):
-            break
+    (sweep,) = sweeps_of([signal], len(signal), rate, top := top_of(signals), motion)
     if not sweep.tracks:
         return _from_spectra(signals)
-    if not found:
+    if not (found := fit_sweep(sweep.vibration, sweep.angle, rate, top, sweep.tracks)):
         rest = {"torque" if signals.torque is not None else "speed": signal - sweep.orders}
         mode = _from_spectra(Signals(rate, signals.start, bandwidth=signals.bandwidth).with_arrays(rest))
         crossed = "No order passes through a resonance. Sweep to at least a quarter either side of it."
@@ -108,7 +97,7 @@ def _from_spectra(signals: Signals) -> Mode:
     if len(signals) > MAX_SAMPLES:
         notes.append(f"Only the first {MAX_SAMPLES / signals.rate:.4g} s were used; --start moves them.")
     motor, machine, tachometer = _speeds(signals)
-    drive = None if signals.input is None else signals.input[1 : len(signals)][: MAX_SAMPLES - 1]
+    drive = None if signals.input is None else signals.input[:MAX_SAMPLES][:-1]
     if drive is not None and np.ptp(drive) == 0:
         notes.append("The input is constant, so it was not used.")
         drive = None
@@ -117,7 +106,7 @@ def _from_spectra(signals: Signals) -> Mode:
 
     def search(drive: Floats | None) -> tuple[int, Peak | None, Curve]:
         if signals.torque is not None:
-            return 1, *_resonance("Torque", signals.torque[1:MAX_SAMPLES], drive, signals.rate, top)
+            return 1, *_resonance("Torque", signals.torque[:MAX_SAMPLES][:-1], drive, signals.rate, top)
         if motor is not None and machine is not None:
             return _from_twist(motor, machine, drive, signals.rate, top)
         name, speed = ("Machine speed", machine) if motor_side is None else ("Motor speed", motor_side)
@@ -149,7 +138,7 @@ def _from_spectra(signals: Signals) -> Mode:
     elif motor_side is None:
         notes.append("The antiresonance shows only on the motor's side: give its angle or speed.")
     else:
-        zero = fit_antiresonance(motor_side, drive, signals.rate, pole)
+        zero = fit_antiresonance(motor_side, drive, signals.rate, pole.frequency.value, motor is not None)
         curves.append(_curve("Motor speed", motor_side, drive, signals.rate, top, zero))
         if zero is None:
             notes.append("No antiresonance stands out below the resonance. Excite lower frequencies too.")
@@ -172,7 +161,7 @@ def _speeds(signals: Signals) -> list[Floats | None]:
     ]
     if signals.speed is None:
         return [*speeds, None]
-    speed = signals.speed[1:MAX_SAMPLES]
+    speed = signals.speed[:MAX_SAMPLES][:-1]
     return [*speeds, without_orders(speed, np.cumsum(speed) / signals.rate, signals.rate)]
 
 

@@ -1,4 +1,4 @@
-"""The tones in a recording: first the orders of a varying speed, and then whatever they leave."""
+"""The tones in a recording: first the shaft's orders, and then whatever they leave."""
 
 import math
 from collections.abc import Callable
@@ -8,16 +8,23 @@ import numpy as np
 
 from controller import SensorSheet
 from detune.stores.recordings.signals import Signals
-from detune.work.surveys.detections import Detection, detect, lowest_frequency
+from detune.work.surveys.detections import BRIEF_S, Detection, detect, lowest_frequency
 from detune.work.surveys.doubts import checked
 from detune.work.surveys.feed import Feed, feed_of, thinned
-from detune.work.surveys.findings import Finding, distinct, from_track
+from detune.work.surveys.findings import Course, Finding, distinct, from_track
 from detune.work.surveys.leftovers import bursts, rings, unconfirmed
-from detune.work.surveys.neighbours import parted
 from detune.work.surveys.rounding import unrounded
-from detune.work.surveys.sweep import speed_range, sweeps_of, top_of, varies
+from detune.work.surveys.sweep import speed_range, sweeps_of, top_of, varies, without_slow_part
 from vibration.shaft_motion import ShaftMotion
-from vibration.tuning import APART_BINS, ERROR_MARGIN, HIGHEST_SHARE, SAME_TONE
+from vibration.synchronous import synchronous_orders
+from vibration.tuning import (
+    APART_BINS,
+    ERROR_MARGIN,
+    FALSE_ALARM,
+    HIGHEST_SHARE,
+    ORDER_FALSE_ALARM,
+    SAME_TONE,
+)
 
 _LEFT_OVER = 0.005  # of the strongest tracked order: taking it out is no more exact than this
 _WAKE_SHARE, _WAKE_REACH = 0.3, 0.15  # of an order's peak, and of its frequency: a fast sweep lags so much
@@ -50,8 +57,10 @@ def survey(
     if motion is not None and varies(motion):
         speeds = speed_range(motion)
         orders, feed = _orders(feed, motion, top)
-    others, unassociated, lines = _search(feed, orders, top, progress)
-    others, hidden = parted(others, lines, feed, lambda rest: _search(rest, orders, top, lambda _: None)[:2])
+        orders = [x for x in orders if (x.order or 0) <= signals.highest_order]
+    steady, rest = _steady_orders(feed, motion, top) if motion and not speeds else ([], feed)
+    others, unassociated = _search(rest, orders + steady, top, progress)
+    others = [x for x in others if x.order not in {each.order for each in steady}] + steady
     others = [x for x in others if not _in_the_wake(x, orders, duration)]
     others = [x for x in others if motion is None or not _at_another_speed(x, others, motion)]
     lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
@@ -61,17 +70,15 @@ def survey(
     ]
     tones = sorted(unrounded(tones, signals, feed), key=lambda tone: -tone.amplitude)
     searched = min(lowest_frequency(len(feed), feed.rate), top), top
-    tones, notes, warnings = checked(
-        tones, unconfirmed(unassociated + hidden, tones, duration), signals, feed
-    )
+    tones, notes, warnings = checked(tones, unconfirmed(unassociated, tones, duration), signals, feed)
     mean, in_torque = signals.mean_speed, feed.kind == "torque"
     return Survey(tones, in_torque, signals.start, duration, mean, motion, speeds, searched, notes, warnings)
 
 
 def _search(
     feed: Feed, orders: list[Finding], top: float, progress: Callable[[float], None]
-) -> tuple[list[Finding], list[Detection], list[Detection]]:
-    """The tones beside the tracked `orders`, the lines that were confirmed as none, and all lines."""
+) -> tuple[list[Finding], list[Detection]]:
+    """The tones beside the `orders`, which have been taken out, and the lines that were confirmed as none."""
     duration = len(feed) / feed.rate
     tracks, unassociated = detect(feed, progress)
     tracks = [[x for x in track if not _on_an_order(x, orders)] for track in tracks]
@@ -83,7 +90,7 @@ def _search(
     brief = bursts(unassociated, tracked, duration)
     rest = [x for x in unassociated if x not in brief]
     tones = distinct([track for track in tracks if track] + [[x] for x in brief], rest, duration)
-    return tones, rest, tracked + unassociated
+    return tones, rest
 
 
 def _orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding], Feed]:
@@ -97,13 +104,7 @@ def _orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding],
         waves.append(sweep.orders)
         for track in sweep.tracks:
             time = np.interp(track.angle, sweep.angle, sampled)
-            frequency, error = track.order * track.speed, 0.0
-            if feed.kind != "torque" and track.order == round(track.order):
-                error = feed.sensors.eccentricity if track.order == 1 else feed.sensors.error
-            gain = np.ones(len(time))
-            if feed.kind == "angle":  # a difference of samples understates a high frequency
-                gain = np.sinc(np.minimum(frequency, top) / (math.tau * feed.rate))
-            faked = ERROR_MARGIN * error_gain * error * frequency
+            gain, faked = feed.seen(track.order, np.minimum(track.order * track.speed, top), error_gain)
             if finding := from_track(track, time, gain, faked, len(feed) / feed.rate):
                 found.append(finding)
     kept: list[Finding] = []
@@ -113,13 +114,43 @@ def _orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding],
     return kept, feed.without(waves)
 
 
+def _steady_orders(feed: Feed, motion: ShaftMotion, top: float) -> tuple[list[Finding], Feed]:
+    """By synchronous averaging: each in the series where it is largest, and the feed without them."""
+    time, duration = np.arange(len(feed)) / feed.rate, len(feed) / feed.rate
+    angle = np.abs(motion.angle(time) - motion.angle(0.0))
+    speed, found, waves = angle.item(-1) / time.item(-1), dict[float, Finding](), []
+    if np.any(angle[1:] <= angle[:-1]):
+        return [], feed
+    for signal, error_gain in zip(feed.rates_of_change(), feed.gains, strict=True):
+        signal = without_slow_part(signal, time, feed.rate, motion)
+        waves.append(np.zeros(len(feed)))
+        for order, phasor, error in synchronous_orders(
+            signal, angle, ORDER_FALSE_ALARM if duration < BRIEF_S else FALSE_ALARM
+        ):
+            gain, faked = feed.seen(order, np.array(order * speed), error_gain)
+            height, known = abs(phasor) / gain.item(), found.get(order)
+            if (
+                order * speed < top
+                and height > faked.item()
+                and height > _LEFT_OVER * np.std(signal[:100_000])
+            ):
+                waves[-1] += abs(phasor) * np.cos(order * angle + np.angle(phasor))
+                if known is None or height > known.amplitude:
+                    course = Course(time[[0, -1]], np.full(2, speed), np.full(2, height))
+                    figures = order * speed, error / height / duration, height, error / gain.item()
+                    found[order] = Finding(
+                        *figures, order, False, height, duration / 2, speed, ((0.0, duration),), course
+                    )
+    return [*found.values()], feed.without(waves) if found else feed
+
+
 def _on_an_order(seen: Detection, orders: list[Finding]) -> bool:
     """Whether a line is only what was left when a tracked order was taken out."""
-    reach = 2 * APART_BINS * math.tau / seen.duration
     return any(
-        abs(seen.frequency - (x.order or 0) * seen.speed) < reach
+        abs(seen.frequency - (x.order or 0) * seen.speed) * seen.duration / math.tau
+        < (2 * APART_BINS if x.sweeps else 1)
         and (
-            seen.order is not None
+            (seen.order is not None and x.sweeps)
             or seen.amplitude < np.interp(seen.time, x.course.time, x.course.amplitude) / 2
         )
         for x in orders

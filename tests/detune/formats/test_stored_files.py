@@ -2,10 +2,12 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
+from detune.stores import memory
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import load_rig
 from detune.stores.rigfile.world import simulated_world
@@ -75,3 +77,26 @@ def test_rig_file_format_1_with_whole_error_maps():
     assert len(heights) == 201
     assert 2e-7 < max(heights[64:]) < 3e-6
     assert sheet.sensors.left[0][1] < 4e-6 / 2
+
+
+def test_log_format_3(answer):
+    """A run that began with the memory below, in which a speed was announced and the screw then held."""
+    result = answer("report", HERE / "log-format-3.mcap")
+    assert (result["mode"], result["frequency_rad_s"]) == ("hold", 628.1194080111)  # as it was logged
+    commands = [event["reason"][:20] for event in result["events"] if event["reason"].startswith("command")]
+    assert commands == ["command speed, taken", "command hold, taken:"]
+    assert answer("replay", HERE / "log-format-3.mcap")["ticks"] == 24
+
+
+def test_memory_format_1(tmp_path):
+    """Of 12 s at 1500 rpm under 10 N·m, with order 4 on the motor."""
+    path = Path(shutil.copy(HERE / "memory-format-1.json", tmp_path))
+    found, complaint = memory.read(path, load_rig(HERE / "memory-format-1.toml"))
+    (spell,) = found.spells
+    assert (complaint, len(found.series), len(found.evidence), spell.orders[0][:2]) == (
+        None,
+        1,
+        2,
+        (4, "motor"),
+    )
+    assert (spell.speed, spell.load) == pytest.approx((157.08, 10), rel=0.002)

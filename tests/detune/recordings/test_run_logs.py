@@ -5,7 +5,6 @@ import pytest
 
 from controller.decision import State
 from controller.loop import Tick
-from detune.errors import InputError
 from detune.stores.logs.format import Header
 from detune.stores.logs.parts import LogPlace
 from detune.stores.logs.writing import LogWriter
@@ -44,10 +43,9 @@ def test_lost_samples_and_a_lost_tick_are_bridged(tmp_path):
     np.testing.assert_allclose(signals.speed, 157)
 
 
-def test_a_restart_asks_for_a_window(tmp_path):
+def test_only_one_side_of_a_restart_is_used(tmp_path):
     path = write_log(tmp_path / "run.mcap", 2 * np.split(np.arange(2001), 3))
-    with pytest.raises(InputError, match=r"--end 0\.5 or --start 1\.5"):
-        read_signals(path, Selection())
+    assert "from 0 to 0.5 s" in read_signals(path, Selection()).warnings[0]
     assert len(read_signals(path, Selection(start=1.5))) == 2001
 
 

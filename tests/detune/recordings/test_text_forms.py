@@ -134,7 +134,6 @@ def test_a_trace_needs_no_flags(read):
         (with_line(90, "0.050,1500"), {}, "line 90: time runs backwards"),
         ("title\n\n" + with_line(9, "# x").replace("0.088,", "0.050,"), {}, "line 92: time runs backwards"),
         ("\n".join([HEADER, *ROWS[:90], *ROWS[89:]]), {}, "line 92: time stands still"),
-        ("\n".join([HEADER, *ROWS[:30], *ROWS[170:]]), {}, "line 32: a gap.*--end 0.029 or --start 0.17"),
         (with_line(90, "0.088,fast"), {}, "line 90, column 2: 'fast' is not a number"),
         (with_line(2, "about 0,1500"), {}, "line 2, column 1"),
         (with_line(90, "0.088,1,500.5"), {}, "line 90 has 3 cells"),

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from tools.recordings_check.judge import RPM
-from tools.recordings_check.sweeps import through_a_mode
-from tools.recordings_check.trial import off_order
+from tools.campaign.recordings.judge import RPM
+from tools.campaign.recordings.sweeps import through_a_mode
+from tools.campaign.recordings.trial import off_order
 
 
 @pytest.fixture

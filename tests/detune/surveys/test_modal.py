@@ -111,7 +111,7 @@ def test_a_measured_two_mass_bench(recordings, drive):
     assert mode.opposite_sign
     if drive:
         assert mode.antiresonance.value / math.tau == pytest.approx(53.7, abs=1)
-        assert mode.inertia_ratio.value == pytest.approx(1.01, abs=mode.inertia_ratio.uncertainty)
+        assert mode.inertia_ratio.value == pytest.approx(1.01, abs=0.05)
 
 
 def test_a_measured_shaft_order_is_no_resonance(recordings):

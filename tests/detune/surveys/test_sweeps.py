@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from detune.stores.recordings.signals import Signals
 from detune.work.surveys.modal import find_mode
-from tools.recordings_check.sweeps import through_a_mode
+from tools.campaign.recordings.sweeps import through_a_mode
 
 
 def swept(seed):

@@ -1,5 +1,6 @@
 """What a recording becomes: evenly sampled signals in SI units."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -28,6 +29,7 @@ class Signals:
     edge_step: float = 0.0  # s: the same for the times of a wheel's edges
     synchronous: bool = False  # whether one clock is known to have sampled every sensor
     period_step: float = 0.0  # share of the speed that the last digit of a tooth's period is worth
+    highest_order: float = math.inf  # that a wheel's teeth resolve
     order_floor: float = 0.0  # share of the speed under which a whole order may be a wheel's spacing
 
     @property

@@ -29,6 +29,12 @@ class Record:
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
 
+    def rows(self, first: int, stop: int) -> "Record":
+        values, locate = {role: x[first:stop] for role, x in self.values.items()}, self.locate
+        return replace(
+            self, time=self.time[first:stop], values=values, locate=lambda row: locate(first + row)
+        )
+
 
 def read_record(table: Table, picks: Mapping[str, Pick], selection: Selection, progress: Progress) -> Record:
     rate = selection.rate or table.rate
@@ -174,10 +180,7 @@ def _window(table: Table, record: Record, selection: Selection) -> Record:
             f"{table.path} runs from {np.fmin.reduce(time):.12g} s to {np.fmax.reduce(time):.12g} s, so "
             f"fewer than {MIN_ROWS} rows lie between --start and --end. Widen the window."
         )
-    first, stop = int(inside.argmax()), len(time) - int(inside[::-1].argmax())
-    values = {role: x[first:stop] for role, x in record.values.items()}
-    locate = record.locate
-    return replace(record, time=time[first:stop], values=values, locate=lambda row: locate(first + row))
+    return record.rows(int(inside.argmax()), len(time) - int(inside[::-1].argmax()))
 
 
 def _complete_rows(table: Table, record: Record) -> Record:

@@ -41,10 +41,10 @@ def resample(position: Floats, values: Floats) -> Floats:
         x, y = x[apart], y[apart]
         degree = min(3 if erratic else _DEGREE, len(x) - 1)
         block = make_interp_spline(x, y - y[0], degree)(wanted) + y[0]
-        if not erratic:
-            for row in np.flatnonzero(np.diff(x) > _WIDE_STEP):
-                low, high = np.searchsorted(wanted, [x[row] - _GUARD, x[row + 1] + _GUARD])
-                block[low:high] = np.nan
+        wide, guard = (2 * _WIDE_STEP, 0) if erratic else (_WIDE_STEP, _GUARD)
+        for row in np.flatnonzero(np.diff(x) > wide):
+            low, high = np.searchsorted(wanted, [x[row] - guard, x[row + 1] + guard])
+            block[low:high] = np.nan
         even[start : start + _BLOCK] = block
     for end in (0, -1):  # `bridge` needs a sample on both sides
         if np.isnan(even[end]):

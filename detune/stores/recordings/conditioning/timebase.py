@@ -10,13 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from detune.errors import InputError
+from detune.stores.recordings.conditioning.mending import MAX_GAP, MAX_GAP_STEPS, MAX_LOST_SHARE
 from detune.stores.recordings.formats.table import Locate
 from mechanics.arrays import Floats
 
-MAX_GAP = 0.1  # s: the longest that the controller bridges too
-MAX_GAP_STEPS = 500  # no model of the signal predicts further
-MIN_GAP_STEPS = 4.5  # up to three lost samples are bridged however slow the rate
-MAX_LOST_SHARE = 0.2
 _FEW = 2  # odd steps that are accidents, not the habit of a clock
 _PIECE = 20_000  # samples that suffice to judge the stamps by
 _IGNORED = "The time stamps are rounded or late, but the samples are evenly spaced, and were kept so."
@@ -58,9 +55,8 @@ def find_timebase(time: Floats, angle: Floats | None, locate: Locate) -> Timebas
             f"{locate(longest + 1)}: the time stamps come in bursts, as when a computer stamps samples on "
             "arrival. Give the true sample rate with --rate HZ."
         )
-    limit = max(min(MAX_GAP, MAX_GAP_STEPS * usual) * 1.001 + usual, MIN_GAP_STEPS * usual)
-    if steps[longest] > limit:
-        raise gap_error(time, int(np.argmax(steps > max(limit, min(MAX_GAP, 0.99 * steps[longest])))), locate)
+    if steps[longest] > max(MAX_GAP_STEPS * usual, MAX_GAP):
+        raise gap_error(time, longest, locate)
     if steps.min() == 0:
         raise _standing_still(time, int(steps.argmin()) + 1, locate)
     single = (steps < 1.6 * usual) & (steps > 0.4 * usual)

@@ -16,11 +16,12 @@ from mechanics.arrays import Bools, Floats, Ints
 from vibration import pitches as wheel_pitches
 
 _NEIGHBOURS = 9  # teeth whose median gives the local pitch: it outvotes a gap, yet follows a run-up
+_STARTING = 0.05  # by which each of the first periods is shorter than the one before, in a start from rest
 _MAX_PITCHES = 6  # from one edge to the next: wheels lack up to four teeth in a row
 _MAX_MISFIT = 0.4  # pitches by which an interval may miss a whole number of them
 _ALIKE = 0.1  # pitches by which one interval may differ from turn to turn
 _LONGEST_JOINT = 1.97  # of its neighbours, which are uneven themselves
-_BAND = 0.25  # share of the tooth rate up to which the speed is right to 1 %, on a full wheel
+BAND = 0.25  # share of the tooth rate up to which the speed is right to 1 %, on a full wheel
 _JUDGED = 1 << 14  # edges
 
 
@@ -29,7 +30,7 @@ class Wheel:
     time: Floats  # of each edge, s
     angle: Floats  # rad
     rate: float  # Hz: enough for the teeth at the highest speed
-    bandwidth: float  # rad/s: what the teeth resolve at the lowest speed
+    bandwidth: float  # rad/s: what the teeth resolve at the lowest speed, a start from rest aside
     step: float  # s, that the edges' times are rounded to
     period_step: float  # share of a tooth's period that it is rounded to, if each is rounded by itself
     order_floor: float  # share of the speed: a whole order under this cannot be told from the spacing
@@ -95,15 +96,20 @@ def _measure(name: str, time: Floats, rows: Ints, teeth: int) -> _Edges:
         usual: Floats = median_filter(intervals, _NEIGHBOURS, mode="mirror")
         return intervals / usual
 
+    # Near rest the speed changes too much from tooth to tooth for them to be counted.
+    slowing = np.diff(np.log(np.diff(time)))
+    first, last = (int(np.argmin(x > _STARTING)) for x in (-slowing, slowing[::-1]))
+    kept = slice(first * (first > 1), len(time) - last * (last > 1))
+    time, rows = time[kept], rows[kept]
     measured = pitches(time)
     # A glitch too wide to be told by its width cuts one pitch in two.
     pair = np.pad(measured[:-1] + measured[1:], 1, constant_values=np.inf)
     false = (pair[1:-1] < 1.25) & (pair[1:-1] <= pair[:-2]) & (pair[1:-1] < pair[2:])
     joints = _joints(measured, teeth)
     false &= ~(joints[:-1] | joints[1:])
-    kept = ~np.pad(false, 1)
-    measured = pitches(time[kept])
-    return _Edges(name, time[kept], rows[kept], measured, _joints(measured, teeth), int(false.sum()))
+    true = ~np.pad(false, 1)
+    measured = pitches(time[true])
+    return _Edges(name, time[true], rows[true], measured, _joints(measured, teeth), int(false.sum()))
 
 
 def _joints(pitches: Floats, teeth: int) -> Bools:
@@ -146,7 +152,7 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, step: float, locate: Locate
     _check_teeth(slots[:-1][counts > 1], teeth, "gaps repeat", locate)
     tooth_rates = median_filter(counts / np.diff(edges.time), _NEIGHBOURS, mode="mirror")
     rate = min(float(tooth_rates.max()), MAX_ROWS / float(edges.time[-1] - edges.time[0]))
-    bandwidth = math.tau * _BAND * float(tooth_rates.min())
+    bandwidth = math.tau * BAND * float(max(tooth_rates.min(), np.median(tooth_rates) / 2))
     note = (
         f"Speed from {len(slots)} {edges.name} of a wheel with {teeth} teeth, good to "
         f"{bandwidth / math.tau:.4g} Hz. Missing teeth bridged: {int(slots[-1]) + 1 - len(slots)}. "

@@ -31,7 +31,7 @@ from mechanics.arrays import Floats
 
 MAX_LINE = 100_000  # characters
 HEAD_LINES = 1000  # the table must begin within these
-_HEAD_BYTES = 1 << 19
+_HEAD_BYTES, _NAMES_BYTES = 1 << 19, 1 << 12
 _CHUNK = 1 << 17  # characters: small, so that one odd row sends few others down the slow path
 _DAY = 86_400.0  # s
 MARKS = {None: None, "point": ".", "comma": ","}
@@ -50,13 +50,11 @@ def read_head(path: Path, encoding: str | None) -> Head:
     with path.open("rb") as file:
         data = file.read(_HEAD_BYTES)
         whole = not file.read(1)
-    found = encoding or detect_encoding(data if whole else data[: max(map(data.rfind, b"\r\n")) + 1])
-    notes: tuple[str, ...] = ()
-    if not encoding and not (found or "").startswith("utf"):
-        taken = f"taken as {found}" if found else "in an unknown encoding"
-        notes = (f"The text is {taken}. That affects only names; --encoding changes it.",)
+    found = encoding or detect_encoding(data[:_NAMES_BYTES])
+    guessed = not encoding and not found.lower().startswith("utf")
+    notes = (f"The text is taken as {found}. That affects only names; --encoding changes it.",) * guessed
     try:
-        text = data.decode(found or "utf-8", "replace").removeprefix("\ufeff")
+        text = data.decode(found, "replace").removeprefix("\ufeff")
     except UnicodeError:
         raise InputError(f"{path} cannot be read as {found}. Leave out --encoding.") from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 8 or text.startswith(("PK\3\4", "\0\0\0\0")):
@@ -68,7 +66,7 @@ def read_head(path: Path, encoding: str | None) -> Head:
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE:
             raise _too_long(path, number)
-    return Head(found or "utf-8", (lines if whole else lines[:-1])[:HEAD_LINES], notes)
+    return Head(found, (lines if whole else lines[:-1])[:HEAD_LINES], notes)
 
 
 def open_delimited(path: Path, head: Head, selection: Selection) -> Table:

@@ -14,6 +14,7 @@ from detune.stores.recordings.formats.labels import find_unit, parse_label
 from detune.stores.recordings.formats.table import Column, check_size, quoted
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?A])|%|//|```)+\s*")  # but #N/A and #REF! are cells
+_MATRIX_ROW = re.compile(r"^ *(?:(?:\w+ *= *)?\[)?([-+.,\d\seE]+)(?:;|\];?)(?= *$)")  # as MATLAB writes one
 _SPACES = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)  # the earlier, the less likely to be there by chance
 _BODY_ROWS = 60  # enough to outvote a footer or a damaged row
@@ -34,6 +35,8 @@ class Layout:
 
 def split(lines: Sequence[str], separator: str) -> Iterator[Record]:
     """Every record that holds anything. A quoted cell may span lines."""
+    if separator != ";":
+        lines = [_MATRIX_ROW.sub(r"\1", line) for line in lines]
     if separator == _SPACES:
         lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
