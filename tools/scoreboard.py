@@ -26,6 +26,7 @@ from detune.work.design.parts import ORDINARY_ECCENTRICITY, ORDINARY_ERROR, ORDI
 from detune.work.design.rehearsal import rehearsed
 from detune.work.design.sizing import design
 from detune.work.design.torques import torques
+from detune.work.runs.policies import Policy
 from detune.work.runs.result import Truth
 from detune.work.runs.simulation import simulate_rig
 from detune.work.runs.truth import held_still
@@ -50,54 +51,42 @@ Everything here is simulated, and judged on the plant's true state. `make scoreb
 
 ## Five working days
 
-Each machine starts from rest, works at three or four speeds, of which one is low, and stops. The days were
-picked for that, since it is the duty in which a fixed coupling is at its worst. Their figures are plausible
-ones, and not those of real products.
-[`detune design --adjustable`](design.md) sized each coupling, and the whole day was then run with another
-seed. It was given no tolerances, since the fixed lengths are chosen with hindsight too. With them it takes
-stiffer springs where the wind-up binds, and those gain less.
+Each machine starts from rest, works at three or four speeds, of which one is low, and stops. That is the duty
+in which a fixed coupling is at its worst. The machines are plausible, and no real products.
+[`detune design --adjustable`](design.md) sized each coupling with no tolerances, and the day was run with
+another seed. The encoders are ordinary ones, with {eccentricity:.0f} µrad of error once a turn. They were
+calibrated where `design` asked for it.
 
-Every day has ordinary encoders. Each errs by {eccentricity:.0f} µrad once a turn, by {harmonics:.0f} µrad/n²
-at the orders n = 2 to 8, and by {line_error:.0f} µrad rms from line to line, and has {noise:.0f} µrad of
-noise. Where that error would mask a tone, `design` asks for a calibration. The product's own
-[`calibrate`](design.md#ordinary-encoders) was then run on the simulated rig first, and the last column shows
-the same day without it.
+The table gives the rms dynamic torque in N·m: what the coupling carries beyond the load and the acceleration.
 
-The table gives the rms dynamic torque in N·m: what the coupling carries beyond the load and the machine's
-acceleration.
-
-| Day | Rigid | Best safe fixed length | Adaptive | Over the fixed length | Best fixed springs of any size \
-| The same, clear of the band | Calibrated | Adaptive, uncalibrated |
-|---|--:|--:|--:|--:|--:|--:|---|--:|
+| Day | Rigid | Best safe fixed length | Adaptive | Over the fixed length | Second day | Uncalibrated \
+| Paper's rule | Best fixed springs of any size |
+|---|--:|--:|--:|--:|--:|--:|--:|--:|
 {days}
+
+- The **best safe fixed length** is that of the same springs, chosen with hindsight. It and the **best fixed
+  springs of any size** may leave a tone in the resonance band.
+- The **second day** starts with the first day's [memory](operating.md#the-memory).
+- The **paper's rule** is `--policy paper`, which passes through the same safety envelope.
 
 ![The dynamic torque through each day, with a rigid coupling, the best fixed length and the \
 controller](scoreboard.png)
 
 {verdict}
 
-- The **best safe fixed length** is that of the same springs, chosen with hindsight. Of {lengths} lengths,
-  those that closed forms rank best are simulated until {safe} have stayed under the allowable stress. It may
-  leave a tone in the resonance band.
-- The **best fixed springs of any size** are searched for within the same limits of room and wind-up, and may
-  leave a tone in the band too. Those that are **clear of the band** in every steady spell are the only
-  fixed ones that `design` proposes.
-
-Adapting wins where a strong tone would resonate with soft springs at one working speed, and can be isolated
-at the others. Where the tone that would lie in the band is weak, or is damped by the drive, the
-controller leaves it there as a fixed coupling does, and gains nothing. Each tone
-that is isolated must be crossed on the way there and back, at a cost that goes as one over the screw's
-speed. The days last under six minutes, so a crossing weighs far more in them than in a real shift.
+Adapting wins where a strong tone would resonate with soft springs at one speed, and can be isolated at the
+others. Each such tone must be crossed on the way there and back, at a cost that goes as one over the screw's
+speed. A memory cannot spare those crossings, or the spells that must stay stiff. The days last under six
+minutes, so a crossing weighs far more in them than in a real shift.
 
 ## Where adapting loses
 
-The built-in scenarios test the controller, and most start on resonance at one steady speed. The
-controller pays for the second that it takes to leave, and then aims only at `control.ratio`. A length that
-is chosen beforehand pays nothing, and may be softer. If the tones and the load are known and steady, fit a
-fixed coupling. What adapting buys in these cases is not having to know them.
+Most built-in scenarios start on resonance at one steady speed. The controller pays for the second that it
+takes to leave, and a length that is chosen beforehand pays nothing. If the tones and the load are known and
+steady, fit a fixed coupling.
 
-| Case | Adaptive | Best safe fixed length | Over the fixed length |
-|---|--:|--:|--:|
+| Case | Adaptive | Second run | Paper's rule | Best safe fixed length |
+|---|--:|--:|--:|--:|
 {cases}
 """
 
@@ -115,8 +104,10 @@ class Day(NamedTuple):
     courses: tuple[Floats, Floats, Floats]  # rigid, fixed and adaptive
 
 
-def run(rig: LoadedRig, length: float | None = None) -> Run:
-    """With no length, the controller is in charge."""
+def run(
+    rig: LoadedRig, length: float | None = None, policy: Policy = "adaptive", memory: Path | None = None
+) -> Run:
+    """With no length, the controller is in charge. A day that has a memory has other noise."""
     rows, setup = [], simulated_world(rig)
 
     def watch(trace: Trace) -> None:
@@ -128,14 +119,14 @@ def run(rig: LoadedRig, length: float | None = None) -> Run:
 
     if length:
         return Run(held_still(setup, length, SEED, watch), np.array(rows))
-    result = simulate_rig(rehearsed(rig, SEED), seed=SEED, watch=watch)
+    seed = SEED + bool(memory and memory.exists())
+    result = simulate_rig(rehearsed(rig, SEED), policy, seed, watch=watch, memory=memory)
     return Run(result.truth, np.array(rows), None if result.ok else result.fault or result.state)
 
 
-def scored(rig: LoadedRig) -> Run:
-    if (adaptive := run(rig)).fault:
-        raise RuntimeError(f"{rig.name} ended in a fault, so it has no score: {adaptive.fault}")
-    return adaptive
+def two_days(rig: LoadedRig) -> tuple[Run, Run]:
+    with TemporaryDirectory() as folder:
+        return run(rig, memory=Path(folder, "memory")), run(rig, memory=Path(folder, "memory"))
 
 
 def with_ordinary_encoders(rig: LoadedRig, calibrated: bool) -> LoadedRig:
@@ -170,9 +161,8 @@ def best_fixed(rig: LoadedRig) -> Run:
     return min(safe, key=lambda held: held.truth.rms_dynamic_torque_nm)
 
 
-def _cells(adaptive: Run, fixed: Run) -> tuple[str, str, float]:
-    ours, theirs = (each.truth.rms_dynamic_torque_nm for each in (adaptive, fixed))
-    return f"{ours:.3g}", f"{theirs:.3g} at {fixed.truth.length_mm:.0f} mm", ours / theirs
+def _cell(each: Run) -> str:
+    return f"ends in `{each.fault}`" if each.fault else number(each.truth.rms_dynamic_torque_nm, 3)
 
 
 def day(name: str) -> Day:
@@ -185,14 +175,13 @@ def day(name: str) -> Day:
             continue
         other = parse_rig(changed(bare.text, {"coupling": choice.coupling}), name)
         others.append(run(other, choice.coupling["max_length_mm"] / 1e3).truth.rms_dynamic_torque_nm)
-    adaptive, fixed = scored(rig), best_fixed(rig)
+    (adaptive, second), fixed, title = two_days(rig), best_fixed(rig), bare.file.scenario.title
     raw = run(with_ordinary_encoders(rig, calibrated=False)) if sized.encoders.calibrated else adaptive
-    (ours, theirs, share), title = _cells(adaptive, fixed), bare.file.scenario.title
+    share = adaptive.truth.rms_dynamic_torque_nm / fixed.truth.rms_dynamic_torque_nm
     row = (
-        f"| [{title}](../examples/{name}.toml) | {sized.rigid.rms_dynamic_torque_nm:.3g} | {theirs} | {ours} "
-        f"| **{share:.2f}** | {min(others):.3g} | {f'{others[1]:.3g}' if sized.fixed else 'none'} "
-        f"| {'yes' if sized.encoders.calibrated else 'no'} "
-        f"| {f'ends in `{raw.fault}`' if raw.fault else number(raw.truth.rms_dynamic_torque_nm, 3)} |"
+        f"| [{title}](../examples/{name}.toml) | {sized.rigid.rms_dynamic_torque_nm:.3g} | {_cell(fixed)} "
+        f"| {_cell(adaptive)} | **{share:.2f}** | {_cell(second)} | {_cell(raw)} "
+        f"| {_cell(run(rig, policy='paper'))} | {min(others):.3g} |"
     )
     print(row, flush=True)
     return Day(row, title, share, (sized.rigid_course, fixed.course, adaptive.course))
@@ -200,8 +189,8 @@ def day(name: str) -> Day:
 
 def case(name: str) -> str:
     rig = load_rig(name)
-    ours, theirs, share = _cells(scored(rig), best_fixed(rig))
-    return f"| {name} | {ours} | {theirs} | {number(share, 3)} |"
+    runs = *two_days(rig), run(rig, policy="paper"), best_fixed(rig)
+    return f"| {name} | {' | '.join(map(_cell, runs))} |"
 
 
 def _verdict(days: list[Day]) -> str:
@@ -245,9 +234,7 @@ def main() -> None:
     with get_context("spawn").Pool(max(parser.parse_args().jobs, 1)) as pool:
         days, cases = pool.map(day, DAYS, chunksize=1), pool.map(case, names, chunksize=1)
     rows = {"days": "\n".join(each.row for each in days), "cases": "\n".join(cases)}
-    errors = {"eccentricity": ORDINARY_ECCENTRICITY, "harmonics": HARMONICS, "line_error": LINE_ERROR}
-    microradians = {name: error * 1e6 for name, error in (errors | {"noise": ORDINARY_NOISE}).items()}
-    page = _PAGE.format(**rows, **microradians, verdict=_verdict(days), lengths=LENGTHS, safe=SAFE_ONES)
+    page = _PAGE.format(**rows, eccentricity=ORDINARY_ECCENTRICITY * 1e6, verdict=_verdict(days))
     (ROOT / "docs" / "scoreboard.md").write_text(page, encoding="utf-8")
     _draw(days, ROOT / "docs" / "scoreboard.png")
     print(page)

@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 
-from tools.bench import accuracy, delay, footprint, lines, realtime, speed
+from tools.bench import accuracy, clients, delay, footprint, lines, realtime, speed
 
 
 def main() -> None:
@@ -25,8 +25,10 @@ def main() -> None:
         "start": footprint.start,
         "memory": footprint.memory,
         "recording": lambda: footprint.recording(options.rows),
+        "functions": lambda: footprint.functions(options.rows // 10),
         "realtime": lambda: realtime.links(options.seconds),
         "browsers": lambda: realtime.browsers(options.seconds / 5),
+        "clients": lambda: clients.polling(options.seconds),
         "crowded": lambda: realtime.crowded(options.seconds),
     }
     if unknown := set(options.parts) - set(parts):

@@ -4,12 +4,15 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
+
+import detune
 
 DETUNE = (sys.executable, "-m", "detune")
 # A child's peak memory starts at its parent's, so a small process stands between this one and the command.
@@ -88,3 +91,30 @@ def recording(most_rows: int) -> Iterator[Sequence[str]]:
             growth, earlier = f"{seconds / earlier:.1f}" if earlier else "", seconds
             figures = f"{reading:.1f}", f"{seconds:.1f}", f"{seconds / reading:.2f}", growth, f"{peak:.0f}"
             yield f"{rows:,} rows, {name}", *figures
+
+
+def functions(rows: int) -> Iterator[Sequence[str]]:
+    """Each function's second call in this process, beside its command, which also starts Python."""
+
+    def row(name: str, call: Callable[[], object], *arguments: str | Path) -> Sequence[str]:
+        call()
+        began = time.process_time()
+        call()
+        spent = time.process_time() - began
+        return name, f"{spent:.2f}", f"{_measure(*arguments, '--json')[0]:.2f}" if arguments else ""
+
+    yield "CPU s", "Function", "Command"
+    examples = Path(__file__).parents[2] / "examples"
+    with TemporaryDirectory() as folder:
+        for count in 10**4, rows:
+            _write_recording(path := Path(folder, "run.csv"), count, run_up=False)
+            yield row(f"`estimate`, {count:,} rows", partial(detune.estimate, path), "estimate", path)
+            times, motor, machine = np.loadtxt(path, delimiter=",", skiprows=1).T
+            yield row(
+                "The same as arrays",
+                partial(detune.estimate, time=times, motor_angle=motor, machine_angle=machine),
+            )
+    for function in detune.analyze, detune.design:
+        for name in "compressor", "geared-pump":
+            path, command = examples / f"{name}.toml", function.__name__
+            yield row(f"`{command}`, {name}", partial(function, path), command, path)

@@ -26,12 +26,12 @@ _HEADER = (
 
 
 @contextmanager
-def _process(*command: str | Path) -> Iterator[subprocess.Popen[str]]:
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+def process(*command: str | Path) -> Iterator[subprocess.Popen[str]]:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as started:
         try:
-            yield process
+            yield started
         finally:
-            process.kill()
+            started.kill()
 
 
 def _run(
@@ -52,12 +52,12 @@ def _run(
             f"[scenario]\nduration_s = {seconds + 60}\nstart_length_mm = 15.246\n"
             f"[[scenario.excitation]]\nfrequency_rad_s = {jumps or 578}\n"
         )
-        emulator = stack.enter_context(_process(*DETUNE, "emulate", rig, "--link", link))
+        emulator = stack.enter_context(process(*DETUNE, "emulate", rig, "--link", link))
         assert emulator.stdout is not None
         options = ["--link", emulator.stdout.readline().strip(), "--duration", str(seconds), "--json"]
         options += ["--log", str(Path(folder, "run.mcap"))] + ["--live"] * bool(watch)
         options += ["--no-priority"] * (not priority)
-        run = stack.enter_context(_process(*DETUNE, "run", rig, *options))
+        run = stack.enter_context(process(*DETUNE, "run", rig, *options))
         assert run.stderr is not None
         with watch(run.stderr.readline().strip()) if watch else nullcontext():
             result = json.loads(run.communicate()[0])
@@ -76,7 +76,7 @@ def _run(
 def links(seconds: float) -> Iterator[Sequence[str]]:
     yield f"{seconds:g} s with `--log`", *_HEADER
     yield "Serial, 4 kHz", *_run("serial", seconds)
-    with _process(sys.executable, "-c", "while True: pass"):
+    with process(sys.executable, "-c", "while True: pass"):
         yield "Serial, one core busy", *_run("serial", seconds)
     yield "CAN, 2 kHz", *_run("can", seconds)
 
@@ -107,7 +107,7 @@ def _two_browsers(address: str) -> Iterator[None]:
 def _crowd(address: str) -> Iterator[None]:
     """A process that never rests, and two browsers that start and load the page while the loop runs."""
     with (
-        _process(sys.executable, "-c", "while True: pass"),
+        process(sys.executable, "-c", "while True: pass"),
         chromium() as first,
         first.browser_type.launch(**launch_options()) as second,
     ):
