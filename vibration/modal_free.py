@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy  # it loads `signal`, which is slow, on first use
 from scipy.optimize import least_squares
-from scipy.signal.windows import tukey
 
 from mechanics.arrays import Complexes, Floats
 from vibration.modal_fits import fit_ring_down, quadratic, root_of
@@ -35,7 +35,10 @@ def fit_free(with_tones: Floats, rate: float, top: float) -> Peak | None:
     """The most prominent mode below `top` rad/s."""
     signal = without_tones(with_tones, rate)
     (omega, lines), (_, before) = spectral_lines(signal, rate, top), spectral_lines(with_tones, rate, top)
-    density, taper = np.abs(lines) ** 2 * 2 / (rate * len(signal)), tukey(len(signal), 0.3)
+    density, taper = (
+        np.abs(lines) ** 2 * 2 / (rate * len(signal)),
+        scipy.signal.windows.tukey(len(signal), 0.3),
+    )
     faded = np.abs(spectral_lines(signal * taper, rate, top)[1]) ** 2 * 2 / (rate * (taper @ taper))
 
     def fit(band: slice, *guess: float) -> tuple[Peak, bool]:

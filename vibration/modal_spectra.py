@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy  # it loads `signal`, which is slow, on first use
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import find_peaks
 
 from mechanics.arrays import Complexes, Floats, Ints
 from vibration.modal_fits import Measured, Root
@@ -93,7 +93,7 @@ def candidate_peaks(omega: Floats, density: Floats) -> Iterator[tuple[float, flo
     for width, count in zip(_SMOOTHING, _CANDIDATES, strict=True):
         centres, power = averaged(omega, density, width)
         reach = 2 * round(math.log(2) / width) + 1  # an octave either side
-        peaks, shape = find_peaks(np.log(power + 1e-300), prominence=_MIN_PROMINENCE, wlen=reach)
+        peaks, shape = scipy.signal.find_peaks(np.log(power + 1e-300), prominence=_MIN_PROMINENCE, wlen=reach)
         ranked = sorted(zip(shape["prominences"], centres[peaks], strict=True), reverse=True)
         found += [(prominence, float(centre), width) for prominence, centre in ranked[:count]]
     return ((centre, width) for _, centre, width in sorted(found, reverse=True))

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy  # it loads `signal`, which is slow, on first use
 from scipy.fft import next_fast_len
 from scipy.ndimage import map_coordinates, median_filter
-from scipy.signal import find_peaks
 
 from mechanics.arrays import Bools, Complexes, Floats
 
@@ -106,7 +106,7 @@ def orders_in(spectra: OrderMap) -> list[tuple[float, float]]:
     score = np.sum(stands * np.log1p(amplitude / np.maximum(floor, 1e-300)), axis=0)
     score[:_LOWEST_BIN] = 0
     found = []
-    for k in find_peaks(score, distance=2)[0]:
+    for k in scipy.signal.find_peaks(score, distance=2)[0]:
         skirts = amplitude.take(k + _SKIRT_BINS, axis=1, mode="clip") * _SKIRT
         speeds = np.sort(spectra.speed[stands[:, k] & (amplitude[:, k] > skirts.max(axis=1))])
         # Without the outermost two, which may be chance, or a fixed tone as it crosses.
@@ -124,7 +124,7 @@ def _dwelling(spectra: OrderMap) -> list[float]:
     amplitude = np.nan_to_num(spectra.amplitude)
     held = np.quantile(amplitude, 1 - _DWELLS, axis=0)
     least = max(_STRONG * amplitude.max(), _DETECTED * np.median(held))
-    return [k / spectra.turns for k in find_peaks(held, least)[0].tolist()]
+    return [k / spectra.turns for k in scipy.signal.find_peaks(held, least)[0].tolist()]
 
 
 def envelope(

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy  # it loads `signal`, which is slow, on first use
 from scipy.fft import next_fast_len, rfft
 
 from mechanics.arrays import Floats
@@ -48,11 +49,11 @@ class Spectrogram:
         size, self._waiting = self._size, signal
         if len(signal) < size:
             return
-        from scipy.signal import detrend  # it takes a second to import, and only a report needs it
-
         hop = size // (4 if self._frames_per_column == 1 else 2)
         frames = np.lib.stride_tricks.sliding_window_view(signal, size)[::hop]
-        amplitudes = np.abs(rfft(detrend(frames) * np.hanning(size + 1)[:-1]))[:, : size // 2] * (4 / size)
+        amplitudes = np.abs(rfft(scipy.signal.detrend(frames) * np.hanning(size + 1)[:-1]))[
+            :, : size // 2
+        ] * (4 / size)
         first = end - (len(signal) - 1 - size / 2) / self._rate
         for number, peaks in enumerate(np.maximum.reduceat(amplitudes, self._edges, axis=1)):
             self._add(first + number * hop / self._rate, peaks, 1)

@@ -7,7 +7,7 @@ whole response and of cos(order · angle) are related by the frequency response 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import find_peaks
+import scipy  # it loads `signal`, which is slow, on first use
 
 from mechanics.arrays import Floats
 from vibration.modal_response import fit_transfer
@@ -50,7 +50,7 @@ def _peaks(tracks: Sequence[OrderTrack]) -> list[tuple[float, float, int]]:
     found = []
     for number, track in enumerate(tracks):
         size, speed = np.abs(track.phasor[track.valid]), track.speed[track.valid]
-        places, shape = find_peaks(
+        places, shape = scipy.signal.find_peaks(
             np.log(size + 3 * track.noise + 1e-300), prominence=np.log(_LEAST_PROMINENCE)
         )
         for place in places[np.argsort(-shape["prominences"])[:2]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import resample_poly
+import scipy  # it loads `signal`, which is slow, on first use
 
 from controller import SensorSheet
 from detune.stores.recordings.signals import Signals
@@ -103,7 +103,7 @@ def thinned(signals: Signals) -> Signals:
     if factor < 2:
         return signals
     inner = slice(_FILTER_REACH, -_FILTER_REACH)
-    arrays = {role: resample_poly(x, 1, factor)[inner] for role, x in signals.arrays.items()}
+    arrays = {role: scipy.signal.resample_poly(x, 1, factor)[inner] for role, x in signals.arrays.items()}
     rate = signals.rate / factor
     return replace(signals.with_arrays(arrays), rate=rate, start=signals.start + _FILTER_REACH / rate)
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import scipy  # it loads `signal`, which is slow, on first use
 from scipy.ndimage import median_filter
-from scipy.signal import csd, welch
 
 from detune.errors import InputError
 from detune.stores.recordings.conditioning.even import Signals
@@ -144,13 +144,13 @@ def _compare_spectra(signals: Signals) -> Signals:
     if not math.isclose(speed.mean(), first.mean(), rel_tol=_MAX_DISAGREEMENT):
         return signals
     # Late readings spoil two encoders alike, so what counts is the part that they share.
-    cycles, shared = (x[2:].real for x in csd(first, last, nperseg=segment, detrend="linear"))
-    in_speed = welch(speed, nperseg=segment, detrend="linear")[1][2:]
+    cycles, shared = (x[2:].real for x in scipy.signal.csd(first, last, nperseg=segment, detrend="linear"))
+    in_speed = scipy.signal.welch(speed, nperseg=segment, detrend="linear")[1][2:]
     slope = (2 * np.sin(math.pi * cycles) * signals.rate) ** 2  # from an angle's power to its speed's
     rounding = slope * (signals.angle_step**2 / 6)
     ripple = [math.sqrt(max(x.mean(), 0) / 2) for x in (shared, in_speed)]
     words = f"The position and the speed column disagree: they show {ripple[0]:.2g} and {ripple[1]:.2g} rad/s"
-    in_angle = welch(first, nperseg=segment, detrend="linear")[1][2:]
+    in_angle = scipy.signal.welch(first, nperseg=segment, detrend="linear")[1][2:]
     lines = cycles[in_speed > _EXCESS * median_filter(in_speed, 2 * _FEW_BINS + 1, mode="mirror")]
     # No filter took what the speed lacks below a line of its own. An encoder's own error lies at low orders.
     own = _OWN_ORDERS * abs(speed.mean()) / math.tau / signals.rate + 2 / segment
@@ -161,7 +161,7 @@ def _compare_spectra(signals: Signals) -> Signals:
         tallest = np.argsort(power)[-_FEW_BINS:]
         in_lines = power[tallest].sum() > _CONCENTRATED * power.sum()
         # A filter leaves a trace of the position's lines in the speed, and passes no tone near or above them.
-        cross = np.abs(csd(first, speed, nperseg=segment, detrend="linear")[1][2:]) ** 2
+        cross = np.abs(scipy.signal.csd(first, speed, nperseg=segment, detrend="linear")[1][2:]) ** 2
         coherence = np.average((cross / (in_angle * in_speed + 1e-300))[tallest], weights=power[tallest])
         erased = (in_angle / (in_speed + 1e-300))[tallest[-1]] ** (1 / (2 * _FILTER_ORDER))  # in frequency
         lowest = 0 if rounded else cycles[tallest[-1]] / max(_STOP_BAND, erased)
