@@ -1,7 +1,8 @@
 """Rows from earlier runs. They join a series of this run only while its own rows agree with them.
 
 A whole order reads as the encoders' error plus the vibration, each fixed to the shaft's angle. So a machine
-or an encoder that has changed shows in the very first row, even where the error masks the vibration.
+or an encoder that has changed shows in the very first row, even where the error masks the vibration. It may
+show in one order alone, since a torque on the heavy side hardly twists stiff springs. So all must agree.
 """
 
 import math
@@ -25,6 +26,7 @@ class Recall:
         self._sheet, self._earlier, self.evidence, self._plants = sheet, earlier, evidence, plants
         self._is_borne_out = False
         self._tested: dict[Hashable, Series] = {}
+        self._disagrees: dict[Hashable, bool] = {}
 
     def update(self, table: Table) -> Iterator[None]:
         """Each `yield` ends a step of the work."""
@@ -36,10 +38,13 @@ class Recall:
             joined = self._agreeing(fresh, candidates) if candidates else None
             if (joined or fresh).rows != series.rows:
                 table.open[key] = joined or fresh
-            self._tested[key] = table.open[key]
+            self._tested[key], self._disagrees[key] = table.open[key], bool(candidates and not joined)
             if candidates:
                 yield
         self._tested = {key: series for key, series in self._tested.items() if key in table.open}
+        if any(self._disagrees[key] for key in self._tested):
+            table.set_recalled_aside()
+            self._tested, self._is_borne_out = {key: table.open[key] for key in self._tested}, False
         seen = [series for series in table.open.values() if series.rows[-1].seen]
         if seen and not self._is_borne_out and max(seen, key=_size).rows[0].is_recalled:
             self._is_borne_out = True

@@ -2,12 +2,18 @@
 
 import json
 import shutil
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
+from controller.estimator.posterior import Posterior
 from detune import InputError, simulate
 from detune.stores.logs.parts import LogPlace
+from detune.stores.memory import from_text
+from detune.stores.rigfile.datasheet import data_sheet
+from detune.stores.rigfile.loading import load_rig
+from vibration.steps import finish
 
 RIG = """
 [drivetrain]
@@ -116,3 +122,18 @@ def test_only_old_parts_are_ever_deleted(tmp_path):
         (tmp_path / name).touch()
     LogPlace.of(tmp_path, keep=2).prune()
     assert {path.name for path in tmp_path.iterdir()} == {names[0], *names[2:]}
+
+
+@pytest.mark.parametrize("changed", [False, True])
+def test_one_order_that_reads_otherwise_sets_all_of_the_memory_aside(changed, memory, rig_file):
+    """Stiffer springs may show in a faint order alone."""
+    rig = load_rig(rig_file(RIG.format(start=17.5, torque=0.6)))
+    found = from_text(memory.read_text())
+    posterior = Posterior(data_sheet(rig), (found.series, found.evidence))
+    for order in 4, 7:
+        series = next(each for each in found.series if each.order == order)
+        twist, mean = (row := series.rows[0]).phasors
+        row = row._replace(time=1.0, phasors=(twist + 1e-4 * (changed and order == 7), mean))
+        posterior.table.add(order, replace(series, rows=(row,)))
+    finish(posterior.update(1.0))
+    assert posterior.table.open[4].rows[0].is_recalled != changed
