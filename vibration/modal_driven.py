@@ -23,6 +23,7 @@ _FEWEST_LINES, _MOST_LINES = 24, 800
 _ORDERS = (2, 3, 5, 7)  # poles
 _PASSES, _GROUPS = 6, 6  # of moving the poles; and groups of lines, which the jackknife leaves out in turn
 _MAX_DAMPING, _MAX_ERROR = 0.45, 0.05
+_CANCELS = 0.02  # of a zero's size: its distance from a pole
 
 
 class _Lines(NamedTuple):
@@ -130,7 +131,9 @@ def fit_antiresonance(
     holds, top = 1 + from_angle, min(2 * resonance, 0.95 * math.pi * rate)
     for model in islice(_models(speed, drive, rate, top), 1):
         zeros = model.oscillating(model.zeros(holds))
-        if len(zeros := zeros[np.abs(zeros) < 0.98 * resonance]):
+        # A line that the input did not cause leaves a pole and a zero which cancel.
+        zeros = zeros[np.abs(zeros[:, None] - model.modes()).min(axis=1) > _CANCELS * np.abs(zeros)]
+        if len(zeros := zeros[np.abs(zeros) < resonance]):
             peak = model.peak(zeros.item(np.abs(zeros).argmax()), lambda each: each.zeros(holds))
             return peak if peak.frequency.uncertainty < _MAX_ERROR * peak.frequency.value else None
     return None

@@ -8,7 +8,7 @@ from detune.work.surveys.detections import Detection, frame_sizes, frames_cover
 from detune.work.surveys.feed import Feed
 from detune.work.surveys.findings import Finding
 from detune.work.surveys.rounding import largest_line
-from vibration.tuning import ERROR_MARGIN
+from vibration.tuning import APART_BINS, ERROR_MARGIN
 
 _POOR_ENCODER = 2e-3  # rad at order 1 or 2: a magnetic encoder's error, or a poorly centred disc's
 _NOTABLE, _MOST_NAMED = 0.3, 3  # share of the strongest tone past which an irregular line is named
@@ -41,6 +41,14 @@ def checked(
         "given at its peak. If it is a shaft order, record the speed of that shaft too."
         for x in tones
         if x.drift
+    ]
+    warnings += [
+        f"The tone at {_listed([x])} is too near a whole shaft order to be told from it, so its amplitude is "
+        "uncertain. Record for longer."
+        for x in tones
+        if x.order is None
+        and x.frequency > x.peak_speed / 2 > 0
+        and abs(math.remainder(x.frequency, x.peak_speed)) * signals.duration < APART_BINS * math.tau
     ]
     if feed.kind == "torque":
         return tones, tuple(notes), tuple(warnings)
