@@ -8,9 +8,11 @@ import numpy as np
 from controller.datasheet import DataSheet
 from controller.estimate import Estimate
 from hal.rig import Protection, Samples
+from vibration.encoder_error import whole_count
 
 _WINDOW_S = 0.3  # a cycle of the slowest tone
 _LOPSIDED = 1.3  # the encoders' error peaks at up to this many times half of its range
+_TIMED = 1000.0  # counts a second, under which an incremental encoder's edges may not be timed
 _CELL = 0.02  # the share of the length within which only the largest twist is kept
 _TAIL = 0.01  # of the stiffness' posterior, beyond which a stress does not count as possible
 
@@ -32,6 +34,7 @@ class StressMeter:
         self._zero = sheet.calibration.twist_zero if sheet.calibration else 0.0
         self._rough = sensors.count + 3 * sensors.noise  # what one turn need not show
         self._calmest = math.inf  # half the twist's range in one turn
+        self._count = whole_count(sensors.lines) if sensors.lines else 0.0
         self._window = _Window()
         self._last: tuple[int, float] | None = None  # sample, and the motor's angle there
         self._peaks: dict[int, tuple[float, float]] = {}  # a raw twist and its length, by cell
@@ -53,9 +56,11 @@ class StressMeter:
             twists = [math.remainder(twist - self._zero, math.tau) for twist in twists]
             top, bottom = max(twists), min(twists)
         self.top, self.bottom = top, bottom
+        count = self._count * self._is_creeping(samples)
         self._learn(samples)
+        self.error = min(self.sheet.twist_allowance, _LOPSIDED * self._calmest + 2 * self._rough + count)
         if length is not None:
-            self._keep(max(top, -bottom), length)
+            self._keep(max(top, -bottom) - count, length)
 
     def recall(self, seen: Protection) -> None:
         """What a device saw, which includes the time without a host."""
@@ -108,6 +113,13 @@ class StressMeter:
         if (twist, length) > self._peaks.get(cell, (-1.0, 0.0)):
             self._peaks[cell] = twist, length
 
+    def _is_creeping(self, samples: Samples) -> bool:
+        """The encoders then give whole counts, which no turn at speed has shown."""
+        angle = samples.motor_angle
+        last = self._last[1] if self._last else angle.item(0)
+        reach = (_TIMED * self.sheet.tick + 1) * self._count
+        return all(abs(math.remainder(angle.item(n) - last, math.tau)) < reach for n in (0, -1))
+
     def _learn(self, samples: Samples) -> None:
         index, angle, window = samples.index, samples.motor_angle, self._window
         last, self._last = self._last, (index.item(-1), angle.item(-1))
@@ -121,7 +133,6 @@ class StressMeter:
         window.top, window.bottom = max(window.top, self.top), min(window.bottom, self.bottom)
         if window.time >= _WINDOW_S and abs(window.turned) > 1.1 * math.tau:
             self._calmest = min(self._calmest, (window.top - window.bottom) / 2)
-            self.error = min(self.sheet.twist_allowance, _LOPSIDED * self._calmest + 2 * self._rough)
             self._window = _Window()
 
 

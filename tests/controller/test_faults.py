@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from controller.loop import Controller
 from controller.servo import Servo
+from detune import simulate
 from detune.stores import scenarios
 from detune.stores.rigfile.datasheet import data_sheet
 from detune.stores.rigfile.loading import load_rig, parse_rig
@@ -257,3 +258,12 @@ def test_a_backlog_before_the_first_status_does_not_get_past_the_need_to_calibra
     controller = Controller(SHEET)
     controller.tick(unzeroed(Reading(rig.open(), joined([rig.read().samples for _ in range(30)]))))
     assert drive(rig, controller, 150, unzeroed).state == "needs_calibration"
+
+
+def test_the_whole_counts_of_a_shaft_that_starts_and_stops_are_no_overstress(rig_file):
+    """One count of 1024 lines is 1.5 mrad, and the shortest springs bear 0.8."""
+    sensors = "[sensors]\nencoder_lines = 1024\nencoder_eccentricity_rad = 5e-5\nencoder_error_rad = 0\n"
+    duty = "[scenario]\nduration_s = 9\nspeed_rpm = [[0, 0], [3, 150], [5, 150], [8, 0]]\nload_nm = 20\n"
+    result = simulate(rig_file("[drivetrain]\nmachine_inertia_kgm2 = 0.3\n" + sensors + duty), policy="fixed")
+    assert (result.fault, result.warnings) == (None, ())
+    assert result.peak_stress_mpa < 1.1 * result.truth.peak_stress_mpa
