@@ -186,7 +186,7 @@ def distinct(
     found = [from_detections(group, duration) for _, group in groups]
     real = [x for x in found if not any(_side_band(x, other, duration) for other in found)]
     return [
-        from_detections(_resolved(group, tone, real), duration)
+        from_detections(_resolved(group, tone, real, duration), duration)
         for tone, (_, group) in zip(found, groups, strict=True)
         if any(tone is x for x in real)
     ]
@@ -227,8 +227,13 @@ def _mean_amplitude(frames: Sequence[Detection], duration: float) -> float:
     return sum(x.amplitude for x in frames) / count
 
 
-def _resolved(detections: list[Detection], tone: Finding, others: Sequence[Finding]) -> list[Detection]:
+def _resolved(
+    detections: list[Detection], tone: Finding, others: Sequence[Finding], duration: float
+) -> list[Detection]:
     """Without the frames that are too short to part the tone from a neighbour, if any are left."""
     rivals = (x for x in others if x is not tone and x.amplitude > tone.amplitude / 2 and not x.sweeps)
     gap = min((abs(x.frequency - tone.frequency) for x in rivals), default=math.inf)
+    # Every frame fits the whole orders, so they are neighbours too. A burst needs the short frames even so.
+    if tone.order is None and tone.lasts > _STEADY * duration and tone.frequency > tone.peak_speed / 2 > 0:
+        gap = min(gap, abs(math.remainder(tone.frequency, tone.peak_speed)))
     return [x for x in detections if gap * x.duration > _RESOLVED_BINS * math.tau] or detections
