@@ -144,6 +144,7 @@ spoilers = st.lists(
 
 @settings(max_examples=60)
 @given(spoilers, st.integers(1, 40))
+@pytest.mark.system
 def test_whatever_spoils_a_real_run_the_command_is_finite_and_the_target_in_range(spoilt, width):
     controller = Controller(SHEET)
     with SimRig(Bench(simulated_world(load_rig("resonance"))), 100) as backend:

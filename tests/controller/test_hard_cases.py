@@ -89,6 +89,7 @@ def test_ring_down(case):
     assert not any(tick.estimate and tick.estimate.tones for tick in run.ticks)
 
 
+@pytest.mark.system
 def test_silence(seed):
     result = simulate("silence", seed=seed)
     assert result.duration_s == 600
@@ -113,6 +114,7 @@ def test_wrong_model(case, factor):
 
 
 @pytest.mark.parametrize("orders", ["[4]", "[]"])
+@pytest.mark.system
 def test_run_up(case, orders):
     run = case("run-up", "orders = [4]", f"orders = {orders}")
     in_band, top = run.in_band(), run.at(125)

@@ -42,14 +42,6 @@ def checked(
         for x in tones
         if x.drift
     ]
-    warnings += [
-        f"The tone at {_listed([x])} is too near a whole shaft order to be told from it, so its amplitude is "
-        "uncertain. Record for longer."
-        for x in tones
-        if x.order is None
-        and x.frequency > x.peak_speed / 2 > 0
-        and abs(math.remainder(x.frequency, x.peak_speed)) * signals.duration < APART_BINS * math.tau
-    ]
     if feed.kind == "torque":
         return tones, tuple(notes), tuple(warnings)
     if large := [x for x in tones if x.peak > x.peak_speed > x.peak / 20]:
@@ -78,6 +70,14 @@ def checked(
         notes.append(f"Lines at {_listed(rounded)} are within the signal's rounding, and were left out.")
     elif step := feed.bare_count:
         notes.append(f"The angle moves in steps of {step:.2g} rad, which may hide a tone of a third of that.")
+    warnings += [
+        f"The tone at {_listed([x])} is too near a whole shaft order to be told from it, so its amplitude is "
+        "uncertain. Record for longer."
+        for x in tones
+        if x.order is None
+        and x.frequency > x.peak_speed / 2 > 0
+        and abs(math.remainder(x.frequency, x.peak_speed)) * signals.duration < APART_BINS * math.tau
+    ]
     own = [x for x in tones if x.order in (1, 2) and x.peak < _POOR_ENCODER * x.frequency]
     if own and not signals.synchronous:  # a log states its encoders
         notes.append(

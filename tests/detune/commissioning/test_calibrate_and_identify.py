@@ -172,6 +172,7 @@ def test_identify_from_a_tone_alone_reports_only_what_it_could_measure(detune, r
     ],
     ids=["load steps", "steady load", "strong tone", "tone on a planned length"],
 )
+@pytest.mark.system
 def test_identify_never_overstresses_or_lingers_on_a_strong_resonance(detune, rig_file, traces, scenario):
     found, _ = identify(detune, rig_file(f"[scenario]\n{scenario}"), "--dwell-s", 3)
     assert not (found["message"] or "").startswith("Stopped")

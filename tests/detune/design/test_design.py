@@ -58,6 +58,7 @@ def test_at_one_speed_a_fixed_coupling_will_do_and_the_saved_file_shows_it(desig
     )
 
 
+@pytest.mark.system
 def test_a_crawl_calls_for_the_adjustable_coupling(design, rig_file, tmp_path):
     path = rig_file(TWO_SPEEDS.replace("[1, 3]", "[1, 6]"))
     found = design(path, "--save", "--report", tmp_path / "design.html")
@@ -91,6 +92,7 @@ def test_a_gain_under_one_per_cent_of_the_load_is_not_worth_a_screw(design, rig_
 
 
 @pytest.mark.parametrize(("stiffness", "inertia"), [(0.8, 1.1), (1.4, 0.9), (3, 0.9)])
+@pytest.mark.system
 def test_a_fixed_coupling_holds_at_the_ends_of_its_tolerances(design, rig_file, stiffness, inertia):
     path = rig_file(STEADY + f"[design]\nmax_stiffness_factor = {max(stiffness, 1.4)}\n")
     low, high = design(path, "--save")["fixed"]["share_range"]

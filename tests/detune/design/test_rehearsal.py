@@ -66,6 +66,7 @@ def test_a_shaft_too_slow_to_calibrate_is_refused(detune, rig_file):
     assert "calibrate_first cannot be met at 62 and 96 rpm" in result.stderr
 
 
+@pytest.mark.system
 def test_design_says_that_ordinary_encoders_will_do_once_calibrated(detune, rig_file):
     path = rig_file(PUMP)
     said = " ".join(detune("design", path, "--adjustable", "--save").stdout.split())

@@ -140,6 +140,7 @@ def test_a_torque_is_reported_in_its_own_unit(estimate, rng):
     assert (found["shaft_speed_rad_s"], found["tones"][0]["amplitude_rad_s"]) == (None, None)
 
 
+@pytest.mark.system
 def test_a_fast_recording_is_thinned_and_a_long_one_keeps_a_burst(estimate):
     time = np.arange(400_000) / 200_000
     assert figures(estimate({"time": time, "angle": 60 * time + 1e-3 * np.sin(230 * time)})) == pytest.approx(
