@@ -28,7 +28,7 @@ hil: .venv/.test
 	$(BIN)/pytest hil -q --bench '$(BENCH)' $(ARGS)
 
 hard-cases: .venv/.test
-	$(BIN)/pytest -n auto -q tests/controller/test_hard_cases.py --seeds $(SEEDS)
+	$(BIN)/pytest -n auto -q -m '' tests/controller/test_hard_cases.py --seeds $(SEEDS)
 
 # Both are for the Raspberry Pi Pico: docs/pico.md.
 firmware: .venv/.core

@@ -74,9 +74,7 @@ def checked(
         f"The tone at {_listed([x])} is too near a whole shaft order to be told from it, so its amplitude is "
         "uncertain. Record for longer."
         for x in tones
-        if x.order is None
-        and x.frequency > x.peak_speed / 2 > 0
-        and abs(math.remainder(x.frequency, x.peak_speed)) * signals.duration < APART_BINS * math.tau
+        if x.from_an_order * signals.duration < APART_BINS * math.tau
     ]
     own = [x for x in tones if x.order in (1, 2) and x.peak < _POOR_ENCODER * x.frequency]
     if own and not signals.synchronous:  # a log states its encoders

@@ -14,7 +14,7 @@ from detune.work.surveys.presence import Span, inside, present, spans_of, sure_h
 from mechanics.arrays import Floats
 from vibration.order_tracking import OrderTrack
 from vibration.tracker import HIGHEST_ORDER
-from vibration.tuning import SAME_TONE, SIGNIFICANT, SPEED_CHANGE
+from vibration.tuning import FITTED_ORDERS, SAME_TONE, SIGNIFICANT, SPEED_CHANGE
 
 _VARYING = 1.05  # highest over lowest speed, past which an order is described at its peak
 _DRIFT = 1.1  # highest over lowest frequency, past which any other tone is too: more than a wander
@@ -65,6 +65,12 @@ class Finding:
         start, end = min(self.spans, key=lambda span: max(span[0] - self.peak_time, self.peak_time - span[1]))
         before, after = weak[weak < self.peak_time], weak[weak > self.peak_time]
         return float(before.max(initial=start)), float(after.min(initial=end))
+
+    @property
+    def from_an_order(self) -> float:
+        """To the nearest of the whole orders that every frame fits, unless it is an order itself, rad/s."""
+        apart = (abs(self.frequency - n * self.peak_speed) for n in range(1, FITTED_ORDERS + 1))
+        return math.inf if self.order else min(apart)
 
     @property
     def lasts(self) -> float:
@@ -233,7 +239,6 @@ def _resolved(
     """Without the frames that are too short to part the tone from a neighbour, if any are left."""
     rivals = (x for x in others if x is not tone and x.amplitude > tone.amplitude / 2 and not x.sweeps)
     gap = min((abs(x.frequency - tone.frequency) for x in rivals), default=math.inf)
-    # Every frame fits the whole orders, so they are neighbours too. A burst needs the short frames even so.
-    if tone.order is None and tone.lasts > _STEADY * duration and tone.frequency > tone.peak_speed / 2 > 0:
-        gap = min(gap, abs(math.remainder(tone.frequency, tone.peak_speed)))
+    if tone.lasts > _STEADY * duration:  # a burst needs the short frames even so
+        gap = min(gap, tone.from_an_order)
     return [x for x in detections if gap * x.duration > _RESOLVED_BINS * math.tau] or detections
