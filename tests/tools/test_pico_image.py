@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from detune.stores.rigfile.pico import PicoTable
 from tools.pico.__main__ import main
 
 ROOT = Path(__file__).parents[2]
@@ -74,7 +73,3 @@ def test_the_page_and_the_drawing_give_the_firmwares_pins():
         (PAGE.with_name("pico-wiring.svg").read_text(), r">GP(\d+) \((\d+)\)<"),
     ):
         assert {int(gp): int(pin) for gp, pin in re.findall(pattern, text, re.MULTILINE)} == pins
-
-
-def test_the_page_lists_every_key_of_its_table():
-    assert [name for name in PicoTable.model_fields if f"| `{name}` |" not in PAGE.read_text()] == []

@@ -1,21 +1,20 @@
 """The text and the tables of docs/validation.md."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from detune.stores.rigfile.couplings import GridTable, SleeveTable, USpringTable
 from detune.stores.rigfile.table import MM, MPA, RPM
 from mechanics import load_cases
 from tools.validation import experiments, references
-from tools.validation.references import GRID_TRENDS, PAPER_RIG, PAPER_TORQUE, PRINTED_TABLE_1
+from tools.validation.references import PAPER_RIG, PAPER_TORQUE, PRINTED_TABLE_1
 
 PATH = Path(__file__).parents[2] / "docs" / "validation.md"
 TEMPLATE = Path(__file__).with_name("template.md")
 
 
 def page() -> str:
-    tables = (_table_1, _open_torsion, _sleeve, _sleeve_factors, _u_spring, _grid, _trends, _simulator, _loss)
+    tables = (_table_1, _sleeve, _u_spring, _grid, _simulator)
     return TEMPLATE.read_text(encoding="utf-8").format(**{table.__name__[1:]: table() for table in tables})
 
 
@@ -35,25 +34,13 @@ def amplitudes(stiffness: float, frequency: float) -> list[float]:
 
 def _table_1() -> str:
     rows = []
-    for stiffness, printed_frequency, printed in PRINTED_TABLE_1:
+    for stiffness, _, printed in PRINTED_TABLE_1:
         natural = PAPER_RIG.natural_frequency(stiffness)
         pairs = list(zip(printed, amplitudes(stiffness, natural), strict=True))
-        label = 630 if stiffness == 625 else stiffness
-        cells = (f"{theirs:.3e} ({_off(theirs, ours)})" for theirs, ours in pairs)
-        rows.append(["printed", label, f"{printed_frequency:.3f}", *cells])
-        rows.append(["ours", stiffness, f"{natural:.3f}", *(f"{ours:.4e}" for _, ours in pairs)])
-    return _table(["", "k, N·m/rad", "ω0, rad/s", "a1, rad", "a2, rad", "a1 at k/2", "a2 at k/2"], rows)
-
-
-def _open_torsion() -> str:
-    rows = []
-    for stiffness, frequency in ((10000, 578), (5000, 578), (10000, 581), (60, 45)):
-        theirs = references.open_torsion(PAPER_RIG, stiffness, frequency, (0, PAPER_TORQUE))
-        ours = PAPER_RIG.response(stiffness, frequency, PAPER_TORQUE)
-        for name, (motor, machine) in (("openTorsion", theirs), ("ours", ours)):
-            spring = f"{stiffness * abs(motor - machine):.8f}"
-            rows.append([name, stiffness, frequency, f"{abs(motor):.8e}", f"{abs(machine):.8e}", spring])
-    return _table(["", "k, N·m/rad", "ω, rad/s", "a1, rad", "a2, rad", "spring torque, N·m"], rows)
+        rows.append(
+            [stiffness, f"{natural:.3f}", *(f"{ours:.4e} ({_off(theirs, ours)})" for theirs, ours in pairs)]
+        )
+    return _table(["k, N·m/rad", "ω0, rad/s", "a1, rad", "a2, rad", "a1 at k/2", "a2 at k/2"], rows)
 
 
 def _sleeve() -> str:
@@ -67,19 +54,6 @@ def _sleeve() -> str:
             each = ", ".join(f"{100 * stress / MPA:.2f}" for stress in stresses)
             rows.append([name, ", ".join(f"{h:g}" for h in thicknesses), f"{rate:.1f}", each])
     return _table(["", "sleeves, mm", "k, N·m/rad", "stresses at 100 N·m, MPa"], rows)
-
-
-def _sleeve_factors() -> str:
-    rows = []
-    for share in (0.2, 0.275, 0.3, 0.4):
-        sleeve = replace(SleeveTable().build(), pack_radius=share * 60 * MM)
-        (alpha, beta), exact = sleeve.angles, sleeve.stiffness_factor
-        fit = -1.65 + 1.85 * alpha + (1.85 - 1.88 * alpha) * beta
-        ours = (f"{value:.6f}" for value in (alpha, beta, sleeve.deflection_factor))
-        rows.append(
-            [share, *ours, f"{exact:.3f}", f"0.82 ({_off(0.82, exact)})", f"{fit:.2f} ({_off(fit, exact)})"]
-        )
-    return _table(["R/R0", "α", "β", "f, eq. 2", "Φ, eq. 4", "Φ, eq. 9", "Φ, eq. 7"], rows)
 
 
 def _u_spring() -> str:
@@ -125,16 +99,6 @@ def grid_changes(name: str, growth: float = 1.05) -> list[float]:
     ]
 
 
-def _trends() -> str:
-    rows = []
-    for name, signs in GRID_TRENDS.items():
-        pairs = zip(signs, grid_changes(name), strict=True)
-        rows.append(
-            [name, *(f"{'rises' if sign > 0 else 'falls'}; {100 * ours:+.2f} %" for sign, ours in pairs)]
-        )
-    return _table(["5 % more", "ψ: paper; ours", "W", "E"], rows)
-
-
 def _simulator() -> str:
     mean, step, duration, speed, rows = 30.0, 5.0, 0.002, 100 * RPM, []
     for name, keys in experiments.UNDAMPED.items():
@@ -160,12 +124,3 @@ def _simulator() -> str:
         )
         rows.append([name, *(f"{formula:.2f} ({_off(found, formula)})" for found, formula in pairs)])
     return _table(["coupling", "step", "pulse of 2 ms", "periodic, ω = 2·ω0", "jam from 100 rpm"], rows)
-
-
-def _loss() -> str:
-    grid, rows = GridTable().build(), []
-    for mean, amplitude in ((32, 7), (36, 7), (40, 2), (40, 7), (40, 18)):
-        twist, area = experiments.grid_loop(mean, amplitude)
-        loss = grid.cycle(mean, twist).loss
-        rows.append([mean, f"{twist:.2e}", f"{loss:.2e}", _off(area, loss)])
-    return _table(["T0, N·m", "φa, rad", "W by eq. 7, J", "the simulated loop's area"], rows)

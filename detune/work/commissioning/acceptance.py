@@ -120,7 +120,7 @@ def of_run(result: RunResult, sheet: DataSheet) -> list[Check]:
             f"{result.lost_samples} samples lost, {timing.missed_deadlines} of {timing.ticks} deadlines "
             "missed",
             timing.missed_deadlines <= MOST_MISSED * timing.ticks,
-            "Close other programs, and grant real-time priority: see docs/safety.md.",
+            "Close other programs, and grant real-time priority: see docs/operating.md.",
         ),
     ]
 

@@ -1,1 +1,1 @@
-"""Checks what `analyze` recommends and `design` offers on random machines: see docs/design.md."""
+"""Checks what `analyze` recommends and `design` offers on random machines: see docs/benchmarks.md."""
