@@ -107,7 +107,7 @@ class Day(NamedTuple):
 def run(
     rig: LoadedRig, length: float | None = None, policy: Policy = "adaptive", memory: Path | None = None
 ) -> Run:
-    """With no length, the controller is in charge. A day that has a memory has other noise."""
+    """With no length, the controller is in charge."""
     rows, setup = [], simulated_world(rig)
 
     def watch(trace: Trace) -> None:
@@ -119,8 +119,7 @@ def run(
 
     if length:
         return Run(held_still(setup, length, SEED, watch), np.array(rows))
-    seed = SEED + bool(memory and memory.exists())
-    result = simulate_rig(rehearsed(rig, SEED), policy, seed, watch=watch, memory=memory)
+    result = simulate_rig(rehearsed(rig, SEED), policy, SEED, watch=watch, memory=memory)
     return Run(result.truth, np.array(rows), None if result.ok else result.fault or result.state)
 
 

@@ -11,7 +11,7 @@ from mechanics.arrays import Floats, Ints
 # A change of advance from one sample to the next, rad, that no shaft makes. It is below the 1 rad by which a
 # reading in revolutions wraps when it is taken for radians.
 _MAX_JOLT = 0.7
-_ROUGH = 10.0  # times the median jolt, which is large where a mode lies near the Nyquist frequency
+_ROUGH = 4.0  # times the jolts' ninth decile, which is large where a mode lies near the Nyquist frequency
 _LONE = 30.0  # a smaller jolt is a fault too, if it is this many times any other near it
 _LEAST_JOLT = 0.02  # rad: below this, a lone jolt may be one count of a coarse encoder at rest
 _NEAR = 50  # samples
@@ -86,7 +86,7 @@ def unwrap(angle: Floats, position: Floats | None, worth: float = 1.0) -> tuple[
 
 
 def _jumps(jolt: Floats) -> Ints:
-    bad = jolt > np.clip(_ROUGH * np.median(jolt), _MAX_JOLT, math.pi)
+    bad = jolt > np.clip(_ROUGH * np.quantile(jolt, 0.9), _MAX_JOLT, math.pi)
     large = np.flatnonzero(jolt > _LEAST_JOLT)
     for row in large if len(large) < _NEAR else ():
         others = np.append(jolt[max(row - _NEAR, 0) : max(row - 2, 0)], jolt[row + 3 : row + _NEAR])
