@@ -8,7 +8,7 @@ import numpy as np
 import scipy  # it loads `signal`, which is slow, on first use
 from scipy.ndimage import maximum_filter1d
 
-from mechanics.arrays import Complexes, Floats, Ints
+from mechanics.arrays import Complexes, Floats
 from vibration.modal_fits import Measured, Root
 
 SPANS = (1.4, 1.25)  # a fit reaches this factor either side. The second shows how much the choice matters
@@ -18,6 +18,7 @@ _MAX_DAMPING = 0.25  # a blunter peak has no top within the band
 _MAX_ERROR = 0.05  # relative uncertainty past which a frequency is no finding
 _SMOOTHING = (0.01, 0.06)  # relative widths over which lines are averaged, to find sharp and blunt peaks
 _MIN_PROMINENCE = math.log(2.5)  # of a peak in smoothed power that is worth a fit
+_GROUP = 3  # lines that are averaged, at least
 _CANDIDATES = (4, 12)  # for each width. A multisine's lowest lines take several places in the coarser
 
 
@@ -101,17 +102,8 @@ def candidate_peaks(omega: Floats, density: Floats) -> Iterator[tuple[float, flo
 
 def averaged(omega: Floats, power: Floats, width: float) -> tuple[Floats, Floats]:
     """Over groups of lines that span `width` of their frequency."""
-    edges = _edges(len(omega), width)
-    return _mean(omega, edges), _mean(power, edges)
-
-
-def _edges(count: int, width: float, least: int = 3) -> Ints:
-    """Where each group of lines begins: groups span `width` of their frequency, and `least` lines."""
     edges = [0]
-    while (following := edges[-1] + max(round(edges[-1] * width), least)) <= count - least:
+    while (following := edges[-1] + max(round(edges[-1] * width), _GROUP)) <= len(omega) - _GROUP:
         edges.append(following)
-    return np.array(edges)
-
-
-def _mean(values: Floats, edges: Ints) -> Floats:
-    return np.add.reduceat(values, edges) / np.diff(edges, append=len(values))
+    sizes = np.diff(edges, append=len(omega))
+    return np.add.reduceat(omega, edges) / sizes, np.add.reduceat(power, edges) / sizes

@@ -30,7 +30,6 @@ _MOST_ORDERS = 12
 # A line whose height or phase changes within a frame has a skirt: up to these shares, at these bins from it.
 _SKIRT_BINS = np.r_[-11:-2, 3:12]
 _SKIRT = 0.4 / _SKIRT_BINS**2
-_DWELLS, _STRONG = 0.2, 0.2  # shares of the frames and of the tallest line: a window must shut such a one out
 _STEPS = 16  # of an envelope, in one window
 _FEWEST_CYCLES = 4  # of an order in its window
 _BLUNTED = 4.0  # standard errors by which a window a third as long may show a higher peak, and not be used
@@ -119,14 +118,6 @@ def orders_in(spectra: OrderMap) -> list[tuple[float, float]]:
     return [(order, noise) for _, order, noise in sorted(found, reverse=True)[:_MOST_ORDERS]]
 
 
-def _dwelling(spectra: OrderMap) -> list[float]:
-    """The orders on which a strong line stays for long, as a tone does that is there at one speed only."""
-    amplitude = np.nan_to_num(spectra.amplitude)
-    held = np.quantile(amplitude, 1 - _DWELLS, axis=0)
-    least = max(_STRONG * amplitude.max(), _DETECTED * np.median(held))
-    return [k / spectra.turns for k in scipy.signal.find_peaks(held, least)[0].tolist()]
-
-
 def envelope(
     signal: Floats, angle: Floats, speed: Floats, order: float, turns: float
 ) -> tuple[Floats, Complexes]:
@@ -189,13 +180,12 @@ def track_orders(
     """Find the orders of a sweep and track each, the strongest first. Also returns what they leave."""
     spectra = order_map(signal, angle, rate, band)
     found = [(exact_order(signal, angle, speed, k, spectra.turns), noise) for k, noise in orders_in(spectra)]
-    tracks, rest, dwelling = list[OrderTrack](), signal.copy(), _dwelling(spectra)
+    tracks, rest = list[OrderTrack](), signal.copy()
     for order, noise in found:
         if any(abs(order - x.order) * spectra.turns < 1 for x in tracks):
             continue
         # The window is as short as will part this order from the others, so that it resolves a sharp peak.
         gaps = [gap for other, _ in found if (gap := abs(other - order)) * spectra.turns >= 1]
-        gaps += [gap for other in dwelling if (gap := abs(other - order)) * spectra.turns >= 2]
         least = float(angle[-1] - angle[0]) / math.tau / _MOST_WINDOWS
         turns = min(max(_FEWEST_CYCLES / order, 2 / min(gaps, default=math.inf), least), spectra.turns)
         track = track_order(rest, angle, speed, order, turns, band)

@@ -8,10 +8,10 @@ import pytest
 from vibration.modal_driven import fit_antiresonance, fit_driven
 from vibration.modal_fits import fit_ring_down, fit_root, root_of
 from vibration.modal_free import fit_periodogram, fluctuation
-from vibration.modal_response import fit_transfer
 from vibration.modal_spectra import candidate_peaks, smoothed_gain, smoothed_power
 from vibration.modal_tones import without_orders, without_tones
 from vibration.pitches import learn_spacing
+from vibration.sweep_resonance import fit_transfer
 
 TIME = np.arange(2000) / 1000
 OMEGA = np.linspace(220, 420, 400)
@@ -55,7 +55,7 @@ def test_a_tone_that_does_not_decay_is_no_ring_down(growth):
 def test_a_transfer_fit_parts_two_inputs_and_the_leakage():
     inputs = np.exp(1j * np.random.default_rng(1).uniform(0, math.tau, (2, len(OMEGA))))
     response = mobility() * (inputs[0] + 0.5j * inputs[1] + 2)
-    peak, proved = fit_transfer(OMEGA, response, inputs, 3, 310, 0.02)
+    peak, proved = fit_transfer(OMEGA, response, inputs, 310, 0.02)
     assert proved
     assert figures(peak) == pytest.approx((300, 0.03), rel=1e-5)
     assert peak.fitted.max() == pytest.approx(1 / (2 * 0.03 * 300), rel=1e-3)

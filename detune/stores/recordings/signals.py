@@ -21,6 +21,7 @@ from detune.stores.recordings.conditioning.wheel import BAND, Wheel, wheel_from_
 from detune.stores.recordings.formats.detection import open_table
 from detune.stores.recordings.formats.table import MIN_ROWS, Column, Progress, Rows, Table
 from detune.stores.recordings.selection import Selection
+from vibration.pitches import speed_at
 
 __all__ = ["Signals", "read_signals", "signals_of"]
 
@@ -140,9 +141,7 @@ def _with_wheel(others: Signals | None, wheel: Wheel) -> Signals:
         raise InputError(f"from {begin:.12g} s: the wheel's edges span too few samples. Record for longer.")
     start = signals.start + first / signals.rate
     arrays = {role: x[first:stop] for role, x in signals.arrays.items()}
-    signals = signals.with_arrays(arrays | {"speed": wheel.speed(start, signals.rate, stop - first)})
+    times = start + np.arange(stop - first) / signals.rate
+    signals = signals.with_arrays(arrays | {"speed": speed_at(wheel.time, wheel.angle, times)})
     bandwidth = min(wheel.bandwidth, signals.bandwidth or math.inf)
-    signals = replace(
-        signals, edge_step=wheel.step, period_step=wheel.period_step, order_floor=wheel.order_floor
-    )
-    return replace(signals, start=start, bandwidth=bandwidth).noted(*wheel.notes)
+    return replace(signals, start=start, bandwidth=bandwidth, edge_step=wheel.step).noted(*wheel.notes)

@@ -117,16 +117,8 @@ def _estimate(survey: Survey, run: LoggedRun | None) -> Estimate:
             if (x.order and tone.order == x.order)
             or math.isclose(tone.frequency, x.frequency, rel_tol=SAME_TONE)
         )
-        tones.append(
-            controller.Tone(
-                x.frequency,
-                x.error,
-                x.amplitude,
-                x.amplitude_error,
-                max(same, default=_SLIGHT * x.amplitude / strongest),
-                x.order,
-            )
-        )
+        torque = max(same, default=_SLIGHT * x.amplitude / strongest)
+        tones.append(controller.Tone(x.frequency, x.error, x.amplitude, x.amplitude_error, torque, x.order))
     return Estimate(0.0, tuple(tones), stiffness=known.stiffness, torque=run.load if run else 0.0)
 
 

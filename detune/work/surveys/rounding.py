@@ -24,7 +24,7 @@ def largest_line(tone: Finding, signals: Signals, feed: Feed) -> float:
 def unrounded(tones: list[Finding], signals: Signals, feed: Feed) -> list[Finding]:
     """The tones, with the amplitudes that they had before a locked rounding."""
     clear = [x for x in tones if _locked(x, feed) and x.peak > largest_line(x, signals, feed)]
-    return [_refitted(x, clear, feed) if any(x is y for y in clear) else x for x in tones]
+    return [_refitted(x, clear, feed) if x in clear else x for x in tones]
 
 
 def _locked(tone: Finding, feed: Feed) -> bool:

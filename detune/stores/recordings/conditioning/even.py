@@ -28,9 +28,7 @@ class Signals:
     speed_step: float = 0.0  # rad/s, likewise
     edge_step: float = 0.0  # s: the same for the times of a wheel's edges
     synchronous: bool = False  # whether one clock is known to have sampled every sensor
-    period_step: float = 0.0  # share of the speed that the last digit of a tooth's period is worth
     highest_order: float = math.inf  # that a wheel's teeth resolve
-    order_floor: float = 0.0  # share of the speed under which a whole order may be a wheel's spacing
 
     @property
     def arrays(self) -> dict[str, Floats]:
@@ -46,10 +44,12 @@ class Signals:
     @property
     def mean_speed(self) -> float | None:
         """rad/s, signed. An encoder counts the turns exactly, so it comes before a tachometer."""
-        for angle in (self.motor_angle, self.machine_angle):
-            if angle is not None:
-                return float(angle[-1] - angle[0]) * self.rate / (len(self) - 1)
-        return None if self.speed is None else float(self.speed.mean())
+        return next((self.mean_of(role) for role in _ROLES[:3] if role in self.arrays), None)
+
+    def mean_of(self, role: str) -> float:
+        """The mean speed that an angle or the speed gives."""
+        x = self.arrays[role]
+        return float(x.mean() if role == "speed" else (x[-1] - x[0]) * self.rate / (len(x) - 1))
 
     def with_arrays(self, arrays: dict[str, Any]) -> Self:
         return replace(self, **arrays)

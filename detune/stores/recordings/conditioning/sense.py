@@ -75,10 +75,6 @@ def _alternates(values: Floats) -> bool:
     return bool(apart or bends[1:] @ bends[:-1] < -_ZIGZAG * (bends @ bends))
 
 
-def _mean_speed(angle: Floats, rate: float) -> float:
-    return float(angle[-1] - angle[0]) * rate / (len(angle) - 1)
-
-
 def _unit_slip(ratio: float) -> str | None:
     size = max(abs(ratio), 1 / abs(ratio))
     return next((words for slip, words in _SLIPS.items() if abs(size / slip - 1) < 0.005), None)
@@ -112,7 +108,7 @@ def _through_gear(signals: Signals, given: float | None) -> Signals:
 def _compare_mean_speeds(signals: Signals) -> Signals:
     """Sensors on one turning shaft agree on its mean speed: this finds a wrong sign or unit."""
     arrays = {x: signals.arrays[x] for x in ("motor_angle", "machine_angle", "speed") if x in signals.arrays}
-    means = {r: float(x.mean()) if r == "speed" else _mean_speed(x, signals.rate) for r, x in arrays.items()}
+    means = {role: signals.mean_of(role) for role in arrays}
     for role, mean in list(means.items())[1:]:
         first, reference = next(iter(means.items()))
         if max(abs(mean), abs(reference)) * signals.duration < math.tau or mean == 0:

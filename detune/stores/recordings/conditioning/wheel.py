@@ -22,7 +22,6 @@ _MAX_MISFIT = 0.4  # pitches by which an interval may miss a whole number of the
 _ALIKE = 0.1  # pitches by which one interval may differ from turn to turn
 _LONGEST_JOINT = 1.97  # of its neighbours, which are uneven themselves
 BAND = 0.25  # share of the tooth rate up to which the speed is right to 1 %, on a full wheel
-_JUDGED = 1 << 14  # edges
 
 
 @dataclass(frozen=True)
@@ -32,13 +31,7 @@ class Wheel:
     rate: float  # Hz: enough for the teeth at the highest speed
     bandwidth: float  # rad/s: what the teeth resolve at the lowest speed, a start from rest aside
     step: float  # s, that the edges' times are rounded to
-    period_step: float  # share of a tooth's period that it is rounded to, if each is rounded by itself
-    order_floor: float  # share of the speed: a whole order under this cannot be told from the spacing
     notes: tuple[str, ...]
-
-    def speed(self, start: float, rate: float, count: int) -> Floats:
-        """In rad/s, on an even grid that lies within the edges."""
-        return wheel_pitches.between_edges(self.time, self.angle, start + np.arange(count) / rate, 1)
 
 
 @dataclass(frozen=True)
@@ -158,30 +151,18 @@ def _wheel(edges: _Edges, teeth: int, glitches: int, step: float, locate: Locate
         f"{bandwidth / math.tau:.4g} Hz. Missing teeth bridged: {int(slots[-1]) + 1 - len(slots)}. "
         f"Glitches removed: {glitches + edges.dropped}."
     )
-    places, floor, learnt = _true_places(edges.time, slots.astype(np.int64), teeth)
-    period_step = step * rate if _rounded_periods(edges.time, step) else 0.0
-    angle = places * (math.tau / teeth)
-    return Wheel(edges.time, angle, rate, bandwidth, step, period_step, floor, (learnt, note))
+    places, learnt = _true_places(edges.time, slots.astype(np.int64), teeth)
+    return Wheel(edges.time, places * (math.tau / teeth), rate, bandwidth, step, (learnt, note))
 
 
-def _rounded_periods(time: Floats, step: float) -> bool:
-    """Whether each period was rounded, and not each time, with no jitter or uneven pitch to dither it.
-
-    The times' third differences then scatter by √(6/12) of a step, and otherwise by √(20/12) or more.
-    """
-    bends = np.abs(np.diff(time[:_JUDGED], 3))
-    plain = bends[bends < 4.5 * step]  # rounding makes no more than 4: the rest are at a gap or joint
-    return 2 * len(plain) > len(bends) and float(np.mean(plain**2)) < step**2
-
-
-def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, float, str]:
-    """Where each edge lies, in even pitches from the first; the floor of the orders; and a note."""
+def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, str]:
+    """Where each edge lies, in even pitches from the first, and a note."""
     if teeth < wheel_pitches.FEWEST_TEETH or slots[-1] < wheel_pitches.FEWEST_TURNS * teeth:
         note = (
             f"Learning the teeth's spacing takes {wheel_pitches.FEWEST_TEETH} teeth and "
             f"{wheel_pitches.FEWEST_TURNS} turns, so its errors show as whole orders."
         )
-        return slots.astype(np.float64), 0.0, note
+        return slots.astype(np.float64), note
     spacing = wheel_pitches.learn_spacing(time, slots, teeth)
     oddest = spacing.lengths[np.abs(spacing.lengths - 1).argmax()] / np.median(spacing.lengths)
     note = (
@@ -189,7 +170,7 @@ def _true_places(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, float, 
         f"A whole order under {100 * spacing.floor:.2g} % of the speed is lost with it. "
         "A wheel's run-out stays, as order 1."
     )
-    return spacing.places(slots), spacing.floor, note
+    return spacing.places(slots), note
 
 
 def _check_teeth(gaps: Floats | Ints, teeth: int, words: str, locate: Locate) -> None:

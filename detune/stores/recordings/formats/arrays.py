@@ -2,25 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from detune.errors import InputError
-from detune.stores.recordings.formats.table import (
-    MAX_ROWS,
-    MIN_ROWS,
-    Column,
-    Progress,
-    Rows,
-    Table,
-    check_size,
-    damaged,
-)
-from mechanics.arrays import Floats
+from detune.stores.recordings.formats.table import MAX_ROWS, MIN_ROWS, Column, Table, by_channel, check_size
 
 MAX_VALUES = 5 * MAX_ROWS  # in one array, which can only be loaded whole
 _RATE_NAMES = ("fs", "samplerate", "samplingrate", "sampleratehz", "samplingfrequency", "rate", "ratehz")
@@ -60,36 +51,23 @@ def table_of(path: Path, kind: str, arrays: Mapping[str, Array], facts: Mapping[
             f"{path} holds no numeric vectors. Save tables, timetables and timeseries as plain arrays."
         )
 
-    def read(indices: Sequence[int], progress: Progress) -> Rows:
-        chosen = [sources[index] for index in indices]
-        clocks = {clock for name, _ in chosen if (clock := arrays[name].time)}
-        if len(clocks) > 1:
-            raise InputError(f"{path}: the chosen signals were not sampled together. Choose ones that were.")
-        chosen += [(clock, 0) for clock in clocks]
-        for name, _ in chosen:
-            check_values(path, name, arrays[name].shape)
-        values: list[Floats] = []
-        held, matrix = None, np.empty(0)
-        for name, k in chosen:
-            if name != held:
-                with damaged(path, kind):
-                    held, matrix = name, np.atleast_2d(np.squeeze(arrays[name].load()))
-            if np.iscomplexobj(matrix) or matrix.dtype.names:
-                raise InputError(f"{path}: {name} is complex. Choose a signal in time.")
-            values.append(np.array(matrix[:, k] if len(matrix) >= len(matrix.T) else matrix[k], np.float64))
-            progress(len(values) / len(chosen))
-        time = values.pop() if clocks else None
-        return Rows(values, time)
+    @lru_cache(1)  # for the other columns of a matrix
+    def matrix(name: str) -> Any:
+        check_size(path, rows=max(arrays[name].shape))
+        if math.prod(arrays[name].shape) > MAX_VALUES:
+            raise InputError(f"{path}: {name} is past the limit of {MAX_VALUES:,} values. Save less of it.")
+        values = np.atleast_2d(np.squeeze(arrays[name].load()))
+        if np.iscomplexobj(values) or values.dtype.names:
+            raise InputError(f"{path}: {name} is complex. Choose a signal in time.")
+        return values.T if len(values) >= len(values.T) else values
 
-    return Table(path, columns, read, timed=any(x.time for x in arrays.values()), rate=_stated_rate(facts))
+    def load(index: int) -> tuple[Any, Any]:
+        name, k = sources[index]
+        clock = arrays[name].time
+        return matrix(name)[k].astype(float), matrix(clock)[0].astype(float) if clock else None
 
-
-def check_values(path: Path, name: str, shape: tuple[int, ...]) -> None:
-    check_size(path, rows=max(shape))
-    if math.prod(shape) > MAX_VALUES:
-        raise InputError(
-            f"{path}: {name} has more than the limit of {MAX_VALUES:,} values. Save fewer columns."
-        )
+    timed = any(x.time for x in arrays.values())
+    return Table(path, columns, by_channel(path, kind, load), timed, _stated_rate(facts))
 
 
 def _titled(name: str, array: Array, arrays: Mapping[str, Array], facts: Mapping[str, str | float]) -> Array:

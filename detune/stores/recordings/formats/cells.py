@@ -71,3 +71,8 @@ def parse_clock(cell: str) -> float:
     if zone_hours:
         minutes -= int(zone_hours) * 60 + int(zone_hours[0] + (zone_minutes or "0"))
     return minutes * 60 + float(second.replace(",", "."))
+
+
+def figure(cell: str, default: float = math.nan) -> float:
+    """In an instrument's header, which has either decimal mark and never groups thousands."""
+    return next((parse_number(cell, mark) for mark in ".," if is_number(cell, mark)), default)

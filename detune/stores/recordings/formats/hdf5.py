@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from detune.stores.recordings.formats.arrays import Array, table_of
-from detune.stores.recordings.formats.table import MAX_COLUMNS, Table, check_size, damaged, needs_extra
+from detune.stores.recordings.formats.table import MAX_COLUMNS, Table, check_size, damaged, optional
 
 _KIND = "HDF5"
 _MAX_DEPTH = 12  # of groups: links may form a loop
@@ -19,10 +19,7 @@ _MAX_TEXT = 1000  # characters of a name
 
 
 def open_hdf5(path: Path) -> Table:
-    try:
-        import h5py
-    except ImportError:
-        raise needs_extra(path, _KIND, "hdf5") from None
+    h5py = optional("h5py", path, _KIND, "hdf5")
 
     def load(place: str, field: str | None, matlab: bool) -> Any:
         with h5py.File(path, "r") as file:

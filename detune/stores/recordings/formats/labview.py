@@ -37,10 +37,6 @@ def open_labview(path: Path, head: Head) -> Table:
         row = keys.get(key, [])
         return row[channel] if channel < len(row) else ""
 
-    def figure(key: str, channel: int) -> float:
-        cell = stated(key, channel).replace(",", ".")
-        return float(cell) if cells.is_number(cell, ".") else np.nan
-
     channels = [i for i, name in enumerate(names) if name not in (_X, "Comment")]
     columns = (
         Column(_X, "s", numeric=stamped),
@@ -63,10 +59,10 @@ def open_labview(path: Path, head: Head) -> Table:
             rows = read_rows(path, head.encoding, layout, [*indices, own_x], progress)
             return dataclasses.replace(rows, time=rows.values.pop())
         rows = read_rows(path, head.encoding, layout, indices, progress)
-        step = figure("Delta_X", chosen[0])
+        step = cells.figure(stated("Delta_X", chosen[0]))
         if not 0 < step < np.inf:
             return rows
-        time = np.nan_to_num(figure("X0", chosen[0])) + step * np.arange(len(rows.values[0]))
+        time = cells.figure(stated("X0", chosen[0]), 0.0) + step * np.arange(len(rows.values[0]))
         note = (
             f"Delta_X is {step:g} s. LabVIEW rounds it: if the rate was not {1 / step:.6g} Hz, give --rate."
         )

@@ -3,34 +3,24 @@
 import gc
 import sys
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from detune.errors import InputError
-from detune.stores.recordings.formats.table import (
-    Column,
-    Progress,
-    Rows,
-    Table,
-    check_size,
-    damaged,
-    needs_extra,
-)
+from detune.stores.recordings.formats.table import Column, Table, by_channel, check_size, damaged, optional
 
 _KIND = "MDF"
 _TIME = 1  # the standard's code for a master channel that counts seconds, not angle or distance
 
 
 def open_mdf(path: Path) -> Table:
-    try:
-        from asammdf import MDF
-    except ImportError:
-        raise needs_extra(path, _KIND, "mdf") from None
+    mdf = optional("asammdf", path, _KIND, "mdf").MDF
     sources, columns, counts, timed = [], [], [], []
-    with _quietly(), damaged(path, _KIND), path.open("rb") as stream, MDF(stream) as file:
+    with _quietly(), damaged(path, _KIND), path.open("rb") as stream, mdf(stream) as file:
         for g, group in enumerate(file.groups):
             master = file.masters_db.get(g)
             counts.append(group.channel_group.cycles_nr)
@@ -40,28 +30,17 @@ def open_mdf(path: Path) -> Table:
                     sources.append((g, c))
                     columns.append(Column(channel.name, file.get_channel_unit(group=g, index=c)))
 
-    def read(indices: Sequence[int], progress: Progress) -> Rows:
-        chosen = [sources[index] for index in indices]
-        check_size(path, rows=max(counts[g] for g, _ in chosen))
-        values, time = [], None
-        with damaged(path, _KIND), path.open("rb") as stream, MDF(stream) as file:
-            for g, c in chosen:
-                signal = file.get(group=g, index=c, ignore_invalidation_bits=True)
-                if signal.samples.dtype.kind not in "biuf" or signal.samples.ndim != 1:
-                    raise InputError(f"{path}: {signal.name!r} holds no plain numbers. Choose another.")
-                if time is not None and not np.array_equal(time, signal.timestamps):
-                    raise InputError(
-                        f"{path}: {signal.name!r} was not sampled together with "
-                        f"{columns[indices[0]].name!r}. Name only channels of one group."
-                    )
-                time = np.require(signal.timestamps, np.float64, "W")
-                values.append(np.require(signal.samples, np.float64, "W"))
-                if signal.invalidation_bits is not None:
-                    values[-1][np.asarray(signal.invalidation_bits, bool)] = np.nan
-                progress(len(values) / len(chosen))
-        return Rows(values, time if all(timed[g] for g, _ in chosen) else None)
+    def load(index: int) -> tuple[Any, Any]:
+        g, c = sources[index]
+        check_size(path, rows=counts[g])
+        with path.open("rb") as stream, mdf(stream) as file:
+            signal = file.get(group=g, index=c, ignore_invalidation_bits=True)
+            if signal.samples.dtype.kind not in "biuf" or signal.samples.ndim != 1:
+                raise InputError(f"{path}: {signal.name!r} holds no plain numbers. Choose another.")
+            invalid = signal.invalidation_bits is not None and np.asarray(signal.invalidation_bits, bool)
+            return np.where(invalid, np.nan, signal.samples), signal.timestamps.copy() if timed[g] else None
 
-    return Table(path, columns, read, timed=any(timed))
+    return Table(path, columns, by_channel(path, _KIND, load), timed=any(timed))
 
 
 @contextmanager

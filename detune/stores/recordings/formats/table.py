@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,11 +42,14 @@ class Rows:
     notes: tuple[str, ...] = ()
 
 
+Reader = Callable[[Sequence[int], Progress], Rows]  # takes the columns' numbers
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
     columns: Sequence[Column]
-    read: Callable[[Sequence[int], Progress], Rows]
+    read: Reader
     timed: bool = False  # whether `read` gives `Rows.time`
     rate: float | None = None  # Hz, where the file states it
     notes: tuple[str, ...] = ()
@@ -62,11 +67,33 @@ def check_size(path: Path, rows: int = 0, columns: int = 0) -> None:
         )
 
 
-def needs_extra(path: Path, kind: str, extra: str) -> InputError:
-    return InputError(
-        f"{path} is in {kind} format, which needs an optional part. "
-        f'In a checkout of detune, run: pip install ".[{extra}]"'
-    )
+def optional(module: str, path: Path, kind: str, extra: str) -> Any:
+    """Import the library that reads this kind of file."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{path} is in {kind} format, which needs an optional part. "
+            f'In a checkout of detune, run: pip install ".[{extra}]"'
+        ) from None
+
+
+def by_channel(path: Path, kind: str, load: Callable[[int], tuple[Any, Any]]) -> Reader:
+    """For a format whose channels are loaded one by one, each with its own time in s or None."""
+
+    def read(indices: Sequence[int], progress: Progress) -> Rows:
+        values, time = list[Floats](), None
+        for index in indices:
+            with damaged(path, kind):
+                samples, own = load(index)
+                values.append(np.require(samples, np.float64, "W"))
+            if not (own is None or time is None or np.array_equal(time, own)):
+                raise InputError(f"{path}: the signals were not sampled together. Choose ones that were.")
+            time = time if own is None else np.require(own, np.float64, "W")
+            progress(len(values) / len(indices))
+        return Rows(values, time)
+
+    return read
 
 
 @contextmanager

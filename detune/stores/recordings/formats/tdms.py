@@ -1,33 +1,28 @@
 """National Instruments TDMS files, through the optional npTDMS."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from detune.errors import InputError
 from detune.stores.recordings.formats.table import (
+    MIN_ROWS,
     Column,
-    Progress,
-    Rows,
     Table,
+    by_channel,
     check_size,
     damaged,
-    needs_extra,
+    optional,
 )
-from mechanics.arrays import Floats
 
 _KIND = "TDMS"
 
 
 def open_tdms(path: Path) -> Table:
-    try:
-        from nptdms import TdmsFile
-    except ImportError:
-        raise needs_extra(path, _KIND, "tdms") from None
+    tdms = optional("nptdms", path, _KIND, "tdms").TdmsFile
     with damaged(path, _KIND):
-        groups = TdmsFile.read_metadata(path).groups()
+        outline = tdms.read_metadata(path)
+        groups, cut = outline.groups(), outline.file_status.incomplete_final_segment
         channels = [channel for group in groups for channel in group.channels() if len(channel)]
         columns = [
             Column(
@@ -40,27 +35,20 @@ def open_tdms(path: Path) -> Table:
         ]
     check_size(path, columns=len(columns))
 
-    def read(indices: Sequence[int], progress: Progress) -> Rows:
-        chosen = [channels[index] for index in indices]
-        check_size(path, rows=max(map(len, chosen)))
-        timings = {timing for channel in chosen if (timing := _timing(channel))}
-        if len(timings) > 1:
-            raise InputError(f"{path}: the chosen channels were not sampled together. Choose ones that were.")
-        values = []
-        with damaged(path, _KIND), TdmsFile.open(path) as file:
-            for channel in chosen:
-                values.append(_as_floats(file[channel.group_name][channel.name][:]))
-                progress(len(values) / len(chosen))
-            cut = file.file_status.incomplete_final_segment
-        notes = ("The file ends in mid-write; it was read as far as it goes.",) if cut else ()
-        if cut:
-            values = [x[: min(map(len, values))] for x in values]
-        if not timings:
-            return Rows(values, notes=notes)
-        offset, step = timings.pop()
-        return Rows(values, offset + step * np.arange(len(values[0])), notes=notes)
+    def load(index: int) -> tuple[Any, Any]:
+        channel = channels[index]
+        check_size(path, rows=len(channel))
+        with tdms.open(path) as file:
+            data = file[channel.group_name][channel.name][:]
+        if cut:  # the channels that were being written beside it may have less of the last segment
+            beside = (len(x) for x in outline[channel.group_name].channels() if len(x) >= MIN_ROWS)
+            data = data[: min(beside, default=0)]
+        if data.dtype.kind == "M":
+            data = (data - data[0]) / np.timedelta64(1, "s")
+        return data, timing[0] + timing[1] * np.arange(len(data)) if (timing := _timing(channel)) else None
 
-    return Table(path, columns, read, timed=any(map(_timing, channels)))
+    notes = ("The file ends in mid-write; it was read as far as it goes.",) * cut
+    return Table(path, columns, by_channel(path, _KIND, load), any(map(_timing, channels)), notes=notes)
 
 
 def _timing(channel: Any) -> tuple[float, float] | None:
@@ -68,9 +56,3 @@ def _timing(channel: Any) -> tuple[float, float] | None:
     step, offset = channel.properties.get("wf_increment"), channel.properties.get("wf_start_offset", 0.0)
     timed = isinstance(step, float) and isinstance(offset, float | int) and 0 < step < 1
     return (float(offset), step) if timed else None
-
-
-def _as_floats(data: Any) -> Floats:
-    if data.dtype.kind == "M":
-        data = (data - data[0]) / np.timedelta64(1, "s")
-    return np.require(data, np.float64, "W")

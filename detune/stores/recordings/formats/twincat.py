@@ -42,23 +42,13 @@ def open_twincat(path: Path, head: Head) -> Table:
         row = keys.get(key.lower(), [])
         return row[2 * channel + 1] if 2 * channel + 1 < len(row) else ""
 
-    def figure(key: str, channel: int, default: float) -> float:
-        cell = stated(key, channel).replace(",", ".")
-        return cells.parse_number(cell, ".") if cells.is_number(cell, ".") else default
-
     columns: list[Column] = []
     for k, name in enumerate(names):
         unit = stated("Unit", k).replace("(None)", "").strip()
         columns += [Column("", "ms"), Column(name, unit, alias=stated("SymbolName", k))]
     commas = any("," in cell for _, row in records[at:] for cell in row)
-    layout = Layout(
-        separator,
-        "," if commas else ".",
-        tuple(columns),
-        records[at][0],
-        2,
-        frozenset(row[0] for _, row in records[:at]),
-    )
+    headings = frozenset(row[0] for _, row in records[:at])
+    layout = Layout(separator, "," if commas else ".", tuple(columns), records[at][0], 2, headings)
 
     def read(indices: Sequence[int], progress: Progress) -> Rows:
         channels = [index // 2 for index in indices]
@@ -67,7 +57,7 @@ def open_twincat(path: Path, head: Head) -> Table:
                 f"{path}: the chosen channels differ in SampleTime. Choose channels of one rate."
             )
         rows = read_rows(path, head.encoding, layout, [*indices, 2 * channels[0]], progress)
-        time = _seconds(rows.values.pop(), figure("SampleTime[ms]", channels[0], np.nan))
+        time = _seconds(rows.values.pop(), cells.figure(stated("SampleTime[ms]", channels[0])))
         # Beside a faster channel, a slower one repeats its rows or ends early.
         kept = np.flatnonzero(np.isfinite(time) & (np.diff(time, prepend=np.nan) != 0))
         locate = rows.locate
@@ -82,7 +72,7 @@ def open_twincat(path: Path, head: Head) -> Table:
         f"The header gives {quoted(name)} a scale or an offset, which was not applied. If the values were "
         "exported without it, give --speed-scale."
         for k, name in enumerate(names)
-        if any(figure(key, k, plain) != plain for key, plain in _UNSCALED.items())
+        if any(cells.figure(stated(key, k), plain) != plain for key, plain in _UNSCALED.items())
     )
     return Table(path, columns, read, timed=True, notes=head.notes, warnings=doubts)
 

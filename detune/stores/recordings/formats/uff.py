@@ -1,22 +1,13 @@
 """Time records in Universal File Format (data sets 58 and 58b), through the optional pyuff."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from detune.errors import InputError
-from detune.stores.recordings.formats.table import (
-    Column,
-    Progress,
-    Rows,
-    Table,
-    check_size,
-    damaged,
-    needs_extra,
-)
+from detune.stores.recordings.formats.table import Column, Table, by_channel, check_size, damaged, optional
 
 MAX_BYTES = 500_000_000  # pyuff holds the whole file, several times over
 _KIND = "UFF"
@@ -33,14 +24,11 @@ def recognises(path: Path, magic: bytes) -> bool:
 
 
 def open_uff(path: Path) -> Table:
-    try:
-        from pyuff import UFF
-    except ImportError:
-        raise needs_extra(path, _KIND, "uff") from None
+    pyuff = optional("pyuff", path, _KIND, "uff")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than UFF's limit of {MAX_BYTES / 1e6:g} MB. Export less of it.")
     with damaged(path, _KIND):
-        file = UFF(str(path))
+        file = pyuff.UFF(str(path))
         numbers = np.flatnonzero(np.asarray(file.get_set_types()) == _FUNCTION).tolist()
         check_size(path, columns=len(numbers))
         records = [(n, x) for n in numbers if _is_time_record(x := file.read_sets(n, header_only=True))]
@@ -54,24 +42,13 @@ def open_uff(path: Path) -> Table:
             f"{path} holds no whole time record (data set 58). Export the time signals, not their spectra."
         )
 
-    def read(indices: Sequence[int], progress: Progress) -> Rows:
-        values, time = [], None
-        for number, header in (records[index] for index in indices):
-            check_size(path, rows=header["num_pts"])
-            with damaged(path, _KIND):
-                record = file.read_sets(number)
-                if len(record["data"]) < header["num_pts"]:
-                    raise EOFError("a record is shorter than its header says")
-            x, y = (np.array(record[key][: header["num_pts"]], np.float64) for key in ("x", "data"))
-            if time is not None and not np.array_equal(time, x):
-                raise InputError(
-                    f"{path}: the chosen records were not sampled together. Choose ones that were."
-                )
-            time = x
-            values.append(y)
-            progress(len(values) / len(indices))
-        in_ms = _text(records[indices[0]][1], "abscissa_axis_units_lab") == "ms"
-        return Rows(values, time / 1000 if in_ms and time is not None else time)
+    def load(index: int) -> tuple[Any, Any]:
+        number, header = records[index]
+        check_size(path, rows=(count := header["num_pts"]))
+        if len((record := file.read_sets(number))["data"]) < count:
+            raise EOFError("a record is shorter than its header says")
+        in_ms = _text(header, "abscissa_axis_units_lab") == "ms"
+        return record["data"][:count], np.array(record["x"][:count], np.float64) / (1000 if in_ms else 1)
 
     columns = [
         Column(
@@ -81,7 +58,7 @@ def open_uff(path: Path) -> Table:
         )
         for _, x in records
     ]
-    return Table(path, columns, read, timed=True)
+    return Table(path, columns, by_channel(path, _KIND, load), timed=True)
 
 
 def _is_time_record(header: dict[str, Any]) -> bool:

@@ -1,15 +1,13 @@
 """WAV files, as a sound card records a pickup, through scipy. Whole-number samples are scaled to ±1."""
 
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from scipy.io import wavfile
 
 from detune.errors import InputError
 from detune.stores.recordings.formats.arrays import MAX_VALUES
-from detune.stores.recordings.formats.table import Column, Progress, Rows, Table, check_size, damaged
+from detune.stores.recordings.formats.table import Column, Table, by_channel, check_size, damaged
 
 _PACKED_BYTES = 3  # of a 24-bit sample
 
@@ -29,9 +27,6 @@ def open_wav(path: Path) -> Table:
     check_size(path, *channels.shape)
     half = 1.0 if data.dtype.kind == "f" else 2.0 ** (8 * data.dtype.itemsize - 1)
     zero = half if data.dtype.kind == "u" else 0.0
-
-    def read(indices: Sequence[int], progress: Progress) -> Rows:
-        return Rows([(np.array(channels[:, index], np.float64) - zero) / half for index in indices])
-
+    read = by_channel(path, "WAV", lambda index: ((channels[:, index].astype(float) - zero) / half, None))
     columns = [Column(f"channel {k + 1}", "full scale") for k in range(channels.shape[1])]
     return Table(path, columns, read, rate=float(rate) or None)

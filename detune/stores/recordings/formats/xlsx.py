@@ -14,7 +14,7 @@ from detune.stores.recordings.formats import cells
 from detune.stores.recordings.formats.delimited import HEAD_LINES, MARKS, read_rows
 from detune.stores.recordings.formats.labels import fold
 from detune.stores.recordings.formats.layout import find_layout
-from detune.stores.recordings.formats.table import MIN_ROWS, Table, check_size, damaged, needs_extra, quoted
+from detune.stores.recordings.formats.table import MIN_ROWS, Table, check_size, damaged, optional, quoted
 from detune.stores.recordings.selection import Selection
 
 MAX_UNPACKED = 500_000_000  # bytes: a full sheet of ten columns
@@ -23,10 +23,7 @@ _KIND = "a workbook"
 
 
 def open_xlsx(path: Path, selection: Selection) -> Table:
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise needs_extra(path, "Excel", "xlsx") from None
+    load_workbook = optional("openpyxl", path, "Excel", "xlsx").load_workbook
     with damaged(path, _KIND), path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions
         if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED:
