@@ -38,6 +38,10 @@ class Plants:
         factor, root, drift = (x.astype(formula.dtype)[:, None] for x in (self.factor, self.root, self.drift))
         return _in_series(formula, factor, root, drift, self.middle)
 
+    def dashpot(self, s: Complexes) -> Complexes:
+        """What damping adds to the stiffness: K = k + c·s."""
+        return np.asarray(self.damping * s)
+
     def at(self, s: Complexes, driven: bool = True) -> Transmission:
         (before, beyond), far = self.lines, Link(*self.mode)
         drive = drive_stiffness(s, *self.drive) if driven else 0.0

@@ -2,9 +2,9 @@
 
 Its invariant: the screw sets off only for a length that it can reach and stay at within RESERVE of the
 permissible stress and twist, for all but RISK of the posterior's samples. A sample that is over that already
-must only not get worse. The screw goes on, or stays, only while that holds within KEPT_RESERVE. Otherwise it
-goes where the expected excess is least. Apart from any model, vibration that was not foreseen turns the screw
-back, and the lengths beyond are barred until the speed has changed or a tone has been found.
+must only not get worse, and a SMALL_STEP may add a LITTLE_MORE to any. The screw goes on, or stays, only
+while that holds within KEPT_RESERVE. Otherwise it goes where the expected excess is least. Apart from any
+model, vibration that was not foreseen turns the screw back, and bars the lengths beyond.
 """
 
 import math
@@ -77,7 +77,8 @@ class Outlook:
         grid = np.append(
             grid, [coupling.length(k * (1 - 2 * WANDER) / estimate.stiffness.factor) for k in aims]
         )
-        apart = np.abs(grid - length) > (RESTART_TOLERANCES + 1) * sheet.screw.tolerance
+        self._least_move = (RESTART_TOLERANCES + 1) * sheet.screw.tolerance
+        apart = np.abs(grid - length) > self._least_move
         grid = grid[apart & (grid >= coupling.min_length) & (grid <= coupling.max_length)]
         self.lengths = np.unique(np.append(grid, (length, target or length)))
         self.here, self.kept = self.place(length), self.place(target or length)
@@ -89,9 +90,16 @@ class Outlook:
         distances = np.abs(self.lengths - length)
         return int(max(distances.argsort()[:2], key=self.risks.item) if beyond else distances.argmin())
 
+    def is_here(self, length: float) -> bool:
+        """Whether the screw rests as near to it as it can be placed."""
+        return self.target is None and abs(length - self.length) <= self._least_move
+
+    def nearest_allowed(self, length: float) -> int:
+        return int(np.where(self.allowed, np.abs(self.lengths - length), np.inf).argmin())
+
     def admits(self, length: float) -> bool:
         """A length between two that have been forecast needs both."""
-        if length == self.lengths[self.kept] and self.may_go_on:
+        if (length == self.lengths[self.kept] or self.is_here(length)) and self.may_go_on:
             return True
         below = np.searchsorted(self.lengths, length + _SAME, "right") - 1
         above = np.searchsorted(self.lengths, length - _SAME)
@@ -195,7 +203,7 @@ class Envelope:
         target = wanted.target if math.isfinite(wanted.target) else outlook.length
         place, decision = outlook.place(target), wanted
         if not outlook.admits(wanted.target):
-            place = int(np.where(outlook.allowed, np.abs(outlook.lengths - target), np.inf).argmin())
+            place = outlook.nearest_allowed(target)
             reason = (
                 f"held back from {wanted.target * 1e3:.1f} mm: "
                 f"{explain(outlook, outlook.place(target, True))}"

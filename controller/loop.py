@@ -140,7 +140,7 @@ class Controller:
         if self._policy:
             self._duty = self._servo.duty(decision.target, guard.length, self._sheet.tick)
         state = decision.state if self._servo.arrived else State.RETUNING
-        self._mark.judge(self._estimate, guard.length, moving=not self._servo.arrived)
+        self._mark.judge(self._estimate, guard.length, state)
         last, unsafe = self._command, self._mark.unsafe
         target = None if self._servo.arrived else decision.target
         if (self._duty, unsafe, target) != (
@@ -160,11 +160,13 @@ class Controller:
                 True, "The device is asked to clear its faults. One whose cause remains latches again."
             )
         if self._policy is None:
-            return Answer(False, "This coupling has no screw to move.")
+            return Answer(False, "This run only watches, and never moves a screw.")
         if request.kind == "speed":
+            if not isinstance(self._policy, Planner):
+                return Answer(False, "Only detune's own policy plans for a coming speed.")
             self._announced = Coming(abs(request.speed), guard.time + request.lead)
             return Answer(
-                True, "The screw sets off for that speed if its orders are known, and that is safe."
+                True, "In auto, the screw sets off for that speed if its orders are known and it is safe."
             )
         if request.kind != "manual":
             self._operator.set_mode(request.kind)
@@ -176,7 +178,7 @@ class Controller:
         known = replace(estimate, belief=estimate.belief and replace(estimate.belief, possible=()))
         outlooks = (self._envelope.preview(x, guard.length, self._servo.arrived) for x in (estimate, known))
         if (answer := weigh(next(outlooks), next(outlooks), request.length)).taken:
-            self._operator.set_mode("manual", request.length)
+            self._operator.set_mode("manual", request.length, guard.length)
         return answer
 
     def _estimate_from(self, reading: Reading) -> bool:
@@ -245,8 +247,7 @@ class Controller:
         """The safe state: motor off, position held, and no target kept for later."""
         self._drop_target()
         guard, supervisor = self._guard, self._guard.supervisor
-        if supervisor.mode is Mode.LATCHED:
-            self._operator.give_up()
+        self._operator.give_up("control was interrupted")
         state, reason = _HELD.get(supervisor.mode, _HELD[Mode.STARTING])
         command = Command(0.0, guard.must_trip, guard.must_handshake, self._mark.unsafe, guard.limit)
         if (fault := supervisor.fault) is None:

@@ -1,6 +1,7 @@
 """Whether the screw may be left where it is. The device keeps the answer for when this host has gone."""
 
 from controller.datasheet import DataSheet
+from controller.decision import State
 from controller.estimate import Estimate, Tone
 from mechanics.drivetrain import in_band
 
@@ -15,20 +16,21 @@ class Mark:
         self._sheet = sheet
         self.unsafe: bool | None = None  # None leaves an earlier host's mark on the device
         self._estimate: Estimate | None = None  # the last that was judged
-        self._moving = False
+        self._unsettled = False
         self._tones: tuple[Tone, ...] = ()
         self._recalled: tuple[Tone, ...] = ()  # from before the last interruption
         self._resumed: float | None = None
 
-    def judge(self, estimate: Estimate, length: float, moving: bool) -> None:
-        if estimate is self._estimate and moving == self._moving:
+    def judge(self, estimate: Estimate, length: float, state: State) -> None:
+        unsettled = state in (State.RETUNING, State.IN_BAND)
+        if estimate is self._estimate and unsettled == self._unsettled:
             return
-        self._estimate, self._moving = estimate, moving
+        self._estimate, self._unsettled = estimate, unsettled
         if self._resumed is None:
             self._resumed = estimate.time
         settled = estimate.time - self._resumed >= RECALL_S
         self._tones = estimate.tones if settled else estimate.tones + self._recalled
-        if moving or self._in_band(estimate, length):
+        if unsettled or self._in_band(estimate, length):
             self.unsafe = True
         elif self._tones or settled or self.unsafe:
             self.unsafe = False

@@ -28,7 +28,7 @@ class Peaks(NamedTuple):
         frequency, count = frequencies(sources), len(plants.factor)
         sides = plants.at(np.asarray(1j * frequency))
         torque = np.abs((sides.rigid_shares() * forces(sources, count)).sum(axis=0))
-        loss = np.abs(plants.damping * frequency - sides.resonant.imag)
+        loss = np.abs(plants.dashpot(np.asarray(1j * frequency)).imag - sides.resonant.imag)
         source, sample = np.divmod(np.arange(len(sources) * count), count)
         trend = np.reshape([each.rate for each in sources], (-1, 1)) / frequency
         columns = sides.resonant.real, loss, torque, frequency[source], trend[source]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from numbers import Real
 
+import numpy as np
+
 from controller import reasons
 from controller.decision import Decision
 from controller.envelope import Outlook
@@ -24,6 +26,7 @@ class OwnPolicy:
             except Exception as error:  # whatever it is, the springs must stay guarded
                 self.failure = f"the policy {self._name} raised {error!r}"
             else:
+                length = length.item() if isinstance(length, np.ndarray) and length.size == 1 else length
                 coupling = outlook.forecast.coupling
                 # A little beyond the range means its end. Far beyond it, the unit is wrong.
                 if _is_number(length) and 0 <= (metres := float(length)) <= 10 * coupling.max_length:  # type: ignore[arg-type]

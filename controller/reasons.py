@@ -50,6 +50,8 @@ def measuring(outlook: Outlook, place: int) -> Decision:
 def _obstacle(outlook: Outlook, place: int, aim: int, state: State) -> str:
     """The tone and the limit that bar a better length, if there is one."""
     forecast, tones = outlook.forecast, outlook.estimate.tones
+    if state is State.IN_BAND and state_of(tones, forecast.natural(place)) is not state:
+        return "the readings suggest that a mode of the machine amplifies a tone"
     if forecast.cost[place] - forecast.cost[aim] > math.log(WORTH):
         return "a better length is not sure to be so" if outlook.allowed[aim] else danger(outlook, aim)
     below = [tone for tone in tones if tone.frequency < BAND_EDGE * forecast.natural(place)]
@@ -73,15 +75,22 @@ def danger(outlook: Outlook, aim: int) -> str:
         return _load_limit(outlook)
     way, there = (np.quantile(x[:, aim], 1 - RISK) for x in (forecast.passing, outlook.staying))
     if there >= way or aim == outlook.here:
-        nearest = _nearest(outlook.estimate.tones, forecast.natural(aim))
-        return (
-            f"{_briefly(nearest) if nearest else 'the vibration'} could overstress the springs at "
-            f"{lengths[aim] * 1e3:.0f} mm"
-        )
+        return f"{_culprit(outlook, aim)} could overstress the springs at {lengths[aim] * 1e3:.0f} mm"
     crossed = sorted(forecast.natural(place) for place in (outlook.here, aim))
     on_the_way = [tone for tone in outlook.estimate.tones if crossed[0] < tone.frequency < crossed[1]]
     tone = _briefly(max(on_the_way, key=lambda tone: tone.torque)) if on_the_way else "a hidden order"
     return f"crossing {tone} could peak at {way * allowable:.0f} MPa"
+
+
+def _culprit(outlook: Outlook, aim: int) -> str:
+    forecast = outlook.forecast
+    known = forecast.staying(LEAD_S, possible=False)[:, aim]
+    if np.quantile(known, 1 - RISK) <= RESERVE < np.quantile(outlook.staying[:, aim], 1 - RISK):
+        return "an order that the encoders may hide"
+    nearest = _nearest(outlook.estimate.tones, forecast.natural(aim))
+    if nearest and np.quantile(forecast.shaking[:, aim], 1 - RISK) > 1 - RESERVE:
+        return _briefly(nearest)
+    return f"{_load_words(outlook)}, with the random vibration,"
 
 
 def _planned_load(outlook: Outlook) -> float:
@@ -98,9 +107,13 @@ def _is_rising(outlook: Outlook) -> bool:
 def _load_limit(outlook: Outlook) -> str:
     if _is_rising(outlook):
         return f"the load is rising by {abs(outlook.estimate.torque_rate):.2g} N·m a second"
-    sheet, load = outlook.forecast.sheet, _planned_load(outlook)
-    sudden = f" and a sudden {sheet.peak_torque:g} N·m" if sheet.peak_torque else ""
-    return f"up to {load:.3g} N·m{sudden} allows at most {longest_length(sheet, load) * 1e3:.0f} mm"
+    longest = longest_length(outlook.forecast.sheet, _planned_load(outlook))
+    return f"{_load_words(outlook)} allows at most {longest * 1e3:.0f} mm"
+
+
+def _load_words(outlook: Outlook) -> str:
+    sudden = outlook.forecast.sheet.peak_torque
+    return f"up to {_planned_load(outlook):.3g} N·m" + f" and a sudden {sudden:g} N·m" * bool(sudden)
 
 
 def longest_length(sheet: DataSheet, torque: float) -> float:

@@ -107,7 +107,7 @@ class Likelihood:
     def _normal(self, plants: Plants, blur: float) -> _Normal:
         """F is in units of the torque that the stated inertias would put through a rigid coupling."""
         sides, stiffness, y = plants.at(self._s), plants.stiffness(self._formula), self._y
-        link = stiffness + plants.damping * self._s
+        link = stiffness + plants.dashpot(self._s)
         twist, machine = sides.receptances(link)
         h = np.stack((twist, machine + self._shares[1] * twist), axis=1) * self._turned[:, None]
         # An error in k acts as a pair of torques across the coupling, so only the twist feels it.

@@ -15,14 +15,14 @@ from controller.estimator.posterior import Posterior
 from controller.estimator.scheduler import Scheduler
 from controller.estimator.setting import Setting, Trail
 from controller.estimator.tones import Tones
-from controller.tuning import CHANGE, KEPT_LEAD_S, LONG_S, LOWEST_RAD_S, ONSET_S, SHORT_S
+from controller.tuning import CHANGE, KEPT_LEAD_S, LONG_S, LOWEST_RAD_S, MODELLED_ORDERS, ONSET_S, SHORT_S
 from hal.rig import Samples
 from mechanics.drivetrain import BAND_EDGE
 from vibration.encoder_error import ErrorBounds
 from vibration.frame import FEWEST_SAMPLES, Frame
 from vibration.line_search import find_lines
 from vibration.lines import Analysis
-from vibration.tuning import FITTED_ORDERS, SPEED_CHANGE
+from vibration.tuning import SPEED_CHANGE
 
 _TICK_S = 0.01  # the scheduler takes a step for this much time, whatever the rate of ticks
 # Steps in a tick. The larger finish a short frame, or most fits, at once: each tick more delays a retune.
@@ -200,7 +200,7 @@ def confirmed(sheet: DataSheet, estimate: Estimate, length: float, bounds: Error
         return False
     if sheet.sensors.order_errors:  # calibration has parted the error from the vibration
         return True
-    hiding = set(range(1, FITTED_ORDERS + 1 if sheet.sensors.assumed.error else 2)) - {
+    hiding = set(range(1, MODELLED_ORDERS + 1 if sheet.sensors.assumed.error else 2)) - {
         t.order for t in estimate.tones
     }
     return not any(low / BAND_EDGE < order * abs(estimate.speed) < high * BAND_EDGE for order in hiding)

@@ -191,7 +191,7 @@ class Tones:
         if setting is None or setting.moving or not (sized := self._heard[track].sized):
             return 0.0, 0.0
         (then, plants, forces), s = sized, np.array(1j * max(track.frequency(speed), 1.0))
-        twist, machine = plants.at(s).receptances(plants.stiffness(setting.formula) + plants.damping * s)
+        twist, machine = plants.at(s).receptances(plants.stiffness(setting.formula) + plants.dashpot(s))
         channels = np.array((twist, machine + self._drivetrain.rigid_share("machine") * twist))
         heights = np.sort(np.abs((channels * forces).sum(axis=1)))[:, forces.shape[1] // 20]
         weaker = min(s.imag / then, then / s.imag) ** 2  # an order's strength may go with the speed

@@ -36,9 +36,9 @@ amplitude_nm = 0.3
 RPM = math.tau / 60
 
 
-def operate(scenario, seconds, requests):
+def operate(scenario, seconds, requests, text=RIG):
     """`requests` is by the time. Returns the true trace, every tick, and the answers."""
-    rig, traces, ticks = parse_rig(RIG.format(scenario), "test"), [], []
+    rig, traces, ticks = parse_rig(text.format(scenario), "test"), [], []
     controller, bench = Controller(data_sheet(rig)), Bench(simulated_world(rig), 3, traces.append)
     with SimRig(bench, 100) as device:
         for number in range(100 * seconds):
@@ -74,6 +74,39 @@ def test_a_hold_is_overridden_to_save_the_springs_and_says_so():
     assert trace.length.max() > 0.069
     assert (trace.stress.max() < 800e6, ticks[-1].fault, ticks[-1].mode) == (True, None, "hold")
     assert ticks[-1].reason.startswith("hold overridden: ")
+
+
+@pytest.mark.parametrize("length", [0.005, 0.105])
+def test_a_manual_move_to_an_end_of_the_range_simply_ends(length):
+    trace, ticks, _ = operate("", 18, {5: Request("manual", length)})
+    assert trace.length[-1] == pytest.approx(length, abs=1e-4)
+    assert ticks[-1].reason.startswith("manual; ")
+
+
+def test_a_manual_move_that_a_resonance_bars_goes_back_and_does_not_stay_on_the_peak():
+    text = RIG.replace("= 16", "= 10").replace("= 0.3", "= 3").replace("rad = 0\n", "rad = 1.5e-4\n")
+    requests = {0: Request("hold"), 3: Request("manual", 0.05)}
+    trace, ticks, answers = operate("load_nm = 10", 25, requests, text)
+    assert answers[1].taken
+    assert 0.012 < trace.length.max() < 0.017
+    assert trace.length[-1] == pytest.approx(0.01, abs=1e-4)
+    assert ticks[-1].reason.startswith("manual move given up: crossing order 4")
+
+
+def test_a_manual_move_that_the_load_cut_short_does_not_go_on_when_the_load_falls():
+    trace, ticks, _ = operate(
+        "load_nm = [[5, 2], [7, 13], [25, 13], [30, 2]]", 40, {5: Request("manual", 0.09)}
+    )
+    assert np.ptp(trace.length[trace.time > 24]) == 0
+    assert trace.length[-1] < 0.085
+    assert "given up" in ticks[-1].reason
+
+
+def test_a_tone_that_a_mode_of_the_machine_amplifies_is_not_safe_to_leave():
+    mode = "third_inertia_share = 0.5\nthird_shaft_stiffness_nm_rad = 9900"
+    _, ticks, _ = operate(mode, 15, {}, RIG.replace('"motor"', '"machine"').replace("= 0.3", "= 1"))
+    assert (ticks[-1].state, ticks[-1].command.unsafe) == ("in_band", True)
+    assert "a mode of the machine" in ticks[-1].reason
 
 
 def test_with_the_speed_announced_the_tone_never_reaches_the_band():
