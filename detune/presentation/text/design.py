@@ -19,6 +19,7 @@ _CALIBRATE = (
     "these encoders will do once calibrated, and were checked so. Until then their error can hide a tone. "
     "Run `detune calibrate` on the rig, unloaded, at two speeds: see docs/commissioning.md"
 )
+_SUDDEN = ", for the steps in this duty alone (raise it for a clutch or a brake)"
 # Each row's label, its key, and how many digits it gets. A rigid coupling has only the first three.
 _ROWS = (
     ("Dynamic torque, N·m rms", "rms_dynamic_torque_nm", 3),
@@ -43,6 +44,9 @@ def verdict_facts(found: Figures) -> Facts:
         if found["negligible_gain"]:
             small = f"Hardly: it saves under 1 % of the {found['load_nm']:.3g} N·m load."
             rows.append(("Worth it?", small))
+        peak, rigid = (x["peak_dynamic_torque_nm"] for x in (offer, found["rigid"]))
+        if peak > rigid / _NO_GAIN:
+            rows.append(("The price", f"The peak dynamic torque rises from {rigid:.3g} to {peak:.3g} N·m."))
     rows += [("" if n else "What binds", sentence) for n, sentence in enumerate(found["binds"])]
     for kind in ("fixed", "adjustable"):
         if (offer := found[kind]) and not offer["holds"]:
@@ -151,10 +155,9 @@ def _adjustable(offer: Figures) -> Facts:
         *[("Calibration", _CALIBRATE)] * offer["sensors"]["calibrate_first"],
         ("Electronics", _electronics(screw)),
     ]
-    for place, spell in enumerate(offer["schedule"]):
-        where = "{length_mm:.0f} mm at {speed_rpm:.0f} rpm under {load_nm:.3g} N·m".format(**spell)
-        rows.append(("" if place else "Settings", f"{where}: {_STATES.get(spell['state'], spell['state'])}"))
-    return rows
+    where = "{length_mm:.0f} mm at {speed_rpm:.0f} rpm under {load_nm:.3g} N·m: "
+    spells = (where.format(**x) + _STATES.get(x["state"], x["state"]) for x in offer["schedule"])
+    return rows + [("" if n else "Settings", words) for n, words in enumerate(dict.fromkeys(spells))]
 
 
 def _electronics(screw: Figures) -> str:
@@ -181,7 +184,8 @@ def _encoders(sensors: Figures) -> str:
 def change_words(offer: Figures) -> str:
     """What `--save` does."""
     more = [
-        f"removes {table}.{name}" if value is None else f"sets {table}.{name} to {json.dumps(value)}"
+        (f"removes {table}.{name}" if value is None else f"sets {table}.{name} to {json.dumps(value)}")
+        + _SUDDEN * (name == "peak_torque_nm")
         for table, values in offer["changes"].items()
         for name, value in values.items()
         if table not in _HARDWARE

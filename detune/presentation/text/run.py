@@ -64,7 +64,8 @@ def event_words(event: Event) -> str:
         if event.state == "retuning" and event.target_mm
         else ""
     )
-    return f"{event.time_s:.2f} s  {event.state}{move} ({event.reason})"
+    there = "once there, " * bool(move and event.reason.startswith(("soft", "stiff", "between", "in the")))
+    return f"{event.time_s:.2f} s  {event.state}{move} ({there}{event.reason})"
 
 
 def verdict(result: Result) -> tuple[str, str]:

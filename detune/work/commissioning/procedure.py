@@ -17,7 +17,7 @@ from detune.work.commissioning import acceptance, encoders, stiffness
 from detune.work.commissioning.acceptance import Acceptance
 from detune.work.commissioning.operators import Operator, Task
 from detune.work.device.connect import opened
-from detune.work.device.doctor import examine
+from detune.work.device.doctor import examine, widening
 from detune.work.device.manual import check_range, home
 from detune.work.device.ticker import Halted, LinkLost, Ticker
 from detune.work.runs.realtime import Run
@@ -28,7 +28,7 @@ from mechanics.adjustable import AdjustableCoupling
 RUN_S = 60.0
 STEPS = stiffness.Steps(None, None, 5, 5.0)
 TRIES = 3  # of a step, if the link is lost in it
-_LATER = "position", "twist zero", "accuracy"  # what `doctor` asks for and the next steps provide
+_LATER = "position", "twist zero", "accuracy", "widening"  # findings that the next steps change
 _TASKS: dict[Task, str] = {
     "rest": "Stop the shaft.",
     "slow": "Take the load off, and hold a steady speed of about 60 % of the highest. Avoid a round figure.",
@@ -153,7 +153,8 @@ class Commissioning:
         )
         if torque != stated:
             self._change({"drivetrain": {"peak_torque_nm": torque}})
-        return [Check(check="sudden torque", found=f"{torque:g} N·m, as stated by the operator")]
+        source = "the rig file states" if self._rehearsal else "stated by the operator"
+        return [Check(check="sudden torque", found=f"{torque:g} N·m, as {source}")]
 
     def _home(self) -> list[Check]:
         sheet = data_sheet(self._rig)
@@ -173,7 +174,7 @@ class Commissioning:
         if not found.result.done:
             raise Halted(found.result.message)
         self._change({"calibration": dict(found.table)})
-        return acceptance.of_calibration(found.result)
+        return [*acceptance.of_calibration(found.result), Check(**vars(widening(data_sheet(self._rig))))]
 
     def _identify(self) -> list[Check]:
         stops = stiffness.planned_stops(data_sheet(self._rig), STEPS, self._rig.name)

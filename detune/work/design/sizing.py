@@ -110,7 +110,7 @@ def design(
     progress(1.0)
     binds = limits.too_weak(search) if verdict == "none" else []
     binds = binds or limits.unisolated(search, _ratios(search, found.offer))
-    return replace(found, binds=tuple(binds), warnings=tuple(_warnings(found, sizing.trial)))
+    return replace(found, binds=tuple(dict.fromkeys(binds)), warnings=tuple(_warnings(found, sizing.trial)))
 
 
 def _against(adjustable: Offer, fixed: Offer, beaten: float) -> str | None:

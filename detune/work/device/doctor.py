@@ -22,7 +22,7 @@ from hal.rig import LinkError, Rig, Samples, Status, joined
 from hal.wired import WiredRig
 from mechanics.adjustable import AdjustableCoupling
 from mechanics.arrays import Floats
-from mechanics.twist_limit import widened_below
+from mechanics.twist_limit import NEVER_UNDER, widened_below
 from sim.encoder import LINE_SIGMAS
 from vibration.encoder_error import difference_gain, whole_count
 
@@ -171,7 +171,7 @@ def _sensors(samples: Samples, rate: float, sheet: DataSheet) -> Iterator[Findin
         expected = math.hypot(sensors.noise, count / math.sqrt(12), by_line)
         yield _finding(
             "noise",
-            f"motor {motor:.1e} rad, machine {machine:.1e} rad; the rig file says {expected:.1e}",
+            f"motor {motor:.1e} rad, machine {machine:.1e} rad; its [sensors] would give {expected:.1e}",
             max(motor, machine) <= NOISE_TOLERANCE * expected,
             "Check the encoders' mounts and shields, or raise sensors.encoder_noise_rad. If it is quiet at "
             "standstill, this is error from line to line: state sensors.encoder_lines and encoder_error_rad.",
@@ -218,23 +218,29 @@ def _protection(status: Status, sheet: DataSheet, stress: StressMeter) -> Iterat
     if (worst := stress.worst()) and not (status.faults and latched(status, sheet).name is FaultName.ENCODER):
         remedy = "Inspect the springs. If the twist stays without a load, run `detune calibrate --save`."
         yield _finding("stress", stress.words(), worst.possible <= sheet.coupling.allowable_stress, remedy)
-    coupling, error = sheet.coupling, sheet.twist_allowance
-    if (length := widened_below(coupling, error)) is None:
-        yield Finding("widening", "none: the device trips before the allowable stress at every length")
-    else:
-        partly = isinstance(coupling, AdjustableCoupling) and length < coupling.max_length
-        where = f"below {length / MM:.1f} mm" if partly else "at every length"
-        yield Finding(
-            "widening",
-            f"{where} the limit is widened by the encoders' error of {error:.1e} rad, so the springs can "
-            "pass their allowable stress before the device trips",
-        )
+    yield widening(sheet)
     if seen.unsafe:
         yield Finding(
             "last run",
             "it left the screw in the band or mid-move, so the drive permit is off while no host drives",
             "Run `detune run`, or stop the shaft and run `detune reset`.",
         )
+
+
+def widening(sheet: DataSheet) -> Finding:
+    """How late the encoders' error can make the device's trip."""
+    coupling, error = sheet.coupling, sheet.twist_allowance
+    if (length := widened_below(coupling, error)) is None:
+        return Finding("widening", "none: the device trips before the allowable stress at every length")
+    shortest = coupling.min_length if isinstance(coupling, AdjustableCoupling) else 0.0
+    partly = isinstance(coupling, AdjustableCoupling) and length < coupling.max_length
+    where = f"below {length / MM:.1f} mm" if partly else "at every length"
+    worst = NEVER_UNDER + 2 * error / sheet.springs(shortest).permissible_twist()
+    return Finding(
+        "widening",
+        f"{where} the limit is widened by the encoders' error of {error:.1e} rad in the raw twist, so the "
+        f"stiffest setting can reach {worst:.0%} of the allowable stress before the device trips",
+    )
 
 
 def _state(status: Status, zeroed: bool) -> Iterator[Finding]:
