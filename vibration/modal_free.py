@@ -56,26 +56,33 @@ def fit_free(with_tones: Floats, rate: float, top: float) -> Peak | None:
         ):
             return peak, False
         if np.std((density[band] / model)[offset < _REACHES[0]]) < _SMOOTH:
-            return peak, _rings_down(lines[band], omega[band], decay)
+            alone = np.fft.irfft(np.pad(lines[band], (band.start + 1, 0)), len(signal))
+            return peak, _after_a_blow(alone, rate, _MOST_MISFIT) is not None
         # A mode is struck again and again, which spreads its power. A tone's skirts come from the ends.
         skirt = (offset > min(2.5, 0.7 * offset.max())) & (offset < _REACHES[1]) & (model > 3 * floor)
         struck = min(fluctuation(lines[band][offset < reach]) for reach in _REACHES) > _MIN_FLUCTUATION
         return peak, bool(struck and skirt.any() and (faded[band] / model)[skirt].mean() > _MIN_SKIRT)
 
-    candidates = candidate_peaks(omega, density)
-    return (first_confirmed(fit, omega, candidates) or _after_a_blow(signal, rate)) if density.any() else None
+    found = first_confirmed(fit, omega, candidate_peaks(omega, density)) if density.any() else None
+    return found or _after_a_blow(signal, rate, _MOST_MISFIT / 2)
 
 
-def _after_a_blow(signal: Floats, rate: float) -> Peak | None:
-    """A slow mode has too few spectral lines to be proved by. One clear ring-down shows it in time."""
-    after = signal[np.abs(signal - np.median(signal)).argmax() :][:_MOST_AFTER]
+def _after_a_blow(signal: Floats, rate: float, misfit: float) -> Peak | None:
+    """One ring-down, fitted in time. A slow mode has too few spectral lines to be proved otherwise."""
+    top = int(np.abs(signal - np.median(signal)).argmax())
+    after = signal[top:][:_MOST_AFTER]
     while len(after) >= 32:
         time = np.arange(len(after)) / rate
-        found = fit_ring_down(after, time, np.vander(time, 2))
-        if found and found[1] < _MOST_MISFIT / 2 * found[2]:
-            frequency, damping = found[0].frequency, found[0].damping_ratio
-            if frequency.value * damping.value * time[-1] > MIN_DECAY / 2 and damping.value < _MOST_DAMPING:
-                return Peak(frequency, damping, np.empty(0), np.empty(0))
+        if (found := fit_ring_down(after, time, np.vander(time, 2))) and found[1] < misfit * found[2]:
+            frequency, damping = found[0].frequency.value, found[0].damping_ratio.value
+            if frequency * damping * time[-1] > MIN_DECAY / 2 and damping < _MOST_DAMPING:
+                # A blow is sudden. A tone that swells and fades is as large before its peak as after it.
+                lags = np.arange(min(len(after), round(2 * rate / (frequency * damping))))
+                wave = np.exp(1j * frequency * lags / rate) * np.hanning(len(lags))
+                slope = np.pad(np.diff(signal), (len(lags), 1))
+                earlier, later = (abs(slope[top + len(lags) + way * lags] @ wave) for way in (-1, 1))
+                peak = Peak(found[0].frequency, found[0].damping_ratio, np.empty(0), np.empty(0))
+                return peak if earlier < later / 2 else None
         after = after[: 2 * len(after) // 3]
     return None
 
@@ -131,16 +138,3 @@ def fluctuation(lines: Complexes) -> float:
     power = np.sort(np.abs(np.fft.ifft(lines, 4 * len(lines))) ** 2)
     low, high = power[np.searchsorted(np.cumsum(power) / power.sum(), [0.25, 0.75])]
     return float(high / low)
-
-
-def _rings_down(lines: Complexes, omega: Floats, decay: float) -> bool:
-    """Whether what these lines hold dies away from its highest point, for three time constants."""
-    size = 4 * round(omega[-1] / (spacing := omega[1] - omega[0]))
-    wave = np.fft.ifft(np.pad(lines, (round(omega[0] / spacing), 0)), size)
-    time = np.arange(size) * math.tau / (spacing * size)
-    time = time[: max(int(np.searchsorted(time, 3 / decay)), 64)]
-    after = np.roll(wave.real, -int(np.abs(wave).argmax()))[: len(time)]
-    found = fit_ring_down(after, time, np.ones((len(time), 1)))
-    if found is None or found[1] > _MOST_MISFIT * found[2]:
-        return False
-    return found[0].damping_ratio.value * found[0].frequency.value > decay / 2

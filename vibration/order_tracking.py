@@ -32,7 +32,6 @@ _SKIRT_BINS = np.r_[-11:-2, 3:12]
 _SKIRT = 0.4 / _SKIRT_BINS**2
 _STEPS = 16  # of an envelope, in one window
 _FEWEST_CYCLES = 4  # of an order in its window
-_BLUNTED = 4.0  # standard errors by which a window a third as long may show a higher peak, and not be used
 _MOST_WINDOWS = 1 << 14  # in a record, which bounds a track's length
 _BLOCK = 1 << 14  # samples, which fit the processor's cache
 _NOISE_SHARE = 0.015  # of an order's peak: the window grows until the noise in it is no more
@@ -194,9 +193,6 @@ def track_orders(
         quiet = spectra.turns * (noise / _NOISE_SHARE / peak) ** 2
         if quiet > turns:
             track = track_order(rest, angle, speed, order, min(quiet, spectra.turns), band)
-            sharp = track_order(rest, angle, speed, order, max(track.turns / 3, turns), band)
-            gained = abs(sharp.phasor[sharp.peak]) - abs(track.phasor[track.peak])
-            track = sharp if gained > _BLUNTED * noise * math.sqrt(spectra.turns / sharp.turns) else track
         track = replace(track, noise=noise * math.sqrt(spectra.turns / track.turns))
         # In the map's lowest bins, a fixed tone moves too little to be told from an order.
         if track.valid.any() and (order * spectra.turns > 4 * _LEAST_TRAVEL or not _stays_put(track)):

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import median_filter
 
-from mechanics.arrays import Bools, Floats, Ints
+from mechanics.arrays import Bools, Complexes, Floats, Ints
+from vibration.steady_part import steady_part
 
 FEWEST_TURNS = 3
 FEWEST_TEETH = 12  # fewer give too few orders to tell a floor by
@@ -19,6 +20,9 @@ _FALSE_ALARM = 1e-3  # the chance that some order of a wheel's random spacing pa
 _ODD = 8.0  # times the median departure: a pitch that is odd by itself, such as a tape's joint
 _PASSES = 40
 _LOWERED = 0.7  # the threshold in each pass: a weak order let in early would bend to fit the odd pitches
+_SWEEPS = 1.2  # highest over lowest speed, past which an order may meet a resonance
+_STRETCHES = 32  # of a sweep
+_CORRECTIONS = 2  # each leaves a share of the error that is about the ripple's share of the speed
 _BLOCK, _MARGIN = 1 << 14, 64  # points of one spline, and the edges that it takes beyond them
 
 
@@ -32,8 +36,8 @@ class Spacing(NamedTuple):
         return np.asarray(slots // teeth * teeth + np.append(0, np.cumsum(self.lengths))[slots % teeth])
 
 
-def speed_at(time: Floats, places: Floats, wanted: Floats) -> Floats:
-    """The wheel's speed at the rising times `wanted`."""
+def between_edges(time: Floats, places: Floats, wanted: Floats, derivative: int = 0) -> Floats:
+    """The wheel's place, or its speed, at the rising times `wanted`."""
     found = np.empty(len(wanted))
     for offset in range(0, len(wanted), _BLOCK):
         rows = slice(offset, offset + _BLOCK)
@@ -41,13 +45,50 @@ def speed_at(time: Floats, places: Floats, wanted: Floats) -> Floats:
         near = slice(max(first - _MARGIN, 0), last + _MARGIN)
         origin, place = time[near][0], places[near][0]
         spline = make_interp_spline(time[near] - origin, places[near] - place, 5)
-        found[rows] = spline(wanted[rows] - origin, 1)
+        found[rows] = spline(wanted[rows] - origin, derivative) + (0 if derivative else place)
     return found
 
 
 def learn_spacing(time: Floats, slots: Ints, teeth: int) -> Spacing:
-    """`slots` numbers the edges at `time` by tooth, counting missing teeth too."""
-    return _tooth_by_tooth(*_synchronous_average(time, slots, teeth))
+    """`slots` numbers the edges at `time` by tooth, counting missing teeth too.
+
+    A swing that is a sine in time is none from tooth to tooth, because it moves the very teeth that sample
+    it. The harmonics that this gives are first taken for spacing, and then found in time and given back.
+    """
+    spacing, kept = _tooth_by_tooth(*_synchronous_average(time, slots, teeth))
+    # Where an order was taken for spacing, the harmonic may have been as large as the floor and that spacing.
+    floor = spacing.floor * np.where(kept, 1, 2)[: teeth // 4 + 1]
+    time = time - time[0]
+    for _ in range(_CORRECTIONS):
+        excess = _left_in_time(time, spacing.places(slots), teeth, floor)
+        spacing = spacing._replace(lengths=spacing.lengths - excess)
+    return spacing
+
+
+def _left_in_time(time: Floats, places: Floats, teeth: int, floor: Floats) -> Floats:
+    """For each pitch, the speed's excess at the orders under `floor`, against an angle that has no order."""
+    passing = np.interp(np.arange(int(places[-1]) + 1), places, time)
+    turn = passing[teeth:] - passing[:-teeth]
+    # The mean of the times within one turn is when an evenly turning wheel would be in the middle of it.
+    even = passing[:teeth].mean() + np.append(0, np.cumsum(turn)) / teeth
+    advance = np.diff(between_edges(time, places, even))
+    orders = _orders(advance, 0, len(advance), teeth)
+    weak = np.abs(orders) * 2 / teeth <= floor
+    weak[0] = False
+    if turn.max() > _SWEEPS * turn.min() and len(advance) > _STRETCHES * teeth:
+        # A resonance pulls the mean of its order, and would lose that much of its height.
+        size = max(len(advance) // teeth // _STRETCHES, 2) * teeth
+        starts = range(0, len(advance) - 2 * size + 1, size)
+        orders = steady_part(np.array([_orders(advance, start, 2 * size, teeth) for start in starts]))
+    half_a_turn = np.exp(-1j * np.pi * np.arange(len(orders)) * (teeth - 1) / teeth)
+    return np.fft.irfft(orders * weak * half_a_turn, teeth)
+
+
+def _orders(values: Floats, start: int, count: int, teeth: int) -> Complexes:
+    """The transform of the mean turn, as far as the teeth resolve it. `start` is at a whole turn."""
+    weight, place = np.hanning(count + 2)[1:-1], np.arange(count) % teeth
+    mean = np.bincount(place, weight * values[start : start + count]) / np.bincount(place, weight)
+    return np.fft.rfft(mean)[: teeth // 4 + 1]
 
 
 def _synchronous_average(time: Floats, slots: Ints, teeth: int) -> tuple[Floats, Bools]:
@@ -72,8 +113,8 @@ def _stands_out(teeth: int) -> float:
     return math.sqrt(half / math.log(2) * ((half / _FALSE_ALARM) ** (1 / half) - 1))
 
 
-def _tooth_by_tooth(average: Floats, measured: Bools) -> Spacing:
-    """Each pitch's true length, which is `average` without the orders that stand out."""
+def _tooth_by_tooth(average: Floats, measured: Bools) -> tuple[Spacing, Bools]:
+    """Each pitch's true length, which is `average` without the orders that stand out; and which those are."""
     count = len(average)
     motion = median_filter(average, 5, mode="wrap")
     for done in range(1, _PASSES + 1):
@@ -85,4 +126,4 @@ def _tooth_by_tooth(average: Floats, measured: Bools) -> Spacing:
         kept[count // 4 + 1 :] = False
         motion = np.fft.irfft(orders * kept, count)
     lengths: Floats = average / motion
-    return Spacing(lengths / float(lengths.mean()), 2 * least / count)
+    return Spacing(lengths / float(lengths.mean()), 2 * least / count), kept

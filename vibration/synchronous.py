@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from mechanics.arrays import Complexes, Floats
+from vibration.steady_part import steady_part
 
 _CYCLE = 2 * math.tau  # of a four-stroke engine
 _FEWEST_CYCLES, _MOST_CYCLES, _MOST_SAMPLES = 4, 400, 1 << 20
@@ -53,7 +54,7 @@ def synchronous_orders(signal: Floats, angle: Floats, false_alarm: float) -> lis
 
 def _averaged(phasors: Complexes) -> tuple[float, float, complex]:
     """The chance that scatter alone gives such a mean, by Fisher's F test; its error; and the mean."""
-    offsets = phasors - _geometric_median(phasors)
+    offsets = phasors - steady_part(phasors)
     usual = np.abs(offsets) <= _OUTLIER * np.median(np.abs(offsets)) + 1e-3 * np.median(np.abs(phasors))
     mean, odd, count = complex(phasors[usual].mean()), offsets[~usual], int(usual.sum())
     variance = _OVERLAP * float(np.var(phasors[usual], ddof=1)) / count + 1e-300
@@ -62,11 +63,3 @@ def _averaged(phasors: Complexes) -> tuple[float, float, complex]:
     )
     chance = 1.0 if changes else (1 + abs(mean) ** 2 / variance / (count - 1)) ** (1 - count)
     return chance, math.sqrt(variance / 2), mean
-
-
-def _geometric_median(phasors: Complexes) -> complex:
-    """By Weiszfeld's iteration. A burst would pull the mean."""
-    middle, least = phasors.mean(), 1e-9 * float(np.abs(phasors).max()) + 1e-300
-    for _ in range(40):
-        middle = np.average(phasors, weights=least / (np.abs(phasors - middle) + least))
-    return complex(middle)

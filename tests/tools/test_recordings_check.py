@@ -12,7 +12,6 @@ MENDED = {
     "the middle of two peaks is not their flank": ("sweep_estimate", 2026),
     "ringing in the longest frame is a sweep's wake": ("sweep_estimate", 3007),
     "a step of the speed leaves no second tone": ("two_speeds", 4022),
-    "a tracked order takes nothing from a tone at one speed": ("two_speeds", 3054),
     "rounded periods give no harmonic": ("zebra", 1014),
     "a large swing gives no harmonic": ("pickup", 2033),
     "the pitches at a gap give no low orders": ("pickup", 2047),

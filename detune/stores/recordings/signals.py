@@ -21,7 +21,7 @@ from detune.stores.recordings.conditioning.wheel import BAND, Wheel, wheel_from_
 from detune.stores.recordings.formats.detection import open_table
 from detune.stores.recordings.formats.table import MIN_ROWS, Column, Progress, Rows, Table
 from detune.stores.recordings.selection import Selection
-from vibration.pitches import speed_at
+from vibration.pitches import between_edges
 
 __all__ = ["Signals", "read_signals", "signals_of"]
 
@@ -142,6 +142,6 @@ def _with_wheel(others: Signals | None, wheel: Wheel) -> Signals:
     start = signals.start + first / signals.rate
     arrays = {role: x[first:stop] for role, x in signals.arrays.items()}
     times = start + np.arange(stop - first) / signals.rate
-    signals = signals.with_arrays(arrays | {"speed": speed_at(wheel.time, wheel.angle, times)})
+    signals = signals.with_arrays(arrays | {"speed": between_edges(wheel.time, wheel.angle, times, 1)})
     bandwidth = min(wheel.bandwidth, signals.bandwidth or math.inf)
     return replace(signals, start=start, bandwidth=bandwidth, edge_step=wheel.step).noted(*wheel.notes)

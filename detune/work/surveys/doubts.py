@@ -13,6 +13,7 @@ from vibration.tuning import APART_BINS, ERROR_MARGIN
 _POOR_ENCODER = 2e-3  # rad at order 1 or 2: a magnetic encoder's error, or a poorly centred disc's
 _NOTABLE, _MOST_NAMED = 0.3, 3  # share of the strongest tone past which an irregular line is named
 _BETWEEN_TEETH = 0.02  # of the strongest tone: the error of interpolating it between a wheel's edges
+_IN_COMB = 0.03  # of an order, by which the lines of a comb may be out
 _FAINT = 0.1  # of the strongest tone: rounding that small is left out, and larger is listed with a warning
 
 
@@ -48,17 +49,15 @@ def checked(
             f"The ripple at {_listed(large)} is larger than the shaft's speed, so the shaft would turn "
             "backwards in each cycle. Check the column and its unit."
         )
-    if (
-        feed.kind == "speed"
-        and signals.highest_order < math.inf
-        and (teeth := [x for x in tones if x.peak < _BETWEEN_TEETH * strongest])
-    ):
+    of_a_wheel = feed.kind == "speed" and signals.highest_order < math.inf
+    if teeth := [x for x in tones if of_a_wheel and x.peak < _BETWEEN_TEETH * strongest]:
         tones = [x for x in tones if x not in teeth]
         notes.append(
             f"Faint lines at {_listed(teeth)} are within what the teeth's spacing and timing can make, and "
             "were left out."
         )
     rounded = [x for x in tones if x.peak < ERROR_MARGIN * largest_line(x, signals, feed)]
+    rounded = [x for x in tones if any(x is y or _of_one_comb(x, y, strongest) for y in rounded)]
     if len(rounded) == len(tones):  # with no better tone to go by, only the faint ones are left out
         rounded = [x for x in tones if x.peak < _FAINT * tones[0].peak]
         warnings += [
@@ -87,3 +86,16 @@ def checked(
 
 def _listed(tones: Sequence[Finding | Detection]) -> str:
     return ", ".join(f"{x.frequency / math.tau:.1f}" for x in tones) + " Hz"
+
+
+def _of_one_comb(tone: Finding, rounded: Finding, strongest: float) -> bool:
+    """An error at one tooth gives lines a whole order apart. A faint one beside a taller is another."""
+    if (
+        not tone.peak_speed
+        or tone.peak > min(rounded.peak, _FAINT * strongest)
+        or (tone.order or 0.5).is_integer()
+    ):
+        return False
+    return (
+        abs(math.remainder(tone.frequency - rounded.frequency, tone.peak_speed)) < _IN_COMB * tone.peak_speed
+    )

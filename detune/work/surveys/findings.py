@@ -25,6 +25,7 @@ _LEAST_SHARE = 0.2  # of a tone's mean amplitude: frames that hold less are too 
 _CLEAR = 15.0  # standard errors: a line this tall is never lost in noise
 _STEADY = 0.9  # of its amplitude, which a long frame must show for its frequency to count
 _BIAS = 1.25  # by so much short frames may understate a steady tone, beside a whole order
+_RESOLVED_BINS = 2.5  # between two tones, for a frame to measure each by itself
 _ON_ORDER = 1e-3  # share of its frequency within which a line lies on an order
 _FIGURES = ("frequency", "error", "amplitude", "amplitude_error")
 _MOST_POINTS = 1500  # of a course
@@ -172,7 +173,7 @@ def _held_order(seen: Sequence[Detection]) -> float | None:
 def distinct(
     tracks: Sequence[Sequence[Detection]], unassociated: Sequence[Detection], duration: float
 ) -> list[Finding]:
-    """Joins the tracks of one tone."""
+    """Joins the tracks of one tone, and drops the side bands that switching it gives in long frames."""
     groups: list[tuple[Finding, list[Detection]]] = []
     for detections in sorted(tracks, key=len, reverse=True):
         new = from_detections(detections, duration)
@@ -180,6 +181,7 @@ def distinct(
             same.extend(detections)
         else:
             groups.append((new, list(detections)))
+    groups = [x for x in groups if not any(_side_band(x[0], other, duration) for other, _ in groups)]
     # It takes time to confirm a tone. In a recording, the lines from before then can be given to it too.
     for line in unassociated:
         for known, group in groups:
@@ -187,13 +189,29 @@ def distinct(
             if abs(line.frequency - expected) < max(math.pi / line.duration, SAME_TONE * expected / 2):
                 group.append(line._replace(order=known.order))
                 break
-    return [from_detections(group, duration) for _, group in groups]
+    found = [from_detections(group, duration) for _, group in groups]
+    real = [x for x in found if not any(_side_band(x, other, duration) for other in found)]
+    return [
+        from_detections(_resolved(group, tone, real, duration), duration)
+        for tone, (_, group) in zip(found, groups, strict=True)
+        if tone in real
+    ]
 
 
 def _same(first: Finding, second: Finding) -> bool:
     if first.order and second.order:
         return math.isclose(first.order, second.order, rel_tol=SAME_TONE / 2)
     return math.isclose(first.frequency, second.frequency, rel_tol=SAME_TONE)
+
+
+def _side_band(faint: Finding, strong: Finding, duration: float) -> bool:
+    """An envelope that changes by ΔA in a frame of T s puts at most 2·ΔA / (T·Δω) at the distance Δω."""
+    if faint.frame <= strong.frame or faint.peak >= strong.peak:
+        return False
+    edges = sum(0 < edge < duration for span in strong.spans for edge in span)
+    change = edges * strong.peak + float(np.ptp(strong.course.amplitude))
+    distance = abs(faint.frequency - strong.frequency)
+    return faint.amplitude < 2 * max(change / duration, (edges > 0) * strong.peak / faint.frame) / distance
 
 
 def _suffice(short: Sequence[Detection], long: Sequence[Detection], duration: float) -> bool:
@@ -213,3 +231,14 @@ def _mean_amplitude(frames: Sequence[Detection], duration: float) -> float:
     first = frames[0]
     count = 1 + (duration - first.duration) / first.spacing if first.spacing else 1
     return sum(x.amplitude for x in frames) / count
+
+
+def _resolved(
+    detections: list[Detection], tone: Finding, others: Sequence[Finding], duration: float
+) -> list[Detection]:
+    """Without the frames that are too short to part the tone from a neighbour, if any are left."""
+    rivals = (x for x in others if x is not tone and x.amplitude > tone.amplitude / 2 and not x.sweeps)
+    gap = min((abs(x.frequency - tone.frequency) for x in rivals), default=math.inf)
+    if tone.lasts > _STEADY * duration:  # a burst needs the short frames even so
+        gap = min(gap, tone.from_an_order)
+    return [x for x in detections if gap * x.duration > _RESOLVED_BINS * math.tau] or detections

@@ -19,7 +19,6 @@ _STOPS_WITHIN = 1.5  # frames, in which a ringing that held its level would lose
 _MOSTLY = 0.6  # share of the frames: ringing under random torque is there in more
 _ERRATIC = 1.25  # a height's 90th percentile over its 60th: a tone gives 1, and random torque 1.6
 _CLEAR = 10.0  # standard errors: so tall a line is no chance, however briefly it is seen
-_FEWEST_FRAMES, _NEARLY_ALL, _DECAYS = 8, 0.7, 0.2  # in so many, that share falls faster than this, 1/s
 _OFTEN = 0.7  # of the recording, summed over the lengths of frame: nor is one that is seen so long
 
 
@@ -72,13 +71,8 @@ def bursts(lines: Sequence[Detection], tracked: Sequence[Detection], duration: f
 
 
 def rings(track: Sequence[Detection], lines: Sequence[Detection], duration: float) -> bool:
-    """Whether a track is a mode that is too lightly damped for the test. `lines` belonged to no track."""
-    return bool(track) and (_dies_away(track) or _rumbles(track, lines, duration))
-
-
-def _rumbles(track: Sequence[Detection], lines: Sequence[Detection], duration: float) -> bool:
-    """Under random torque it is mostly there, at any height. A tone that only wanders keeps its height."""
-    if track[-1].firm:
+    """Whether a track is a lightly damped mode under random torque, which is mostly there, at any height."""
+    if not track or track[-1].firm:
         return False
     shortest, frequency = min(x.duration for x in (*track, *lines)), track[-1].frequency
     reach = _OWN_BINS * math.tau / shortest
@@ -87,13 +81,6 @@ def _rumbles(track: Sequence[Detection], lines: Sequence[Detection], duration: f
         return False
     usual, high = np.percentile([x.amplitude for x in seen], [60, 90]).tolist()  # lower ones may be flanks
     return bool(high > _ERRATIC * usual)
-
-
-def _dies_away(track: Sequence[Detection]) -> bool:
-    """After blows it decays in most of its frames."""
-    shortest = min((x.duration for x in track), default=0.0)
-    growths = [x.growth for x in track if x.duration == shortest and not x.order]
-    return len(growths) > _FEWEST_FRAMES and float(np.quantile(growths, _NEARLY_ALL)) < -_DECAYS
 
 
 def unconfirmed(lines: Sequence[Detection], tones: Sequence[Finding], duration: float) -> list[Detection]:

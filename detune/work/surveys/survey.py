@@ -28,6 +28,7 @@ from vibration.tuning import (
 
 _LEFT_OVER = 0.005  # of the strongest tracked order: taking it out is no more exact than this
 _WAKE_SHARE, _WAKE_REACH = 0.3, 0.15  # of an order's peak, and of its frequency: a fast sweep lags so much
+_DWELLS = 0.2  # share of a tone's time for which an order must lie on it, to be the same
 _SHORTEST_S = 0.35  # that a tone must last in all, or else half of the recording: four frames' centres
 
 
@@ -61,6 +62,7 @@ def survey(
     others, unassociated = _search(rest, orders + steady, top, progress)
     others = [x for x in others if x.order not in {each.order for each in steady}] + steady
     others = [x for x in others if not _in_the_wake(x, orders, duration)]
+    others = [x for x in others if motion is None or not _at_another_speed(x, others, motion)]
     lasting = (x for x in others if x.lasts >= min(_SHORTEST_S, duration / 2) and x.frequency <= top)
     least = _LEFT_OVER * max((x.peak for x in orders), default=0.0)
     tones = [
@@ -160,6 +162,17 @@ def _in_the_wake(tone: Finding, orders: list[Finding], duration: float) -> bool:
     return tone.lasts - tone.frame < duration / 2 and any(
         tone.peak < _WAKE_SHARE * x.peak and math.isclose(tone.frequency, x.frequency, rel_tol=_WAKE_REACH)
         for x in orders
+    )
+
+
+def _at_another_speed(tone: Finding, others: list[Finding], motion: ShaftMotion) -> bool:
+    """Whether a tone is only a stronger order, as frames see it that span a step of the speed."""
+    seen = np.linspace(tone.spans[0][0] - tone.frame / 2, tone.spans[-1][1] + tone.frame / 2)
+    speeds = np.abs(motion.speed(seen.clip(0, motion.angle.x[-1])))
+    return not tone.sweeps and any(
+        np.mean(np.abs(x.order * speeds / tone.frequency - 1) < SAME_TONE / 2) > _DWELLS
+        for x in others
+        if x.order and x.peak > tone.peak and x.frame < tone.frame and varies(motion)
     )
 
 

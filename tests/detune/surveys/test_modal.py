@@ -47,6 +47,12 @@ def test_a_known_input_gives_the_whole_plant(resonance, damping, ratio, speed, s
         assert np.nanmedian(curve.measured / fitted) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.parametrize("width", [0.05, 0.2])
+def test_a_tone_that_swells_and_fades_is_no_resonance(width):
+    burst = np.sin(300 * TIME) * np.exp(-(((TIME - 0.8) / width) ** 2))
+    assert find_mode(Signals(RATE, 0, speed=100 + burst + 0.003 * noise(1))).resonance is None
+
+
 @pytest.mark.parametrize("blows", [[5], [700, 3100, 5900]])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_ring_downs_give_resonance_and_damping(blows, sign):
