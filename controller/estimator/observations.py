@@ -58,7 +58,7 @@ def line_row(analysis: Analysis, setting: Setting, line: Line, frequency: float,
         (noise.item(TWIST), noise.item(MEAN)),
         slack,
         True,
-        steady,
+        steady and not setting.ramping,
         not setting.moving,
     )
 

@@ -22,6 +22,7 @@ class Setting(NamedTuple):
     wind_up: float  # the mean twist, rad
     formula: float  # the stiffness there by the data sheet, N·m/rad
     still: bool = True  # the screw did not move at all, up to the frame's end
+    ramping: bool = False  # the load was changing, and a machine's tones change with its load
 
     @property
     def moving(self) -> bool:

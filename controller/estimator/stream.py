@@ -15,7 +15,17 @@ from controller.estimator.posterior import Posterior
 from controller.estimator.scheduler import Scheduler
 from controller.estimator.setting import Setting, Trail
 from controller.estimator.tones import Tones
-from controller.tuning import CHANGE, KEPT_LEAD_S, LONG_S, LOWEST_RAD_S, MODELLED_ORDERS, ONSET_S, SHORT_S
+from controller.tuning import (
+    CHANGE,
+    KEPT_LEAD_S,
+    LONG_S,
+    LOWEST_RAD_S,
+    MEDIUM_S,
+    MODEL_ERROR,
+    MODELLED_ORDERS,
+    ONSET_S,
+    SHORT_S,
+)
 from hal.rig import Samples
 from mechanics.drivetrain import BAND_EDGE
 from vibration.encoder_error import ErrorBounds
@@ -53,6 +63,7 @@ class Estimator:
         )
         self._unpublished = False
         self._endangered = -math.inf  # when the vibration was last heading for the allowable stress
+        self._ramped = -math.inf  # when the load was last seen to change steadily
         self._climbing = False
         self._short_misfit = 0.0  # the variance of the twist that the newest short frame left
         self.analysis: Analysis | None = None  # of the frame that measured the load
@@ -128,7 +139,10 @@ class Estimator:
             self._climbing = self._is_climbing()
             if self._climbing and self._load.swing_rate > 0:
                 self._endangered = frame.end
+            if abs(self._load.torque_rate) * MEDIUM_S > MODEL_ERROR * abs(self._load.torque):
+                self._ramped = frame.end
             yield
+        setting = setting and setting._replace(ramping=self._ramped > frame.end - frame.duration)
         if setting is None or not setting.moving:
             self._errors.learn(analysis)
         danger = frame.end - self._endangered <= SHORT_S  # a slow tone shows only in a longer frame

@@ -151,10 +151,9 @@ def _joined(series: Series, row: Row) -> tuple[Row, ...] | None:
     # A line that was changing from the first may be a torque that is. After a move, it is only settling.
     if not (rows[0].steady and rows[0].still) and (row.seen or series.order):
         return None
-    # A line that grew then and grows still is a rising torque, however slowly, as under a ramp of the load.
-    if min(rows[0].s.real, row.s.real) * (row.time - rows[0].time) > 2 * MODEL_ERROR:
-        return None
     if not math.isclose(row.formula, last.formula, rel_tol=5e-3):
+        if row.time < last.time:  # a long frame from before the move
+            return rows
         if len(rows) == MOST_ROWS:  # the one that is most like a later one gives way
             later = (*rows, row)
             gaps = [

@@ -140,7 +140,7 @@ class Tones:
         owners = {heard.key: heard for heard in self._heard.values()}
         rows: dict[Hashable, Row | None] = {}
         if not setting.moving:
-            rows |= dict(order_rows(analysis, setting, settled, self._table.open))
+            rows |= dict(order_rows(analysis, setting, settled and not setting.ramping, self._table.open))
             for order in (x for x in self._sheet.orders if not float(x).is_integer()):
                 rows[order] = silent_row(analysis, setting, order * frame.speed, order)
             for tone in (tone for tone in self._heard if tone in owners):

@@ -126,3 +126,44 @@ def test_the_side_band_of_a_probing_move_does_not_stand_in_for_its_order(run):
     scenario = f"{MAINS}duration_s = 10\nload_nm = 15\n{tones(at_2=8)}{tones('motor', at_12=6)}"
     rig = RIG.replace("0.024", "0.02").replace("0.18", "0.15")
     assert run(scenario, rig).truth.length_mm < 8
+
+
+@pytest.mark.parametrize("seed", [5, 7])
+def test_a_tone_that_grows_with_the_load_is_not_taken_for_a_mode_of_the_machine(rig_file, seed):
+    """The screw shortens as the ramp ends, so the two settings are read under different torques."""
+    text = """
+[drivetrain]
+machine_inertia_kgm2 = 0.04
+damping_nms_rad = 0.15
+[coupling]
+type = "adjustable"
+springs = 12
+pitch_diameter_mm = 69
+spring_width_mm = 16
+spring_thickness_mm = 2.2
+youngs_modulus_mpa = 210000
+allowable_stress_mpa = 800
+min_length_mm = 9
+max_length_mm = 106
+[screw]
+max_speed_mm_s = 60
+gear_ratio = 1.67
+lead_mm = 2
+[control]
+ratio = 3
+orders = [3, 6]
+[sensors]
+encoder_eccentricity_rad = 2.5e-4
+encoder_error_rad = 1.5e-4
+[scenario]
+duration_s = 40
+random_torque_nm = 0.05
+drive = "governor"
+speed_rpm = [[0, 0], [8, 1450], [32, 1450], [44, 800]]
+load_nm = [[14, 8], [26, 32]]
+"""
+    ripple = tones(at_3=[[0, 0], [8, 1], [14, 1], [26, 3.8]], at_6=[[0, 0], [8, 0.4], [14, 0.4], [26, 1.6]])
+    result = simulate(rig_file(text + ripple), seed=seed)
+    later = [event for event in result.events if event.time_s > 10]
+    assert "in_band" not in {event.state for event in later}
+    assert min(event.length_mm for event in later) > 60
