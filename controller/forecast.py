@@ -108,9 +108,8 @@ class Forecast:
         offset = stiffness - peaks.resonant * moved
         # An order that is crossed must be crossed again, stiffening, before the machine can stop.
         torque = peaks.grown(moved) * np.where(stiffening | peaks.follows, SINGLE(PUMPING), SINGLE(1))
-        cell = (1.5 * np.gradient(np.log(self.lengths))).astype(
-            SINGLE
-        )  # no peak may fall between two lengths
+        # No peak may fall between two lengths. A range of next to no travel has only one.
+        cell = (1.5 * np.gradient(np.log(self.lengths))).astype(SINGLE) if len(self.lengths) > 1 else 0
         twist = torque / peaks.detuning(np.maximum(np.abs(offset) - cell * stiffness, 0), stiffness, pace)
         # Within its braking distance, the screw's speed goes as the distance that is left.
         braking = self.sheet.screw.max_speed * self.sheet.screw.braking_time

@@ -18,7 +18,17 @@ from controller.estimate import Estimate
 from controller.forecast import Forecast
 from controller.memory import Spell, spell_at
 from controller.planner import nearest_best
-from controller.tuning import LEAD_S, LOADED_SPEED, OVERDUE_S, RESERVE, RISK, SAME_SPEED, STANDSTILL, WORTH
+from controller.tuning import (
+    LEAD_S,
+    LOADED_SPEED,
+    MOST_GROWTH,
+    OVERDUE_S,
+    RESERVE,
+    RISK,
+    SAME_SPEED,
+    STANDSTILL,
+    WORTH,
+)
 
 
 class Coming(NamedTuple):
@@ -73,12 +83,12 @@ def ahead_of(outlook: Outlook, planned: Decision, coming: Coming, spells: tuple[
 
 
 def _estimate_at(now: Forecast, speed: float, spells: tuple[Spell, ...]) -> Estimate | None:
-    """By a spell at that speed. With none, the load and the orders grow as the speed squared."""
+    """By a spell at that speed. With none, the load and the orders grow as `MOST_GROWTH` says."""
     estimate, belief = now.estimate, now.belief
     spell = spell_at(speed, spells)
     if speed < STANDSTILL or (spell is None and abs(estimate.speed) < STANDSTILL):
         return None
-    growth = 1.0 if spell else max(speed / abs(estimate.speed), 1.0) ** 2
+    growth = 1.0 if spell else min(max(speed / abs(estimate.speed), 1.0) ** 2, MOST_GROWTH)
 
     def carried(source: Source) -> Source:
         if not source.order:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.belief import Plants, Source
+from controller.tuning import MOST_GROWTH
 from mechanics.arrays import Bools, Complexes, Floats, Ints
 from mechanics.transmission import SWEEP_GAIN
 
@@ -44,7 +45,7 @@ class Peaks(NamedTuple):
 
     def grown(self, moved: Floats) -> Floats:
         """T by then. A rising order may grow as an unbalance does."""
-        return np.asarray(self.torque * np.where(self.follows, np.clip(moved, 1, 3), 1))
+        return np.asarray(self.torque * np.where(self.follows, np.clip(moved, 1, MOST_GROWTH), 1))
 
     def detuning(self, distance: Floats | float, stiffness: Floats, pace: Floats) -> Floats:
         """|K − Kr|, where r changes at the relative rate `pace`. A sweep limits the peak as damping does.

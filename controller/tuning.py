@@ -111,6 +111,8 @@ KEPT_MARGIN = 1.13
 LEAD_S, KEPT_LEAD_S = 3.0, 1.0
 # A sweep is projected over the screw's travel, for at most the first time, s, and for the second beyond it.
 SWEEP_S = (3.0, 2.0)
+# An order, or a load, is taken to grow as the speed squared, by up to this factor.
+MOST_GROWTH = 3.0
 # The share by which a steady tone's frequency may wander.
 WANDER = 0.003
 # The share of its free speed that the screw is counted on to keep under load.
