@@ -41,7 +41,7 @@ def verdict_facts(found: Figures) -> Facts:
                 "Over those of [design], expect {:.2f} to {:.2f}.".format(*offer["share_range"]),
             )
         )
-        if found["negligible_gain"]:
+        if found["negligible_gain"] and found["share_of_rigid"] < 1:
             small = f"Hardly: it saves under 1 % of the {found['load_nm']:.3g} N·m load."
             rows.append(("Worth it?", small))
         peak, rigid = (x["peak_dynamic_torque_nm"] for x in (offer, found["rigid"]))
@@ -61,6 +61,8 @@ def _verdict(found: Figures) -> str:
     gain = f"It passes {rigid:.2f} of a rigid coupling's rms dynamic torque"
     if found["verdict"] == "adjustable":
         other = f"{fixed:.2f} of the best fixed one's" if fixed else "no fixed one within the limits holds"
+        if found["against_adjustable"]:
+            return f"The adjustable coupling is sized, but not worth building. {gain}, and {other}."
         return f"Build the adjustable coupling. {gain}, and {other}."
     if rigid > _NO_GAIN:
         return f"A stiff fixed coupling will do, since nothing within the limits does much better. {gain}."

@@ -26,7 +26,7 @@ def fatigue_facts(fatigue: Fatigue) -> Facts:
         f"{least}{number(fatigue.equivalent_torque_range_nm, 3)} N·m (1 Hz, slope {fatigue.shaft_slope:g})"
     )
     if fatigue.unseen_range_nm is not None:
-        shafts += f"; swings under {number(fatigue.unseen_range_nm, 2)} N·m are lost in the encoders' error"
+        shafts += f"; {number(fatigue.unseen_range_nm, 2)} N·m is taken off each swing as encoder error"
     return [
         ("Fatigue", f"springs: {springs} ({curve_words(fatigue)})"),
         ("", f"shafts: equivalent torque range {shafts}"),

@@ -44,7 +44,7 @@ def described(sheet: DataSheet) -> dict[str, str]:
         else (
             f"adjustable from {coupling.min_length / MM:g} to {coupling.max_length / MM:g} mm, or "
             f"{coupling.stiffness(coupling.min_length):.0f} to "
-            f"{coupling.stiffness(coupling.max_length):.3g} N·m/rad"
+            f"{coupling.stiffness(coupling.max_length):.0f} N·m/rad"
         )
     )
     return {
@@ -68,16 +68,10 @@ def of_calibration(found: CalibrationResult) -> list[Check]:
 
 def of_stiffness(found: IdentificationResult) -> list[Check]:
     factors = [p.stiffness_nm_rad / p.formula_nm_rad for p in found.points if p.stiffness_nm_rad]
-    words = (
-        f"{min(factors):.2f} to {max(factors):.2f} of the formula's, at {len(factors)} lengths"
-        if factors
-        else ""
-    )
-    words = (
-        " ".join([f"{words or 'not measured'}.", *found.warnings])
-        if found.warnings
-        else words or "not measured"
-    )
+    words, count = "not measured", f"{len(factors)} of {len(found.points)}"
+    if factors:
+        words = f"{min(factors):.2f} to {max(factors):.2f} of the formula's, at {count} lengths"
+    words = ". ".join([words, " ".join(found.warnings)]) if found.warnings else words
     # If nothing rang, the closed loop may still measure it.
     return [checked("stiffness", words, found.message in (None, NOTHING), found.message or "")]
 

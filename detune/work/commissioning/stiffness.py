@@ -47,11 +47,14 @@ def planned_stops(sheet: DataSheet, steps: Steps, name: str) -> list[Stop]:
         )
     low, high = coupling.min_length / MM, coupling.max_length / MM
     shortest, longest = steps.shortest_mm or low, steps.longest_mm or high
-    if not (low <= shortest + 1e-9 and shortest * 1.05 ** (steps.count - 1) <= longest <= high + 1e-9):
+    count = steps.count
+    if steps.shortest_mm is steps.longest_mm is None:  # the whole range, which may have room for fewer
+        count = min(count, 1 + int(math.log(high / low, 1.05)))
+    if not (low <= shortest + 1e-9 and shortest * 1.05 ** (count - 1) <= longest <= high + 1e-9):
         raise InputError(
             f"--from-mm and --to-mm must rise, within {low:g} to {high:g}, and leave 5 % between the --steps."
         )
-    return plan(shortest * MM, longest * MM, steps.count)
+    return plan(shortest * MM, longest * MM, count)
 
 
 def identify(

@@ -115,7 +115,7 @@ def design(
 
 def _against(adjustable: Offer, fixed: Offer, beaten: float) -> str | None:
     if adjustable.rms >= beaten:
-        return "it saves too little"
+        return "it saves too little" if adjustable.rms < fixed.rms else "it passes more"
     if any(ours > theirs for ours, theirs in zip(adjustable.choice.shares, fixed.choice.shares, strict=True)):
         return "its gain is gone at one end of the tolerances"
     ours, theirs = (each.checked.fatigue for each in (adjustable, fixed))
@@ -284,6 +284,7 @@ def _warnings(found: Design, trial: Trial) -> Iterator[str]:
         )
     if (
         found.verdict == "adjustable"
+        and not found.against
         and (barred := search.fixed(clear=False))
         and barred.rms < WORTH_SHARE * offer.rms - WORTH_OF_RIGID * search.rigid
     ):

@@ -238,8 +238,9 @@ def widening(sheet: DataSheet) -> Finding:
     worst = NEVER_UNDER + 2 * error / sheet.springs(shortest).permissible_twist()
     return Finding(
         "widening",
-        f"{where} the limit is widened by the encoders' error of {error:.1e} rad in the raw twist, so the "
-        f"stiffest setting can reach {worst:.0%} of the allowable stress before the device trips",
+        f"{where} the limit is widened by both encoders' error and counts, {error:.1e} rad, so the stiffest "
+        f"setting can reach {worst:.0%} of the allowable stress before the device trips. The host still "
+        "trips on a steady overload. Finer encoders narrow it, and so does a longer coupling.min_length_mm",
     )
 
 

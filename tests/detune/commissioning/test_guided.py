@@ -43,6 +43,12 @@ def test_a_rehearsal_changes_no_file_and_reports_the_vibration(detune, rig_file,
     assert found["date"][:10] in (tmp_path / "a").read_text(encoding="utf-8")
 
 
+def test_a_coupling_with_next_to_no_travel_as_design_saves_a_fixed_one(detune, rig_file, monkeypatch):
+    monkeypatch.setattr(procedure, "STEPS", procedure.stiffness.Steps(None, None, 5, 5.0))
+    rig = rig_file(RIG + "[coupling]\nmin_length_mm = 29.9\nmax_length_mm = 30\n")
+    assert json.loads(detune("commission", rig, "--link", "sim", "--json").stdout)["accepted"]
+
+
 def test_a_real_one_saves_each_step_and_resumes_where_it_stopped(rig_file, tmp_path):
     path, asked = rig_file(RIG), []
     backend = make_rig("sim", load_rig(path))
