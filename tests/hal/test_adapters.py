@@ -3,7 +3,6 @@
 import os
 import threading
 from contextlib import closing
-from functools import partial
 
 import pytest
 import serial
@@ -48,16 +47,18 @@ def on_driver(monkeypatch, loopback):
 @pytest.mark.parametrize("driver", [drivers.gs_usb, drivers.ixxat, drivers.vector])
 def test_it_retunes_and_no_tick_calls_the_driver(on_driver, monkeypatch, driver):
     loop, wire = on_driver(driver, "start_length_mm = 15.246\n[[scenario.excitation]]\n[sensors]\n" + STATED)
-    loop.rig.open()
-    wire.callers.clear()
-    monkeypatch.setattr(realtime, "Pacer", partial(Pacer, clock=loop.clock, sleep=loop.sleep))
+
+    def pacer(period):
+        wire.callers.clear()  # opening may call the driver
+        return Pacer(period, clock=loop.clock, sleep=loop.sleep)
+
+    monkeypatch.setattr(realtime, "Pacer", pacer)
     run = realtime.Run(loop.loaded, "test")
     run.control(loop.rig, 3)
     result = run.result()
     assert (result.state, result.lost_samples, result.warnings, wire.overruns) == ("supercritical", 0, (), 0)
     assert 22.5e-3 < loop.bench.screw.length < 31e-3  # r is 1.8 to 2.9, where the planner rests
     assert len(wire.callers - {threading.current_thread()}) == len(wire.callers) == 2
-    loop.rig.close()
     assert wire.sent[-1][0] == 0x300 + Kind.STOP
     assert not any(thread.is_alive() for thread in wire.callers)
 
