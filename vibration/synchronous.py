@@ -16,6 +16,7 @@ from vibration.steady_part import steady_part
 _CYCLE = 2 * math.tau  # of a four-stroke engine
 _FEWEST_CYCLES, _MOST_CYCLES, _MOST_SAMPLES = 4, 400, 1 << 20
 _HIGHEST_ORDER = 12
+_MARGIN = 32  # samples, over which a spline forgets its ends
 _OVERLAP = 4 / 3  # Hann windows that overlap by half are correlated by a sixth
 _OUTLIER = 3.5  # times the median cycle's distance from the average: it holds a burst of something else
 _ALIKE = 0.6  # outliers whose mean is this share of their size are the order itself, at another level
@@ -40,8 +41,9 @@ def synchronous_orders(signal: Floats, angle: Floats, false_alarm: float) -> lis
         return []
     first = angle[0] + _CYCLE * np.linspace(0, cycles - 1, count).round()
     rows = np.interp(first[:, None] + _CYCLE * np.arange(2 * size) / size, angle, np.arange(len(angle)))
-    windows = map_coordinates(signal, [rows], order=5, mode="mirror") * np.hanning(2 * size + 1)[:-1]
-    lines = np.fft.rfft(windows)[:, ::2] * 2 / size
+    near = ((max(int(x[0]) - _MARGIN, 0), int(x[-1]) + _MARGIN, x) for x in rows)
+    windows = [map_coordinates(signal[a:b], [x - a], order=5, mode="mirror") for a, b, x in near]
+    lines = np.fft.rfft(np.array(windows) * np.hanning(2 * size + 1)[:-1])[:, ::2] * 2 / size
     halves = range(1, min(2 * _HIGHEST_ORDER, int(0.4 * size)) + 1)
     ranked = sorted(((*_averaged(lines[:, half]), half / 2) for half in halves), key=lambda each: each[0])
     # Where several orders are there, one more is the likelier (Benjamini and Hochberg, 1995).

@@ -35,12 +35,9 @@ _ROWS = (
 def verdict_facts(found: Figures) -> Facts:
     rows = [("Answer", _verdict(found))]
     if offer := found.get(found["verdict"]):
-        rows.append(
-            (
-                "Tolerances",
-                "Over those of [design], expect {:.2f} to {:.2f}.".format(*offer["share_range"]),
-            )
-        )
+        words = "Over those of [design], expect {:.2f} to {:.2f}.".format(*offer["share_range"])
+        doubt = " One needless crossing of resonance can double that." * (found["verdict"] == "adjustable")
+        rows.append(("Tolerances", words + doubt))
         if found["negligible_gain"] and found["share_of_rigid"] < 1:
             small = f"Hardly: it saves under 1 % of the {found['load_nm']:.3g} N·m load."
             rows.append(("Worth it?", small))

@@ -175,9 +175,11 @@ def _parse_regular(text: str, layout: Layout, indices: Sequence[int]) -> Floats 
         text = text.replace(".", "/").replace(",", ".")
         text = re.sub(r"(:\d\d)/", r"\1.", text) if clocks else text
     lines = text.split("\n")[:-1]
-    widths = {line.count(separator) + 1 for line in lines} if separator else {len(x.split()) for x in lines}
+    data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    ends = np.flatnonzero(data[(data == ord(layout.separator)) | (data == ord("\n"))] == ord("\n"))
+    widths = np.diff(ends, prepend=-1) if separator else [len(x.split()) for x in lines]
     first = next(split(lines[:1], layout.separator), None)
-    if len(widths) > 1 or first is None or not _sound_width(first[1], layout):
+    if np.ptp(widths) or first is None or not _sound_width(first[1], layout):
         return None
     if any(mark in text for mark in "#%") and any(map(COMMENT.match, lines)):
         return None
