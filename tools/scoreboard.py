@@ -37,7 +37,7 @@ from tools.browser import chromium
 
 ROOT = Path(__file__).parents[1]
 DAYS = ("pump", "engine", "booster", "compressor", "geared-pump")
-SEED = 12  # `design` checks with seed 0
+SEED = 41  # `design` checks with seed 0
 LENGTHS, SAFE_ONES = 60, 5
 TARGET = 0.6
 EXACT = {"min_stiffness_factor": 1, "max_stiffness_factor": 1, "inertia_tolerance": 0, "damping_factor": 1}
