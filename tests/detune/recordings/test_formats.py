@@ -129,3 +129,15 @@ def test_a_measured_labview_file_is_longer_than_its_header_says(recordings):
     signals = read_signals(recordings / "labview_three_channels.lvm", selection)
     assert len(signals.speed) == len(signals.input) == 16_384
     assert signals.rate == pytest.approx(1024, rel=1e-3)
+
+
+def test_a_tdms_file_that_is_cut_is_read_as_far_as_the_chosen_channels_go(tmp_path):
+    nptdms, path = pytest.importorskip("nptdms"), tmp_path / "cut.tdms"
+    channels = ("Oil", np.ones(20), 0.025), ("speed", np.full(500, 157.0), 0.001)
+    with nptdms.TdmsWriter(path) as file:
+        for _ in range(4):
+            file.write_segment(
+                [nptdms.ChannelObject("rig", name, x, {"wf_increment": step}) for name, x, step in channels]
+            )
+    path.write_bytes(path.read_bytes()[: -100 * 8])
+    assert len(read_signals(path, Selection(speed="speed"))) == 1900

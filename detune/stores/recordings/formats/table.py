@@ -78,8 +78,8 @@ def optional(module: str, path: Path, kind: str, extra: str) -> Any:
         ) from None
 
 
-def by_channel(path: Path, kind: str, load: Callable[[int], tuple[Any, Any]]) -> Reader:
-    """For a format whose channels are loaded one by one, each with its own time in s or None."""
+def by_channel(path: Path, kind: str, load: Callable[[int], tuple[Any, Any]], cut: bool = False) -> Reader:
+    """Each channel is loaded with its own time in s, or None. In a file that is `cut`, some end early."""
 
     def read(indices: Sequence[int], progress: Progress) -> Rows:
         values, time = list[Floats](), None
@@ -87,11 +87,12 @@ def by_channel(path: Path, kind: str, load: Callable[[int], tuple[Any, Any]]) ->
             with damaged(path, kind):
                 samples, own = load(index)
                 values.append(np.require(samples, np.float64, "W"))
-            if not (own is None or time is None or np.array_equal(time, own)):
+            if not (own is None or time is None or np.array_equal(time[: len(own)], own[: len(time)])):
                 raise InputError(f"{path}: the signals were not sampled together. Choose ones that were.")
             time = time if own is None else np.require(own, np.float64, "W")
             progress(len(values) / len(indices))
-        return Rows(values, time)
+        count = min(map(len, values)) if cut else None
+        return Rows([x[:count] for x in values], None if time is None else time[:count])
 
     return read
 

@@ -5,15 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from detune.stores.recordings.formats.table import (
-    MIN_ROWS,
-    Column,
-    Table,
-    by_channel,
-    check_size,
-    damaged,
-    optional,
-)
+from detune.stores.recordings.formats.table import Column, Table, by_channel, check_size, damaged, optional
 
 _KIND = "TDMS"
 
@@ -40,15 +32,12 @@ def open_tdms(path: Path) -> Table:
         check_size(path, rows=len(channel))
         with tdms.open(path) as file:
             data = file[channel.group_name][channel.name][:]
-        if cut:  # the channels that were being written beside it may have less of the last segment
-            beside = (len(x) for x in outline[channel.group_name].channels() if len(x) >= MIN_ROWS)
-            data = data[: min(beside, default=0)]
         if data.dtype.kind == "M":
             data = (data - data[0]) / np.timedelta64(1, "s")
         return data, timing[0] + timing[1] * np.arange(len(data)) if (timing := _timing(channel)) else None
 
     notes = ("The file ends in mid-write; it was read as far as it goes.",) * cut
-    return Table(path, columns, by_channel(path, _KIND, load), any(map(_timing, channels)), notes=notes)
+    return Table(path, columns, by_channel(path, _KIND, load, cut), any(map(_timing, channels)), notes=notes)
 
 
 def _timing(channel: Any) -> tuple[float, float] | None:
